@@ -1,0 +1,43 @@
+"""Observation-corrected hourly precipitation, after Reichle and Liu (2014).
+
+The names in ``__all__`` are the whole public Python interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    from .labelled.correction import correct
+    from .labelled.opening import open_background, open_observations, open_product
+    from .labelled.regridder import Regridder
+
+__version__ = "1.0.0"
+__all__ = [
+    "InputError",
+    "Regridder",
+    "correct",
+    "open_background",
+    "open_observations",
+    "open_product",
+]
+
+# Loaded on first use: xarray takes longer to import than a short command takes to run.
+_HOMES = {
+    "Regridder": "regridder",
+    "correct": "correction",
+    "open_background": "opening",
+    "open_observations": "opening",
+    "open_product": "opening",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'precipcorr' has no attribute {name!r}")
+    return getattr(import_module(f".labelled.{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,84 @@
+"""Time as whole numbers: hours and days since 1970, and pentads since the year 0.
+
+An hour's number is that of its start, so day ``d`` has the hours ``24 * d`` to ``24 * d + 23``.
+"""
+
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+
+PENTADS_A_YEAR = 73
+_EPOCH = date(1970, 1, 1)
+
+
+def day_of(when: date) -> int:
+    return (when - _EPOCH).days
+
+
+def date_of(day: int) -> date:
+    return _EPOCH + timedelta(days=int(day))
+
+
+def hours_of(day: int) -> range:
+    return range(24 * day, 24 * day + 24)
+
+
+def days_of(hours: range) -> range:
+    """The days that some of these hours lie in."""
+    return range(hours[0] // 24, hours[-1] // 24 + 1)
+
+
+def pentad_of(day: int) -> int:
+    """The pentad that holds a day. 29 February makes the 12th of its year longer."""
+    when = date_of(day)
+    common = date(2001, when.month, min(when.day, 28) if when.month == 2 else when.day)
+    return when.year * PENTADS_A_YEAR + (common - date(2001, 1, 1)).days // 5
+
+
+def pentad_days(pentad: int) -> range:
+    """The days of a pentad.
+
+    >>> [len(pentad_days(year * 73 + 11)) for year in (2023, 2024)]
+    [5, 6]
+    """
+    return range(_pentad_start(pentad), _pentad_start(pentad + 1))
+
+
+def _pentad_start(pentad: int) -> int:
+    year, number = divmod(pentad, PENTADS_A_YEAR)
+    return day_of((date(2001, 1, 1) + timedelta(days=5 * number)).replace(year=year))
+
+
+def stretches(numbers: Iterable[int]) -> list[range]:
+    """Group numbers into unbroken stretches.
+
+    >>> stretches([5, 1, 2])
+    [range(1, 3), range(5, 6)]
+    """
+    found: list[range] = []
+    for number in sorted(set(numbers)):
+        start = found.pop().start if found and found[-1].stop == number else number
+        found.append(range(start, number + 1))
+    return found
+
+
+def day_text(day: int) -> str:
+    return date_of(day).isoformat()
+
+
+def hour_text(hour: int) -> str:
+    return f"{day_text(hour // 24)} {hour % 24:02d}h"
+
+
+def pentad_text(pentad: int) -> str:
+    return f"pentad {pentad % PENTADS_A_YEAR + 1} ({day_text(_pentad_start(pentad))})"
+
+
+def listed(numbers: Iterable[int], text: Callable[[int], str] = day_text, most: int = 5) -> str:
+    """Name days, hours or pentads briefly.
+
+    >>> listed([0, 1, 2, 31])
+    '1970-01-01 to 1970-01-03, 1970-02-01'
+    """
+    runs = stretches(numbers)
+    names = [text(run[0]) + (f" to {text(run[-1])}" if len(run) > 1 else "") for run in runs[:most]]
+    return ", ".join(names) + (f" and {len(runs) - most} more" if len(runs) > most else "")

@@ -1,0 +1,36 @@
+"""CMAP/GPCPv2.1-clim (Reichle and Liu 2014, section 2.1.1)."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .calendar import PENTADS_A_YEAR
+
+FACTOR_LIMITS = 0.1, 10.0
+DRY_CLIMATE = 1e-4  # mm/day
+
+
+def rescaling_factors(years: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Steps (i) to (iv), from years of CMAP and GPCP as (73, lat, lon) in mm/day."""
+    sums, count = np.array(0.0), np.array(0)
+    for year in years:
+        # (i) What is missing in either is masked in both.
+        both = ~np.isnan(year).any(axis=0)
+        sums, count = sums + np.where(both, year, 0.0), count + both
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # (ii) The long-term mean of each pentad.
+        cmap, gpcp = sums / count
+        # (iii) The 5-pentad mean; (iv) the ratio, limited, and 1 where either climate is dry.
+        factors = np.clip(_smooth(gpcp) / _smooth(cmap), *FACTOR_LIMITS)
+    return np.where((cmap >= DRY_CLIMATE) & (gpcp >= DRY_CLIMATE), factors, 1.0)
+
+
+def rescale(observed: np.ndarray, pentad: int, factors: np.ndarray) -> np.ndarray:
+    """Step (v)."""
+    return observed * factors[pentad % PENTADS_A_YEAR]
+
+
+def _smooth(climate: np.ndarray) -> np.ndarray:
+    """Average each pentad with the two on either side that have a value, round the year."""
+    near = np.stack([np.roll(climate, shift, axis=0) for shift in range(-2, 3)])
+    return np.nansum(near, axis=0) / (~np.isnan(near)).sum(axis=0)

@@ -1,0 +1,46 @@
+"""Carrying End-of-Day hours from the observations to the background grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .grids import EDGE_NUDGE, Grid, Points
+
+
+@dataclass(frozen=True, eq=False)
+class EndOfDay:
+    """The hour at which the day ends in each cell or at each gauge; -1 where it is not known."""
+
+    where: Grid | Points
+    hours: np.ndarray
+
+    def on(self, grid: Grid) -> np.ndarray:
+        """Each cell takes the hour found at its centre, or else the nearest one."""
+        known = self.hours >= 0
+        if np.ptp(self.hours[known]) == 0:
+            return np.full(grid.shape, self.hours[known][0])
+        if isinstance(self.where, Grid):
+            hours = self.where.sample(self.hours, grid, outside=-1)
+            donors = np.flatnonzero(_border(known))  # the nearest cell is never an inner one
+            places = self.where.points()[donors]
+        else:
+            hours = np.full(grid.shape, -1)
+            donors = np.flatnonzero(known)
+            places = self.where[donors]
+        if (lacking := np.flatnonzero(hours < 0)).size:
+            hours.flat[lacking] = self.hours.flat[donors[_nearest(places, grid.points()[lacking])]]
+        return hours
+
+
+def _border(known: np.ndarray) -> np.ndarray:
+    padded = np.pad(known, 1)
+    return known & ~(padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:])
+
+
+def _nearest(places: Points, wanted: Points) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    # Ties go north, then east, as they do on an edge.
+    nudged = Points(wanted.lat + 1000 * EDGE_NUDGE, wanted.lon + 10 * EDGE_NUDGE)
+    tree = KDTree(places.positions(), balanced_tree=False, compact_nodes=False, leafsize=32)
+    return tree.query(nudged.positions(), workers=-1)[1]

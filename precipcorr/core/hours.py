@@ -1,0 +1,80 @@
+"""Step (v): scaling the hours of one UTC day, and option M's rain in the local night."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .grids import Grid
+from .methods import Correction
+from .windows import Windows
+
+FREEZING = np.float32(273.15)  # K, in the precision that temperatures are stored in
+NIGHT_HOURS = 3
+Cells = tuple[np.ndarray, np.ndarray, np.ndarray]  # hours, rows, columns
+
+
+@dataclass
+class DayCorrection:
+    """The corrections of the two windows that each cell's day lies in."""
+
+    grid: Grid
+    windows: Windows
+    early: Correction
+    late: Correction
+    adds: bool  # option M
+
+    def spans(self, early: np.ndarray, late: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Stretches of hours, each with the map that holds during it."""
+        current, start = np.where(self.windows.split > 0, early, late), 0
+        for hour, cells in self.windows.cells_splitting_at.items():
+            yield slice(start, hour), current
+            np.copyto(current, late, where=cells)
+            start = hour
+        yield slice(start, 24), current
+
+    def hourly(self, early: np.ndarray, late: np.ndarray, dtype: type) -> np.ndarray:
+        """Two maps, spread over the 24 hours."""
+        result: np.ndarray = np.empty((24, *self.grid.shape), dtype)
+        for hours, values in self.spans(early, late):
+            result[hours] = values
+        return result
+
+    @cached_property
+    def night_rain(self) -> tuple[Cells, np.ndarray]:
+        """Where and when option M adds rain, and its rate in kg m-2 s-1."""
+        short = ((self.early.shortfall > 0) | (self.late.shortfall > 0)) & self.adds
+        rows, columns = (np.repeat(index, NIGHT_HOURS) for index in np.nonzero(short))
+        offset = np.floor(self.grid.lon.centres / 15 + 0.5).astype(int)
+        hours = (np.arange(rows.size) % NIGHT_HOURS - offset[columns]) % 24
+        amount = np.where(
+            hours < self.windows.split[rows, columns],
+            self.early.shortfall[rows, columns],
+            self.late.shortfall[rows, columns],
+        )
+        wet = amount > 0
+        return (hours[wet], rows[wet], columns[wet]), amount[wet] / (NIGHT_HOURS * 3600)
+
+    def apply(
+        self, fields: dict[str, np.ndarray], temperature: Callable[[Cells], np.ndarray]
+    ) -> None:
+        """Correct (24, lat, lon) fields in place. Temperature is asked for only where needed."""
+        for hours, factor in self.spans(self.early.factor, self.late.factor):
+            for field in fields.values():
+                np.multiply(field[hours], factor, out=field[hours], casting="same_kind")
+
+        cells, rate = self.night_rain
+        if not rate.size:
+            return
+        shares: dict[str, np.ndarray | float] = {"PRECTOT": 1.0, "PRECLSC": 1.0}
+        if needs_temperature(tuple(fields)):
+            cold = temperature(cells) < FREEZING
+            shares |= {"PRECSNO": cold, "PRECLS": ~cold}
+        for name in fields.keys() & shares.keys():
+            fields[name][cells] += rate * shares[name]
+
+
+def needs_temperature(fields: tuple[str, ...]) -> bool:
+    """Whether option M must tell snow from rain to write these fields."""
+    return "PRECSNO" in fields or "PRECLS" in fields

@@ -1,0 +1,156 @@
+"""The hours that each observation covers (Reichle and Liu 2014, 3.1.1, step i).
+
+A window has a label: the number of its day or pentad. In any one cell a UTC day touches two
+windows at most, an *early* one before that cell's ``split`` hour and a *late* one from it on.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .calendar import pentad_days, pentad_of
+
+EDGE_HOURS = 3  # the hours at each end of a window that a shift in time would exchange
+
+
+class DaySums(NamedTuple):
+    """One day's rain in mm, before and from the split hour. NaN if any hour is missing."""
+
+    early: np.ndarray
+    late: np.ndarray
+
+
+class Choice(NamedTuple):
+    """The window that some cells are in."""
+
+    label: int
+    cells: np.ndarray
+
+
+class Windows(ABC):
+    """The observation windows as each background cell sees them."""
+
+    split: np.ndarray
+
+    @abstractmethod
+    def labels(self, day: int) -> range:
+        """The windows that touch a UTC day in some cell."""
+
+    @abstractmethod
+    def hours(self, label: int) -> range:
+        """The hours that are in a window in some cell."""
+
+    @abstractmethod
+    def hours_around(self, day: int) -> range:
+        """The hours that share a window with this day, cell by cell."""
+
+    @abstractmethod
+    def choices(self, day: int, late: bool) -> list[Choice]:
+        """Which window the early or late part of a day is in."""
+
+    @abstractmethod
+    def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
+        """The mean over a window in mm/day, from the sums of its days."""
+
+    @abstractmethod
+    def edge_signs(self, day: int, hour: int) -> np.ndarray:
+        """-1 where this hour is among its window's first, 1 among its last, else 0."""
+
+    @cached_property
+    def cells_splitting_at(self) -> dict[int, np.ndarray]:
+        """For each split hour after midnight, where it applies."""
+        hours = np.flatnonzero(np.bincount(self.split.ravel()))
+        return {int(hour): self.split == hour for hour in hours if hour}
+
+    def sums(self, *parts: np.ndarray) -> DaySums:
+        """Total a day's 24 hourly rates, given as parts that add up to the whole."""
+        early, running = np.zeros(self.split.shape), np.zeros(self.split.shape)
+        for hour in range(24):
+            if (cells := self.cells_splitting_at.get(hour)) is not None:
+                np.copyto(early, running, where=cells)
+                np.copyto(running, 0.0, where=cells)
+            for part in parts:
+                running += part[hour]
+        return DaySums(early * 3600, running * 3600)
+
+
+class Days(Windows):
+    """The day labelled D is the 24 hours that end ``eod`` hours after 00 UTC of D.
+
+    >>> Days(np.array([[30]])).hours(0)
+    range(6, 30)
+    """
+
+    def __init__(self, eod: np.ndarray) -> None:
+        self.eod = eod.astype(np.uint8)
+        self.split = self.eod % 24
+        self._ends = [int(end) for end in np.flatnonzero(np.bincount(self.eod.ravel()))]
+
+    @cached_property
+    def _cells_by_lag(self) -> dict[int, np.ndarray]:
+        """Cells by the number of days after its label on which their window ends."""
+        return {lag: self.eod // 24 == lag for lag in sorted({end // 24 for end in self._ends})}
+
+    def labels(self, day: int) -> range:
+        return range((24 * day - self._ends[-1]) // 24 + 1, (24 * day + 47 - self._ends[0]) // 24 + 1)
+
+    def hours(self, label: int) -> range:
+        return range(24 * label + self._ends[0] - 24, 24 * label + self._ends[-1])
+
+    def hours_around(self, day: int) -> range:
+        before = max(-end % 24 for end in self._ends)
+        after = max(end % 24 for end in self._ends)
+        return range(24 * day - before, 24 * day + 24 + after)
+
+    def choices(self, day: int, late: bool) -> list[Choice]:
+        # A cell that splits at midnight has no early hours; its late window serves for both.
+        first = self.labels(day)[0]
+        return [
+            Choice(max(day + late - lag, first), cells) for lag, cells in self._cells_by_lag.items()
+        ]
+
+    def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
+        total = np.zeros(self.eod.shape)
+        for lag, cells in self._cells_by_lag.items():
+            np.copyto(total, sums(label + lag - 1).late, where=cells)
+            if any(end // 24 == lag and end % 24 for end in self._ends):
+                np.add(total, sums(label + lag).early, out=total, where=cells & (self.split > 0))
+        return total
+
+    def edge_signs(self, day: int, hour: int) -> np.ndarray:
+        return _edge_signs((hour + 24 - self.split) % 24, 24)
+
+
+class Pentads(Windows):
+    """73 windows a year, each from 00 UTC."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.split = np.zeros(shape, np.uint8)
+
+    def labels(self, day: int) -> range:
+        return range(pentad_of(day), pentad_of(day) + 1)
+
+    def hours(self, label: int) -> range:
+        days = pentad_days(label)
+        return range(24 * days.start, 24 * days.stop)
+
+    def hours_around(self, day: int) -> range:
+        return self.hours(pentad_of(day))
+
+    def choices(self, day: int, late: bool) -> list[Choice]:
+        return [Choice(pentad_of(day), self.split == 0)]
+
+    def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
+        days = pentad_days(label)
+        return sum((sums(day).late for day in days), np.zeros(self.split.shape)) / len(days)
+
+    def edge_signs(self, day: int, hour: int) -> np.ndarray:
+        window = self.hours_around(day)
+        return _edge_signs(np.array(24 * day + hour - window.start), len(window))
+
+
+def _edge_signs(position: np.ndarray, length: int) -> np.ndarray:
+    return (position >= length - EDGE_HOURS).astype(np.int8) - (position < EDGE_HOURS)

@@ -1,0 +1,46 @@
+"""The errors that a user can mend."""
+
+from importlib import import_module
+from os import PathLike
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad usage or input. The message gives the file, the cause and the remedy."""
+
+
+class FileError(InputError):
+    """One file is not what it has to be."""
+
+    def __init__(self, file: str | PathLike[str], problem: str) -> None:
+        super().__init__(file, problem)
+        self.file, self.problem = file, problem
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.problem}"
+
+
+class DamagedFile(FileError):
+    """A file is empty, cut off or not data at all, as after a failed download."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}. Download it again, or remove it."
+
+
+class OtherData(FileError):
+    """A sound file holds something else: other variables, monthly means, a forecast."""
+
+
+class GapError(InputError):
+    """The inputs do not cover the days that were asked for."""
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the package {module.partition('.')[0]}, which is not installed. "
+            f"Install it with: pip install 'precipcorr[{extra}]'"
+        ) from error

@@ -1,0 +1,1 @@
+"""Input formats. Nothing outside this package knows the quirks of a product."""

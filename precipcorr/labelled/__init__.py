@@ -1,0 +1,1 @@
+"""The xarray interface: the only part of the library that knows xarray."""

@@ -1,0 +1,1 @@
+"""Planning days, correcting them and publishing them."""

@@ -1,0 +1,238 @@
+"""Every option of a correction, in one object for the command line, TOML files and Python."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from .errors import InputError
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def _listed(value: Any) -> Any:
+    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _separated(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(_lower)
+Paths = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", "cf"]
+ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
+LayoutName = Literal["cf", "geosldas", "geosldas-daily", "agcm", "zarr"]
+SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+
+
+def option(default: Any, text: str, group: str, shown: str | None = None, **rules: Any) -> Any:
+    """Declare a setting, with its line in ``--help`` and the heading that it stands under."""
+    return Field(default, description=text, title=shown, json_schema_extra={"group": group}, **rules)
+
+
+class Model(BaseModel):
+    """A frozen set of values that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Settings(Model):
+    """How one product is made. On the command line ``dry_threshold`` is ``--dry-threshold``."""
+
+    background: Paths = option((), "Hourly model files: a file, folder or glob.", "Input", "PATH")
+    obs: Paths = option((), "Daily or pentad grids, or a table of gauges.", "Input", "PATH")
+    eod: int | str | None = option(
+        None,
+        "End of the observation day in hours after 00 UTC of its date (0 to 48), or a map of it. "
+        "Default: CPCU's EOD file, the time bounds, or 24.",
+        "Input",
+        "FILE|HOUR",
+    )
+    rescale: str | None = option(None, "Factors from rescale-cmap to apply.", "Input", "FILE")
+    on_gap: Annotated[Literal["error", "keep-background"], AnyCase] = option(
+        "error", "What a missing input does.", "Input"
+    )
+
+    method: str = option("BM", "A, B or V, then any of the options M, T and X.", "Method", "CODE")
+    dry_threshold: float = option(
+        1e-4, "A window mean up to this is dry.", "Method", "MM_PER_DAY", ge=0
+    )
+    max_factor: float | None = option(None, "Cap on the factor.", "Method", "NUMBER", ge=1)
+    taper: Annotated[tuple[float, float], BeforeValidator(_separated)] = option(
+        (42.5, 62.5), "Latitudes between which option T fades the correction.", "Method", "LAT,LAT"
+    )
+    mask: str | None = option(
+        None, "NetCDF map for option X in place of Africa; non-zero is left out.", "Method", "FILE"
+    )
+    weighting: Annotated[Literal["area", "simple"], AnyCase] = option(
+        "area", "Spherical areas, or the paper's plain average.", "Method"
+    )
+    regridder: Annotated[Literal["exchange", "xesmf"], AnyCase] = option(
+        "exchange", "Where the regridding weights come from.", "Method"
+    )
+
+    constraint: Annotated[Literal["weak", "strong"], AnyCase] = option(
+        "weak", "Allow for observation error, or meet every total.", "Method V"
+    )
+    ensemble: Paths = option(
+        (), "One ensemble member. Default: the shifted background.", "Method V", "PATH"
+    )
+    ensemble_weight: float = option(
+        0.25, "The ensemble's share of the covariance.", "Method V", "NUMBER", ge=0, lt=1
+    )
+    length_scale: float | None = option(
+        None, "Correlation length. Default: estimated.", "Method V", "KM", ge=1, le=2000
+    )
+    obs_error: float | None = option(
+        None,
+        "Observation error variance over background error variance. Default: estimated.",
+        "Method V",
+        "RATIO",
+        gt=0,
+    )
+
+    stations: str | None = option(None, "Table of gauge coordinates.", "Gauges", "FILE")
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, AnyCase] = option(
+        None, "How to read a date such as 01/02/2024.", "Gauges"
+    )
+    gauge_gridding: Annotated[Literal["barnes", "cressman"], AnyCase] = option(
+        "barnes", "How methods A and B put gauges on a grid.", "Gauges"
+    )
+    gauge_radius: float = option(50.0, "Length scale of that gridding.", "Gauges", "KM", gt=0)
+    qc: bool | None = option(
+        None, "Quality control. Default: on for gauges, off for grids.", "Gauges"
+    )
+
+    background_format: Annotated[BackgroundFormat | None, AnyCase] = option(
+        None, "The background product, if not detected.", "Detection"
+    )
+    collection: Annotated[Literal["flx", "lfo", "int"] | None, AnyCase] = option(
+        None, "The GEOS collection, where there are several.", "Detection"
+    )
+    variables: Annotated[tuple[str, ...], BeforeValidator(_separated)] = option(
+        (), "Background fields to correct. Default: all precipitation.", "Detection", "NAME,..."
+    )
+    background_units: str | None = option(None, "Units of the background.", "Detection", "UNITS")
+    time_stamp: Annotated[Literal["start", "middle", "end"] | None, AnyCase] = option(
+        None, "Where in its hour a background value is stamped.", "Detection"
+    )
+    obs_format: Annotated[ObsFormat | None, AnyCase] = option(
+        None, "The observation product, if not detected.", "Detection"
+    )
+    obs_variable: str | None = option(None, "The observed variable or column.", "Detection", "NAME")
+    obs_units: str | None = option(None, "Units of the observations.", "Detection", "UNITS")
+
+    layout: Annotated[LayoutName, AnyCase] = option("cf", "How the output is stored.", "Output")
+    diagnostics: bool = option(False, "Also write factor, added amount and flag.", "Output")
+    ldas_name: str = option(
+        "precipcorr", "NAME in GEOSldas's precip_corr_NAME.", "Output", "NAME", pattern=SAFE_NAME
+    )
+    ldas_merra2: Annotated[Literal["m2cor", "m2int"], AnyCase] = option(
+        "m2cor", "The MERRA-2 forcing tag that GEOSldas runs with.", "Output"
+    )
+    stream: str | None = option(
+        None, "GEOS stream in file names. Default: by date.", "Output", "NAME", pattern=SAFE_NAME
+    )
+    fast_io: bool = option(True, "Use the fast deflate path; same values either way.", "Output")
+
+    @field_validator("method")
+    @classmethod
+    def _order_method(cls, code: str) -> str:
+        letters = code.strip().upper()
+        if not re.fullmatch("[ABV][MTX]*", letters) or len(set(letters)) < len(letters):
+            raise ValueError("use A, B or V followed by any of M, T and X, such as BMTX")
+        return letters[0] + "".join(sorted(letters[1:]))
+
+    @field_validator("eod", mode="before")
+    @classmethod
+    def _hour_or_file(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        try:
+            hour = float(value)
+        except (TypeError, ValueError):
+            return str(value)
+        if not (hour.is_integer() and 0 <= hour <= 48):
+            raise ValueError("the end of day is a whole hour from 0 to 48; 24 is the UTC day")
+        return int(hour)
+
+    @field_validator("taper")
+    @classmethod
+    def _rising_band(cls, band: tuple[float, float]) -> tuple[float, float]:
+        if not 0 <= band[0] < band[1] <= 90:
+            raise ValueError("give two rising latitudes from 0 to 90, such as 50,60")
+        return band
+
+    @model_validator(mode="after")
+    def _options_take_effect(self) -> Self:
+        owners = {"taper": "T", "mask": "X", "constraint": "V", "ensemble": "V"}
+        for name, letter in owners.items():
+            if getattr(self, name) != Settings.model_fields[name].default and not self.uses(letter):
+                raise ValueError(
+                    f"{name} would have no effect: it needs {letter} in the method, "
+                    f"which is {self.method}"
+                )
+        if self.regridder == "xesmf" and self.weighting == "simple":
+            raise ValueError("xESMF has no simple weighting; drop one of the two options")
+        return self
+
+    def uses(self, letter: str) -> bool:
+        """Whether the method has this letter."""
+        return letter in self.method
+
+    def changed(self, **values: Any) -> "Settings":
+        """A validated copy with other values."""
+        return validated(Settings, self.model_dump(exclude_defaults=True) | values)
+
+
+PATH_SETTINGS = ("background", "obs", "eod", "rescale", "mask", "ensemble", "stations")
+ModelType = TypeVar("ModelType", bound=BaseModel)
+
+
+def choices(name: str) -> tuple[str, ...]:
+    """The words that a setting accepts, if it is a choice."""
+    arguments = get_args(Settings.model_fields[name].annotation)
+    words = [word for part in arguments for word in get_args(part) or [part]]
+    return tuple(word for word in words if isinstance(word, str))
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest known word.
+
+    >>> suggest("metod", ["method", "mask"])
+    "Did you mean 'method'?"
+    """
+    known = sorted(known)
+    nearest = difflib.get_close_matches(word, known, n=1, cutoff=0.5)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Use one of: {', '.join(known)}."
+
+
+def validated(model: type[ModelType], values: Mapping[str, Any], where: str = "") -> ModelType:
+    """Build a model, turning its first complaint into one plain message."""
+    for key in values:
+        if key not in model.model_fields:
+            raise InputError(f"{where}unknown key {key!r}. {suggest(key, model.model_fields)}")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        text = first["msg"].removeprefix("Value error, ")
+        if first["type"] == "missing" and len(first["loc"]) == 1:
+            text = f"the key {first['loc'][0]!r} is missing"
+        elif first["loc"]:
+            name = str(first["loc"][0])
+            text = f"{name} = {values[name]!r} is not valid: {text[0].lower()}{text[1:]}"
+        raise InputError(f"{where}{text}.") from None
