@@ -27,6 +27,10 @@ class DamagedFile(FileError):
         return f"{super().__str__()}. Download it again, or remove it."
 
 
+class NothingThere(FileError):
+    """A path does not exist, or holds no data file."""
+
+
 class OtherData(FileError):
     """A sound file holds something else: other variables, monthly means, a forecast."""
 

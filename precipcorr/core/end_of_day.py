@@ -14,6 +14,15 @@ class EndOfDay:
     where: Grid | Points
     hours: np.ndarray
 
+    def at(self, where: Grid | Points) -> np.ndarray:
+        """The hours at the observations themselves; -1 stays where the two are on one grid."""
+        if not isinstance(self.where, Grid) or self.where == where:
+            return self.hours
+        if isinstance(where, Grid):
+            return self.on(where)
+        rows, columns = self.where.rows_of(where.lat), self.where.columns_of(where.lon)
+        return np.where((rows >= 0) & (columns >= 0), self.on(self.where)[rows, columns], -1)
+
     def on(self, grid: Grid) -> np.ndarray:
         """Each cell takes the hour found at its centre, or else the nearest one."""
         known = self.hours >= 0

@@ -23,7 +23,6 @@ class DayCorrection:
     windows: Windows
     early: Correction
     late: Correction
-    adds: bool  # option M
 
     def spans(self, early: np.ndarray, late: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Stretches of hours, each with the map that holds during it."""
@@ -44,15 +43,12 @@ class DayCorrection:
     @cached_property
     def night_rain(self) -> tuple[Cells, np.ndarray]:
         """Where and when option M adds rain, and its rate in kg m-2 s-1."""
-        short = ((self.early.shortfall > 0) | (self.late.shortfall > 0)) & self.adds
-        rows, columns = (np.repeat(index, NIGHT_HOURS) for index in np.nonzero(short))
+        cells = np.repeat(np.flatnonzero(self.early.added | self.late.added), NIGHT_HOURS)
+        rows, columns = np.divmod(cells, self.grid.lon.size)
         offset = np.floor(self.grid.lon.centres / 15 + 0.5).astype(int)
         hours = (np.arange(rows.size) % NIGHT_HOURS - offset[columns]) % 24
-        amount = np.where(
-            hours < self.windows.split[rows, columns],
-            self.early.shortfall[rows, columns],
-            self.late.shortfall[rows, columns],
-        )
+        early, late = (part.addition.take(cells) for part in (self.early, self.late))
+        amount = np.where(hours < self.windows.split.take(cells), early, late)
         wet = amount > 0
         return (hours[wet], rows[wet], columns[wet]), amount[wet] / (NIGHT_HOURS * 3600)
 

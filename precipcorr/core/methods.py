@@ -25,15 +25,20 @@ class Flag(IntEnum):
     POLEWARD_OF_TAPER = 6
     MASKED = 7
     MISSING_BACKGROUND = 8
-    INPUT_GAP = 9
+    OBSERVATION_GAP = 9
 
 
 class Correction(NamedTuple):
     """What one window does to each background cell."""
 
     factor: np.ndarray
-    shortfall: np.ndarray  # observed water that no factor can supply; option M adds it
+    shortfall: np.ndarray  # observed water that no factor can supply
     flag: np.ndarray
+    added: np.ndarray  # whether option M supplies it
+
+    @property
+    def addition(self) -> np.ndarray:
+        return self.shortfall * self.added
 
 
 def method_a(
@@ -55,7 +60,7 @@ def method_a(
     flag[share > 0] = Flag.SCALED
     if settings.max_factor is not None:
         flag[back.spread(coarse.flag == Flag.CAPPED) > 0] = Flag.CAPPED
-    correction = Correction(factor, back.spread(coarse.shortfall), flag)
+    correction = Correction(factor, back.spread(coarse.shortfall), flag, np.zeros(flag.shape, bool))
     return leave_alone(correction, np.isnan(background), Flag.MISSING_BACKGROUND)
 
 
@@ -93,13 +98,14 @@ def divide(observed: np.ndarray, background: np.ndarray, settings: Settings) -> 
         short = dry | capped
     shortfall = np.zeros(background.shape)
     shortfall[short] = np.maximum(observed[short] - factor[short] * background[short], 0)
-    return Correction(factor, shortfall, flag)
+    return Correction(factor, shortfall, flag, np.zeros(flag.shape, bool))
 
 
 def option_m(correction: Correction) -> Correction:
     """Mark the cells that get their shortfall added; `hours` puts it into the night."""
-    correction.flag[(correction.shortfall > 0) & (correction.flag != Flag.CAPPED)] = Flag.ADDED
-    return correction
+    added = correction.shortfall > 0
+    correction.flag[added & (correction.flag != Flag.CAPPED)] = Flag.ADDED
+    return correction._replace(added=added)
 
 
 def taper_weight(lat: np.ndarray, band: tuple[float, float]) -> np.ndarray:
@@ -113,7 +119,7 @@ def taper_weight(lat: np.ndarray, band: tuple[float, float]) -> np.ndarray:
 
 def option_t(correction: Correction, lat: np.ndarray, band: tuple[float, float]) -> Correction:
     """Equation 1, c' = w c + (1 - w). The shortfall fades with it."""
-    factor, shortfall, flag = correction
+    factor, shortfall, flag, _ = correction
     weight = taper_weight(lat, band)
     rows = weight < 1
     factor[rows] = 1 + weight[rows, None] * (factor[rows] - 1)
@@ -136,7 +142,22 @@ def leave_alone(correction: Correction, cells: np.ndarray, reason: Flag) -> Corr
     return correction
 
 
+def unchanged(shape: tuple[int, int], reason: Flag) -> Correction:
+    """Keep the background everywhere."""
+    flag = np.full(shape, reason, np.int8)
+    return Correction(np.ones(shape), np.zeros(shape), flag, np.zeros(shape, bool))
+
+
+def choose(cells: np.ndarray, there: Correction, elsewhere: Correction) -> Correction:
+    """One correction in some cells, and another in the rest."""
+    return Correction(*(np.where(cells, a, b) for a, b in zip(there, elsewhere, strict=True)))
+
+
+def has_observation(correction: Correction) -> np.ndarray:
+    """Where a correction had an observation that it was allowed to use."""
+    return ~np.isin(correction.flag, (Flag.NO_OBSERVATION, Flag.OBSERVATION_GAP, Flag.MASKED))
+
+
 def composite(first: Correction, second: Correction) -> Correction:
-    """The first correction where it has an observation to use, and the second elsewhere."""
-    unused = np.isin(first.flag, (Flag.NO_OBSERVATION, Flag.MASKED))
-    return Correction(*(np.where(unused, b, a) for a, b in zip(first, second, strict=True)))
+    """MERRA-2's blend: the first correction where it has an observation, the second elsewhere."""
+    return choose(has_observation(first), first, second)

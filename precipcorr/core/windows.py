@@ -43,6 +43,10 @@ class Windows(ABC):
     def hours(self, label: int) -> range:
         """The hours that are in a window in some cell."""
 
+    def hours_of_cell(self, label: int, cell: tuple[int, int]) -> range:
+        """The hours of a window in one cell."""
+        return self.hours(label)
+
     @abstractmethod
     def hours_around(self, day: int) -> range:
         """The hours that share a window with this day, cell by cell."""
@@ -58,6 +62,10 @@ class Windows(ABC):
     @abstractmethod
     def edge_signs(self, day: int, hour: int) -> np.ndarray:
         """-1 where this hour is among its window's first, 1 among its last, else 0."""
+
+    def __getstate__(self) -> dict[str, object]:
+        """Workers derive the cached masks again, which is cheaper than receiving them."""
+        return {key: value for key, value in vars(self).items() if "cells_" not in key}
 
     @cached_property
     def cells_splitting_at(self) -> dict[int, np.ndarray]:
@@ -95,10 +103,16 @@ class Days(Windows):
         return {lag: self.eod // 24 == lag for lag in sorted({end // 24 for end in self._ends})}
 
     def labels(self, day: int) -> range:
-        return range((24 * day - self._ends[-1]) // 24 + 1, (24 * day + 47 - self._ends[0]) // 24 + 1)
+        return range(
+            (24 * day - self._ends[-1]) // 24 + 1, (24 * day + 47 - self._ends[0]) // 24 + 1
+        )
 
     def hours(self, label: int) -> range:
         return range(24 * label + self._ends[0] - 24, 24 * label + self._ends[-1])
+
+    def hours_of_cell(self, label: int, cell: tuple[int, int]) -> range:
+        end = 24 * label + int(self.eod[cell])
+        return range(end - 24, end)
 
     def hours_around(self, day: int) -> range:
         before = max(-end % 24 for end in self._ends)

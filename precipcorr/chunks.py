@@ -1,0 +1,111 @@
+"""HDF5's shuffle and deflate filters, done by libdeflate and ISA-L instead of zlib.
+
+The bytes are ordinary deflate. Reading and writing chunks raw through h5py and coding them
+here is several times as fast as the netCDF library, and is where nearly all run time goes.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import deflate
+import h5py
+import numpy as np
+from isal import isal_zlib
+
+Box = tuple[slice, ...]
+LEVEL = 1
+_SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
+
+
+class RawChunks:
+    """The chunks of one dataset that `supports` has accepted."""
+
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self._dataset, self._id = dataset, dataset.id
+        self._shape, self._dtype = dataset.chunks, dataset.dtype
+        self._shuffled = dataset.shuffle
+        self._bytes = int(np.prod(self._shape)) * self._dtype.itemsize
+        self._tile = np.empty(self._shape, self._dtype)
+        self._planes = self._tile.reshape(-1, 1).view(np.uint8).T
+
+    @staticmethod
+    def supports(dataset: h5py.Dataset) -> bool:
+        """Whether the data are plain numbers, deflated, and at most shuffled besides."""
+        plist = dataset.id.get_create_plist()
+        filters = [plist.get_filter(index)[0] for index in range(plist.get_nfilters())]
+        if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
+            return False
+        whole = np.prod(-(-np.array(dataset.shape) // dataset.chunks))
+        numbers = dataset.dtype.kind in "fiu" and dataset.dtype.isnative
+        return bool(numbers and dataset.id.get_num_chunks() == whole)
+
+    def read(self, box: Box) -> np.ndarray:
+        """The values in a box."""
+        result = np.empty([part.stop - part.start for part in box], self._dtype)
+        for corner, inner, outer in _tiles(box, self._shape):
+            result[outer] = self._decode(corner)[inner]
+        return result
+
+    def sample(self, index: tuple[np.ndarray, ...]) -> np.ndarray:
+        """The values at some points, from only the chunks that hold them."""
+        blocks, inner = np.divmod(index, np.array(self._shape)[:, None])
+        number = np.asarray(np.ravel_multi_index(blocks, blocks.max(axis=1) + 1))
+        order = np.argsort(number, kind="stable")
+        result = np.empty(number.size, self._dtype)
+        for points in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
+            corner = tuple((blocks[:, points[0]] * self._shape).tolist())
+            result[points] = self._decode(corner)[tuple(inner[:, points])]
+        return result
+
+    def _decode(self, corner: tuple[int, ...]) -> np.ndarray:
+        """One chunk, in a buffer that the next call overwrites."""
+        skipped_filters, packed = self._id.read_direct_chunk(corner)
+        if skipped_filters:
+            return self._dataset[tuple(map(slice, corner, np.add(corner, self._shape)))]
+        try:
+            raw = deflate.zlib_decompress(packed, self._bytes)
+        except deflate.DeflateError as error:
+            raise OSError(f"the chunk at {corner} does not inflate") from error
+        if len(raw) != self._bytes:
+            raise OSError(f"the chunk at {corner} is too short")
+        if not self._shuffled:
+            return np.frombuffer(raw, self._dtype).reshape(self._shape)
+        # Plane by plane is five times as fast as one transposed copy.
+        planes = np.frombuffer(raw, np.uint8).reshape(self._dtype.itemsize, -1)
+        for number, plane in enumerate(planes):
+            self._planes[number] = plane
+        return self._tile
+
+
+def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
+    """Fill a shuffled and deflated dataset."""
+    shape, width, write = dataset.chunks, values.itemsize, dataset.id.write_direct_chunk
+    count = int(np.prod(shape))
+    buffer = np.zeros((count + 1) * width, np.uint8)
+    tile = buffer[:-width].view(values.dtype).reshape(shape)
+    # Byte k of each value is the low byte of the integer that starts k bytes further on, and
+    # NumPy narrows integers far faster than it gathers every fourth byte.
+    shifted = np.ndarray((width, count), f"<u{width}", buffer, strides=(1, width))
+    planes = np.empty((width, count), np.uint8)
+    for corner, inner, outer in _tiles(tuple(slice(0, size) for size in values.shape), shape):
+        part = values[outer]
+        if part.shape != shape:
+            tile[...] = 0
+        tile[inner] = part
+        np.copyto(planes, shifted, casting="unsafe")
+        write(corner, isal_zlib.compress(planes.data, LEVEL))
+
+
+def _tiles(box: Box, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
+    """Each chunk that a box touches: its corner, and their overlap in the chunk and in the box."""
+    axes = []
+    for part, size in zip(box, shape, strict=True):
+        pieces = []
+        for corner in range(part.start - part.start % size, part.stop, size):
+            low, high = max(corner, part.start), min(corner + size, part.stop)
+            inner = slice(low - corner, high - corner)
+            pieces.append((corner, inner, slice(low - part.start, high - part.start)))
+        axes.append(pieces)
+    for combination in itertools.product(*axes):
+        corners, inners, outers = zip(*combination, strict=True)
+        yield corners, inners, outers
