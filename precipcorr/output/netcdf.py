@@ -1,0 +1,136 @@
+"""Building a NetCDF-4 file in memory.
+
+HDF5 never touches the disk here: it does not recover from a full one, whereas writing finished
+bytes fails cleanly. It is driven through h5py, because netCDF-C cannot take ready-made chunks.
+"""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..chunks import LEVEL, write_raw
+from ..core.calendar import date_of
+from ..core.grids import Grid
+from .variables import ATTRIBUTES, FILL, TIME_ENCODING
+
+_TILE = 91, 144  # small enough that a series at one point decodes little
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.         2"
+
+
+def encode(
+    hours: Sequence[int],
+    grid: Grid,
+    fields: Mapping[str, np.ndarray],
+    attributes: Mapping[str, Any],
+    *,
+    geos_style: bool = False,
+    renamed: Mapping[str, str] | None = None,
+    fast: bool = True,
+) -> memoryview:
+    """The bytes of a file. ``geos_style`` gives GEOS's own time axis, and no bounds."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w", track_order=True) as file:
+        _set(file, attributes)
+        time = (_geos_time if geos_style else _cf_time)(file, np.array(hours))
+        lat = _coordinate(file, "lat", grid.lat.centres, {})
+        lon = _coordinate(file, "lon", grid.lon.centres, {})
+        if not geos_style:
+            edges = {"time": np.array(hours) + 0.0, "lat": grid.lat_edges, "lon": grid.lon.edges}
+            _add_bounds(file, edges)
+        for name, values in fields.items():
+            dataset = _field(file, (renamed or {}).get(name, name), values, fast)
+            _set(dataset, ATTRIBUTES[name])
+            for dimension, scale in zip(dataset.dims, (time, lat, lon), strict=True):
+                dimension.attach_scale(scale)
+    return buffer.getbuffer()
+
+
+def chunk_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """Equal tiles of one hour, or of several hours where the grid is small.
+
+    >>> chunk_shape((24, 361, 576)), chunk_shape((24, 21, 21))
+    ((1, 91, 144), (24, 21, 21))
+    """
+    rows, columns = (
+        -(-size // -(-size // most)) for size, most in zip(shape[1:], _TILE, strict=True)
+    )
+    return (shape[0] if rows * columns < 2000 else 1), rows, columns
+
+
+def _field(file: h5py.File, name: str, values: np.ndarray, fast: bool) -> h5py.Dataset:
+    floats = values.dtype.kind == "f"
+    dataset = file.create_dataset(
+        name,
+        values.shape,
+        values.dtype,
+        maxshape=(None, *values.shape[1:]),
+        chunks=chunk_shape(values.shape),
+        shuffle=True,
+        compression="gzip",
+        compression_opts=LEVEL,
+        fillvalue=FILL if floats else None,
+        track_order=True,
+    )
+    if floats:
+        _set(dataset, {"_FillValue": FILL, "missing_value": FILL})
+        if np.isnan(values.max()):
+            values = np.where(np.isnan(values), FILL, values)
+    if fast:
+        write_raw(dataset, values)
+    else:
+        dataset[...] = values
+    return dataset
+
+
+def _cf_time(file: h5py.File, hours: np.ndarray) -> h5py.Dataset:
+    return _coordinate(file, "time", hours + 0.5, TIME_ENCODING)
+
+
+def _geos_time(file: h5py.File, hours: np.ndarray) -> h5py.Dataset:
+    day, hour = date_of(hours[0] // 24), int(hours[0] % 24)
+    attributes = {
+        "units": f"minutes since {day} {hour:02d}:30:00",
+        "begin_date": int(f"{day:%Y%m%d}"),
+        "begin_time": hour * 10000 + 3000,
+        "time_increment": 10000,
+    }
+    return _coordinate(file, "time", (60 * (hours - hours[0])).astype(np.int32), attributes)
+
+
+def _coordinate(
+    file: h5py.File, name: str, values: np.ndarray, attributes: Mapping[str, Any]
+) -> h5py.Dataset:
+    dataset = _small(file, name, values)
+    dataset.make_scale(name)
+    _set(dataset, ATTRIBUTES[name] | dict(attributes))
+    return dataset
+
+
+def _add_bounds(file: h5py.File, edges: Mapping[str, np.ndarray]) -> None:
+    pair = file.create_dataset("nv", (2,), ">f4", track_order=True)
+    pair.make_scale(_NO_VARIABLE)
+    for name, values in edges.items():
+        sides = (values, values + 1) if name == "time" else (values[:-1], values[1:])
+        bounds = _small(file, f"{name}_bnds", np.stack(sides, axis=1))
+        bounds.dims[0].attach_scale(file[name])
+        bounds.dims[1].attach_scale(pair)
+        _set(file[name], {"bounds": f"{name}_bnds"})
+
+
+def _small(file: h5py.File, name: str, values: np.ndarray) -> h5py.Dataset:
+    # Time is the record dimension, which ncrcat needs to join files.
+    record = {"maxshape": (None, *values.shape[1:]), "chunks": values.shape}
+    options = record if name.startswith("time") else {}
+    return file.create_dataset(name, data=values, track_order=True, **options)
+
+
+def _set(owner: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
+    """Store text as netCDF's char and numbers as vectors, which Fortran readers insist on."""
+    for name, value in attributes.items():
+        if isinstance(value, str):
+            owner.attrs[name] = np.bytes_(value.encode())
+        else:
+            owner.attrs[name] = np.atleast_1d(np.int32(value) if isinstance(value, int) else value)
