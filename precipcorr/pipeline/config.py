@@ -1,0 +1,220 @@
+"""The TOML file that serves ``run``, ``nightly``, ``fetch`` and ``serve``. Format version 1."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from ..core.calendar import day_of
+from ..errors import FileError, InputError
+from ..formats.text import read_text
+from ..settings import SAFE_NAME, AnyCase, Model, Paths, Settings, suggest, validated
+from .product import Product
+from .recipes import RECIPES, SOURCES, legs_of
+from .workers import Workers
+
+FORMAT_VERSION = 1
+
+
+class SourceConfig(Model):
+    path: Paths = Field(min_length=1)
+    fetch: bool = False  # whether nightly downloads it first
+    url: str | None = Field(None, pattern="^https?://")  # a mirror's root
+    login_host: str = "urs.earthdata.nasa.gov"  # the only host that is sent credentials
+    collections: Paths = ("flx",)
+    stale_after_days: int | None = Field(None, ge=0)
+
+
+class NightlyConfig(Model):
+    look_back_days: int = Field(45, ge=0)
+    status: str | None = None
+
+
+class ServiceConfig(Model):
+    token_file: str | None = None
+    concurrent_jobs: int = Field(2, ge=1)
+    max_days: int = Field(366, ge=1)
+    max_queue: int = Field(1000, ge=1)
+    max_values: int = Field(50_000_000, ge=1)
+    keep_jobs_days: float = Field(7, gt=0)
+
+
+class _Running(Model):
+    workers: int | None = Field(None, ge=1)
+    scheduler: str | None = None
+
+
+class _ProductKeys(_Running):
+    recipe: Annotated[str | None, AnyCase] = None
+    start: date | None = None
+    end: date | None = None
+    out: str | None = None
+
+
+class _TopLevel(_Running):
+    version: int = FORMAT_VERSION
+    store: str = "store"
+    sources: dict[str, Any] = Field(default_factory=dict)
+    products: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    nightly: dict[str, Any] = Field(default_factory=dict)
+    service: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class ProductConfig:
+    name: str
+    title: str
+    product: Product
+    workers: Workers
+    start: int | None
+    end: int | None
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    store: Path
+    sources: dict[str, SourceConfig]
+    products: dict[str, ProductConfig]
+    nightly: NightlyConfig
+    service: ServiceConfig
+
+    def product(self, name: str) -> ProductConfig:
+        for key, product in self.products.items():
+            if key.lower() == name.lower():
+                return product
+        hint = suggest(name, self.products) if self.products else "Add a [products.NAME] table."
+        raise FileError(self.path, f"has no product {name!r}. {hint}")
+
+
+def load_config(path: Path) -> Config:
+    """Read and check the whole file. Its paths are relative to it, and keys ignore letter case."""
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise FileError(
+            path,
+            f"is not valid TOML: {error}. Put text in straight quotes, and write paths with /.",
+        ) from None
+    where, folder = f"{path}: ", path.absolute().parent
+    keys = _keys(table, where)
+    if isinstance(version := keys.get("version"), int) and version > FORMAT_VERSION:
+        raise FileError(path, f"has version {version}. Upgrade precipcorr to read it.")
+    top = validated(_TopLevel, keys, where)
+    store = Path(_located(top.store, folder))
+    sources = {
+        source_name(name): _source(value, folder, f"{where}[sources] {name}: ")
+        for name, value in top.sources.items()
+    }
+    products = {
+        name: _product(name, table, top, store, sources, folder, f"{where}[products.{name}] ")
+        for name, table in top.products.items()
+    }
+    _check_names(sources, products, where)
+    nightly = validated(NightlyConfig, _keys(top.nightly, where), f"{where}[nightly] ")
+    service = validated(ServiceConfig, _keys(top.service, where), f"{where}[service] ")
+    return Config(path.absolute(), store, sources, products, nightly, service)
+
+
+def source_name(name: str) -> str:
+    """One spelling for each source.
+
+    >>> source_name("MERRA-2"), source_name("FPIT"), source_name("My_Radar")
+    ('merra2', 'fp-it', 'my_radar')
+    """
+    known = {re.sub("[-_]", "", source): source for source in SOURCES}
+    return known.get(re.sub("[-_]", "", name.lower()), name.lower())
+
+
+def _keys(table: Mapping[str, Any], where: str) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for key, value in table.items():
+        if (plain := key.strip().lower().replace("-", "_")) in keys:
+            raise InputError(f"{where}the key {key!r} is given twice. Keep one.")
+        keys[plain] = value
+    return keys
+
+
+def _located(path: str, folder: Path) -> str:
+    return str(folder / Path(path.strip().replace("\\", os.sep)).expanduser())
+
+
+def _source(value: Any, folder: Path, where: str) -> SourceConfig:
+    keys = _keys(value, where) if isinstance(value, dict) else {"path": value}
+    source = validated(SourceConfig, keys, where)
+    return source.model_copy(update={"path": tuple(_located(p, folder) for p in source.path)})
+
+
+def _product(
+    name: str,
+    table: Mapping[str, Any],
+    top: _TopLevel,
+    store: Path,
+    sources: Mapping[str, SourceConfig],
+    folder: Path,
+    where: str,
+) -> ProductConfig:
+    if not re.match(SAFE_NAME, name):
+        raise InputError(f"{where}a product's name may have only letters, digits, _, . and -.")
+    keys, known = _keys(table, where), [*_ProductKeys.model_fields, *Settings.model_fields]
+    if unknown := [key for key in keys if key not in known]:
+        raise InputError(f"{where}unknown key {unknown[0]!r}. {suggest(unknown[0], known)}")
+    own = validated(
+        _ProductKeys, {k: v for k, v in keys.items() if k in _ProductKeys.model_fields}, where
+    )
+    options = {key: value for key, value in keys.items() if key in Settings.model_fields}
+    for key in options.keys() & {"background", "obs", "ensemble"}:
+        options[key] = _paths(options[key], sources, folder, f"{where}{key}: ")
+
+    out = Path(_located(own.out, folder)) if own.out else store / name
+    if own.recipe is None:
+        if not options.keys() >= {"background", "obs"}:
+            raise InputError(f"{where}needs either a recipe, or a background and obs.")
+        product = Product.simple(out, validated(Settings, options, where))
+        title = f"Hourly precipitation corrected by method {product.settings.method}"
+    elif own.recipe in RECIPES:
+        paths = {key: source.path for key, source in sources.items()}
+        product = Product(out, legs_of(RECIPES[own.recipe], paths, options, where))
+        title = RECIPES[own.recipe].title
+    else:
+        raise InputError(
+            f"{where}there is no recipe {own.recipe!r}. {suggest(own.recipe, RECIPES)}"
+        )
+    workers = Workers(own.workers or top.workers, own.scheduler or top.scheduler)
+    start, end = (day_of(when) if when else None for when in (own.start, own.end))
+    return ProductConfig(name, title, product.anchored(folder), workers, start, end)
+
+
+def _paths(value: Any, sources: Mapping[str, SourceConfig], folder: Path, where: str) -> list[str]:
+    """Each item is the name of a source, or else a path."""
+    paths: list[str] = []
+    for item in map(str, value if isinstance(value, list) else [value]):
+        if source := sources.get(source_name(item.strip())):
+            paths += source.path
+        elif re.fullmatch(r"[\w-]+", item) and not (folder / item).exists():
+            hint = suggest(item, sources) if sources else "Add it under [sources]."
+            raise InputError(f"{where}{item!r} is neither a source nor a folder. {hint}")
+        else:
+            paths.append(_located(item, folder))
+    return paths
+
+
+def _check_names(
+    sources: Mapping[str, SourceConfig], products: Mapping[str, ProductConfig], where: str
+) -> None:
+    """A source may have any name, but an unused one that is nearly a known one is a slip."""
+    layers = [s for each in products.values() for leg in each.product.legs for s in leg.layers]
+    used = {path for s in layers for path in (*s.background, *s.obs, *s.ensemble)}
+    for name, source in sources.items():
+        near = difflib.get_close_matches(name, set(SOURCES) - sources.keys(), n=1, cutoff=0.7)
+        if near and name not in SOURCES and not used.intersection(source.path):
+            raise InputError(f"{where}[sources] unknown key {name!r}. Did you mean {near[0]!r}?")
+    if len({str(each.product.folder).lower() for each in products.values()}) < len(products):
+        raise InputError(f"{where}two products share one folder. Rename one.")

@@ -1,0 +1,211 @@
+"""Deciding, before anything is written, how each day will be made and whether it can be."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..core.calendar import day_text, hour_text, listed
+from ..errors import GapError, InputError, NothingThere
+from ..formats.catalog import Catalog, Skipped
+from ..formats.files import identity
+from ..output.provenance import Provenance
+from .inputs import Gaps, Inputs
+from .product import Product
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One day. Without a leg it cannot be written at all."""
+
+    day: int
+    leg: int | None
+    gaps: Gaps
+    provenance: Provenance | None = None
+    up_to_date: bool = False
+
+
+class Planner:
+    """Knows a product's sources as they were when it first looked at them."""
+
+    def __init__(
+        self,
+        product: Product,
+        near: int | None = None,
+        skipped: Skipped | None = None,
+        opened: Inputs | None = None,
+    ) -> None:
+        self.product, self._near, self._skipped = product, near, skipped
+        self._opened: dict[int, Inputs | str] = {0: opened} if opened else {}
+        self._identity = cache(lambda path: (path.name, *identity(path)))
+
+    def inputs(self, leg: int) -> Inputs:
+        opened = self._open(leg)
+        assert isinstance(opened, Inputs)
+        return opened
+
+    def _open(self, number: int) -> Inputs | str:
+        """A leg's inputs, or why there are none. A recipe can do without some of its sources."""
+        if number not in self._opened:
+            leg = self.product.legs[number]
+            try:
+                self._opened[number] = leg.lacks or Inputs.open(leg, self._near, self._skipped)
+            except NothingThere as error:
+                if len(self.product.legs) == 1:
+                    raise
+                self._opened[number] = f"files in {error.file}"
+        return self._opened[number]
+
+    def plan(self, day: int) -> Plan:
+        """Take the first leg whose sources reach the day; a hole in them is a gap, not a switch."""
+        tried, unusable = [], set()
+        for number, leg in enumerate(self.product.legs):
+            if not leg.applies(day):
+                continue
+            inputs = self._open(number)
+            if isinstance(inputs, str):
+                unusable.add(inputs)
+                continue
+            tried.append(Plan(day, number if inputs.has_day(day) else None, inputs.gaps(day)))
+            if inputs.reaches(day):
+                return tried[-1]
+        if not tried:
+            return Plan(day, None, Gaps(reasons=unusable or {"a row of the recipe for that date"}))
+        best = min(
+            tried, key=lambda plan: (plan.leg is None, bool(plan.gaps.hours), bool(plan.gaps))
+        )
+        if best.leg is None:
+            best.gaps.reasons |= unusable
+        return best
+
+    def confirmed(self, days: Iterable[int], background: bool = True) -> list[Plan]:
+        """Plans that rest on what the files hold, and no longer on their names."""
+        plans = [self.plan(day) for day in days]
+        while True:
+            for leg in {plan.leg for plan in plans if plan.leg is not None}:
+                mine = [plan.day for plan in plans if plan.leg == leg]
+                self.inputs(leg).confirm_observations(mine)
+                if background:
+                    self.inputs(leg).confirm_background(mine)
+            earlier, plans = plans, [self.plan(plan.day) for plan in plans]
+            if all(new.leg in (old.leg, None) for old, new in zip(earlier, plans, strict=True)):
+                return plans
+
+    def planned(self, days: Iterable[int]) -> list[Plan]:
+        """Plans compared with the store. Backgrounds are opened only for days that are due."""
+        store = self.product.store
+
+        def compared(plan: Plan) -> Plan:
+            if plan.leg is None:
+                return plan
+            provenance = self.provenance(plan)
+            return replace(plan, provenance=provenance, up_to_date=store.holds(provenance))
+
+        plans = {plan.day: compared(plan) for plan in self.confirmed(days, background=False)}
+        due = [day for day, plan in plans.items() if not plan.up_to_date]
+        return list((plans | {plan.day: compared(plan) for plan in self.confirmed(due)}).values())
+
+    def background_days(self) -> list[int]:
+        """Every day that some leg has a background for."""
+        days: set[int] = set()
+        for number, leg in enumerate(self.product.legs):
+            if isinstance(inputs := self._open(number), Inputs):
+                days.update(filter(leg.applies, inputs.background_days()))
+        return sorted(days)
+
+    def possible(self, on_gap: str = "error") -> list[int]:
+        """The days that the inputs cover: wholly, or with ``keep-background`` in part."""
+
+        def good(plan: Plan) -> bool:
+            if plan.leg is None or on_gap == "error":
+                return not plan.gaps
+            return self.inputs(plan.leg).is_observed(plan.day)
+
+        days = [day for day in self.background_days() if good(self.plan(day))]
+        for end in (0, -1):  # the last file of a source often holds less than its name says
+            while days and not good(self.confirmed([days[end]])[0]):
+                days.pop(end)
+        return days
+
+    def period(self, start: int | None, end: int | None, on_gap: str) -> range:
+        """The days asked for; where an end is open, as far as the inputs go."""
+        if start is not None and end is not None:
+            if end < start:
+                raise InputError(f"The end, {day_text(end)}, is before the start. Swap the dates.")
+            return range(start, end + 1)
+        possible = self.possible(on_gap)
+        if not possible:
+            raise GapError(f"The inputs do not cover one whole day together. {self._holdings()}")
+        first = possible[0] if start is None else start
+        last = possible[-1] if end is None else end
+        if last < first:
+            raise GapError(f"The inputs cover only {listed(possible)}. Choose dates among these.")
+        return range(first, last + 1)
+
+    def refuse_gaps(self, plans: Sequence[Plan], on_gap: str) -> None:
+        """Name what is missing and what could be done, unless the gaps may be kept."""
+        short = [plan for plan in plans if plan.gaps]
+        if not short or (on_gap != "error" and any(plan.leg is not None for plan in plans)):
+            return
+        gaps = Gaps()
+        for plan in short:
+            gaps.add(plan.gaps)
+        possible = self.possible()
+        remedy = f"The inputs cover {listed(possible)}." if possible else self._holdings()
+        keep = any(plan.leg is not None for plan in short)
+        raise GapError(
+            f"Cannot correct {listed(plan.day for plan in short)}. Missing: "
+            f"{'; '.join(gaps.describe())}. {remedy} Add the files or change the dates"
+            + (", or use --on-gap keep-background." if keep else ".")
+        )
+
+    def _holdings(self) -> str:
+        held = set()
+        for inputs in self._opened.values():
+            if isinstance(inputs, str):
+                held.add(f"There is a lack of {inputs}.")
+                continue
+            hours = listed(inputs.background.rain.files.steps(), hour_text)
+            held.add(f"The {inputs.background.product.upper()} background holds {hours}.")
+            for observations in (layer.observations for layer in inputs.layers):
+                labels = listed(observations.files.steps(), observations.text)
+                held.add(f"The observations hold {labels or 'nothing'}.")
+        return " ".join([*sorted(held), "A day needs every hour of each window that touches it."])
+
+    def provenance(self, plan: Plan) -> Provenance:
+        """What the day will record; its fingerprint says whether a stored day is the same."""
+        assert plan.leg is not None
+        inputs, day = self.inputs(plan.leg), plan.day
+        background, hours = inputs.background, inputs.hours_read(day)
+        files: dict[str, Any] = {"background": self._files(background.rain.files, hours)}
+        if background.temperature:
+            steps = background.temperature_hours(day)
+            files["temperature"] = self._files(background.temperature.files, steps)
+        files["observations"] = [
+            (
+                layer.observations.header.product,
+                layer.observations.text(label),
+                layer.observations.digest(label),
+            )
+            for layer in inputs.layers
+            for label in layer.windows.labels(day)
+            if layer.observations.files.get(label) is not None
+        ]
+        missing = Gaps(inputs.absent(hours))
+        missing.add(plan.gaps)
+        return Provenance(
+            day,
+            background.grid,
+            background.fields.written,
+            background.product,
+            inputs.method,
+            [layer.recorded_settings for layer in inputs.layers],
+            files,
+            tuple(missing.describe()),
+            plan.leg,
+        )
+
+    def _files(self, catalog: Catalog, steps: range) -> list[tuple[str, int, int]]:
+        sources = dict.fromkeys(map(catalog.get, steps))
+        return [self._identity(source) for source in sources if isinstance(source, Path)]

@@ -1,0 +1,101 @@
+"""What is to be made: one set of settings, or several that take turns by date."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..atomic import write_atomically
+from ..errors import FileError
+from ..output.layouts import store_for
+from ..output.store import STATE_FOLDER, Store
+from ..settings import PATH_SETTINGS, Settings
+
+_RECORD, _RECORD_VERSION = "product.json", 1
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One background with its observations. A second layer fills in where the first has none."""
+
+    layers: tuple[Settings, ...]
+    first: int | None = None
+    last: int | None = None
+    lacks: str | None = None  # why it cannot be used, as when a source is not configured
+
+    def applies(self, day: int) -> bool:
+        return (self.first is None or day >= self.first) and (self.last is None or day <= self.last)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A day is made by the first leg that applies and whose sources reach that far."""
+
+    folder: Path
+    legs: tuple[Leg, ...]
+
+    @classmethod
+    def simple(cls, folder: Path, settings: Settings) -> "Product":
+        return cls(folder, (Leg((settings,)),))
+
+    @property
+    def settings(self) -> Settings:
+        """For the options that all legs share, such as the layout."""
+        return self.legs[0].layers[0]
+
+    @property
+    def store(self) -> Store:
+        return store_for(self.folder, self.settings)
+
+    def anchored(self, folder: Path) -> "Product":
+        """The same product, with relative input paths taken from a folder."""
+        return self.with_settings(lambda settings: _anchored(settings, folder))
+
+    def with_settings(self, change: Callable[[Settings], Settings]) -> "Product":
+        legs = (replace(leg, layers=tuple(map(change, leg.layers))) for leg in self.legs)
+        return replace(self, legs=tuple(legs))
+
+    def remember(self) -> None:
+        """Note where the inputs are, so that ``verify`` and ``plot`` need only the folder."""
+        legs = [
+            vars(leg) | {"layers": [each.model_dump(exclude_defaults=True) for each in leg.layers]}
+            for leg in self.anchored(Path.cwd()).legs
+        ]
+        text = json.dumps({"format_version": _RECORD_VERSION, "legs": legs}, indent=1)
+        path = self.folder / STATE_FOLDER / _RECORD
+        if not path.exists() or path.read_text() != text:
+            write_atomically(path, text)
+
+    @classmethod
+    def recall(cls, folder: Path) -> "Product":
+        """The product that was last run into a folder."""
+        path = folder / STATE_FOLDER / _RECORD
+        try:
+            record = json.loads(path.read_text())
+        except (OSError, ValueError):
+            raise FileError(
+                folder,
+                "has no record of a run. Give the --out folder of one; if it was copied without "
+                f"{STATE_FOLDER}, run the same command again, which will skip the finished days.",
+            ) from None
+        if record["format_version"] > _RECORD_VERSION:
+            raise FileError(path, "was written by a later release. Upgrade precipcorr.")
+        legs = (
+            leg | {"layers": tuple(Settings(**s) for s in leg["layers"])} for leg in record["legs"]
+        )
+        return cls(folder, tuple(Leg(**leg) for leg in legs))
+
+
+def _anchored(settings: Settings, folder: Path) -> Settings:
+    def full(path: str) -> str:
+        return str(folder / Path(path).expanduser())
+
+    paths = {name: getattr(settings, name) for name in PATH_SETTINGS}
+    return settings.model_copy(
+        update={name: full(value) for name, value in paths.items() if isinstance(value, str)}
+        | {
+            name: tuple(map(full, value))
+            for name, value in paths.items()
+            if isinstance(value, tuple)
+        }
+    )

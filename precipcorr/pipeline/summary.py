@@ -1,0 +1,162 @@
+"""What a run did, counted day by day and added up."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.calendar import day_text, listed
+from ..core.hours import DayCorrection
+from ..core.windows import DaySums
+from ..formats.observations import Observations, Observed
+
+EXTREME_FACTOR = 100
+_WORLD_RECORD = 1825  # mm in a day
+
+
+class Peak(NamedTuple):
+    factor: float = 0.0
+    day: int = 0
+    lat: float = 0.0
+    lon: float = 0.0
+
+
+@dataclass
+class Tally:
+    """Water is in mm times km2, so that dividing by ``area`` gives mm/day."""
+
+    area: float = 0.0
+    before: float = 0.0
+    after: float = 0.0
+    added: float = 0.0
+    unplaced: float = 0.0
+    cells: int = 0
+    corrected: int = 0
+    extreme: int = 0
+    incomplete: int = 0
+    negatives: int = 0
+    peak: Peak = field(default_factory=Peak)
+    # By window, since neighbouring runs both read the windows that they share.
+    observed_negatives: dict[str, int] = field(default_factory=dict)
+    remarks: dict[str, set[int]] = field(default_factory=dict)
+
+    def add_day(self, day: int, correction: DayCorrection, sums: DaySums) -> None:
+        grid, split = correction.grid, correction.windows.split
+        early, late = correction.early, correction.late
+        before = sums.early + sums.late
+        whole = ~np.isnan(before)
+
+        def water(depth: np.ndarray) -> float:
+            return float(
+                (
+                    np.sum(depth if whole.all() else np.where(whole, depth, 0), axis=1)
+                    * grid.row_areas
+                ).sum()
+            )
+
+        (_, rows, _), rate = correction.night_rain
+        added = float((rate * grid.row_areas[rows]).sum()) * 3600
+        self.area += water(whole)
+        self.before += water(before)
+        self.after += water(sums.early * early.factor + sums.late * late.factor) + added
+        self.added += added
+        for part, share in ((early, split / 24), (late, 1 - split / 24)):
+            self.unplaced += water(part.shortfall * ~part.added * share)
+
+        first = np.where(split > 0, early.factor, late.factor)
+        largest = np.maximum(first, late.factor)
+        changed = (first != 1) | (late.factor != 1)
+        changed[correction.night_rain[0][1:]] = True
+        self.cells += whole.size
+        self.incomplete += whole.size - int(np.count_nonzero(whole))
+        self.corrected += int(np.count_nonzero(changed))
+        self.extreme += int(np.count_nonzero(largest > EXTREME_FACTOR))
+        row, column = np.unravel_index(largest.argmax(), grid.shape)
+        place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
+        self.peak = max(self.peak, Peak(float(largest[row, column]), day, *place))
+
+    def add_window(self, observations: Observations, label: int, observed: Observed) -> None:
+        if observed.negatives:
+            self.observed_negatives[observations.text(label)] = observed.negatives
+        largest = np.fmax.reduce(observed.values, axis=None)
+        if np.isnan(largest):
+            self.remark("Nothing at all was observed on {days}.", observations.days(label))
+        elif largest > _WORLD_RECORD:
+            text = "Observations pass the world record on {days}: check their units, or use --qc."
+            self.remark(text, observations.days(label))
+
+    def remark(self, text: str, days: range) -> None:
+        self.remarks.setdefault(text, set()).update(days)
+
+    def add(self, other: "Tally") -> None:
+        for name, value in vars(other).items():
+            if isinstance(value, int | float):
+                setattr(self, name, getattr(self, name) + value)
+        self.peak = max(self.peak, other.peak)
+        self.observed_negatives |= other.observed_negatives
+        for text, days in other.remarks.items():
+            self.remarks.setdefault(text, set()).update(days)
+
+
+@dataclass
+class Summary:
+    """The outcome of a run."""
+
+    made: list[int] = field(default_factory=list)
+    up_to_date: list[int] = field(default_factory=list)
+    provisional: dict[int, tuple[str, ...]] = field(default_factory=dict)  # with what they lack
+    impossible: list[int] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Labelled lines for people."""
+        rows = [("Days written", _count(self.made))]
+        for label, days in (
+            ("Already up to date", self.up_to_date),
+            ("Provisional", list(self.provisional)),
+            ("Not written, for lack of background", self.impossible),
+        ):
+            if days:
+                rows.append((label, _count(days)))
+        tally = self.tally
+        if not tally.area:
+            return rows
+        peak = tally.peak
+        rows += [
+            ("Mean before", f"{tally.before / tally.area:.3f} mm/day"),
+            ("Mean after", f"{tally.after / tally.area:.3f} mm/day"),
+            ("Cells corrected", f"{100 * tally.corrected / tally.cells:.1f} %"),
+            ("Added by option M", f"{tally.added / tally.area:.4f} mm/day"),
+            ("Observed but not placed", f"{tally.unplaced / tally.area:.4f} mm/day"),
+            (
+                "Largest factor",
+                f"{peak.factor:,.1f} on {day_text(peak.day)} at {peak.lat:g}, {peak.lon:g}",
+            ),
+            (f"Factors above {EXTREME_FACTOR}", f"{tally.extreme:,} of {tally.cells:,} cell-days"),
+        ]
+        if negatives := tally.negatives + sum(tally.observed_negatives.values()):
+            rows.append(("Tiny negatives set to zero", f"{negatives:,}"))
+        if tally.incomplete:
+            rows.append(("Background missing", f"{tally.incomplete:,} cell-days"))
+        return rows
+
+    def warnings(self) -> list[str]:
+        tally = self.tally
+        found = [text.format(days=listed(days)) for text, days in tally.remarks.items()]
+        if self.provisional:
+            day = min(self.provisional)
+            found.append(
+                f"{day_text(day)} is provisional. It lacks {'; '.join(self.provisional[day])}."
+            )
+        if tally.extreme:
+            found.append(
+                "Extreme factors pile a window's rain into its few wet hours; --max-factor with "
+                "option M limits that."
+            )
+        if tally.before and not 0.1 < tally.after / tally.before < 10:
+            found.append("The mean changed more than tenfold. Check the units of both inputs.")
+        return found
+
+
+def _count(days: list[int]) -> str:
+    return f"{len(days):,} ({listed(days)})" if days else "0"

@@ -1,0 +1,100 @@
+"""Where the work runs: in this process, in a pool of processes, or on a Dask cluster.
+
+Processes and not threads, because HDF5 lets only one thread in at a time.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, require
+
+
+@dataclass(frozen=True)
+class Workers:
+    """``count`` local processes, by default one for each core, unless there is a scheduler."""
+
+    count: int | None = None
+    scheduler: str | None = None
+
+
+@dataclass(frozen=True)
+class Pool:
+    size: int
+    submit: Callable[..., Future[Any]] | None  # None: work in this process
+    backlog: Callable[[], int] = lambda: 1  # how many tasks to have submitted
+
+
+def cores() -> int:
+    """The cores that this process may use, which under a batch system are not all."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def pool(workers: Workers, tasks: int) -> Iterator[Pool]:
+    """Leaving by an exception stops the work that is under way."""
+    size = min(workers.count or cores(), tasks)
+    if workers.scheduler:
+        with _cluster(workers.scheduler) as cluster:
+            yield cluster
+    elif size > 1:
+        with _processes(size) as processes:
+            yield processes
+    else:
+        yield Pool(1, None)
+
+
+@contextmanager
+def _processes(size: int) -> Iterator[Pool]:
+    # Forking saves each worker its imports, but is safe only while there is a single thread.
+    forking = sys.platform == "linux" and threading.active_count() == 1
+    context = multiprocessing.get_context("fork" if forking else "spawn")
+    others = set(multiprocessing.active_children())
+    with ProcessPoolExecutor(
+        size, context, initializer=serve_parent, initargs=(os.getpid(),)
+    ) as executor:
+        try:
+            executor.submit(os.getpid)  # fork now, before a progress bar starts its thread
+            yield Pool(size, executor.submit, lambda: 2 * size)
+        except BaseException:
+            for process in set(multiprocessing.active_children()) - others:
+                process.kill()
+            raise
+
+
+def serve_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent process, and never outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    distributed = require("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check --scheduler."
+        ) from None
+    with client:  # closing it cancels whatever has not finished
+        executor = client.get_executor(pure=False)
+
+        def threads() -> int:  # workers may still be waiting in a batch queue
+            return sum(client.nthreads().values())
+
+        yield Pool(max(threads(), 2), executor.submit, lambda: 2 * threads() + 32)
