@@ -40,7 +40,9 @@ SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 def option(default: Any, text: str, group: str, shown: str | None = None, **rules: Any) -> Any:
     """Declare a setting, with its line in ``--help`` and the heading that it stands under."""
-    return Field(default, description=text, title=shown, json_schema_extra={"group": group}, **rules)
+    return Field(
+        default, description=text, title=shown, json_schema_extra={"group": group}, **rules
+    )
 
 
 class Model(BaseModel):

@@ -1,0 +1,83 @@
+"""The ``precipcorr`` command. Each subcommand is imported only when it is used."""
+
+import logging
+import os
+import sys
+from concurrent.futures import BrokenExecutor
+from importlib import import_module
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import InputError
+
+# Name: module, and the line that --help shows without importing it.
+COMMANDS = {
+    "demo": ("demo", "Try everything on a few days of made-up weather."),
+    "correct": ("making", "Correct hourly precipitation, from files to files."),
+    "run": ("making", "Make a product of a configuration file."),
+    "recipes": ("making", "List the applications of the paper's Table 3."),
+    "rescale-cmap": ("making", "Rescale CMAP to the climatology of GPCP."),
+    "inspect": ("looking", "Say what is in a file or a folder."),
+    "verify": ("looking", "Check written days against the observations."),
+    "plot": ("looking", "Draw maps of a correction and the hours at a point."),
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        if module := COMMANDS[cmd_name][0]:
+            return getattr(import_module(f".{module}", __name__), cmd_name.replace("-", "_"))
+        from importlib.metadata import entry_points
+
+        return entry_points(group="precipcorr.commands")[cmd_name].load()
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, text) for name, (_, text) in COMMANDS.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        """Exit status 2 is for what the user can mend, and 1 for the rest."""
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            message, status = str(error), 2
+        except BrokenExecutor:
+            message, status = f"A worker died, perhaps for lack of memory. {_RESUME}", 1
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            message, status = f"{cause}. {_RESUME}", 1
+        except KeyboardInterrupt:
+            message, status = f"Interrupted. {_RESUME}", 1
+        click.echo(f"Error: {message}", err=True)
+        raise click.exceptions.Exit(status)
+
+
+_RESUME = "What was finished is whole; run the same command again to go on."
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="precipcorr", message="%(prog)s %(version)s")
+def command() -> None:
+    """Observation-corrected hourly precipitation, after Reichle and Liu (2014)."""
+    handler = logging.StreamHandler(sys.stderr)
+    logger = logging.getLogger("precipcorr")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+
+
+def main() -> None:
+    # Work is shared out by processes; BLAS threads would only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    command(prog_name="precipcorr")

@@ -1,0 +1,64 @@
+"""What the commands show: a progress bar on a terminal, and plain aligned lines anywhere."""
+
+import shutil
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import click
+
+_LOG_EVERY = 30  # seconds between lines of progress where there is no terminal
+
+
+def show(rows: Iterable[tuple[str, str]]) -> None:
+    rows = list(rows)
+    indent = max(len(label) for label, _ in rows) + 2
+    width = shutil.get_terminal_size().columns - indent if sys.stdout.isatty() else 1000
+    for label, value in rows:
+        lines = textwrap.wrap(value, max(width, 30), break_on_hyphens=False, break_long_words=False)
+        click.echo(click.style(label.ljust(indent), bold=True) + f"\n{'':{indent}}".join(lines))
+
+
+def warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        click.echo(click.style("Note: ", fg="yellow") + text, err=True)
+
+
+@contextmanager
+def progress_bar(what: str, unit: str = "days") -> Iterator[Callable[[int, int], None]]:
+    """The bar appears with the first report, after any workers have been forked."""
+    if not sys.stderr.isatty():
+        yield _logged_progress(what, unit)
+        return
+    from rich import console, progress
+
+    columns = (
+        progress.TextColumn(what),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn(unit),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    bar = progress.Progress(*columns, console=console.Console(stderr=True), auto_refresh=False)
+    with ExitStack() as stack:
+
+        def update(done: int, total: int) -> None:
+            if not bar.task_ids:
+                stack.enter_context(bar).add_task(what)
+            bar.update(bar.task_ids[0], completed=done, total=total, refresh=True)
+
+        yield update
+
+
+def _logged_progress(what: str, unit: str) -> Callable[[int, int], None]:
+    last = time.monotonic()
+
+    def update(done: int, total: int) -> None:
+        nonlocal last
+        if time.monotonic() - last > _LOG_EVERY:
+            last = time.monotonic()
+            click.echo(f"{what}: {done} of {total} {unit}", err=True)
+
+    return update

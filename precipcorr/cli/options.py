@@ -1,0 +1,121 @@
+"""Command-line options, derived from the settings so that the two cannot differ."""
+
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from ..core.calendar import day_of
+from ..errors import InputError
+from ..settings import Settings, choices, validated
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path)
+_REPEATED = ("background", "obs", "ensemble")
+
+
+class Day(click.ParamType):
+    name = "date"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            return day_of(date.fromisoformat(value))
+        except ValueError:
+            self.fail(f"{value!r} is not a date like 2020-07-01.", param, ctx)
+
+
+class _Grouped(click.Option):
+    def __init__(self, *args: Any, group: str, **keywords: Any) -> None:
+        super().__init__(*args, **keywords)
+        self.group = group
+
+
+class Command(click.Command):
+    """Shows options under headings, and lets a shell glob follow an option that takes paths."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                groups.setdefault(getattr(option, "group", "Options"), []).append(record)
+        for heading, records in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if not any(isinstance(param, click.Argument) for param in self.params):
+            repeatable = {name for param in self.params if param.multiple for name in param.opts}
+            spelled: list[str] = []
+            for word in args:
+                if len(spelled) > 1 and spelled[-2] in repeatable and not word.startswith("-"):
+                    spelled.append(spelled[-2])
+                spelled.append(word)
+            args = spelled
+        return super().parse_args(ctx, args)
+
+
+def settings_options(
+    *groups: str, only: Iterable[str] = (), required: Iterable[str] = ()
+) -> Callable[[Function], Function]:
+    """Add the options of some groups of settings, and some single ones."""
+
+    def decorate(function: Function) -> Function:
+        for name, field in reversed(Settings.model_fields.items()):
+            assert isinstance(field.json_schema_extra, dict)
+            if (group := field.json_schema_extra["group"]) not in groups and name not in only:
+                continue
+            flag, words, text = (
+                "--" + name.replace("_", "-"),
+                choices(name),
+                field.description or "",
+            )
+            keywords: dict[str, Any] = {"metavar": field.title or "|".join(words)}
+            if field.annotation in (bool, bool | None):
+                flag, keywords = f"{flag}/--no-{flag[2:]}", {"default": None}
+            elif name in _REPEATED:
+                keywords |= {"multiple": True, "required": name in required}
+                text += " May be repeated."
+            elif field.default not in (None, ()):
+                shown = field.default if isinstance(field.default, tuple) else (field.default,)
+                text += f" Default: {','.join(map(str, shown))}."
+            function = click.option(flag, name, cls=_Grouped, group=group, help=text, **keywords)(
+                function
+            )
+        return function
+
+    return decorate
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, ())}
+
+
+def settings_from(options: Mapping[str, Any]) -> Settings:
+    try:
+        return validated(Settings, given(options))
+    except InputError as error:
+        name, _, rest = str(error).partition(" ")
+        if name not in Settings.model_fields:
+            raise
+        raise InputError(f"--{name.replace('_', '-')} {rest.removeprefix('= ')}") from None
+
+
+def period_options(function: Function) -> Function:
+    for flag, text in (("--end", "Last"), ("--start", "First")):
+        text += " UTC day. Default: as far as there are data."
+        function = click.option(flag, type=Day(), help=text)(function)
+    return function
+
+
+def worker_options(function: Function) -> Function:
+    text = "Run on this dask.distributed cluster."
+    function = click.option("--scheduler", metavar="ADDRESS", help=text)(function)
+    text = "Local processes. Default: one for each core."
+    return click.option("--workers", type=click.IntRange(1), metavar="N", help=text)(function)
+
+
+config_option = click.option(
+    "--config", type=PATH, required=True, metavar="FILE", help="The TOML file."
+)

@@ -1,0 +1,80 @@
+"""An xarray object seen as a container, so that it passes the same checks as a file."""
+
+import copy
+from collections.abc import Mapping
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from ..chunks import Box
+from ..formats.containers import Container, Variable
+
+_HOURS = "hours since 1970-01-01"
+
+
+class Labelled(Container):
+    """Knows a dataset's header, but holds fields only once `filled` has given it some."""
+
+    def __init__(self, dataset: xr.Dataset, name: str) -> None:
+        self.name, self.attrs, self.variables = name, dict(dataset.attrs), {}
+        self._arrays: dict[str, tuple[np.ndarray, tuple[int, ...]]] = {}
+        for key, variable in dataset.variables.items():
+            attrs = dict(variable.attrs)
+            if "bounds" in variable.encoding:
+                attrs["bounds"] = variable.encoding["bounds"]
+            if _is_header(variable):
+                if variable.chunks and not _matters(dataset, variable):
+                    continue  # reading it would start a computation
+                self._arrays[str(key)] = _numbers(variable.values, attrs), (0,) * variable.ndim
+            dims = tuple(map(str, variable.dims))
+            self.variables[str(key)] = Variable(str(key), dims, variable.shape, attrs)
+
+    def filled(self, arrays: Mapping[str, np.ndarray], dim: str = "", start: int = 0) -> "Labelled":
+        """A copy that holds these arrays, which begin at ``start`` along one dimension."""
+        twin = copy.copy(self)
+        twin._arrays = self._arrays | {
+            name: (values, tuple(start * (each == dim) for each in self.variables[name].dims))
+            for name, values in arrays.items()
+        }
+        return twin
+
+    def read(self, name: str, box: Box | None = None) -> np.ndarray:
+        values, corner = self._arrays[name]
+        if box:
+            values = values[
+                tuple(slice(p.start - at, p.stop - at) for p, at in zip(box, corner, strict=True))
+            ]
+        return np.array(values)
+
+
+def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
+    """A lone array becomes the variable with this name."""
+    if isinstance(data, xr.DataArray):
+        return data.to_dataset(name=name)
+    if isinstance(data, xr.Dataset):
+        return data
+    raise TypeError(f"expected an xarray Dataset or DataArray, not {type(data).__name__}")
+
+
+def _is_header(variable: xr.Variable) -> bool:
+    """Coordinates and their bounds."""
+    return variable.ndim < 2 or (variable.ndim == 2 and variable.shape[1] == 2)
+
+
+def _matters(dataset: xr.Dataset, variable: xr.Variable) -> bool:
+    """Time bounds do, unless stamps at half past already tell which hour is meant."""
+    if variable.ndim < 2 or variable.dtype.kind not in "MO":
+        return False
+    return not bool((dataset[variable.dims[0]].dt.minute == 30).all())
+
+
+def _numbers(values: np.ndarray, attrs: dict[str, object]) -> np.ndarray:
+    """Encode times as a file would have them."""
+    if values.dtype.kind == "M":
+        attrs["units"] = _HOURS
+        return (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "h")
+    if values.size and isinstance(values.flat[0], cftime.datetime):
+        attrs.update(units=_HOURS, calendar=values.flat[0].calendar)
+        return np.asarray(cftime.date2num(values, _HOURS), float)
+    return values

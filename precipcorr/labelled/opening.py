@@ -1,0 +1,204 @@
+"""Opening backgrounds, observations and corrected products as lazy xarray objects."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends.locks import HDF5_LOCK
+
+from ..core.calendar import day_of, hours_of, listed
+from ..core.end_of_day import EndOfDay
+from ..core.grids import Grid
+from ..core.regridding import remap
+from ..errors import FileError, GapError, InputError
+from ..formats.background import Background, background_from
+from ..formats.files import find_files
+from ..formats.observations import Observations, end_of_day, observations_from
+from ..output.layouts import find_store
+from ..output.provenance import describe
+from ..output.store import Store
+from ..settings import Settings, validated
+from .building import grid_coordinates, hourly_dataset, lazy_stack, with_status
+
+PathLike = str | os.PathLike[str]
+When = str | date | np.datetime64 | None
+_TITLES = {"cpcu": "CPC Global Precipitation", "cmap": "CMAP", "gpcp": "GPCP"}
+
+
+def open_background(
+    path: PathLike | Iterable[PathLike], *, start: When = None, end: When = None, **options: Any
+) -> xr.Dataset:
+    """Open hourly model precipitation: a file, a folder, a glob, or a list of them.
+
+    The fields have GEOS names and are float32 ``(time, lat, lon)`` in kg m-2 s-1, stamped HH:30,
+    with latitude rising. TLML comes too, if it is there and option M would need it. ``options``
+    are those of ``precipcorr correct``, such as ``variables`` or ``time_stamp``.
+    """
+    settings, first, last = validated(Settings, options), to_day(start), to_day(end)
+    files = find_files(as_list(path))
+    try:
+        background = background_from(files, settings.changed(method="BM"), near=first)
+    except InputError:  # perhaps only for lack of TLML
+        background = background_from(files, settings.changed(method="B"), near=first)
+    catalog = background.rain.files
+    catalog.confirm([hour for hour in catalog.steps() if _within(hour // 24, first, last)])
+    days: dict[int, list[int]] = {}
+    for hour in sorted(hour for hour in catalog.steps() if _within(hour // 24, first, last)):
+        days.setdefault(hour // 24, []).append(hour)
+    if not days:
+        raise GapError(f"The background holds only {listed(h // 24 for h in catalog.steps())}.")
+    names = [*background.fields.stored]
+    if temperature := background.temperature:
+        needed = [hour for day in days for hour in background.temperature_hours(day)]
+        temperature.files.confirm(needed)
+        names += ["TLML"]
+    lengths, grid = {day: len(hours) for day, hours in days.items()}, background.grid
+    fields = {
+        name: lazy_stack(partial(_read_hours, background, name), lengths, grid.shape, np.float32)
+        for name in names
+    }
+    hours = [hour for each in days.values() for hour in each]
+    return hourly_dataset(fields, hours, grid, {"product": background.product})
+
+
+def open_observations(
+    path: PathLike | Iterable[PathLike], *, start: When = None, end: When = None, **options: Any
+) -> xr.DataArray:
+    """Open daily or pentad observations, as means in mm/day with NaN where there are none.
+
+    ``time`` is the date of a day, or the first day of a pentad. Daily data have a coordinate
+    ``eod``, which `correct` uses. Grids are ``(time, lat, lon)`` and gauges ``(time, station)``.
+    ``options`` are those of ``precipcorr correct``, such as ``eod`` or ``obs_units``.
+    """
+    settings, first, last = validated(Settings, options), to_day(start), to_day(end)
+    files = find_files(as_list(path))
+    observations = observations_from(files, settings, near=first)
+
+    def wanted() -> list[int]:
+        held = sorted(observations.files.steps())
+        return [n for n in held if any(_within(d, first, last) for d in observations.days(n))]
+
+    observations.confirm(wanted())
+    if not (labels := wanted()):
+        raise GapError(
+            f"The observations hold only {listed(observations.files.steps(), observations.text)}."
+        )
+    header, where = observations.header, observations.where
+    values = lazy_stack(
+        partial(_read_window, observations), dict.fromkeys(labels, 1), where.shape, float
+    )
+    times = np.array([observations.days(label)[0] for label in labels], "datetime64[D]")
+    coordinates: dict[str, Any] = {"time": times.astype("datetime64[ns]")}
+    assert isinstance(where, Grid)
+    dims = ("lat", "lon")
+    coordinates |= grid_coordinates(where)
+    if not header.pentads and (hours := _eod(observations, files, settings)) is not None:
+        about = {"long_name": "end of the day, in hours after 00 UTC of its date"}
+        coordinates["eod"] = (dims if np.ndim(hours) else (), hours, about)
+    attrs = {
+        "long_name": f"{'pentad' if header.pentads else 'daily'} mean precipitation",
+        "units": "mm/day",
+        "dataset": _TITLES.get(header.product, header.product),
+    }
+    return xr.DataArray(values, coordinates, ("time", *dims), "precip", attrs)
+
+
+def open_product(folder: PathLike, *, start: When = None, end: When = None) -> xr.Dataset:
+    """Open the corrected days in an output folder, in any layout.
+
+    Absent days are left out of the time axis, and the coordinate ``provisional`` marks days that
+    lacked some input. If the grid changes in the period, all days are regridded conservatively
+    to the coarsest one.
+    """
+    store, first, last = find_store(Path(folder)), to_day(start), to_day(end)
+    days = [day for day in store.days() if _within(day, first, last)]
+    records = [record for day in days if (record := store.provenance(day))]
+    if not records:
+        raise FileError(folder, f"holds only {listed(store.days())}. Choose dates among these.")
+    grid = max((record.grid for record in records), key=lambda g: g.lat.step * g.lon.step)
+    names = [name for name in records[0].fields if all(name in r.fields for r in records)]
+    lengths = {record.day: 24 for record in records}
+    fields = {
+        name: lazy_stack(partial(_read_day, store, name, grid), lengths, grid.shape, np.float32)
+        for name in names or ["PRECTOT"]
+    }
+    hours = [hour for day in lengths for hour in hours_of(day)]
+    methods, backgrounds = (
+        " and ".join(dict.fromkeys(each))
+        for each in zip(*((r.method, r.background) for r in records), strict=True)
+    )
+    dataset = hourly_dataset(fields, hours, grid, describe(methods, backgrounds))
+    return with_status(dataset, [bool(record.missing) for record in records])
+
+
+def as_list(path: PathLike | Iterable[PathLike]) -> list[PathLike]:
+    return [path] if isinstance(path, str | os.PathLike) else list(path)
+
+
+def to_day(when: When) -> int | None:
+    if when is None:
+        return None
+    try:
+        return day_of(
+            when.date() if isinstance(when, datetime) else date.fromisoformat(str(when)[:10])
+        )
+    except ValueError:
+        raise InputError(f"{when!r} is not a date like 2020-07-01.") from None
+
+
+def _within(day: int, first: int | None, last: int | None) -> bool:
+    return (first is None or day >= first) and (last is None or day <= last)
+
+
+def _eod(
+    observations: Observations, files: list[Path], settings: Settings
+) -> np.ndarray | int | None:
+    """None if CPCU's map is not at hand; `correct` will then ask for it."""
+    if settings.eod is not None:
+        end = end_of_day(
+            observations,
+            files,
+            Path(settings.eod) if isinstance(settings.eod, str) else settings.eod,
+        )
+    else:
+        end = None
+        with suppress(InputError):
+            end = end_of_day(observations, files, None)
+    if not isinstance(end, EndOfDay):
+        return end
+    return end.at(observations.where)
+
+
+# Dask's threads may be reading other files through xarray at the same time, under its lock.
+
+
+def _read_hours(background: Background, name: str, day: int) -> np.ndarray:
+    with HDF5_LOCK:
+        values = (
+            background.kelvin_maps(day) if name == "TLML" else background.rain.read(day, name)[0]
+        )
+    held = [background.rain.files.get(hour) is not None for hour in hours_of(day)]
+    return values if all(held) else values[held]
+
+
+def _read_window(observations: Observations, label: int) -> np.ndarray:
+    with HDF5_LOCK:
+        observed = observations.read(label)
+    assert observed is not None
+    return observed.values[None]
+
+
+def _read_day(store: Store, name: str, grid: Grid, day: int) -> np.ndarray:
+    with HDF5_LOCK, store.open(day) as stored:
+        if stored is None:
+            raise FileError(store.folder, f"no longer holds {listed([day])}. Open it again.")
+        values, own = stored.read(name), stored.provenance.grid
+    if own == grid:
+        return values
+    return np.stack([remap(own, grid).mean(hour) for hour in values], dtype=np.float32)

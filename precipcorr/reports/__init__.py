@@ -1,0 +1,1 @@
+"""Looking at inputs and results: inspect, verify, plot and score."""

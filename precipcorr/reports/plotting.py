@@ -1,0 +1,177 @@
+"""One picture of a correction: four maps of a window, and the hours at a point."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colors, dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+
+from ..atomic import replacing
+from ..core.calendar import day_text, days_of, pentad_of
+from ..core.grids import Grid, Points
+from ..core.windows import Days
+from ..errors import InputError
+from .written import Stretch, Written
+
+RAIN_LEVELS = (0.1, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
+_RAIN_COLOURS = (
+    "#ffffff #eef7d9 #cdebb4 #97d6b9 #5dc0c0 #2fa3c2 #2078b4 #234da0 #2c2479 #7a1a8a #e0359b"
+)
+_FACTOR_LEVELS = (0.1, 0.25, 0.5, 0.8, 0.99, 1.01, 1.25, 2, 4, 10)
+_FACTOR_COLOURS = (
+    "#6b3d07 #a96c1e #d2a654 #ecd59b #f7edd3 #ffffff #d5ece8 #9bd7cd #53ab9f #1a7e76 #004f45"
+)
+_NO_DATA, INK, ACCENT = "#d9dce1", "#6b7280", "#1d63b0"
+
+
+@dataclass(frozen=True)
+class _Scale:
+    levels: tuple[float, ...]
+    colours: str
+    label: str
+
+    def keywords(self) -> dict[str, object]:
+        cmap, norm = colors.from_levels_and_colors(self.levels, self.colours.split(), "both")
+        return {"cmap": cmap.with_extremes(bad=_NO_DATA), "norm": norm}
+
+
+_RAIN = _Scale(RAIN_LEVELS, _RAIN_COLOURS, "mm/day")
+_FACTOR = _Scale(_FACTOR_LEVELS, _FACTOR_COLOURS, "factor")
+
+
+def plot(
+    written: Written,
+    path: Path,
+    day: int,
+    point: tuple[float, float] | None = None,
+    remark: str = "",
+) -> None:
+    """Draw the window labelled ``day``; without a point, the hours of its wettest changed cell."""
+    stretch = next((each for each in written.stretches() if day in each.days), None)
+    if stretch is None:
+        raise InputError(f"{day_text(day)} is damaged, or not from the last run. Make it again.")
+    layer = stretch.inputs.layers[0]
+    label = pentad_of(day) if layer.observations.header.pentads else day
+    days = days_of(layer.windows.hours(label))
+    grid, observed = layer.grid, layer.observations.read(label)
+    background, correction = (
+        stretch.engine.window_mean(0, label),
+        stretch.engine.correction(0, label),
+    )
+    # Where the window reaches past the written days, show what those days would complete.
+    result = stretch.window_mean(0, label)
+    result = np.where(
+        np.isnan(result), background * correction.factor + correction.addition, result
+    )
+    factor = correction.factor
+    if len(stretch.inputs.layers) > 1:  # the pentads' factor shows only in the result
+        factor = np.divide(result, background, out=np.ones(grid.shape), where=background > 0)
+    cell = _cell(grid, point, np.nan_to_num(result * (correction.factor != 1)))
+
+    height = float(
+        np.clip(5.4 * np.ptp(grid.lat_edges) / np.ptp(grid.lon.edges) / _squeeze(grid), 2.2, 4.6)
+    )
+    figure = Figure(figsize=(12, 2 * height + 4), layout="constrained")
+    panels = figure.add_gridspec(2, 1, height_ratios=[2 * height + 1, 2.8])
+    maps, series = figure.add_subfigure(panels[0]), figure.add_subfigure(panels[1])
+    axes = maps.subplots(2, 2, sharex=True, sharey=True).ravel()
+    where = layer.observations.where
+    seen = observed.values if observed else np.full(where.shape, np.nan)
+    _map(
+        axes[0],
+        grid,
+        grid,
+        background,
+        _RAIN,
+        f"Background ({stretch.inputs.background.product.upper()})",
+    )
+    _map(axes[1], grid, where, seen, _RAIN, "Observation (grey: none)")
+    _map(axes[2], grid, grid, result, _RAIN, "Result")
+    _map(axes[3], grid, grid, factor, _FACTOR, "Factor")
+    place = grid.lat.centres[cell[0]], grid.lon.centres[cell[1]]
+    for each in axes:
+        each.plot(place[1], place[0], "o", mfc="none", mec="#e11d1d", mew=1.8, ms=11)
+    _hours(series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label)
+    title = f"Method {stretch.inputs.method}, {layer.observations.text(label)}"
+    if isinstance(layer.windows, Days) and np.ptp(layer.windows.eod):
+        title += ", each cell over its own day"
+    figure.suptitle(f"{title} ({remark})" if remark else title, fontsize=15, weight="bold")
+    save(figure, path)
+
+
+def save(figure: Figure, path: Path) -> None:
+    kind = path.suffix.lstrip(".").lower()
+    if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
+        raise InputError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg.")
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=kind, dpi=100)
+
+
+def _cell(grid: Grid, point: tuple[float, float] | None, interest: np.ndarray) -> tuple[int, int]:
+    if point is None:
+        return divmod(int(interest.argmax()), grid.lon.size)
+    row, column = int(grid.rows_of(np.array(point[0]))), int(grid.columns_of(np.array(point[1])))
+    if min(row, column) < 0 or abs(point[0]) > 90:
+        raise InputError(f"The point {point[0]:g},{point[1]:g} is outside {grid}. Give LAT,LON.")
+    return row, column
+
+
+def _squeeze(grid: Grid) -> float:
+    return max(float(np.cos(np.radians(grid.lat.centres.mean()))), 0.4)
+
+
+def _map(
+    axes: Axes, frame: Grid, where: Grid | Points, values: np.ndarray, scale: _Scale, title: str
+) -> None:
+    west, east = frame.lon.edges[[0, -1]]
+    axes.set(facecolor=_NO_DATA, title=title, aspect=1 / _squeeze(frame))
+    keywords: dict[str, Any] = scale.keywords()
+    drawn: ScalarMappable
+    if isinstance(where, Grid):
+        for turn in (-360, 0, 360):  # the two grids may count longitude differently
+            edges = where.lon.edges + turn
+            if edges[0] < east and edges[-1] > west:
+                drawn = axes.pcolorfast(
+                    edges, where.lat_edges, np.ma.masked_invalid(values), **keywords
+                )
+    else:
+        lon = (where.lon - west) % 360 + west
+        drawn = axes.scatter(lon, where.lat, 34, values, edgecolors=INK, linewidths=0.3, **keywords)
+    axes.set(xlim=(west, east), ylim=frame.lat_edges[[0, -1]])
+    axes.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "WE"))
+    axes.yaxis.set_major_formatter(lambda y, _: _degrees(y, "SN"))
+    bar = axes.figure.colorbar(drawn, ax=axes, label=scale.label, ticks=scale.levels, shrink=0.9)
+    bar.formatter = ticker.FormatStrFormatter("%g")
+
+
+def _degrees(value: float, sides: str) -> str:
+    return f"{abs(value):g}°{sides[int(value > 0)] if value % 180 else ''}"
+
+
+def _hours(axes: Axes, stretch: Stretch, around: range, cell: tuple[int, int], label: int) -> None:
+    days = [day for day in around if day in stretch.days]
+    background, layer = stretch.inputs.background, stretch.inputs.layers[0]
+    before = [
+        sum(background.rain.read(day, name)[0][:, *cell] for name in background.fields.total)
+        for day in days
+    ]
+    after = [stretch.hours(day)[:, *cell] for day in days]
+    edges = np.arange(24 * days[0], 24 * days[-1] + 25) / 24  # matplotlib counts days from 1970
+    window = layer.windows.hours_of_cell(label, cell)
+    axes.axvspan(
+        window.start / 24, window.stop / 24, color="#fdf3d6", label="The window in the maps"
+    )
+    axes.stairs(np.hstack(after) * 3600, edges, fill=True, color=ACCENT, alpha=0.85, label="Result")
+    axes.stairs(np.hstack(before) * 3600, edges, color="#111827", linewidth=1.3, label="Background")
+    lat, lon = layer.grid.lat.centres[cell[0]], (layer.grid.lon.centres[cell[1]] + 180) % 360 - 180
+    title = f"Hours at {_degrees(lat, 'SN')}, {_degrees(lon, 'WE')} (UTC)"
+    axes.set(ylabel="mm/h", title=title, xlim=edges[[0, -1]], ylim=(0, None))
+    axes.xaxis.set_major_locator(dates.DayLocator())
+    axes.xaxis.set_minor_locator(dates.HourLocator(byhour=(6, 12, 18)))
+    axes.xaxis.set_major_formatter(dates.DateFormatter("%d %b"))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

@@ -1,0 +1,219 @@
+"""Checking written days against what their method promises.
+
+The promises are worked out here from the observations, without the factors that made the files.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..core.calendar import day_text, listed
+from ..core.methods import has_observation, taper_weight
+from ..errors import DamagedFile
+from ..pipeline.inputs import Layer
+from ..pipeline.running import Progress
+from ..settings import Settings
+from .written import Stretch, Written
+
+TOLERANCE = 1e-5  # relative
+_FLOOR = 1e-6  # mm/day
+_WET = 1.0  # mm/day; the misfit of drier observations says little
+_MISS_STEPS = 2000  # misses are counted in a histogram, to 0.05 %
+
+
+@dataclass
+class Verdict:
+    days: int = 0
+    windows: int = 0
+    worst: float = 0.0
+    broken: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    promises: set[str] = field(default_factory=set)
+    misses: np.ndarray = field(default_factory=lambda: np.zeros(_MISS_STEPS + 1, int))
+
+    def rows(self) -> list[tuple[str, str]]:
+        rows = [("Days checked", f"{self.days:,}"), ("Windows totalled", f"{self.windows:,}")]
+        rows += [("Promise", promise) for promise in sorted(self.promises)]
+        if self.promises:
+            rows.append(("Largest departure", f"{self.worst:.1e} (allowed: {TOLERANCE:.0e})"))
+        if count := self.misses.sum():
+            median = np.searchsorted(self.misses.cumsum(), count / 2) / _MISS_STEPS
+            rows.append(
+                (
+                    "Median miss",
+                    f"{100 * median:.1f} % at {count:,} observations of 1 mm/day or more",
+                )
+            )
+        return rows
+
+
+def verify(written: Written, progress: Progress = lambda done, total: None) -> Verdict:
+    verdict = Verdict()
+    if written.damaged:
+        verdict.broken.append(f"{listed(written.damaged)}: damaged or incomplete files")
+    if written.foreign:
+        verdict.notes.append(
+            f"Not checked, being made from other inputs or settings: {listed(written.foreign)}."
+        )
+    if written.changed:
+        verdict.notes.append(f"Input files have changed since {listed(written.changed)} were made.")
+    for stretch in written.stretches():
+        try:
+            _check_stretch(stretch, verdict, lambda: progress(verdict.days, written.count))
+        except DamagedFile as error:
+            if stretch.store.folder not in Path(error.file).parents:
+                raise
+            verdict.broken.append(f"{error.file}: {error.problem}")
+    if not verdict.windows and not verdict.broken:
+        verdict.notes.append("No whole window lies in these days, so no total could be compared.")
+    return verdict
+
+
+def _check_stretch(stretch: Stretch, verdict: Verdict, tick: Callable[[], None]) -> None:
+    layers, done = stretch.inputs.layers, set()
+    claimed = np.zeros(stretch.inputs.background.grid.shape, bool)  # by the first layer
+    for day in stretch.days:
+        _check_hours(stretch, day, verdict)
+        for label in layers[0].windows.labels(day):
+            claimed |= has_observation(stretch.engine.correction(0, label))
+        for number, layer in enumerate(layers):
+            last = day == stretch.days[-1]
+            for label in layer.windows.labels(day):
+                if (number, label) not in done and (
+                    last or label not in layer.windows.labels(day + 1)
+                ):
+                    done.add((number, label))
+                    _check_window(stretch, number, label, claimed, verdict)
+        verdict.days += 1
+        tick()
+
+
+def _check_hours(stretch: Stretch, day: int, verdict: Verdict) -> None:
+    """Totals cannot show a fault in a component, or in hours whose window is partly elsewhere."""
+    fresh = stretch.engine.correct(day).fields
+    with stretch.store.open(day) as stored:
+        for name in stretch.inputs.background.fields.written:
+            if stored is None or name not in stored.names:
+                verdict.broken.append(f"{day_text(day)}: {name} is absent")
+                continue
+            values = stored.read(name)
+            if np.array_equal(values, fresh[name]):
+                continue
+            wrong = ~np.isclose(values, fresh[name], TOLERANCE, _FLOOR / 86400, equal_nan=True)
+            if count := np.count_nonzero(wrong | (values < 0)):
+                verdict.broken.append(
+                    f"{day_text(day)}: {count:,} values of {name} are not what the inputs give"
+                )
+
+
+def _check_window(
+    stretch: Stretch, number: int, label: int, claimed: np.ndarray, verdict: Verdict
+) -> None:
+    layer = stretch.inputs.layers[number]
+    observed = layer.observations.read(label)
+    result, background = (
+        stretch.window_mean(number, label),
+        stretch.engine.window_mean(number, label),
+    )
+    cells = ~np.isnan(result) & ~np.isnan(background)
+    if number:
+        cells &= ~claimed
+    elif len(stretch.inputs.layers) > 1:
+        cells &= has_observation(stretch.engine.correction(0, label))
+    if observed is None or not cells.any():
+        return
+    weight = np.ones(cells.shape) if layer.excluded is None else 1.0 - layer.excluded
+    if layer.settings.uses("T"):
+        weight *= taper_weight(layer.grid.lat.centres, layer.settings.taper)[:, None]
+    verdict.windows += 1
+    _count_misses(layer, observed.values, np.where(cells & (weight == 1), result, np.nan), verdict)
+
+    check = _CHECKS[layer.settings.method[0]]
+    promise, got, expected = check(layer, observed.values, background, result, weight, cells)
+    departure = np.abs(got - expected) / (np.abs(expected) + _FLOOR / TOLERANCE)
+    verdict.promises.add(promise)
+    verdict.worst = max(verdict.worst, float(departure.max(initial=0)))
+    if count := np.count_nonzero(departure > TOLERANCE):
+        worst = departure.argmax()
+        verdict.broken.append(
+            f"{layer.observations.text(label)}: {got[worst]:.6g} mm/day where "
+            f"{expected[worst]:.6g} is promised"
+            + (f", and {count - 1:,} more cells" if count > 1 else "")
+        )
+
+
+Outcome = tuple[str, np.ndarray, np.ndarray]  # the promise, what was written, what it calls for
+
+
+def _promised(
+    observed: np.ndarray, background: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The amount that scaling must reach, and what option M must add to it."""
+    scaled = (
+        observed
+        if settings.max_factor is None
+        else np.minimum(observed, settings.max_factor * background)
+    )
+    scaled = np.where(
+        np.isnan(observed) | ~(background > settings.dry_threshold), background, scaled
+    )
+    return scaled, np.fmax(observed - scaled, 0) * settings.uses("M")
+
+
+def _check_b(
+    layer: Layer,
+    observed: np.ndarray,
+    background: np.ndarray,
+    result: np.ndarray,
+    weight: np.ndarray,
+    cells: np.ndarray,
+) -> Outcome:
+    regridded = layer.remap(layer.observed_grid, layer.grid).mean(observed)
+    target = np.add(*_promised(regridded, background, layer.settings))
+    expected = background + weight * (target - background)
+    return "B matches the regridded observation in each cell", result[cells], expected[cells]
+
+
+def _check_a(
+    layer: Layer,
+    observed: np.ndarray,
+    background: np.ndarray,
+    result: np.ndarray,
+    weight: np.ndarray,
+    cells: np.ndarray,
+) -> Outcome:
+    there, back = (
+        layer.remap(layer.grid, layer.observed_grid),
+        layer.remap(layer.observed_grid, layer.grid),
+    )
+    area = layer.grid.row_areas[:, None] * cells
+
+    def within_observed_cells(depth: np.ndarray) -> np.ndarray:
+        if (layer.settings.regridder, layer.settings.weighting) == ("exchange", "area"):
+            return there.spread(depth * cells) * layer.observed_grid.row_areas[:, None]
+        return back.adjoint(depth * area)  # other weights measure overlaps in their own way
+
+    aggregated, known = there.mean(background), np.nan_to_num(background)
+    scaled, added = _promised(observed, aggregated, layer.settings)
+    growth = np.divide(
+        scaled - aggregated, aggregated, out=np.zeros(scaled.shape), where=aggregated > 0
+    )
+    gain = growth * within_observed_cells(weight * known) + added * within_observed_cells(weight)
+    totals = np.nansum(result * area), np.sum(known * area) + gain.sum()
+    got, expected = (np.array([total / area.sum()]) for total in totals)
+    return "A conserves the observed total over the domain", got, expected
+
+
+_CHECKS = {"A": _check_a, "B": _check_b}
+
+
+def _count_misses(layer: Layer, observed: np.ndarray, result: np.ndarray, verdict: Verdict) -> None:
+    """How far the result is from each observation, which neither A nor B promises to meet."""
+    matched = layer.remap(layer.grid, layer.observed_grid).mean(result)
+    wet = (observed >= _WET) & ~np.isnan(matched)
+    miss = np.minimum(np.abs(matched[wet] / observed[wet] - 1), 1)
+    verdict.misses += np.bincount(
+        np.round(miss * _MISS_STEPS).astype(int), minlength=_MISS_STEPS + 1
+    )

@@ -1,0 +1,95 @@
+"""The days in an output folder, side by side with the inputs that they were made from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from ..core.calendar import stretches
+from ..core.windows import DaySums
+from ..errors import FileError
+from ..output.store import Store
+from ..pipeline.engine import Engine
+from ..pipeline.inputs import Inputs
+from ..pipeline.planning import Planner
+from ..pipeline.product import Product
+
+
+@dataclass
+class Stretch:
+    """Consecutive written days of one leg."""
+
+    days: range
+    inputs: Inputs
+    store: Store
+    engine: Engine
+    _sums: dict[int, list[DaySums]] = field(default_factory=dict)
+
+    def hours(self, day: int) -> np.ndarray:
+        """The written total precipitation of a day; NaN if there is none."""
+        with self.store.open(day) as stored:
+            if day in self.days and stored is not None and stored.has_total:
+                return stored.read("PRECTOT")
+        return np.broadcast_to(np.float32("nan"), (24, *self.inputs.background.grid.shape))
+
+    def window_mean(self, layer: int, label: int) -> np.ndarray:
+        """The written rain over a window in mm/day; NaN where it is not all there."""
+        return self.inputs.layers[layer].windows.mean(label, partial(self._day_sums, layer))
+
+    def _day_sums(self, layer: int, day: int) -> DaySums:
+        if day not in self._sums:
+            self._sums = {key: sums for key, sums in self._sums.items() if abs(key - day) < 8}
+            hours = self.hours(day)
+            self._sums[day] = [each.windows.sums(hours) for each in self.inputs.layers]
+        return self._sums[day][layer]
+
+
+class Written:
+    """Sorts the days of a folder by whether they can be compared with the inputs at hand."""
+
+    def __init__(self, product: Product, start: int | None = None, end: int | None = None) -> None:
+        self.store = store = product.store
+        days = [
+            d for d in store.days() if (start is None or d >= start) and (end is None or d <= end)
+        ]
+        if not days:
+            raise FileError(
+                product.folder, "holds no corrected days in that period. Check the dates."
+            )
+        self.damaged: list[int] = []
+        self.foreign: list[int] = []  # made with other settings, or from inputs that are gone
+        self.changed: list[int] = []  # made from other versions of the inputs
+        self._planner = Planner(product, near=days[0])
+        self._legs: dict[int, list[int]] = {}
+        for plan in self._planner.confirmed(days):
+            stored = store.provenance(plan.day)
+            if stored is None:
+                self.damaged.append(plan.day)
+                continue
+            wanted = self._planner.provenance(plan) if plan.leg == stored.leg else None
+            if wanted is None or (wanted.settings, wanted.missing) != (
+                stored.settings,
+                stored.missing,
+            ):
+                self.foreign.append(plan.day)
+                continue
+            if wanted.fingerprint != stored.fingerprint:
+                self.changed.append(plan.day)
+            self._legs.setdefault(stored.leg, []).append(plan.day)
+        if not self._legs and not self.damaged:
+            raise FileError(
+                product.folder,
+                "its days were made with other inputs or settings than those of the last run into "
+                "it. Run that again, or give --background and --obs.",
+            )
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self._legs.values()))
+
+    def stretches(self) -> Iterator[Stretch]:
+        for leg, days in self._legs.items():
+            for run in stretches(days):
+                inputs = self._planner.inputs(leg).restricted(run)
+                yield Stretch(run, inputs, self.store, Engine(inputs, run))
