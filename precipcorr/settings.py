@@ -35,6 +35,9 @@ Paths = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", "cf"]
 ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
 LayoutName = Literal["cf", "geosldas", "geosldas-daily", "agcm", "zarr"]
+NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
+    ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error"), "V"
+)
 SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 
@@ -180,8 +183,7 @@ class Settings(Model):
 
     @model_validator(mode="after")
     def _options_take_effect(self) -> Self:
-        owners = {"taper": "T", "mask": "X", "constraint": "V", "ensemble": "V"}
-        for name, letter in owners.items():
+        for name, letter in NEEDS_LETTER.items():
             if getattr(self, name) != Settings.model_fields[name].default and not self.uses(letter):
                 raise ValueError(
                     f"{name} would have no effect: it needs {letter} in the method, "

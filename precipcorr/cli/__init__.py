@@ -22,6 +22,7 @@ COMMANDS = {
     "inspect": ("looking", "Say what is in a file or a folder."),
     "verify": ("looking", "Check written days against the observations."),
     "plot": ("looking", "Draw maps of a correction and the hours at a point."),
+    "score": ("scoring", "Compare methods at withheld gauges."),
 }
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from .grids import Grid
+from .grids import Grid, Points
 
 _SLIVER = 1e-9  # degrees: a thinner overlap is rounding error between edges that coincide
 
@@ -19,7 +19,7 @@ _SLIVER = 1e-9  # degrees: a thinner overlap is rounding error between edges tha
 class Remap(ABC):
     """Weights from one grid to another: the share of a target cell in each source cell."""
 
-    def __init__(self, source: Grid, target: Grid) -> None:
+    def __init__(self, source: Grid, target: Grid | Points) -> None:
         self.source, self.target = source, target
 
     @abstractmethod

@@ -84,6 +84,11 @@ class Windows(ABC):
                 running += part[hour]
         return DaySums(early * 3600, running * 3600)
 
+    def tilt(self, day: int, *parts: np.ndarray) -> DaySums:
+        """Like `sums`, but a window's last hours less its first."""
+        signs = np.array([self.edge_signs(day, hour) for hour in range(24)])
+        return self.sums(*(part * signs.reshape(24, *signs.shape[1:] or (1, 1)) for part in parts))
+
 
 class Days(Windows):
     """The day labelled D is the 24 hours that end ``eod`` hours after 00 UTC of D.

@@ -32,7 +32,10 @@ class Catalog:
     """
 
     def __init__(
-        self, entries: Iterable[Entry], check: Callable[[Entry], None], skipped: Skipped | None
+        self,
+        entries: Iterable[Entry],
+        check: Callable[[Entry], None] | None = None,
+        skipped: Skipped | None = None,
     ) -> None:
         self.entries, self._check, self._skipped = list(entries), check, skipped
         self._reported: set[Entry] = set()
@@ -87,6 +90,7 @@ class Catalog:
                 )
 
     def _changes(self, entry: Entry) -> bool:
+        assert self._check is not None
         promised = list(entry.steps)
         try:
             self._check(entry)
@@ -103,11 +107,7 @@ class Catalog:
             if step in self._index:
                 held.setdefault(self._index[step], []).append(step)
         entries = [Entry(entry.source, kept, checked=True) for entry, kept in held.items()]
-        return Catalog(entries, _already_checked, None)
-
-
-def _already_checked(entry: Entry) -> None:
-    raise AssertionError(f"{entry.source.name} was not checked before it was listed")
+        return Catalog(entries)
 
 
 def _age(entry: Entry) -> int:

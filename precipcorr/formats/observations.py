@@ -1,7 +1,6 @@
 """The observed totals, put together from the user's files."""
 
 import hashlib
-import logging
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,25 +14,45 @@ from ..core.calendar import PENTADS_A_YEAR, day_text, pentad_days, pentad_text
 from ..core.climatology import rescale
 from ..core.end_of_day import EndOfDay
 from ..core.grids import Grid, Points
+from ..core.quality import screen
 from ..errors import FileError, InputError, OtherData
 from ..settings import Settings
 from . import cf_totals, cmap_text, cpcu, gpcp_daily, pentads
 from .catalog import Catalog, Entry, Skipped, set_aside, survey
 from .factors import read_factors
 from .files import SELF_DESCRIBING, day_in_name, kind_of
+from .gauge_tables import is_table, read_gauges
+from .gauges import Gauges
 from .maps import read_end_of_day
 from .netcdf import Source
 from .totals import Header, TotalsReader
 from .values import remove_negatives
 
-log = logging.getLogger(__name__)
+_QC_DAYS = 15  # on each side of a day, for the test of outliers in time
+
+
+class Finding(NamedTuple):
+    """An observation that was "rejected", or that a strong constraint left "unmet"."""
+
+    kind: str
+    station: str
+    lat: float
+    lon: float
+    value: float
+    reason: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.station or f'{self.lat:g}, {self.lon:g}'} with {self.value:g} mm; {self.reason}"
+        )
 
 
 class Observed(NamedTuple):
     """One window's means in mm/day, NaN where there is no observation."""
 
     values: np.ndarray
-    negatives: int = 0
+    negatives: int
+    rejected: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -73,14 +92,22 @@ class Observations:
     """Totals over days or pentads, on a grid or at gauges."""
 
     header: Header
-    readers: Readers
+    settings: Settings
     files: Catalog
+    gauges: Gauges | None = None
+    readers: Readers | None = None
     factors: np.ndarray | None = None
+    beside: tuple[Source, ...] = ()  # where to seek CPCU's EOD file
     _digests: dict[int, str] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def where(self) -> Grid | Points:
         return self.header.where
+
+    @property
+    def screened(self) -> bool:
+        """Whether quality control is on."""
+        return self.gauges is not None if self.settings.qc is None else self.settings.qc
 
     def text(self, label: int) -> str:
         return pentad_text(label) if self.header.pentads else day_text(label)
@@ -89,35 +116,88 @@ class Observations:
         """The dates that a label stands for."""
         return pentad_days(label) if self.header.pentads else range(label, label + 1)
 
+    def end_of_day(self, eod_map: Source | None = None) -> int | EndOfDay:
+        """The user's word, or else CPCU's map, the time bounds, or 24."""
+        eod = self.settings.eod
+        given = eod_map or (Path(eod) if isinstance(eod, str) else eod)
+        if given is None and self.header.product == "cpcu":
+            given = cpcu.find_eod(self.beside)
+        end = given if given is None or isinstance(given, int) else read_end_of_day(given)
+        if self.gauges:
+            return self.gauges.end_of_day(end)
+        return (self.header.eod or 24) if end is None else end
+
     def confirm(self, labels: Iterable[int]) -> None:
         """Open and check the files that these windows need."""
-        self.files.confirm(sorted(labels))
+        self.files.confirm(sorted({other for label in labels for other in self._around(label)}))
 
     def restricted(self, labels: range) -> "Observations":
-        """The same, knowing only the files that these windows need."""
-        return replace(self, files=self.files.listing(labels), _digests={})
+        """The same, knowing only what these windows need."""
+        needed = range(self._around(labels[0]).start, self._around(labels[-1]).stop)
+        gauges = self.gauges and self.gauges.during(needed)
+        return replace(self, files=self.files.listing(needed), gauges=gauges, _digests={})
 
     def read(self, label: int) -> Observed | None:
-        source = self.files.get(label)
-        if source is None:
+        if self.files.get(label) is None:
             return None
-        values = self.readers(source).read(source, label)
+        values, rejected = self._stored(label), []
+        if self.gauges:  # a negative in a table is a slip to be listed, not a code
+            rejected = self._rejections(label, values)
         negatives = remove_negatives(values)
+        if not self.gauges:
+            rejected = self._rejections(label, values)
         if self.factors is not None:
             values = rescale(values, label, self.factors)
-        return Observed(values, negatives)
+        return Observed(values, negatives, rejected)
+
+    def findings(self, kind: str, values: np.ndarray, reasons: dict[int, str]) -> list[Finding]:
+        """Name the observations at some flat indices."""
+        if not reasons:
+            return []
+        places, index = self._places, np.array(list(reasons))
+        names = [self.gauges.stations[n] for n in index] if self.gauges else [""] * index.size
+        numbers = (each.take(index).tolist() for each in (places.lat, places.lon, values))
+        return [Finding(kind, *row) for row in zip(names, *numbers, reasons.values(), strict=True)]
 
     def digest(self, label: int) -> str:
         """Changes when a window is revised, but not when its file merely grows by other windows."""
         if label not in self._digests:
             entry = self.files.entry(label)
-            if len(entry.steps) == 1 and self.factors is None and isinstance(entry.source, Path):
+            plain = self.factors is None and not self.screened and not self.gauges
+            if plain and len(entry.steps) == 1 and isinstance(entry.source, Path):
                 self._digests[label] = f"{isal_zlib.crc32(entry.source.read_bytes()):08x}"
-            else:
-                observed = self.read(label)
-                assert observed is not None
-                self._digests[label] = array_digest(np.nan_to_num(observed.values, nan=-1))
+            elif observed := self.read(label):
+                seen = ~np.isnan(observed.values)
+                where = self.where[seen].positions() if isinstance(self.where, Points) else seen
+                self._digests[label] = array_digest(where, observed.values[seen])
         return self._digests[label]
+
+    @property
+    def _places(self) -> Points:
+        return self.where.points() if isinstance(self.where, Grid) else self.where
+
+    def _around(self, label: int) -> range:
+        margin = _QC_DAYS if self.screened else 0
+        return range(label - margin, label + margin + 1)
+
+    def _stored(self, label: int) -> np.ndarray:
+        if self.gauges:
+            return self.gauges.days[label].copy()
+        source = self.files.entry(label).source
+        assert self.readers is not None
+        return self.readers(source).read(source, label)
+
+    def _rejections(self, label: int, values: np.ndarray) -> list[Finding]:
+        """Blank the values that fail quality control, and list them."""
+        if not self.screened:
+            return []
+        others = [n for n in self._around(label) if n != label and self.files.get(n) is not None]
+        reasons = screen(
+            values.ravel(), self._places, lambda: (self._stored(n).ravel() for n in others)
+        )
+        rejected = self.findings("rejected", values, reasons)
+        values.flat[list(reasons)] = np.nan
+        return rejected
 
 
 def array_digest(*arrays: np.ndarray) -> str:
@@ -128,12 +208,28 @@ def array_digest(*arrays: np.ndarray) -> str:
 
 
 def observations_from(
-    sources: Sequence[Source],
+    sources: Sequence[Source] | Gauges,
     settings: Settings,
     near: int | None = None,
     skipped: Skipped | None = None,
 ) -> Observations:
     """Recognise the product. Where names tell the dates, only files ``near`` a day are opened."""
+    if not isinstance(sources, Gauges):
+        paths = [source for source in sources if isinstance(source, Path)]
+        tables = [path for path in paths if is_table(path)]
+        if settings.obs_format != "gauges" and (settings.obs_format or len(tables) < len(sources)):
+            return _gridded(sources, settings, near, skipped)
+        sources = read_gauges(tables or paths, settings)
+    if settings.rescale:
+        raise InputError("--rescale is for CMAP pentads, not gauges. Drop it.")
+    header = Header("gauges", sources.places, list(sources.days), units="mm")
+    files = Catalog([Entry(Path(sources.name), header.labels, checked=True)])
+    return Observations(header, settings, files, sources)
+
+
+def _gridded(
+    sources: Sequence[Source], settings: Settings, near: int | None, skipped: Skipped | None
+) -> Observations:
     readers = Readers(
         settings, cf_totals.Gridded(settings.obs_variable, settings.obs_units, settings.fast_io)
     )
@@ -166,19 +262,10 @@ def observations_from(
         entry.rank = (not re.search(r"\dRT|\.RT|_rt_", Path(entry.source.name).name),)
     header = first[0][0]
     factors = read_factors(Path(settings.rescale), header) if settings.rescale else None
-    return Observations(header, readers, Catalog(entries, check, skipped), factors)
-
-
-def end_of_day(
-    observations: Observations, sources: Sequence[Source], given: int | Source | None
-) -> int | EndOfDay:
-    """The user's word, or else CPCU's map, the time bounds, or 24."""
-    header = observations.header
-    if given is None and header.product == "cpcu":
-        given = cpcu.find_eod(sources)
-    if given is None:
-        return 24 if header.eod is None else header.eod
-    return given if isinstance(given, int) else read_end_of_day(given)
+    beside = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]
+    files = Catalog(entries, check, skipped)
+    paths = tuple(source for source in beside if isinstance(source, Path))
+    return Observations(header, settings, files, None, readers, factors, paths)
 
 
 def _is_eod(source: Source) -> bool:

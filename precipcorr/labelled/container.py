@@ -8,7 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ..chunks import Box
+from ..core.grids import Points
+from ..errors import InputError
 from ..formats.containers import Container, Variable
+from ..formats.fields import precipitation_variable
+from ..formats.gauges import Gauges
+from ..formats.values import millimetres
+from ..settings import Settings
 
 _HOURS = "hours since 1970-01-01"
 
@@ -55,6 +61,30 @@ def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
     if isinstance(data, xr.Dataset):
         return data
     raise TypeError(f"expected an xarray Dataset or DataArray, not {type(data).__name__}")
+
+
+def as_gauges(data: xr.Dataset | xr.DataArray, settings: Settings) -> Gauges | None:
+    """Daily amounts as (time, station), if latitude and longitude lie along one dimension."""
+    dataset = as_dataset(data, settings.obs_variable or "precip")
+    container = Labelled(dataset, "the gauges")
+    lat, lon = container.find("lat", "latitude"), container.find("lon", "longitude")
+    if not lat or not lon or len(lat.dims) != 1 or lat.dims != lon.dims:
+        return None
+    variable = container.find(settings.obs_variable or "") or precipitation_variable(container)
+    if variable is None or len(variable.dims) != 2:
+        raise InputError("The gauges need one variable by time and station. Set obs_variable.")
+    amounts = dataset[variable.name].transpose(..., lat.dims[0])
+    days = amounts[amounts.dims[0]].values.astype("datetime64[D]").astype(int).tolist()
+    if len(set(days)) < len(days):
+        raise InputError("The gauges have two values for one day. Sum them to days first.")
+    scale = millimetres(container, variable, settings.obs_units, "obs_units", 86400)
+    places = Points(*(dataset[each.name].values.astype(float) for each in (lat, lon)))
+    own = dataset["eod"].fillna(-1) if "eod" in dataset and dataset["eod"].ndim == 1 else -1
+    stations = tuple(map(str, amounts[lat.dims[0]].values))
+    rows = dict(zip(days, amounts.values.astype(float) * scale, strict=True))
+    return Gauges(
+        container.name, stations, places, rows, np.broadcast_to(own, places.shape).astype(int)
+    )
 
 
 def _is_header(variable: xr.Variable) -> bool:

@@ -1,36 +1,31 @@
 """``precipcorr.correct``: the engine of the command line, on xarray objects."""
 
-import math
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-import dask.array as da
-import numpy as np
 import xarray as xr
-from dask.delayed import delayed
 
-from ..core.calendar import hours_of, stretches
+from ..core.calendar import hours_of
 from ..errors import InputError
-from ..formats.axes import find_axes
+from ..formats.axes import role_of
 from ..formats.background import background_from
 from ..formats.files import find_files
+from ..formats.gauges import Gauges
 from ..formats.netcdf import Source
 from ..output.provenance import describe
 from ..output.variables import DIAGNOSTICS
-from ..pipeline.engine import Engine
-from ..pipeline.inputs import Inputs, Layer
+from ..pipeline.inputs import Inputs, open_members
+from ..pipeline.layer import Layer
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..settings import Settings, validated
+from .blocks import Feed, compute
 from .building import hourly_dataset, with_status
-from .container import Labelled, as_dataset
+from .container import Labelled, as_dataset, as_gauges
 from .opening import PathLike, When, as_list, to_day
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
-_BLOCK_BYTES = 200 * 2**20  # of output in one task
 _NOT_IN_PYTHON = ("background", "obs", "layout", "ldas_name", "ldas_merra2", "stream")
 
 
@@ -76,37 +71,38 @@ def correct(
     """
     if idle := options.keys() & set(_NOT_IN_PYTHON):
         raise InputError(f"{min(idle)} is an option of the command line only. Drop it.")
-    hourly = _Feed.of(background, _total_name(background), "the background")
-    totals = (
-        None
-        if isinstance(observations, str | os.PathLike)
-        else _Feed.of(observations, "precip", "the observations")
-    )
-    if eod is None and totals and "eod" in totals.dataset.variables:
-        eod = totals.dataset["eod"]
     if isinstance(eod, xr.DataArray) and eod.ndim == 0:
-        eod = eod.item()
-    maps = {"eod": eod, "mask": mask}
+        eod = int(eod)
+    mask = mask if mask is None or isinstance(mask, xr.DataArray) else str(mask)
+    maps = {"eod": _own_eod(observations) if eod is None else eod, "mask": mask}
     # A map in memory stands in for a file, so that the same rules hold for it.
-    named = {
-        key: key if isinstance(value, xr.DataArray) else value and str(value)
-        for key, value in maps.items()
-    }
-    settings = validated(Settings, {**options, **named, "method": method})
-
-    opened = background_from([hourly.container], settings)
-    sources: Sequence[Source] = [totals.container] if totals else find_files(as_list(observations))  # type: ignore[arg-type]
-    layer = Layer.build(
-        settings, opened.grid, sources, eod=_map(eod, "eod"), mask=_map(mask, "mask")
+    named = {key: key if isinstance(v, xr.DataArray) else v for key, v in maps.items()}
+    listed: list[Any] = _members(ensemble)
+    settings = validated(
+        Settings, {**options, **named, "method": method, "ensemble": ["-"] * len(listed)}
     )
-    inputs = Inputs(opened, (layer,))
+
+    feeds = [Feed.of(each, _total_name(each), "the background") for each in (background, *listed)]
+    opened = background_from([feeds[0].container], settings)
+    members = open_members([[feed.container] for feed in feeds[1:]], opened, settings)
+    sources: Sequence[Source] | Gauges
+    if not isinstance(observations, xr.Dataset | xr.DataArray):
+        sources = find_files(as_list(observations))
+    elif gauges := as_gauges(observations, settings):
+        sources = gauges
+    else:
+        feeds.append(Feed.of(observations, settings.obs_variable or "precip", "the observations"))
+        sources = [feeds[-1].container]
+    eod_map, mask_map = (_map(value, key) for key, value in maps.items())
+    layer = Layer.build(settings, opened.grid, sources, eod=eod_map, mask=mask_map)
+    inputs = Inputs(opened, (layer,), members)
     planner = Planner(Product.simple(Path(), settings), opened=inputs)
     plans = planner.confirmed(planner.period(to_day(start), to_day(end), settings.on_gap))
     planner.refuse_gaps(plans, settings.on_gap)
     plans = [plan for plan in plans if plan.leg is not None]
 
     days = [plan.day for plan in plans]
-    fields = _compute(inputs, days, [hourly, *filter(None, [totals])])
+    fields = compute(inputs, days, feeds)
     hours = [hour for day in days for hour in hours_of(day)]
     result = hourly_dataset(fields, hours, opened.grid, describe(settings.method, opened.product))
     result = with_status(
@@ -118,69 +114,22 @@ def correct(
     return result
 
 
-@dataclass(frozen=True)
-class _Feed:
-    """A dataset, whose steps reach the engine block by block through its container."""
-
-    dataset: xr.Dataset
-    container: Labelled
-
-    @classmethod
-    def of(cls, data: xr.Dataset | xr.DataArray, variable: str, name: str) -> "_Feed":
-        dataset = as_dataset(data, variable)
-        return cls(dataset, Labelled(dataset, name))
-
-    def cut(self, inputs: Inputs) -> tuple[dict[str, Any], str, int]:
-        """The steps that some inputs will read, their dimension, and the index of the first."""
-        names, steps = inputs.steps_read(self.container)
-        axes = find_axes(self.container, self.container.variables[names[0]])
-        dim = axes.variable.dims[axes.positions["time"]] if "time" in axes.positions else ""
-        first = min(steps, default=0)
-        part = self.dataset[names].isel(
-            {dim: slice(first, max(steps, default=0) + 1)} if dim else {}
-        )
-        return {name: part[name].data for name in names}, dim, first
+def _own_eod(observations: object) -> int | xr.DataArray | None:
+    """The end of day that `open_observations` attaches. Gauges carry theirs along."""
+    if not isinstance(observations, xr.Dataset | xr.DataArray):
+        return None
+    eod = as_dataset(observations, "precip").get("eod")
+    return None if eod is None or eod.ndim == 1 else eod if eod.ndim else int(eod)
 
 
-def _compute(inputs: Inputs, days: list[int], feeds: list[_Feed]) -> dict[str, Any]:
-    shape = inputs.background.grid.shape
-    names = inputs.background.fields.written + DIAGNOSTICS * inputs.settings.diagnostics
-    lazy = any(feed.dataset.chunks for feed in feeds)
-    length = min(max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape)), 1), 32)
-    blocks = [run[at : at + length] for run in stretches(days) for at in range(0, len(run), length)]
-    parts: dict[str, list[Any]] = {name: [] for name in names}
-    for block in blocks:
-        needed = inputs.restricted(block)
-        task = _Task(needed, block, [feed.container for feed in feeds])
-        cuts = [feed.cut(needed) for feed in feeds]
-        outcome = delayed(task, pure=False, traverse=False)(cuts) if lazy else task(cuts)
-        for name in names:
-            dtype = np.int8 if name == "FLAG" else np.float32
-            size = (24 * len(block), *shape)
-            parts[name].append(
-                da.from_delayed(outcome[name], size, dtype) if lazy else outcome[name]
-            )
-    return {name: (da if lazy else np).concatenate(pieces) for name, pieces in parts.items()}
-
-
-class _Task:
-    """Corrects one block of days. Dask sends it to a worker without looking inside."""
-
-    __name__ = "correct"
-
-    def __init__(self, inputs: Inputs, days: range, containers: list[Labelled]) -> None:
-        self._inputs, self._days, self._containers = inputs, days, containers
-
-    def __call__(self, cuts: list[tuple[dict[str, np.ndarray], str, int]]) -> dict[str, np.ndarray]:
-        filled = {each: each.filled(*cut) for each, cut in zip(self._containers, cuts, strict=True)}
-        inputs = self._inputs.restricted(self._days)  # its own catalogues, free to change
-        for catalog in inputs.catalogs():
-            for entry in catalog.entries:
-                if isinstance(entry.source, Labelled):
-                    entry.source = filled[entry.source]
-        engine = Engine(inputs, self._days)
-        days = [engine.correct(day).fields for day in self._days]
-        return {name: np.concatenate([day.pop(name) for day in days]) for name in list(days[0])}
+def _members(ensemble: Any) -> list[xr.Dataset | xr.DataArray]:
+    if not isinstance(ensemble, xr.Dataset | xr.DataArray):
+        return list(ensemble)
+    container = Labelled(as_dataset(ensemble, "PRECTOT"), "the ensemble")
+    extra = [dim for dim in ensemble.dims if not role_of(container, str(dim))]
+    if len(extra) != 1:
+        raise InputError("The ensemble needs one dimension besides time, latitude and longitude.")
+    return [ensemble.isel({extra[0]: number}) for number in range(ensemble.sizes[extra[0]])]
 
 
 def _total_name(background: xr.Dataset | xr.DataArray) -> str:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from contextlib import suppress
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,7 @@ from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
 from ..formats.background import Background, background_from
 from ..formats.files import find_files
-from ..formats.observations import Observations, end_of_day, observations_from
+from ..formats.observations import Observations, observations_from
 from ..output.layouts import find_store
 from ..output.provenance import describe
 from ..output.store import Store
@@ -77,8 +76,8 @@ def open_observations(
     ``options`` are those of ``precipcorr correct``, such as ``eod`` or ``obs_units``.
     """
     settings, first, last = validated(Settings, options), to_day(start), to_day(end)
-    files = find_files(as_list(path))
-    observations = observations_from(files, settings, near=first)
+    settings = settings.changed(qc=bool(settings.qc))  # `correct` does it, and only once
+    observations = observations_from(find_files(as_list(path)), settings, near=first)
 
     def wanted() -> list[int]:
         held = sorted(observations.files.steps())
@@ -95,10 +94,14 @@ def open_observations(
     )
     times = np.array([observations.days(label)[0] for label in labels], "datetime64[D]")
     coordinates: dict[str, Any] = {"time": times.astype("datetime64[ns]")}
-    assert isinstance(where, Grid)
-    dims = ("lat", "lon")
-    coordinates |= grid_coordinates(where)
-    if not header.pentads and (hours := _eod(observations, files, settings)) is not None:
+    if isinstance(where, Grid):
+        dims: tuple[str, ...] = ("lat", "lon")
+        coordinates |= grid_coordinates(where)
+    elif observations.gauges:
+        dims, values = ("station",), values.compute(scheduler="synchronous")
+        coordinates["station"] = list(observations.gauges.stations)
+        coordinates |= {"lat": (dims, where.lat), "lon": (dims, where.lon)}
+    if not header.pentads and (hours := _eod(observations)) is not None:
         about = {"long_name": "end of the day, in hours after 00 UTC of its date"}
         coordinates["eod"] = (dims if np.ndim(hours) else (), hours, about)
     attrs = {
@@ -156,23 +159,15 @@ def _within(day: int, first: int | None, last: int | None) -> bool:
     return (first is None or day >= first) and (last is None or day <= last)
 
 
-def _eod(
-    observations: Observations, files: list[Path], settings: Settings
-) -> np.ndarray | int | None:
+def _eod(observations: Observations) -> np.ndarray | int | None:
     """None if CPCU's map is not at hand; `correct` will then ask for it."""
-    if settings.eod is not None:
-        end = end_of_day(
-            observations,
-            files,
-            Path(settings.eod) if isinstance(settings.eod, str) else settings.eod,
-        )
-    else:
-        end = None
-        with suppress(InputError):
-            end = end_of_day(observations, files, None)
-    if not isinstance(end, EndOfDay):
-        return end
-    return end.at(observations.where)
+    try:
+        end = observations.end_of_day()
+    except InputError:
+        if observations.settings.eod is not None:
+            raise
+        return None
+    return end.at(observations.where) if isinstance(end, EndOfDay) else end
 
 
 # Dask's threads may be reading other files through xarray at the same time, under its lock.

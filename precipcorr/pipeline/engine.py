@@ -10,7 +10,8 @@ from ..core import methods
 from ..core.hours import DayCorrection
 from ..core.methods import Correction, Flag
 from ..core.windows import DaySums
-from .inputs import Inputs, Layer
+from ..formats.observations import Finding
+from .inputs import Inputs
 from .summary import Tally
 
 # A day's total is decoded for the windows around it and kept for its own turn. Past this many
@@ -22,6 +23,7 @@ _MOST_KEPT = 750 * 2**20
 class CorrectedDay:
     fields: dict[str, np.ndarray]
     tally: Tally
+    findings: dict[int, list[Finding]]  # by date, for the windows that were first used by this day
 
 
 class Engine:
@@ -33,6 +35,7 @@ class Engine:
         self._sums: dict[int, list[DaySums]] = {}
         self._corrections: dict[tuple[int, int], Correction] = {}
         self._tally = Tally()
+        self._findings: dict[int, list[Finding]] = {}
 
     def correct(self, day: int) -> CorrectedDay:
         self.forget_before(day)
@@ -46,8 +49,10 @@ class Engine:
         correction.apply(fields, partial(background.kelvin, day))
         if settings.diagnostics:
             fields |= _diagnostics(correction)
-        tally, self._tally = self._tally, Tally()
-        return CorrectedDay(fields, tally)
+        result = CorrectedDay(fields, self._tally, self._findings)
+        self._tally, self._findings = Tally(), {}
+        result.tally.add_findings(result.findings)
+        return result
 
     def day_correction(self, day: int) -> DayCorrection:
         layers = self._inputs.layers
@@ -67,27 +72,29 @@ class Engine:
         """Steps (ii) to (iv) and the options, for one window of one layer."""
         if (number, label) not in self._corrections:
             layer = self._inputs.layers[number]
-            settings, result = layer.settings, self._by_method(number, layer, label)
-            if settings.uses("M"):
-                result = methods.option_m(result)
-            if settings.uses("T"):
-                result = methods.option_t(result, layer.grid.lat.centres, settings.taper)
-            if layer.excluded is not None:
-                result = methods.option_x(result, layer.excluded)
+            observed = layer.observations.read(label)
+            if observed is None:
+                result = methods.unchanged(layer.grid.shape, Flag.OBSERVATION_GAP)
+            else:
+                background, members = self.window_mean(number, label), partial(self.members, label)
+                result, unmet = layer.correction(background, observed.values, members)
+                self._tally.add_window(layer.observations, label, observed)
+                day = layer.observations.days(label)[0]
+                self._findings.setdefault(day, []).extend(observed.rejected + unmet)
             self._corrections[number, label] = result
         return self._corrections[number, label]
 
-    def _by_method(self, number: int, layer: Layer, label: int) -> Correction:
-        observed = layer.observations.read(label)
-        if observed is None:
-            return methods.unchanged(layer.grid.shape, Flag.OBSERVATION_GAP)
-        self._tally.add_window(layer.observations, label, observed)
-        background, settings = self.window_mean(number, label), layer.settings
-        back = layer.remap(layer.observed_grid, layer.grid)
-        if settings.uses("B"):
-            return methods.method_b(background, observed.values, back, settings)
-        there = layer.remap(layer.grid, layer.observed_grid)
-        return methods.method_a(background, observed.values, there, back, settings)
+    def members(self, label: int) -> np.ndarray:
+        """Method V's ensemble over one window: the user's, or else the background shifted."""
+        from ..variational.covariance import shifted_members
+
+        first = len(self._inputs.layers)
+        extra = range(first, first + (len(self._inputs.members) or 1))
+        layer = self._inputs.layers[0]
+        means = np.array([layer.windows.mean(label, partial(self._day_sums, n)) for n in extra])
+        if self._inputs.members:
+            return means
+        return shifted_members(layer.grid, self.window_mean(0, label), means[0])
 
     def _part(self, number: int, day: int, late: bool) -> Correction:
         """For each cell, the correction of the window that its early or late hours are in."""
@@ -97,18 +104,26 @@ class Engine:
             result = methods.choose(cells, self.correction(number, label), result)
         return result
 
-    def _day_sums(self, layer: int, day: int) -> DaySums:
+    def _day_sums(self, number: int, day: int) -> DaySums:
+        """A day's sums: for each layer's windows, and after those for method V's ensemble."""
         if day not in self._sums:
             background = self._inputs.background
             read = {name: background.rain.read(day, name) for name in background.fields.total}
             parts = [values for values, _ in read.values()]
-            self._sums[day] = [each.windows.sums(*parts) for each in self._inputs.layers]
-            if (
-                day in self._ahead
-                and (len(self._kept) + 1) * len(parts) * parts[0].nbytes <= _MOST_KEPT
-            ):
+            self._sums[day] = [layer.windows.sums(*parts) for layer in self._inputs.layers]
+            if self._inputs.settings.uses("V"):
+                self._sums[day] += self._ensemble_sums(day, parts)
+            room = _MOST_KEPT // (len(parts) * parts[0].nbytes)
+            if day in self._ahead and len(self._kept) < room:
                 self._kept[day] = read
-        return self._sums[day][layer]
+        return self._sums[day][number]
+
+    def _ensemble_sums(self, day: int, parts: list[np.ndarray]) -> list[DaySums]:
+        windows = self._inputs.layers[0].windows
+        return [
+            windows.sums(*(member.rain.read(day, name)[0] for name in member.fields.total))
+            for member in self._inputs.members
+        ] or [windows.tilt(day, *parts)]
 
     def forget_before(self, day: int) -> None:
         """Drop what no day from this one on needs."""

@@ -2,102 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from ..core.africa import africa
 from ..core.calendar import days_of, hour_text, hours_of, listed
-from ..core.end_of_day import EndOfDay
-from ..core.grids import Grid
-from ..core.regridding import Remap, remap
-from ..core.windows import Days, Pentads, Windows
 from ..errors import InputError
 from ..formats.background import Background, background_from
 from ..formats.catalog import Catalog, Skipped
-from ..formats.containers import Container
-from ..formats.files import find_files
+from ..formats.files import expand, find_files
 from ..formats.hourly import Series
-from ..formats.maps import read_mask
 from ..formats.netcdf import Source
-from ..formats.observations import Observations, array_digest, end_of_day, observations_from
-from ..settings import PATH_SETTINGS, Settings
+from ..formats.observations import Observations
+from ..settings import Settings
+from .layer import Layer
 from .product import Leg
-
-
-@dataclass(frozen=True)
-class Layer:
-    """One set of observations, with its method and its windows on the background grid."""
-
-    settings: Settings
-    observations: Observations
-    grid: Grid
-    windows: Windows
-    excluded: np.ndarray | None  # option X
-
-    @classmethod
-    def build(
-        cls,
-        settings: Settings,
-        grid: Grid,
-        sources: Sequence[Source],
-        near: int | None = None,
-        skipped: Skipped | None = None,
-        eod: Source | None = None,
-        mask: Source | None = None,
-    ) -> "Layer":
-        """Open the observations. ``eod`` and ``mask`` stand in for the files in the settings."""
-        observations = observations_from(sources, settings, near, skipped)
-        given = eod or (Path(settings.eod) if isinstance(settings.eod, str) else settings.eod)
-        if not observations.header.pentads:
-            end = end_of_day(observations, sources, given)
-            hours = end.on(grid) if isinstance(end, EndOfDay) else np.full(grid.shape, end)
-            windows: Windows = Days(hours)
-        elif given in (None, 24):
-            windows = Pentads(grid.shape)
-        else:
-            raise InputError("Pentads always run from 00 UTC, so --eod does not apply. Drop it.")
-        mask = mask or (Path(settings.mask) if settings.mask else None)
-        excluded = read_mask(mask, grid) if mask else africa(grid) if settings.uses("X") else None
-        layer = cls(settings, observations, grid, windows, excluded)
-        layer.remap(layer.observed_grid, grid)  # fails now if it is going to
-        return layer
-
-    @property
-    def observed_grid(self) -> Grid:
-        assert isinstance(self.observations.where, Grid)
-        return self.observations.where
-
-    def remap(self, source: Grid, target: Grid) -> Remap:
-        return remap(source, target, self.settings.weighting, self.settings.regridder)
-
-    def hours_read(self, day: int) -> range:
-        """The background hours that can affect a day.
-
-        Except in method B, a cell also depends on its neighbours, whose window with the same
-        label may lie up to a day further off where the end of day changes between them.
-        """
-        if self.settings.uses("B"):
-            return self.windows.hours_around(day)
-        labels = self.windows.labels(day)
-        return range(self.windows.hours(labels[0]).start, self.windows.hours(labels[-1]).stop)
-
-    @cached_property
-    def recorded_settings(self) -> dict[str, Any]:
-        """All that decides the values, with the content of maps in place of their paths."""
-        unrecorded = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format"}
-        record = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=unrecorded)
-        record["method"] = self.settings.method
-        if isinstance(self.windows, Days):
-            eod = self.windows.eod
-            record["eod"] = f"map {array_digest(eod)}" if np.ptp(eod) else int(eod.flat[0])
-        if self.settings.mask and self.excluded is not None:
-            record["mask"] = f"map {array_digest(self.excluded)}"
-        if self.settings.rescale:
-            record["rescale"] = True
-        return record
 
 
 @dataclass
@@ -134,6 +50,7 @@ class Gaps:
 class Inputs:
     background: Background
     layers: tuple[Layer, ...]
+    members: tuple[Background, ...] = ()
 
     @classmethod
     def open(cls, leg: Leg, near: int | None = None, skipped: Skipped | None = None) -> "Inputs":
@@ -143,7 +60,10 @@ class Inputs:
             Layer.build(each, background.grid, find_files(each.obs), near, skipped)
             for each in leg.layers
         ]
-        return cls(background, tuple(layers))
+        members = open_members(
+            _member_files(settings.ensemble), background, settings, near, skipped
+        )
+        return cls(background, tuple(layers), members)
 
     @property
     def settings(self) -> Settings:
@@ -161,11 +81,14 @@ class Inputs:
         return _union([layer.windows.hours_around(day) for layer in self.layers])
 
     def absent(self, hours: range) -> set[int]:
-        return self.background.rain.files.absent(hours)
+        """The hours that the background or a member lacks."""
+        return set().union(
+            *(each.rain.files.absent(hours) for each in (self.background, *self.members))
+        )
 
     def has_day(self, day: int) -> bool:
         """Whether there is a whole day of background to write."""
-        return not self.absent(hours_of(day))
+        return not self.background.rain.files.absent(hours_of(day))
 
     def gaps(self, day: int) -> Gaps:
         gaps = Gaps(self.absent(self.hours_needed(day)))
@@ -212,7 +135,9 @@ class Inputs:
 
     def confirm_background(self, days: Sequence[int]) -> None:
         """Open and check the background files that these days use."""
-        self.background.rain.files.confirm(sorted({h for d in days for h in self.hours_read(d)}))
+        hours = sorted({hour for day in days for hour in self.hours_read(day)})
+        for each in (self.background, *self.members):
+            each.rain.files.confirm(hours)
         if temperature := self.background.temperature:
             temperature.files.confirm(h for d in days for h in self.background.temperature_hours(d))
 
@@ -223,31 +148,47 @@ class Inputs:
         for layer in self.layers:
             labels = _union([layer.windows.labels(day) for day in (days[0], days[-1])])
             layers.append(replace(layer, observations=layer.observations.restricted(labels)))
-        return replace(self, background=self.background.restricted(hours), layers=tuple(layers))
+        members = tuple(member.restricted(hours) for member in self.members)
+        return Inputs(self.background.restricted(hours), tuple(layers), members)
 
     def series(self) -> list[Series]:
         """All hourly inputs."""
-        return [each for each in (self.background.rain, self.background.temperature) if each]
+        own = self.background.rain, self.background.temperature
+        return [each for each in own if each] + [member.rain for member in self.members]
 
     def catalogs(self) -> list[Catalog]:
         totals = [layer.observations.files for layer in self.layers]
         return [series.files for series in self.series()] + totals
 
-    def steps_read(self, source: Container) -> tuple[list[str], list[int]]:
-        """The variables and the time steps of one source that these inputs know of."""
-        names, steps = set(), set()
-        for series in self.series():
-            for entry in (each for each in series.files.entries if each.source is source):
-                for name in series.reader.names:
-                    _, axes, hours = series.reader.open(source, name)
-                    names.add(axes.variable.name)
-                    steps.update(np.flatnonzero(np.isin(hours, entry.steps)).tolist())
-        for observations in (layer.observations for layer in self.layers):
-            if observations.header.variable in source.variables and not names:
-                names.add(observations.header.variable)
-                held = np.isin(observations.header.labels, list(observations.files.steps()))
-                steps.update(np.flatnonzero(held).tolist())
-        return sorted(names), sorted(steps)
+
+def open_members(
+    members: Sequence[Sequence[Source]],
+    background: Background,
+    settings: Settings,
+    near: int | None = None,
+    skipped: Skipped | None = None,
+) -> tuple[Background, ...]:
+    """The user's ensemble for method V. Only each member's total is used."""
+    if len(members) == 1:
+        raise InputError("An ensemble needs at least two members. Repeat --ensemble for each.")
+    plain = settings.changed(method=settings.method.replace("M", ""), variables=())
+    opened = tuple(background_from(sources, plain, near, skipped) for sources in members)
+    for sources, member in zip(members, opened, strict=True):
+        if member.grid != background.grid:
+            raise InputError(
+                f"{sources[0].name}: this member has {member.grid}, but the background has "
+                f"{background.grid}. Regrid it."
+            )
+    return opened
+
+
+def _member_files(paths: tuple[str, ...]) -> list[list[Source]]:
+    """Each path is a member; but a lone glob or folder stands for the members in it."""
+    if len(paths) == 1:
+        found = expand(paths[0])
+        inside = sorted(found[0].glob("[!.]*")) if len(found) == 1 and found[0].is_dir() else found
+        paths = tuple(map(str, inside)) or paths
+    return [list(find_files([path])) for path in paths]
 
 
 def _union(ranges: list[range]) -> range:

@@ -182,6 +182,8 @@ class Planner:
         if background.temperature:
             steps = background.temperature_hours(day)
             files["temperature"] = self._files(background.temperature.files, steps)
+        if inputs.members:
+            files["ensemble"] = [self._files(member.rain.files, hours) for member in inputs.members]
         files["observations"] = [
             (
                 layer.observations.header.product,

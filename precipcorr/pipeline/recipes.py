@@ -8,7 +8,7 @@ from typing import Any
 from ..core.calendar import day_of
 from ..errors import InputError
 from ..formats.geos import TRIPLET
-from ..settings import Settings, validated
+from ..settings import NEEDS_LETTER, Settings, validated
 from .product import Leg
 
 FACTORS = "cmap-factors"  # the source that holds the file from rescale-cmap
@@ -119,12 +119,8 @@ def _layer(
     obs: str, method: str, sources: Mapping[str, tuple[str, ...]], options: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The settings of one layer: the user's options go only where they mean something."""
-    fits = {
-        "eod": obs == "cpcu",
-        "taper": "T" in method,
-        "mask": "X" in method,
-        "rescale": obs == "cmap",
-    }
+    fits = {"eod": obs == "cpcu", "rescale": obs == "cmap"}
+    fits |= {key: letter in method for key, letter in NEEDS_LETTER.items()}
     values = {key: value for key, value in options.items() if fits.get(key, True)}
     if obs == "cmap" and FACTORS in sources:
         values["rescale"] = sources[FACTORS][0]

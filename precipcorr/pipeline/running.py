@@ -9,6 +9,7 @@ from itertools import groupby, islice
 
 from ..core.calendar import stretches
 from ..errors import FileError
+from ..output.findings import write_findings
 from ..output.provenance import Provenance
 from ..output.store import Store
 from .engine import Engine
@@ -95,6 +96,8 @@ def make_run(run: Run, after_day: Callable[[], None] = lambda: None) -> tuple[li
 
 def _make_day(engine: Engine, store: Store, provenance: Provenance) -> Tally:
     corrected = engine.correct(provenance.day)
+    for day, findings in corrected.findings.items():
+        write_findings(store.folder, day, findings)
     store.write(provenance, corrected.fields)
     return corrected.tally
 

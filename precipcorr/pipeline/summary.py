@@ -7,11 +7,13 @@ import numpy as np
 
 from ..core.calendar import day_text, listed
 from ..core.hours import DayCorrection
+from ..core.quality import WORLD_RECORD
 from ..core.windows import DaySums
-from ..formats.observations import Observations, Observed
+from ..formats.observations import Finding, Observations, Observed
+from ..output.findings import FOLDER
 
 EXTREME_FACTOR = 100
-_WORLD_RECORD = 1825  # mm in a day
+_SHOWN = 5  # findings; the reports have all
 
 
 class Peak(NamedTuple):
@@ -39,6 +41,7 @@ class Tally:
     # By window, since neighbouring runs both read the windows that they share.
     observed_negatives: dict[str, int] = field(default_factory=dict)
     remarks: dict[str, set[int]] = field(default_factory=dict)
+    findings: dict[tuple[str, int], tuple[int, list[Finding]]] = field(default_factory=dict)
 
     def add_day(self, day: int, correction: DayCorrection, sums: DaySums) -> None:
         grid, split = correction.grid, correction.windows.split
@@ -81,9 +84,16 @@ class Tally:
         largest = np.fmax.reduce(observed.values, axis=None)
         if np.isnan(largest):
             self.remark("Nothing at all was observed on {days}.", observations.days(label))
-        elif largest > _WORLD_RECORD:
+        elif largest > WORLD_RECORD:
             text = "Observations pass the world record on {days}: check their units, or use --qc."
             self.remark(text, observations.days(label))
+
+    def add_findings(self, findings: dict[int, list[Finding]]) -> None:
+        """Keep the count of each kind on each date, and the first few."""
+        for day, found in findings.items():
+            for kind in {finding.kind for finding in found}:
+                alike = [finding for finding in found if finding.kind == kind]
+                self.findings[kind, day] = len(alike), alike[:_SHOWN]
 
     def remark(self, text: str, days: range) -> None:
         self.remarks.setdefault(text, set()).update(days)
@@ -94,6 +104,7 @@ class Tally:
                 setattr(self, name, getattr(self, name) + value)
         self.peak = max(self.peak, other.peak)
         self.observed_negatives |= other.observed_negatives
+        self.findings |= other.findings
         for text, days in other.remarks.items():
             self.remarks.setdefault(text, set()).update(days)
 
@@ -138,7 +149,19 @@ class Summary:
             rows.append(("Tiny negatives set to zero", f"{negatives:,}"))
         if tally.incomplete:
             rows.append(("Background missing", f"{tally.incomplete:,} cell-days"))
-        return rows
+        return rows + self._finding_rows("rejected") + self._finding_rows("unmet")
+
+    def _finding_rows(self, kind: str) -> list[tuple[str, str]]:
+        days = {day: found for (k, day), found in sorted(self.tally.findings.items()) if k == kind}
+        if not days:
+            return []
+        count = sum(number for number, _ in days.values())
+        examples = [
+            f"{day_text(day)}, {each}" for day, (_, found) in days.items() for each in found
+        ]
+        label = "Observations rejected" if kind == "rejected" else "Constraints not met"
+        heading = label, f"{count:,}, listed in {FOLDER}/ in the output"
+        return [heading, *(("", text) for text in examples[:_SHOWN])]
 
     def warnings(self) -> list[str]:
         tally = self.tally

@@ -12,8 +12,9 @@ from ..formats import cpcu, geos
 from ..formats.background import background_from
 from ..formats.catalog import Catalog
 from ..formats.files import find_files
+from ..formats.gauge_tables import is_table
 from ..formats.maps import read_end_of_day
-from ..formats.observations import end_of_day, observations_from
+from ..formats.observations import observations_from
 from ..output.layouts import find_store
 from ..output.provenance import Provenance
 from ..output.store import Store
@@ -29,22 +30,19 @@ def inspect(paths: Sequence[str], settings: Settings) -> list[Rows | InputError]
         with suppress(FileError):
             return [_output(find_store(Path(paths[0])))]
     groups: dict[str, list[Path]] = {}
-    files = find_files(paths)
-    for path in files:
+    for path in find_files(paths):
         groups.setdefault(_family(path), []).append(path)
-    return [each for members in groups.values() for each in _findings(members, files, settings)]
+    return [each for members in groups.values() for each in _findings(members, settings)]
 
 
-def _findings(
-    members: list[Path], everything: list[Path], settings: Settings
-) -> list[Rows | InputError]:
+def _findings(members: list[Path], settings: Settings) -> list[Rows | InputError]:
     """Files that do not fit together are described one by one, if they are few."""
     try:
-        return [_describe(members, everything, settings)]
+        return [_describe(members, settings)]
     except InputError as error:
         if not 1 < len(members) <= _FEW:
             return [error]
-    return [each for path in members for each in _findings([path], everything, settings)]
+    return [each for path in members for each in _findings([path], settings)]
 
 
 def _family(path: Path) -> str:
@@ -56,9 +54,11 @@ def _family(path: Path) -> str:
     return "".join(letter for letter in path.name.removesuffix(".gz") if not letter.isdigit())
 
 
-def _describe(members: list[Path], everything: list[Path], settings: Settings) -> Rows:
+def _describe(members: list[Path], settings: Settings) -> Rows:
     if cpcu.is_eod_file(members[0]):
         return _end_of_day(members[0])
+    if is_table(members[0]):
+        return _observations(members, settings)
     name = geos.parse_name(members[0].name)
     if name and name.collection == "inst-lfo":
         held = {h for path in members if (n := geos.parse_name(path.name)) for h in n.hours}
@@ -72,7 +72,7 @@ def _describe(members: list[Path], everything: list[Path], settings: Settings) -
             raise
         refusal = error
     try:
-        return _observations(members, everything, settings)
+        return _observations(members, settings)
     except OtherData as error:
         raise (refusal if "steps of 1 hours" in error.problem else error) from None
 
@@ -97,7 +97,7 @@ def _background(members: list[Path], settings: Settings) -> Rows:
     ]
 
 
-def _observations(members: list[Path], everything: list[Path], settings: Settings) -> Rows:
+def _observations(members: list[Path], settings: Settings) -> Rows:
     observations = observations_from(members, settings)
     observations.confirm(list(observations.files.steps()))
     header, steps = observations.header, observations.files.steps()
@@ -106,14 +106,14 @@ def _observations(members: list[Path], everything: list[Path], settings: Setting
         ("Kind", "pentad observations" if header.pentads else "daily observations"),
         ("Product", header.product.upper()),
         ("Files", _files(observations.files)),
-        ("Grid", str(header.where)),
+        ("Places" if observations.gauges else "Grid", str(header.where)),
         ("Variables", header.variable),
         ("Units", settings.obs_units or header.units),
         *_period(steps, observations.text, unit),
     ]
     if not header.pentads:
         try:
-            end = end_of_day(observations, everything, None)
+            end = observations.end_of_day()
             rows.append(("End of day", f"hour {end}" if isinstance(end, int) else "by place"))
         except InputError:
             rows.append(("End of day", f"needs {cpcu.EOD_NAME}, which is not beside these files"))

@@ -6,13 +6,14 @@ The promises are worked out here from the observations, without the factors that
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.calendar import day_text, listed
 from ..core.methods import has_observation, taper_weight
 from ..errors import DamagedFile
-from ..pipeline.inputs import Layer
+from ..pipeline.layer import Layer
 from ..pipeline.running import Progress
 from ..settings import Settings
 from .written import Stretch, Written
@@ -27,6 +28,7 @@ _MISS_STEPS = 2000  # misses are counted in a histogram, to 0.05 %
 class Verdict:
     days: int = 0
     windows: int = 0
+    unmet: int = 0
     worst: float = 0.0
     broken: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -38,6 +40,8 @@ class Verdict:
         rows += [("Promise", promise) for promise in sorted(self.promises)]
         if self.promises:
             rows.append(("Largest departure", f"{self.worst:.1e} (allowed: {TOLERANCE:.0e})"))
+        if self.unmet:
+            rows.append(("Reported as not met", f"{self.unmet:,} observations"))
         if count := self.misses.sum():
             median = np.searchsorted(self.misses.cumsum(), count / 2) / _MISS_STEPS
             rows.append(
@@ -130,8 +134,11 @@ def _check_window(
     verdict.windows += 1
     _count_misses(layer, observed.values, np.where(cells & (weight == 1), result, np.nan), verdict)
 
-    check = _CHECKS[layer.settings.method[0]]
-    promise, got, expected = check(layer, observed.values, background, result, weight, cells)
+    window = _Window(layer, observed.values, background, result, weight, cells)
+    if layer.settings.uses("V"):
+        promise, got, expected = _check_v(window, stretch, label, verdict)
+    else:
+        promise, got, expected = (_check_a if layer.settings.uses("A") else _check_b)(window)
     departure = np.abs(got - expected) / (np.abs(expected) + _FLOOR / TOLERANCE)
     verdict.promises.add(promise)
     verdict.worst = max(verdict.worst, float(departure.max(initial=0)))
@@ -142,6 +149,15 @@ def _check_window(
             f"{expected[worst]:.6g} is promised"
             + (f", and {count - 1:,} more cells" if count > 1 else "")
         )
+
+
+class _Window(NamedTuple):
+    layer: Layer
+    observed: np.ndarray
+    background: np.ndarray
+    result: np.ndarray
+    weight: np.ndarray  # of options T and X
+    cells: np.ndarray  # where this layer made the whole of the window
 
 
 Outcome = tuple[str, np.ndarray, np.ndarray]  # the promise, what was written, what it calls for
@@ -162,28 +178,16 @@ def _promised(
     return scaled, np.fmax(observed - scaled, 0) * settings.uses("M")
 
 
-def _check_b(
-    layer: Layer,
-    observed: np.ndarray,
-    background: np.ndarray,
-    result: np.ndarray,
-    weight: np.ndarray,
-    cells: np.ndarray,
-) -> Outcome:
-    regridded = layer.remap(layer.observed_grid, layer.grid).mean(observed)
+def _check_b(window: _Window) -> Outcome:
+    layer, observed, background, result, weight, cells = window
+    regridded = layer.remap(layer.observed_grid, layer.grid).mean(layer.gridded(observed))
     target = np.add(*_promised(regridded, background, layer.settings))
     expected = background + weight * (target - background)
     return "B matches the regridded observation in each cell", result[cells], expected[cells]
 
 
-def _check_a(
-    layer: Layer,
-    observed: np.ndarray,
-    background: np.ndarray,
-    result: np.ndarray,
-    weight: np.ndarray,
-    cells: np.ndarray,
-) -> Outcome:
+def _check_a(window: _Window) -> Outcome:
+    layer, observed, background, result, weight, cells = window
     there, back = (
         layer.remap(layer.grid, layer.observed_grid),
         layer.remap(layer.observed_grid, layer.grid),
@@ -196,7 +200,7 @@ def _check_a(
         return back.adjoint(depth * area)  # other weights measure overlaps in their own way
 
     aggregated, known = there.mean(background), np.nan_to_num(background)
-    scaled, added = _promised(observed, aggregated, layer.settings)
+    scaled, added = _promised(layer.gridded(observed), aggregated, layer.settings)
     growth = np.divide(
         scaled - aggregated, aggregated, out=np.zeros(scaled.shape), where=aggregated > 0
     )
@@ -206,12 +210,31 @@ def _check_a(
     return "A conserves the observed total over the domain", got, expected
 
 
-_CHECKS = {"A": _check_a, "B": _check_b}
+def _check_v(window: _Window, stretch: Stretch, label: int, verdict: Verdict) -> Outcome:
+    from ..variational.analysis import unmet
+
+    layer, observed, background, result, weight, cells = window
+    correction, operator = stretch.engine.correction(0, label), layer.to_observations()
+    analysis = background * correction.factor + correction.addition
+    if layer.settings.constraint == "strong":
+        judged = operator.spread(~np.isnan(background) & ~(cells & (weight == 1))) == 0
+        missed = judged & unmet(operator.mean(result), observed)
+        reported = unmet(operator.mean(analysis), observed)
+        verdict.unmet += int(np.count_nonzero(missed & reported))
+        verdict.promises.add("strong V meets each observation to 0.1 %, or reports that it cannot")
+        # Storing in single precision may tip a value that lay right at the limit.
+        if count := np.count_nonzero(
+            missed & ~reported & unmet(operator.mean(result), operator.mean(analysis))
+        ):
+            verdict.broken.append(
+                f"{layer.observations.text(label)}: {count:,} observations are not met"
+            )
+    return "V matches its analysis in each cell", result[cells], analysis[cells]
 
 
 def _count_misses(layer: Layer, observed: np.ndarray, result: np.ndarray, verdict: Verdict) -> None:
-    """How far the result is from each observation, which neither A nor B promises to meet."""
-    matched = layer.remap(layer.grid, layer.observed_grid).mean(result)
+    """How far the result is from each observation, which only strong V promises to meet."""
+    matched = layer.to_observations().mean(result)
     wet = (observed >= _WET) & ~np.isnan(matched)
     miss = np.minimum(np.abs(matched[wet] / observed[wet] - 1), 1)
     verdict.misses += np.bincount(

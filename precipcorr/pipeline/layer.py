@@ -1,0 +1,155 @@
+"""One set of observations with its method: all that turns a window's mean into a correction."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core import methods
+from ..core.africa import africa
+from ..core.end_of_day import EndOfDay
+from ..core.gauges import Interpolation, grid_gauges, half_degree_cover
+from ..core.grids import Grid
+from ..core.methods import Correction
+from ..core.regridding import Remap, remap
+from ..core.windows import Days, Pentads, Windows
+from ..errors import InputError
+from ..formats.catalog import Skipped
+from ..formats.gauges import Gauges
+from ..formats.maps import read_mask
+from ..formats.netcdf import Source
+from ..formats.observations import Finding, Observations, array_digest, observations_from
+from ..settings import PATH_SETTINGS, Settings
+
+_UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format"}
+
+
+@dataclass(frozen=True)
+class Layer:
+    settings: Settings
+    observations: Observations
+    grid: Grid  # the background's
+    windows: Windows
+    excluded: np.ndarray | None  # option X
+
+    @classmethod
+    def build(
+        cls,
+        settings: Settings,
+        grid: Grid,
+        sources: Sequence[Source] | Gauges,
+        near: int | None = None,
+        skipped: Skipped | None = None,
+        eod: Source | None = None,
+        mask: Source | None = None,
+    ) -> "Layer":
+        """Open the observations. ``eod`` and ``mask`` stand in for the files in the settings."""
+        observations = observations_from(sources, settings, near, skipped)
+        if not observations.header.pentads:
+            end = observations.end_of_day(eod)
+            hours = end.on(grid) if isinstance(end, EndOfDay) else np.full(grid.shape, end)
+            windows: Windows = Days(hours)
+        elif settings.eod in (None, 24):
+            windows = Pentads(grid.shape)
+        else:
+            raise InputError("Pentads always run from 00 UTC, so --eod does not apply. Drop it.")
+        mask = mask or (Path(settings.mask) if settings.mask else None)
+        excluded = read_mask(mask, grid) if mask else africa(grid) if settings.uses("X") else None
+        layer = cls(settings, observations, grid, windows, excluded)
+        layer.to_observations()  # fails now if the two are in different places
+        return layer
+
+    @property
+    def observed_grid(self) -> Grid:
+        """The grid that methods A and B see the observations on."""
+        if isinstance(where := self.observations.where, Grid):
+            return where
+        return half_degree_cover(self.grid) if self.settings.uses("A") else self.grid
+
+    def remap(self, source: Grid, target: Grid) -> Remap:
+        return remap(source, target, self.settings.weighting, self.settings.regridder)
+
+    def to_observations(self) -> Remap:
+        """The observation operator."""
+        where = self.observations.where
+        return (
+            self.remap(self.grid, where)
+            if isinstance(where, Grid)
+            else Interpolation(self.grid, where)
+        )
+
+    def gridded(self, observed: np.ndarray) -> np.ndarray:
+        where, settings = self.observations.where, self.settings
+        if isinstance(where, Grid):
+            return observed
+        return grid_gauges(
+            where, observed, self.observed_grid, settings.gauge_gridding, settings.gauge_radius
+        )
+
+    def correction(
+        self, background: np.ndarray, observed: np.ndarray, members: Callable[[], np.ndarray]
+    ) -> tuple[Correction, list[Finding]]:
+        """The method and then its options; and the strong constraints that could not be met."""
+        settings, unmet = self.settings, list[Finding]()
+        if settings.uses("V"):
+            result, unmet = self._method_v(background, observed, members())
+        elif settings.uses("B"):
+            back = self.remap(self.observed_grid, self.grid)
+            result = methods.method_b(background, self.gridded(observed), back, settings)
+        else:
+            there, back = (
+                self.remap(self.grid, self.observed_grid),
+                self.remap(self.observed_grid, self.grid),
+            )
+            result = methods.method_a(background, self.gridded(observed), there, back, settings)
+        if settings.uses("M"):
+            result = methods.option_m(result)
+        if settings.uses("T"):
+            result = methods.option_t(result, self.grid.lat.centres, settings.taper)
+        if self.excluded is not None:
+            result = methods.option_x(result, self.excluded)
+        return result, unmet
+
+    def _method_v(
+        self, background: np.ndarray, observed: np.ndarray, members: np.ndarray
+    ) -> tuple[Correction, list[Finding]]:
+        from ..variational.analysis import analyse, unmet
+
+        settings, operator = self.settings, self.to_observations()
+        result = methods.divide(
+            analyse(background, observed, operator, members, settings), background, settings
+        )
+        if settings.constraint == "weak":
+            return result, []
+        reached = operator.mean(background * result.factor + result.shortfall * settings.uses("M"))
+        missed = np.flatnonzero(unmet(reached, observed))
+        reasons = {int(index): f"the result is {reached.flat[index]:.4g}" for index in missed}
+        return result, self.observations.findings("unmet", observed, reasons)
+
+    def hours_read(self, day: int) -> range:
+        """The background hours that can affect a day.
+
+        Except in method B, a cell also depends on its neighbours, whose window with the same
+        label may lie up to a day further off where the end of day changes between them.
+        """
+        if self.settings.uses("B"):
+            return self.windows.hours_around(day)
+        labels = self.windows.labels(day)
+        return range(self.windows.hours(labels[0]).start, self.windows.hours(labels[-1]).stop)
+
+    @cached_property
+    def recorded_settings(self) -> dict[str, Any]:
+        """All that decides the values, with the content of maps in place of their paths."""
+        record = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_UNRECORDED)
+        record["method"] = self.settings.method
+        if isinstance(self.windows, Days):
+            eod = self.windows.eod
+            record["eod"] = f"map {array_digest(eod)}" if np.ptp(eod) else int(eod.flat[0])
+        if self.settings.mask and self.excluded is not None:
+            record["mask"] = f"map {array_digest(self.excluded)}"
+        if self.settings.rescale:
+            record["rescale"] = True
+        return record

@@ -1,0 +1,167 @@
+"""Cross-validation: how well each method predicts gauges that it was not given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..core.calendar import days_of, listed
+from ..errors import GapError, InputError
+from ..formats.files import find_files
+from ..formats.gauge_tables import read_gauges
+from ..formats.gauges import Gauges
+from ..pipeline.engine import Engine
+from ..pipeline.inputs import Inputs
+from ..pipeline.layer import Layer
+from ..pipeline.product import Leg
+from ..pipeline.running import Progress
+from ..settings import Settings
+
+WET_DAY = 1.0  # mm
+BACKGROUND = "Background"
+_SEED = 0
+
+
+@dataclass(frozen=True)
+class Score:
+    """Pairs of daily totals at withheld gauges, each predicted by its nearest cell."""
+
+    name: str
+    predicted: np.ndarray
+    observed: np.ndarray
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean((self.predicted - self.observed) ** 2)))
+
+    @property
+    def bias(self) -> float:
+        return float(np.mean(self.predicted - self.observed))
+
+    @property
+    def correlation(self) -> float:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return float(np.corrcoef(self.predicted, self.observed)[0, 1])
+
+    @property
+    def wet_day_skill(self) -> float:
+        """Heidke's skill score: 1 if wet and dry days are all right, 0 if no better than chance."""
+        said, was = self.predicted >= WET_DAY, self.observed >= WET_DAY
+        chance = said.mean() * was.mean() + (1 - said.mean()) * (1 - was.mean())
+        return float((np.mean(said == was) - chance) / (1 - chance)) if chance < 1 else np.nan
+
+
+@dataclass(frozen=True)
+class Scores:
+    methods: list[Score]
+    description: str
+
+
+def score(
+    variants: Sequence[Settings],
+    folds: int,
+    withheld: Path | None,
+    start: int | None,
+    end: int | None,
+    progress: Progress,
+) -> Scores:
+    """Withhold each of ``folds`` random groups of gauges in turn, or those of a second table."""
+    richest = max(variants, key=lambda settings: settings.uses("V"))
+    # Option M moves no total, so it needs no temperature here.
+    inputs = Inputs.open(Leg((richest.changed(method=richest.method.replace("M", "")),)), start)
+    truth, splits = _splits(inputs.layers[0], folds, withheld)
+    grid, windows = inputs.background.grid, inputs.layers[0].windows
+    rows, columns = grid.rows_of(truth.places.lat), grid.columns_of(truth.places.lon)
+    labels = _labels(inputs, truth, start, end)
+    layers = [[_layer(inputs.layers[0], s, source) for s in variants] for _, source in splits]
+
+    engine, pairs = Engine(inputs), []
+    for done, label in enumerate(labels):
+        progress(done, len(labels))
+        engine.forget_before(days_of(windows.hours(label))[0])
+        background = engine.window_mean(0, label)
+        table = np.full((2 + len(variants), len(truth.stations)), np.nan)
+        table[:2] = truth.days[label], background[rows, columns]
+        for (tested, _), trained in zip(splits, layers, strict=True):
+            for row, layer in enumerate(trained, 2):
+                observed = layer.observations.read(label)
+                assert observed is not None
+                found, _ = layer.correction(
+                    background, observed.values, partial(engine.members, label)
+                )
+                table[row, tested] = (background * found.factor + found.addition)[rows, columns][
+                    tested
+                ]
+        pairs.append(table[:, (rows >= 0) & (columns >= 0) & (table >= 0).all(axis=0)])
+    progress(len(labels), len(labels))
+
+    measured, *predictions = np.concatenate(pairs, axis=1)
+    if measured.size < 2:
+        raise InputError(
+            "No withheld gauge reports inside the background's grid. Check their coordinates."
+        )
+    names = [BACKGROUND, *(s.method + " strong" * (s.constraint == "strong") for s in variants)]
+    how = (
+        f"the gauges of {withheld.name}" if withheld else f"each of {folds} random groups of gauges"
+    )
+    return Scores(
+        [Score(name, values, measured) for name, values in zip(names, predictions, strict=True)],
+        f"{measured.size:,} gauge-days, {listed(labels)}, withholding {how}",
+    )
+
+
+def _splits(
+    layer: Layer, folds: int, withheld: Path | None
+) -> tuple[Gauges, list[tuple[np.ndarray, Gauges | None]]]:
+    """The truth, and for each split the gauges to test on and those to learn from."""
+    given = layer.observations.gauges
+    if layer.observations.header.pentads:
+        raise InputError(
+            "Scores compare days, and these observations are pentads. Give daily ones."
+        )
+    if withheld:
+        options = (
+            layer.settings if given else layer.settings.changed(obs_variable=None, obs_units=None)
+        )
+        truth = read_gauges(find_files([withheld]), options)
+        taken = set(zip(truth.places.lat, truth.places.lon, strict=True))
+        if given:  # a gauge in both tables is withheld
+            sites = zip(given.places.lat, given.places.lon, strict=True)
+            kept = np.array([site not in taken for site in sites])
+            if not kept.any():
+                raise InputError(f"{withheld}: withholds every gauge. Leave some to learn from.")
+            given = given.only(kept)
+        return truth, [(np.ones(len(truth.stations), bool), given)]
+    if given is None:
+        raise InputError(
+            "Gridded observations have no gauges to withhold. Give some with --withheld."
+        )
+    if len(given.stations) < folds:
+        raise InputError(f"There are only {len(given.stations)} gauges. Lower --folds.")
+    group = np.random.default_rng(_SEED).permutation(len(given.stations)) % folds
+    return given, [(group == fold, given.only(group != fold)) for fold in range(folds)]
+
+
+def _layer(model: Layer, settings: Settings, gauges: Gauges | None) -> Layer:
+    if gauges is None:
+        return Layer.build(settings, model.grid, find_files(settings.obs))
+    layer = Layer.build(settings, model.grid, gauges)
+    return replace(layer, windows=model.windows)
+
+
+def _labels(inputs: Inputs, truth: Gauges, start: int | None, end: int | None) -> list[int]:
+    layer = inputs.layers[0]
+    days = [d for d in truth.days if (start is None or d >= start) and (end is None or d <= end)]
+    layer.observations.confirm(days)
+    inputs.confirm_background(days)
+    held = layer.observations.files.steps()
+    if labels := [
+        day for day in days if day in held and not inputs.absent(layer.windows.hours(day))
+    ]:
+        return labels
+    raise GapError(
+        f"No day can be scored: the gauges hold {listed(truth.days)}, and the background "
+        f"{listed(inputs.background_days())}. Check the files and the dates."
+    )

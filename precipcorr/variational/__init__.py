@@ -1,0 +1,1 @@
+"""Method V. Like `core`, it is NumPy in and NumPy out."""
