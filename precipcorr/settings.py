@@ -96,7 +96,7 @@ class Settings(Model):
         (), "One ensemble member. Default: the shifted background.", "Method V", "PATH"
     )
     ensemble_weight: float = option(
-        0.25, "The ensemble's share of the covariance.", "Method V", "NUMBER", ge=0, lt=1
+        0.1, "The ensemble's share of the covariance.", "Method V", "NUMBER", ge=0, lt=1
     )
     length_scale: float | None = option(
         None, "Correlation length. Default: estimated.", "Method V", "KM", ge=1, le=2000

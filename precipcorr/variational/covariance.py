@@ -16,7 +16,8 @@ from .correlation import Correlation, Scales, correlation
 
 # Least-squares fit to exp(-d): weights, and widths in units of the length scale.
 _EXPONENTIAL = ((0.12, 0.08), (0.22, 0.28), (0.43, 0.75), (0.23, 1.8))
-_REGIONAL_BIAS = 0.5, 4.0
+_REGIONAL_BIAS = 0.5, 4.0  # which sparse gauges can reveal
+_SINGLE_CELL = 0.3, 0.01  # which lets a grid be fitted without ripples
 _SHIFT = 50.0  # km by which the background is displaced to make members
 
 
@@ -29,7 +30,7 @@ class Shape:
 
     @property
     def amount(self) -> Scales:
-        terms = (*_EXPONENTIAL, _REGIONAL_BIAS) if self.sparse else _EXPONENTIAL
+        terms = (*_EXPONENTIAL, _REGIONAL_BIAS if self.sparse else _SINGLE_CELL)
         return tuple((weight, width * self.length) for weight, width in terms)
 
     @property
