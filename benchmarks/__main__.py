@@ -1,0 +1,51 @@
+"""Run the benchmarks, and print each ratio beside its target."""
+
+import compileall
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import click
+
+import precipcorr
+
+from . import batch
+from .measuring import Bench
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        batch.peers,
+        batch.fp,
+        batch.formats,
+        batch.scaling,
+        batch.variational,
+        batch.start,
+    )
+}
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--days", default=30, show_default=True, help="The length of the period.")
+@click.option("--repeats", default=3, show_default=True, help="Runs to take the median of.")
+@click.option(
+    "--folder", type=click.Path(path_type=Path), help="Keep the inputs here for next time."
+)
+def main(parts: tuple[str, ...], days: int, repeats: int, folder: Path | None) -> None:
+    """Run some PARTS, or all. All of them need about 30 GB of disk for 30 days."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    compileall.compile_dir(Path(precipcorr.__file__).parent, quiet=1)  # as an installer does
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench((folder or Path(scratch)).absolute(), days, repeats)
+        for name in parts or PARTS:
+            print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
+            PARTS[name](bench)
+    print(f"\nMissed: {'; '.join(bench.missed)}" if bench.missed else "\nEvery target was met.")
+    sys.exit(bool(bench.missed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""The benchmarks of the batch command."""
+
+import hashlib
+import shutil
+import sys
+import timeit
+from pathlib import Path
+
+from . import data
+from .measuring import PRECIPCORR, Bench, Command
+
+
+def correct(
+    bench: Bench, background: Path, obs: Path, method: str, days: int, workers: int = 2
+) -> Command:
+    period = "--start", data.FIRST, "--end", data.days(days)[-1]
+    files = "--background", background, "--obs", obs, "--out", bench.out
+    return (*PRECIPCORR, "correct", *files, *period, "--method", method, "--workers", workers)
+
+
+def peer(bench: Bench, name: str, background: Path) -> Command:
+    stamps = [f"{day:%Y%m%d}" for day in data.days(bench.days)]
+    folders = background, bench.folder / "cpcu-netcdf", bench.out
+    return (sys.executable, "-m", "benchmarks.peers", name, *folders, *stamps)
+
+
+def peers(bench: Bench) -> None:
+    """MERRA-2, method BM with a per-cell EOD, beside other ways of doing less"""
+    merra2, cpcu = data.merra2(bench.folder, bench.days), data.cpcu(bench.folder, bench.days)
+    print(f"  The input has {data.bytes_a_value(merra2):.2f} compressed bytes a value.")
+    names = ["limit", "copy", "xarray"] + ["cdo"] * bool(shutil.which("cdo"))
+    ours = {"precipcorr": correct(bench, merra2, cpcu, "BM", bench.days)}
+    times = bench.race(ours | {name: peer(bench, name, merra2) for name in names})
+    own = times["precipcorr"].seconds
+    if "cdo" in times:
+        bench.judge("Times as fast as CDO", times["cdo"].seconds / own, least=2.5)
+    else:
+        print("  CDO is not installed, so it was not run.")
+    bench.judge("Times as fast as the xarray script", times["xarray"].seconds / own, least=1)
+    bench.judge("Times as fast as the netCDF4 copy", times["copy"].seconds / own, least=1)
+    bench.judge("Time over the limit's", own / times["limit"].seconds, most=1.6)
+    bench.judge("GB a worker at 0.5 degrees", times["precipcorr"].gigabytes, most=1)
+
+
+def fp(bench: Bench) -> None:
+    """FP at 0.25 degrees from hourly granules, method AMTX"""
+    granules, cpcu = data.fp(bench.folder, bench.days), data.cpcu(bench.folder, bench.days)
+    ours = correct(bench, granules, cpcu, "AMTX", bench.days)
+    own, limit = bench.race({"precipcorr": ours, "limit": peer(bench, "limit", granules)}).values()
+    bench.judge("Time over the limit's, FP", own.seconds / limit.seconds, most=2)
+    bench.judge("GB a worker at 0.25 degrees", own.gigabytes, most=2)
+
+
+def formats(bench: Bench) -> None:
+    """MERRA in HDF4, and pentads, beside MERRA-2 with daily observations"""
+    merra2, cpcu = data.merra2(bench.folder, bench.days + 5), data.cpcu(bench.folder, bench.days)
+    cases = {
+        "MERRA-2 and CPCU, BM": (merra2, cpcu, "BM"),
+        "MERRA (HDF4) and CPCU, BM": (data.merra(bench.folder, bench.days), cpcu, "BM"),
+        "MERRA-2 and CMAP pentads, A": (merra2, data.cmap(bench.folder), "A"),
+    }
+    times = bench.race({name: correct(bench, *case, bench.days) for name, case in cases.items()})
+    first, *others = times.values()
+    for name, measure in zip(list(times)[1:], others, strict=True):
+        print(f"  {name:<44}{measure.seconds / first.seconds:8.2f}   times the first")
+    bench.judge("GB a worker, the most of these", max(m.gigabytes for m in times.values()), most=1)
+
+
+def scaling(bench: Bench) -> None:
+    """More workers, and more days"""
+    many = 10 * bench.days
+    inputs = data.merra2(bench.folder, many), data.cpcu(bench.folder, many), "BM"
+    runs = {
+        "one worker": correct(bench, *inputs, bench.days, workers=1),
+        "two workers": correct(bench, *inputs, bench.days),
+        "two workers, ten times the days": correct(bench, *inputs, many),
+    }
+    one, two, long = bench.race(runs).values()
+    bench.judge("Two workers, times as fast as one", one.seconds / two.seconds, least=1.7)
+    bench.judge("Ten times the days: time", long.seconds / two.seconds, most=11)
+    bench.judge("Ten times the days: memory", long.gigabytes / two.gigabytes, most=1.1)
+    digests = []
+    for command in list(runs.values())[:2]:
+        bench.once(command)
+        files = sorted(bench.out.rglob("*.nc4"))
+        digests.append({hashlib.sha256(path.read_bytes()).digest() for path in files})
+    bench.judge(
+        "Files that differ between one worker and two",
+        bench.days - len(digests[0] & digests[1]),
+        most=0,
+    )
+
+
+def variational(bench: Bench) -> None:
+    """Method V on one global CPCU day, which takes the analyses of three windows"""
+    command = correct(bench, data.merra2(bench.folder, 1), data.cpcu(bench.folder, 1), "VM", 1)
+    weak, _ = bench.race({"weak": command, "strong": (*command, "--constraint", "strong")}).values()
+    bench.judge("Seconds for a global day of method V", weak.seconds, most=10)
+    bench.judge("GB for a global day of method V", weak.gigabytes, most=2)
+
+
+def start(bench: Bench) -> None:
+    """Starting up"""
+    from precipcorr.core.grids import Grid
+    from precipcorr.core.regridding import ExchangeGrid
+
+    times = bench.race(
+        {"--help": (*PRECIPCORR, "--help"), "correct --help": (*PRECIPCORR, "correct", "--help")}
+    )
+    bench.judge("Seconds for --help", max(each.seconds for each in times.values()), most=0.3)
+    build = timeit.timeit(
+        lambda: ExchangeGrid(Grid.geos(721, 1152), Grid.cell_centred(0.5)), number=1
+    )
+    bench.judge("Milliseconds to build FP to CPCU weights", 1000 * build, most=50)
