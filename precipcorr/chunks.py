@@ -78,7 +78,7 @@ class RawChunks:
 
 
 def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
-    """Fill a shuffled and deflated dataset."""
+    """Fill a shuffled and deflated dataset. NaN is stored as its fill value."""
     shape, width, write = dataset.chunks, values.itemsize, dataset.id.write_direct_chunk
     count = int(np.prod(shape))
     buffer = np.zeros((count + 1) * width, np.uint8)
@@ -92,6 +92,8 @@ def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
         if part.shape != shape:
             tile[...] = 0
         tile[inner] = part
+        if np.isnan(tile.max()):  # looked for here, while the tile is in the cache
+            tile[np.isnan(tile)] = dataset.fillvalue
         np.copyto(planes, shifted, casting="unsafe")
         write(corner, isal_zlib.compress(planes.data, LEVEL))
 

@@ -1,6 +1,7 @@
 """NetCDF files, classic or HDF5-based, and `open_container`, the door to every container."""
 
 import math
+import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -38,9 +39,15 @@ def _open(path: Path, _version: tuple[int, int], fast: bool) -> Container:
 def check_whole(path: Path) -> None:
     """Fail on a file that is cut off, at a tenth of the cost of reading its header."""
     if _container_kind(path) == "hdf5" and not is_gzip(path):
-        with reading(path), h5py.File(path, locking=False):
-            return
-    open_container(path)
+        _mapped(path).close()
+    else:
+        open_container(path)
+
+
+def _mapped(path: Path) -> mmap.mmap:
+    """A whole HDF5 file as memory. Given a name, netCDF-C first reads 4 MB to guess the format."""
+    with reading(path), h5py.File(path, locking=False), path.open("rb") as stream:
+        return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 def _container_kind(path: Path) -> str:
@@ -58,7 +65,7 @@ class NetCdf(Container):
     def __init__(self, path: Path, kind: str, fast: bool) -> None:
         self.path, self.name, self._gzip = path, str(path), is_gzip(path)
         self._fast = fast and kind == "hdf5" and not self._gzip
-        with self._dataset() as dataset:
+        with self._dataset(_mapped(path) if kind == "hdf5" and not self._gzip else None) as dataset:
             self.attrs = dataset.__dict__
             self.variables = {name: _describe(v) for name, v in dataset.variables.items()}
             if kind == "classic" and not self._gzip:
@@ -97,8 +104,8 @@ class NetCdf(Container):
             yield RawChunks(dataset) if usable and RawChunks.supports(dataset) else None
 
     @contextmanager
-    def _dataset(self) -> Iterator[netCDF4.Dataset]:
-        memory = read_bytes(self.path) if self._gzip else None
+    def _dataset(self, mapped: mmap.mmap | None = None) -> Iterator[netCDF4.Dataset]:
+        memory = read_bytes(self.path) if self._gzip else mapped
         with (
             LIBRARY_LOCK,
             reading(self.path, AttributeError, UnicodeError),

@@ -90,7 +90,7 @@ def unpack(stored: np.ndarray, variable: Variable) -> np.ndarray:
         values = stored.astype(float)
         if not codes and stored.dtype.kind == "i" and stored.itemsize > 1:
             codes = [np.iinfo(stored.dtype).min + 1]  # netCDF's default fill
-    low, high = values.min(), values.max()
+    low, high = _extremes(values)
     if not -HUGE < low <= high < HUGE:
         values[np.abs(values) >= HUGE] = np.nan
     for code in codes:
@@ -107,12 +107,21 @@ def unpack(stored: np.ndarray, variable: Variable) -> np.ndarray:
     return values if (scale, offset) == (1, 0) else values.astype(float) * scale + offset
 
 
+def _extremes(values: np.ndarray) -> tuple[float, float]:
+    """Bounds on the values, in one pass where they are float32 and none is negative or NaN."""
+    if values.dtype == np.float32 and values.flags.c_contiguous:
+        top = values.view(np.uint32).max()  # the sign bit and NaN both make this large
+        if top < 0x7F800000:
+            return 0.0, float(top.view(np.float32))
+    return float(values.min()), float(values.max())
+
+
 def remove_negatives(values: np.ndarray, millimetres: float = 1.0) -> int:
     """Set tiny negatives to zero and count them; larger ones become missing.
 
     ``millimetres`` is the rain in one step for a value of 1.
     """
-    if values.min() >= 0:
+    if _extremes(values)[0] >= 0:
         return 0
     values[values < -TINY_NEGATIVE / millimetres] = np.nan
     tiny = values < 0

@@ -15,7 +15,7 @@ from ..core.calendar import date_of, hours_of
 from ..errors import FileError
 from ..formats.containers import reading
 from ..formats.geos import field_name
-from .netcdf import encode
+from .netcdf import write_netcdf
 from .provenance import ATTRIBUTE, Provenance
 from .store import Store, StoredDay, days_in_names, file_version, stamp
 from .variables import DIAGNOSTICS, FILL
@@ -44,7 +44,8 @@ class FileStore(Store):
         with ExitStack() as pending:
             for number, path in reversed(list(enumerate(paths))):
                 part = slice(number * size, (number + 1) * size)
-                content = encode(
+                write_netcdf(
+                    pending.enter_context(replacing(path)),
                     hours_of(provenance.day)[part],
                     provenance.grid,
                     {name: values[part] for name, values in fields.items()},
@@ -53,7 +54,6 @@ class FileStore(Store):
                     renamed=self.stored_names(provenance),
                     fast=self.settings.fast_io,
                 )
-                pending.enter_context(replacing(path)).write_bytes(content)
 
     def holds(self, wanted: Provenance) -> bool:
         with _open(self.paths_for(wanted)) as stored:

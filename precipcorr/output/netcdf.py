@@ -1,11 +1,8 @@
-"""Building a NetCDF-4 file in memory.
-
-HDF5 never touches the disk here: it does not recover from a full one, whereas writing finished
-bytes fails cleanly. It is driven through h5py, because netCDF-C cannot take ready-made chunks.
-"""
+"""Writing a NetCDF-4 file through h5py, because netCDF-C cannot take ready-made chunks."""
 
 import io
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -16,11 +13,60 @@ from ..core.calendar import date_of
 from ..core.grids import Grid
 from .variables import ATTRIBUTES, FILL, TIME_ENCODING
 
-_TILE = 91, 144  # small enough that a series at one point decodes little
+_TILE = 181, 144  # small enough that a series at one point decodes little
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.         2"
 
 
-def encode(
+class _Sink:
+    """A file that never fails under HDF5, which can crash after a failed write.
+
+    When the disk is full it carries on in memory, and raises the error once HDF5 has let go.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._file: io.FileIO | io.BytesIO = io.FileIO(path, "w+")
+        self._error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return lambda *arguments: getattr(self._file, name)(*arguments)
+
+    def __enter__(self) -> "_Sink":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._file.close()
+        if self._error:
+            raise self._error
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def write(self, content: memoryview) -> int:
+        rest = memoryview(content).cast("B")
+        size = len(rest)
+        while rest:
+            try:
+                rest = rest[self._file.write(rest) :]
+            except OSError as error:
+                self._give_up(error)
+        return size
+
+    def truncate(self, size: int) -> None:
+        try:
+            self._file.truncate(size)
+        except OSError as error:
+            self._give_up(error)
+
+    def _give_up(self, error: OSError) -> None:
+        with self._file as disk:
+            position = disk.tell()
+            disk.seek(0)
+            self._file, self._error = io.BytesIO(disk.read()), error
+        self._file.seek(position)
+
+
+def write_netcdf(
+    path: Path,
     hours: Sequence[int],
     grid: Grid,
     fields: Mapping[str, np.ndarray],
@@ -29,10 +75,9 @@ def encode(
     geos_style: bool = False,
     renamed: Mapping[str, str] | None = None,
     fast: bool = True,
-) -> memoryview:
-    """The bytes of a file. ``geos_style`` gives GEOS's own time axis, and no bounds."""
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w", track_order=True) as file:
+) -> None:
+    """``geos_style`` gives GEOS's own time axis, and no bounds."""
+    with _Sink(path) as sink, h5py.File(sink, "w", track_order=True) as file:
         _set(file, attributes)
         time = (_geos_time if geos_style else _cf_time)(file, np.array(hours))
         lat = _coordinate(file, "lat", grid.lat.centres, {})
@@ -45,14 +90,13 @@ def encode(
             _set(dataset, ATTRIBUTES[name])
             for dimension, scale in zip(dataset.dims, (time, lat, lon), strict=True):
                 dimension.attach_scale(scale)
-    return buffer.getbuffer()
 
 
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
     """Equal tiles of one hour, or of several hours where the grid is small.
 
     >>> chunk_shape((24, 361, 576)), chunk_shape((24, 21, 21))
-    ((1, 91, 144), (24, 21, 21))
+    ((1, 181, 144), (24, 21, 21))
     """
     rows, columns = (
         -(-size // -(-size // most)) for size, most in zip(shape[1:], _TILE, strict=True)
@@ -76,12 +120,10 @@ def _field(file: h5py.File, name: str, values: np.ndarray, fast: bool) -> h5py.D
     )
     if floats:
         _set(dataset, {"_FillValue": FILL, "missing_value": FILL})
-        if np.isnan(values.max()):
-            values = np.where(np.isnan(values), FILL, values)
     if fast:
         write_raw(dataset, values)
     else:
-        dataset[...] = values
+        dataset[...] = np.where(np.isnan(values), FILL, values) if floats else values
     return dataset
 
 

@@ -148,5 +148,5 @@ def _height(grid: Grid) -> float:
 
 def _most_steps(cells: int, where: Grid | Points, strong: bool) -> int:
     """Small grids converge fully; on large ones the steps are rationed. Never by the clock."""
-    least = 60 if isinstance(where, Grid) and not strong else 300
+    least = 50 if isinstance(where, Grid) and not strong else 300
     return max(least, min(10_000_000 // cells, 5000))
