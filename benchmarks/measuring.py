@@ -58,10 +58,8 @@ class Bench:
                 statistics.median(times), max(r[name].gigabytes for r in rounds)
             )
             spread = f"({min(times):.2f} to {max(times):.2f})"
-            print(
-                f"  {name:<44}{results[name].seconds:8.2f} s {spread:<18}{results[name].gigabytes:5.2f} GB",
-                flush=True,
-            )
+            seconds, peak = results[name].seconds, results[name].gigabytes
+            print(f"  {name:<44}{seconds:8.2f} s {spread:<18}{peak:5.2f} GB", flush=True)
         return results
 
     def judge(

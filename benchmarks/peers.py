@@ -29,7 +29,7 @@ def copy(source: Path, target: Path) -> None:
                 field.dimensions,
                 compression="zlib",
                 complevel=1,
-                chunksizes=field.chunking(),  # type: ignore[arg-type]
+                chunksizes=field.chunking(),
             )[:] = field[:]
 
 
@@ -65,7 +65,8 @@ def cdo(sources: list[Path], observed: list[Path], out: Path) -> None:
     subprocess.run(["cdo", "-s", f"gencon,{grid}", observed[0], weights], check=True)
 
     def day(source: Path, total: Path) -> None:
-        factor = f"-setmisstoc,1 -div -remap,{grid},{weights} {total} -mulc,3600 -timsum -selname,PRECTOT {source}"
+        modelled = f"-mulc,3600 -timsum -selname,PRECTOT {source}"
+        factor = f"-setmisstoc,1 -div -remap,{grid},{weights} {total} {modelled}"
         fields = f"-selname,{','.join(FIELDS)} {source}"
         command = f"cdo -s -w -L -f nc4 -z zip_1 mul {fields} {factor} {out / source.name}"
         subprocess.run(command.split(), check=True, stderr=subprocess.DEVNULL)

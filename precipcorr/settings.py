@@ -31,7 +31,8 @@ def _separated(value: Any) -> Any:
 
 
 AnyCase = BeforeValidator(_lower)
-Paths = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+OneOrMore = BeforeValidator(_listed)
+Paths = Annotated[tuple[str, ...], OneOrMore]
 BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", "cf"]
 ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
 LayoutName = Literal["cf", "geosldas", "geosldas-daily", "agcm", "zarr"]

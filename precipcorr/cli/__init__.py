@@ -12,13 +12,17 @@ import click
 from .. import __version__
 from ..errors import InputError
 
-# Name: module, and the line that --help shows without importing it.
+# Name: module, and the line that --help shows without importing it. With no module, the command
+# comes from an entry point.
 COMMANDS = {
     "demo": ("demo", "Try everything on a few days of made-up weather."),
     "correct": ("making", "Correct hourly precipitation, from files to files."),
     "run": ("making", "Make a product of a configuration file."),
     "recipes": ("making", "List the applications of the paper's Table 3."),
     "rescale-cmap": ("making", "Rescale CMAP to the climatology of GPCP."),
+    "fetch": ("operating", "Download inputs into the configured sources."),
+    "nightly": ("operating", "Bring every configured product up to date."),
+    "serve": ("", "Start the REST service and its web page."),
     "inspect": ("looking", "Say what is in a file or a folder."),
     "verify": ("looking", "Check written days against the observations."),
     "plot": ("looking", "Draw maps of a correction and the hours at a point."),

@@ -1,8 +1,10 @@
 """The files, names and folders that GEOSldas and the GEOS AGCM look for."""
 
 import logging
+import re
+import time
 from abc import abstractmethod
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -49,12 +51,12 @@ class _GeosFiles(FileStore):
 
     def paths(self, day: int) -> list[Path]:
         """Each stream has its own copy of a day; the one written last stands for it."""
-        groups: dict[tuple[Path, str], list[Path]] = {}
-        for folder in self.stream_folders():
-            pattern = f"[!.]*_corr.{stamp(day)}{'_' if self.hourly else '.'}*"
-            for path in sorted((folder / _month(day)).glob(pattern)):
-                groups.setdefault((folder, path.name.partition("_corr")[0]), []).append(path)
-        whole = [paths for paths in groups.values() if len(paths) == (24 if self.hourly else 1)]
+        groups = [
+            g
+            for f in self.stream_folders()
+            for g in _listing(f / _month(day)).get(stamp(day), {}).values()
+        ]
+        whole = [paths for paths in groups if len(paths) == (24 if self.hourly else 1)]
         return max(whole, key=lambda paths: paths[-1].stat().st_mtime_ns, default=[])
 
     def days(self) -> list[int]:
@@ -161,6 +163,24 @@ class Agcm(_GeosFiles):
 @cache
 def _warn_of_taper() -> None:
     log.warning("Option T is on: leave the AGCM's USE_PP_TAPER off, or it will taper twice.")
+
+
+def _listing(month: Path) -> dict[str, dict[str, list[Path]]]:
+    """The files of a month by date, and by what their names share. Kept once it is at rest."""
+    try:
+        changed = month.stat().st_mtime
+    except OSError:
+        return {}
+    return (_listed if time.time() - changed > 2 else _listed.__wrapped__)(month, changed)
+
+
+@lru_cache(maxsize=16)
+def _listed(month: Path, _changed: float) -> dict[str, dict[str, list[Path]]]:
+    days: dict[str, dict[str, list[Path]]] = {}
+    for path in sorted(month.glob("[!.]*_corr.*")):
+        if found := re.match(r"(.*_corr\.(\d{8})[._])", path.name):
+            days.setdefault(found[2], {}).setdefault(found[1], []).append(path)
+    return days
 
 
 def _month(day: int) -> str:

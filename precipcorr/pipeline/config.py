@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from ..core.calendar import day_of
 from ..errors import FileError, InputError
 from ..formats.text import read_text
-from ..settings import SAFE_NAME, AnyCase, Model, Paths, Settings, suggest, validated
+from ..settings import SAFE_NAME, AnyCase, Model, OneOrMore, Paths, Settings, suggest, validated
 from .product import Product
 from .recipes import RECIPES, SOURCES, legs_of
 from .workers import Workers
@@ -26,9 +26,14 @@ FORMAT_VERSION = 1
 class SourceConfig(Model):
     path: Paths = Field(min_length=1)
     fetch: bool = False  # whether nightly downloads it first
-    url: str | None = Field(None, pattern="^https?://")  # a mirror's root
+    url: str | None = Field(None, pattern="^https?://[^@?#]+$")  # a mirror's root
     login_host: str = "urs.earthdata.nasa.gov"  # the only host that is sent credentials
-    collections: Paths = ("flx",)
+    collections: Annotated[
+        tuple[Annotated[Literal["flx", "lfo", "int", "inst-lfo"], AnyCase], ...], OneOrMore
+    ] = ()
+    timeout: float = Field(60, gt=0)  # seconds
+    retries: int = Field(4, ge=0)
+    retry_wait: float = Field(1, ge=0)  # seconds before the first retry; it doubles each time
     stale_after_days: int | None = Field(None, ge=0)
 
 
@@ -86,6 +91,17 @@ class Config:
     nightly: NightlyConfig
     service: ServiceConfig
 
+    @property
+    def status_file(self) -> Path:
+        status = self.nightly.status
+        return Path(_located(status, self.path.parent)) if status else self.store / "status.json"
+
+    def readers_of(self, source: str) -> list[Settings]:
+        """The settings of every product that takes its background from a source."""
+        paths = set(self.sources[source].path)
+        legs = [leg for each in self.products.values() for leg in each.product.legs]
+        return [leg.layers[0] for leg in legs if paths <= set(leg.layers[0].background)]
+
     def product(self, name: str) -> ProductConfig:
         for key, product in self.products.items():
             if key.lower() == name.lower():
@@ -129,7 +145,7 @@ def source_name(name: str) -> str:
     >>> source_name("MERRA-2"), source_name("FPIT"), source_name("My_Radar")
     ('merra2', 'fp-it', 'my_radar')
     """
-    known = {re.sub("[-_]", "", source): source for source in SOURCES}
+    known = {re.sub("[-_]", "", source): source for source in (*SOURCES, "gpcp-daily")}
     return known.get(re.sub("[-_]", "", name.lower()), name.lower())
 
 
@@ -148,6 +164,8 @@ def _located(path: str, folder: Path) -> str:
 
 def _source(value: Any, folder: Path, where: str) -> SourceConfig:
     keys = _keys(value, where) if isinstance(value, dict) else {"path": value}
+    if "@" in str(keys.get("url")):  # and the message must not repeat it
+        raise InputError(f"{where}url must not hold a login, which would reach logs. Use ~/.netrc.")
     source = validated(SourceConfig, keys, where)
     return source.model_copy(update={"path": tuple(_located(p, folder) for p in source.path)})
 
@@ -214,7 +232,7 @@ def _check_names(
     used = {path for s in layers for path in (*s.background, *s.obs, *s.ensemble)}
     for name, source in sources.items():
         near = difflib.get_close_matches(name, set(SOURCES) - sources.keys(), n=1, cutoff=0.7)
-        if near and name not in SOURCES and not used.intersection(source.path):
+        if near and name not in (*SOURCES, "gpcp-daily") and not used.intersection(source.path):
             raise InputError(f"{where}[sources] unknown key {name!r}. Did you mean {near[0]!r}?")
     if len({str(each.product.folder).lower() for each in products.values()}) < len(products):
         raise InputError(f"{where}two products share one folder. Rename one.")

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from ..core.calendar import days_of, hour_text, hours_of, listed
-from ..errors import InputError
+from ..core.grids import Grid
+from ..errors import FileError, InputError, NothingThere
 from ..formats.background import Background, background_from
 from ..formats.catalog import Catalog, Skipped
 from ..formats.files import expand, find_files
@@ -56,10 +58,7 @@ class Inputs:
     def open(cls, leg: Leg, near: int | None = None, skipped: Skipped | None = None) -> "Inputs":
         settings = leg.layers[0]
         background = background_from(find_files(settings.background), settings, near, skipped)
-        layers = [
-            Layer.build(each, background.grid, find_files(each.obs), near, skipped)
-            for each in leg.layers
-        ]
+        layers = [_layer(each, background.grid, near, skipped) for each in leg.layers]
         members = open_members(
             _member_files(settings.ensemble), background, settings, near, skipped
         )
@@ -127,6 +126,14 @@ class Inputs:
             )
         )
 
+    def begins_by(self, day: int) -> bool:
+        """Whether no source starts after what a day needs of it."""
+        spans = [
+            (layer.observations.files.span(), layer.windows.labels(day)) for layer in self.layers
+        ]
+        spans.append((self.background.rain.files.span(), self.hours_read(day)))
+        return all(not held or needed.start >= held.start for held, needed in spans)
+
     def confirm_observations(self, days: Sequence[int]) -> None:
         """Open and check the observation files that these days use."""
         for layer in self.layers:
@@ -159,6 +166,17 @@ class Inputs:
     def catalogs(self) -> list[Catalog]:
         totals = [layer.observations.files for layer in self.layers]
         return [series.files for series in self.series()] + totals
+
+
+def _layer(settings: Settings, grid: Grid, near: int | None, skipped: Skipped | None) -> Layer:
+    """Where bad files are only set aside, a folder with no sound one yet is no error either."""
+    try:
+        return Layer.build(settings, grid, find_files(settings.obs), near, skipped)
+    except FileError as error:
+        empty = isinstance(error, NothingThere) and all(Path(p).is_dir() for p in settings.obs)
+        if skipped is None or not (empty or any(error.file == each.file for each in skipped)):
+            raise
+    return Layer.awaiting(settings, grid)
 
 
 def open_members(

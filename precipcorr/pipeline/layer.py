@@ -17,11 +17,12 @@ from ..core.methods import Correction
 from ..core.regridding import Remap, remap
 from ..core.windows import Days, Pentads, Windows
 from ..errors import InputError
-from ..formats.catalog import Skipped
+from ..formats.catalog import Catalog, Skipped
 from ..formats.gauges import Gauges
 from ..formats.maps import read_mask
 from ..formats.netcdf import Source
 from ..formats.observations import Finding, Observations, array_digest, observations_from
+from ..formats.totals import Header
 from ..settings import PATH_SETTINGS, Settings
 
 _UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format"}
@@ -61,6 +62,12 @@ class Layer:
         layer = cls(settings, observations, grid, windows, excluded)
         layer.to_observations()  # fails now if the two are in different places
         return layer
+
+    @classmethod
+    def awaiting(cls, settings: Settings, grid: Grid) -> "Layer":
+        """A layer whose observations have not begun to arrive, so that every window is a gap."""
+        observations = Observations(Header("cf", grid, ()), settings, Catalog([]))
+        return cls(settings, observations, grid, Days(np.full(grid.shape, 24)), None)
 
     @property
     def observed_grid(self) -> Grid:

@@ -1,6 +1,6 @@
 """Deciding, before anything is written, how each day will be made and whether it can be."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -114,6 +114,20 @@ class Planner:
                 days.update(filter(leg.applies, inputs.background_days()))
         return sorted(days)
 
+    def has_begun(self, day: int) -> bool:
+        """Whether the sources begin early enough for a day ever to be final."""
+        leg = self.plan(day).leg
+        return leg is not None and self.inputs(leg).begins_by(day)
+
+    def newest_days(self) -> Iterator[tuple[tuple[str, ...], int]]:
+        """The paths of each input that has been opened, and the last day that it holds."""
+        for inputs in (each for each in self._opened.values() if isinstance(each, Inputs)):
+            if days := inputs.background_days():
+                yield inputs.settings.background, days[-1] - (not inputs.has_day(days[-1]))
+            for layer in inputs.layers:
+                if labels := layer.observations.files.span():
+                    yield layer.settings.obs, layer.observations.days(labels[-1])[-1]
+
     def possible(self, on_gap: str = "error") -> list[int]:
         """The days that the inputs cover: wholly, or with ``keep-background`` in part."""
 
@@ -136,7 +150,7 @@ class Planner:
             return range(start, end + 1)
         possible = self.possible(on_gap)
         if not possible:
-            raise GapError(f"The inputs do not cover one whole day together. {self._holdings()}")
+            raise GapError(f"The inputs do not cover one whole day together. {self.holdings()}")
         first = possible[0] if start is None else start
         last = possible[-1] if end is None else end
         if last < first:
@@ -152,7 +166,7 @@ class Planner:
         for plan in short:
             gaps.add(plan.gaps)
         possible = self.possible()
-        remedy = f"The inputs cover {listed(possible)}." if possible else self._holdings()
+        remedy = f"The inputs cover {listed(possible)}." if possible else self.holdings()
         keep = any(plan.leg is not None for plan in short)
         raise GapError(
             f"Cannot correct {listed(plan.day for plan in short)}. Missing: "
@@ -160,7 +174,8 @@ class Planner:
             + (", or use --on-gap keep-background." if keep else ".")
         )
 
-    def _holdings(self) -> str:
+    def holdings(self) -> str:
+        """For messages: what each source holds."""
         held = set()
         for inputs in self._opened.values():
             if isinstance(inputs, str):

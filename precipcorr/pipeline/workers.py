@@ -17,6 +17,8 @@ from typing import Any
 
 from ..errors import InputError, require
 
+_WATCHER = "precipcorr-parent-watcher"  # a thread that holds no lock, and so does not bar a fork
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -55,7 +57,8 @@ def pool(workers: Workers, tasks: int) -> Iterator[Pool]:
 @contextmanager
 def _processes(size: int) -> Iterator[Pool]:
     # Forking saves each worker its imports, but is safe only while there is a single thread.
-    forking = sys.platform == "linux" and threading.active_count() == 1
+    threads = [thread for thread in threading.enumerate() if thread.name != _WATCHER]
+    forking = sys.platform == "linux" and len(threads) == 1
     context = multiprocessing.get_context("fork" if forking else "spawn")
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(
@@ -79,7 +82,7 @@ def serve_parent(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, name=_WATCHER, daemon=True).start()
 
 
 @contextmanager

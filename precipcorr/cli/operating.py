@@ -1,0 +1,86 @@
+"""The commands that keep products current: nightly and fetch."""
+
+import logging
+import time
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+
+import click
+
+from ..core.calendar import day_of
+from ..errors import InputError
+from . import console
+from .options import Command, Day, config_option
+
+
+@click.command(cls=Command)
+@config_option
+@click.option("--today", type=Day(), help="The UTC date to act as on. Default: the clock's.")
+@click.option("--dry-run", is_flag=True, help="Show the plan; download and write nothing.")
+def nightly(config: Path, today: int | None, dry_run: bool) -> None:
+    """Bring every product up to date, and leave a JSON status.
+
+    Exit status 1 means that something failed, that a source is stale, or that another run is
+    under way.
+    """
+    from filelock import FileLock, Timeout
+
+    from ..nightly.job import Night
+    from ..output.store import STATE_FOLDER
+    from ..pipeline.config import load_config
+
+    loaded = load_config(config)
+    if not loaded.products:
+        raise InputError(f"{config}: has no products. Add a [products.NAME] table.")
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    for handler in logging.getLogger("precipcorr").handlers:
+        handler.setFormatter(formatter)
+    night = Night(loaded, day_of(datetime.now(UTC).date()) if today is None else today, dry_run)
+    with ExitStack() as stack:
+        try:
+            if not dry_run:  # the system frees the lock however its holder ends
+                stack.enter_context(
+                    FileLock(loaded.store / STATE_FOLDER / "nightly.lock", timeout=1)
+                )
+        except Timeout:
+            raise click.ClickException(
+                f"Another nightly run is at work on {loaded.store}."
+            ) from None
+        night.run()
+    if night.errors:
+        raise click.exceptions.Exit(1)
+
+
+@click.command(cls=Command)
+@click.argument("sources", nargs=-1, metavar="[SOURCE]...")
+@config_option
+@click.option("--start", type=Day(), required=True, help="First day.")
+@click.option("--end", type=Day(), help="Last day. Default: today.")
+def fetch(sources: tuple[str, ...], config: Path, start: int, end: int | None) -> None:
+    """Download days of cpcu, cmap, gpcp, gpcp-daily, fp or merra2 into the configured sources.
+
+    Without a SOURCE, each of these that is configured. Correcting a day needs the days on either
+    side of it too. A day that is not published yet is no error.
+    """
+    from ..fetching.archives import ARCHIVES
+    from ..fetching.sources import fetch_source
+    from ..pipeline.config import load_config, source_name
+
+    loaded, failed = load_config(config), False
+    names = [source_name(name) for name in sources] or [n for n in loaded.sources if n in ARCHIVES]
+    if not names:
+        raise InputError(f"{config}: has no source to download. Add one of {', '.join(ARCHIVES)}.")
+    days = range(start, (day_of(datetime.now(UTC).date()) if end is None else end) + 1)
+    if not days:
+        raise InputError("The end is before the start. Swap the dates.")
+    for name in names:
+        with console.progress_bar(name, "files") as progress:
+            fetched = fetch_source(loaded, name, days, progress)
+        click.echo(f"{name}: {fetched}")
+        for message in fetched.errors:
+            click.echo(f"Error: {message}", err=True)
+        failed |= bool(fetched.errors)
+    if failed:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,1 @@
+"""Downloading inputs from their producers, or from mirrors."""

@@ -1,0 +1,161 @@
+"""HTTP for data servers: retries, conditional requests, and credentials for one host only."""
+
+import ipaddress
+import logging
+import netrc
+import os
+import re
+import time
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import TypeVar
+from urllib.parse import unquote
+
+import httpx
+
+from .. import __version__
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+MAX_BYTES = 4 * 2**30  # the largest real file, a MERRA-2 day, has 0.4 GB
+_MOST_REDIRECTS = 10
+_LONGEST_WAIT = 300.0  # seconds; a server that asks for more is left until the next run
+_PASSING = {408, 425, 429, 500, 502, 503, 504}
+
+
+class DownloadError(Exception):
+    """Its text never holds credentials, or an address that a server redirected to."""
+
+
+class LoginError(DownloadError):
+    """The server refuses. Insisting could get the account locked."""
+
+
+class Passing(DownloadError):
+    """Worth another try, after ``wait`` seconds if the server says so."""
+
+    def __init__(self, cause: str, wait: float | None = None) -> None:
+        super().__init__(cause)
+        self.wait = wait
+
+
+class Client:
+    """May be shared by threads."""
+
+    def __init__(self, login_host: str, timeout: float, retries: int, backoff: float) -> None:
+        self._login_host, self._retries, self._backoff = login_host.lower(), retries, backoff
+        headers = {"User-Agent": f"precipcorr/{__version__}", "Accept-Encoding": "identity"}
+        self._http = httpx.Client(timeout=timeout, headers=headers)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def get(
+        self, url: str, headers: Mapping[str, str], use: Callable[[httpx.Response], Result]
+    ) -> Result | None:
+        """Hand a 200 or 304 answer to ``use``, which may raise `Passing`. None if not there."""
+        attempt = 0
+        while True:
+            try:
+                return self._try(url, headers, use)
+            except Passing as error:
+                wait = self._backoff * 2**attempt if error.wait is None else error.wait
+                attempt += 1
+                if attempt > self._retries or wait > _LONGEST_WAIT:
+                    raise DownloadError(f"{error} (tried {attempt} times)") from None
+                log.info("%s: %s; trying again in %g s.", url, error, wait)
+                time.sleep(wait)
+
+    def listing(self, folder: str) -> set[str] | None:
+        """The names that a folder's index page links to, or None if it has none."""
+
+        def names(response: httpx.Response) -> set[str]:
+            page = bytearray()
+            for piece in response.iter_bytes():
+                page += piece
+                if len(page) > 2**24:
+                    break
+            links = re.findall(rb"""href=["']([^"'?#]+)""", page, re.IGNORECASE)
+            return {unquote(link.decode(errors="replace")).rpartition("/")[2] for link in links}
+
+        try:
+            return self.get(folder, {}, names)
+        except LoginError:  # many servers forbid listings but serve the files
+            return None
+
+    def _try(
+        self, url: str, headers: Mapping[str, str], use: Callable[[httpx.Response], Result]
+    ) -> Result | None:
+        try:
+            target = httpx.URL(url)
+            for _ in range(_MOST_REDIRECTS):
+                with self._http.stream(
+                    "GET", target, headers=headers, auth=self._login(target)
+                ) as response:
+                    if response.has_redirect_location:
+                        target = target.join(response.headers["location"])
+                    elif response.status_code in (404, 410):
+                        response.read()  # so that the connection can be used again
+                        return None
+                    else:
+                        self._check(response)
+                        return use(response)
+        except (httpx.UnsupportedProtocol, httpx.InvalidURL):
+            raise DownloadError("the address, or one that it redirects to, is not HTTP") from None
+        except httpx.TimeoutException:
+            raise Passing("no answer in time") from None
+        except httpx.RequestError as error:
+            raise Passing(f"the connection failed or was cut ({type(error).__name__})") from None
+        raise LoginError(f"the redirects never end. {self.login_advice}")
+
+    def _check(self, response: httpx.Response) -> None:
+        answer = f"the server answers {response.status_code}"
+        if response.status_code in _PASSING:
+            raise Passing(answer, _retry_after(response.headers.get("retry-after")))
+        if response.status_code in (401, 403):
+            raise LoginError(f"{answer}. {self.login_advice}")
+        if response.status_code not in (200, 304):
+            raise DownloadError(answer)
+
+    @property
+    def login_advice(self) -> str:
+        host = httpx.URL(f"//{self._login_host}").host
+        line = f"machine {host} login ... password ..."
+        return f"If it needs a login, check the line {line!r} in ~/.netrc"
+
+    def _login(self, url: httpx.URL) -> tuple[str, str] | None:
+        """Only for the login host with its port, and in the clear only on this machine."""
+        if url.netloc.decode().lower() != self._login_host:
+            return None
+        if url.scheme != "https" and not is_loopback(url.host):
+            return None
+        path = Path(os.environ.get("NETRC") or Path.home() / ".netrc")
+        try:
+            entry = netrc.netrc(path).hosts.get(url.host)  # never its "default" entry
+        except FileNotFoundError:
+            return None
+        except (netrc.NetrcParseError, OSError, UnicodeError):  # their text may quote a password
+            raise LoginError(f"{path} cannot be read. {self.login_advice}") from None
+        return (entry[0], entry[2]) if entry else None
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _retry_after(text: str | None) -> float | None:
+    """Seconds, given as such or as a date."""
+    if not text:
+        return None
+    try:
+        if text.strip().isdigit():
+            return float(text)
+        return max((parsedate_to_datetime(text) - datetime.now(UTC)).total_seconds(), 0)
+    except (TypeError, ValueError):
+        return None

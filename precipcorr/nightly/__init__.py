@@ -1,0 +1,1 @@
+"""The near-real-time job: download what is new, and make every day that is due."""

@@ -1,0 +1,181 @@
+"""One night. A failure of one source or product is recorded, and the others go on."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ..atomic import write_atomically
+from ..core.calendar import day_text, listed
+from ..errors import FileError, InputError
+from ..formats.catalog import Skipped
+from ..output.ledger import Ledger
+from ..pipeline.config import Config, ProductConfig
+from ..pipeline.planning import Plan, Planner
+from ..pipeline.running import publish
+from .schedule import days_to_fetch, due_plans
+
+log = logging.getLogger(__name__)
+STATUS_VERSION = 1
+_ARRIVING = 3600  # seconds for which an unsound file is taken to be still on its way
+
+
+class Night:
+    def __init__(self, config: Config, today: int, dry_run: bool = False) -> None:
+        self._config, self._today, self._dry_run = config, today, dry_run
+        self._recent = today - config.nightly.look_back_days
+        self._ledgers = {n: Ledger(each.product.store) for n, each in config.products.items()}
+        self._newest: dict[str, int] = {}  # by source
+        self._skipped: Skipped = []
+        self._products: dict[str, dict[str, Any]] = {
+            name: {"errors": []} for name in config.products
+        }
+        self._sources: dict[str, dict[str, Any]] = {name: {"errors": []} for name in config.sources}
+        self.errors: list[str] = []
+
+    def run(self) -> None:
+        started = _now()
+        for name, source in self._config.sources.items():
+            if source.fetch:
+                with self._recorded(name, self._sources[name]):
+                    self._fetch(name)
+        for name, product in self._config.products.items():
+            with self._recorded(name, self._products[name]):
+                self._update(product)
+            self._describe(name)
+        self._judge_files()
+        self._judge_sources()
+        if not self._dry_run:
+            status = {
+                "format_version": STATUS_VERSION,
+                "today": day_text(self._today),
+                "started": started,
+                "finished": _now(),
+                "ok": not self.errors,
+                "errors": self.errors,
+                "products": self._products,
+                "sources": self._sources,
+            }
+            write_atomically(self._config.status_file, json.dumps(status, indent=2) + "\n")
+        log.info("Finished with %s.", f"{len(self.errors)} errors" if self.errors else "no errors")
+
+    @contextmanager
+    def _recorded(self, name: str, entry: dict[str, Any]) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            expected = isinstance(error, InputError | OSError)
+            self._fail(name, entry, str(error) if expected else repr(error), trace=not expected)
+
+    def _fail(self, name: str, entry: dict[str, Any], message: str, trace: bool = False) -> None:
+        entry["errors"].append(message)
+        self.errors.append(f"{name}: {message}")
+        log.error("%s: %s", name, message, exc_info=trace)
+
+    def _fetch(self, name: str) -> None:
+        from ..fetching.sources import fetch_source
+
+        days: set[int] = set()
+        for key, product in self._config.products.items():
+            with suppress(InputError):  # it will be reported in the product's own turn
+                stored = self._ledgers[key].read()
+                days |= days_to_fetch(self._config, name, product, stored, self._today)
+        if self._dry_run:
+            log.info("%s: would ask the server for %s.", name, listed(days) or "nothing")
+            return
+        fetched = fetch_source(self._config, name, days, recheck_from=self._recent)
+        log.info("%s: %s.", name, fetched)
+        self._sources[name]["downloaded"] = len(fetched.downloaded)
+        for message in fetched.errors:
+            self._fail(name, self._sources[name], message)
+
+    def _update(self, product: ProductConfig) -> None:
+        name, entry = product.name, self._products[product.name]
+        stored = self._ledgers[name].read()
+        planner = Planner(product.product, near=self._today, skipped=self._skipped)
+        try:
+            plans = due_plans(product, planner, stored, self._today, self._recent)
+        finally:
+            self._note_newest(planner)
+        if not planner.background_days():
+            raise InputError(f"no day can be made. {planner.holdings()}")
+        groups: dict[str, list[int]] = {}
+        for plan in (each for each in plans if not each.up_to_date):
+            groups.setdefault(_action(plan, plan.day in stored), []).append(plan.day)
+        for action, days in groups.items():
+            log.info("%s: %s%s: %s.", name, "would " * self._dry_run, action, listed(days, most=20))
+        if not groups:
+            log.info("%s: up to date.", name)
+        if not self._dry_run:
+            summary = publish(planner, plans, product.workers, lambda done, total: None)
+            entry["written"] = [day_text(day) for day in summary.made]
+            entry["absent"] = (
+                listed(summary.impossible, most=20).split(", ") if summary.impossible else []
+            )
+            for label, text in summary.rows() if summary.made else ():
+                log.info("%s: %s%s", name, f"{label}: " if label else "  ", text)
+            for text in summary.warnings() if summary.made else ():
+                log.warning("%s: %s", name, text)
+
+    def _describe(self, name: str) -> None:
+        entry, lines = self._products[name], {}
+        with suppress(InputError, OSError):
+            lines = self._ledgers[name].read()
+            if lines and not self._dry_run:
+                self._ledgers[name].save()
+        for status in ("final", "provisional"):
+            days = [day for day, line in lines.items() if line.status == status]
+            entry[f"newest_{status}"] = day_text(max(days)) if days else None
+            entry[f"{status}_days"] = len(days)
+        entry.setdefault("written", [])
+        entry.setdefault("absent", [])
+
+    def _note_newest(self, planner: Planner) -> None:
+        for paths, day in planner.newest_days():
+            for name, source in self._config.sources.items():
+                if set(source.path) <= set(paths):
+                    self._newest[name] = max(day, self._newest.get(name, day))
+
+    def _judge_files(self) -> None:
+        for error in self._skipped:
+            if _is_arriving(error):
+                log.info("%s seems to be still arriving, and was not taken.", error.file)
+            else:
+                self._fail("not taken", {"errors": []}, str(error))
+
+    def _judge_sources(self) -> None:
+        for name, source in self._config.sources.items():
+            newest, limit = self._newest.get(name), source.stale_after_days
+            lag = None if newest is None else self._today - newest
+            stale = limit is not None and (lag is None or lag > limit)
+            entry = self._sources[name]
+            entry |= {
+                "newest": None if newest is None else day_text(newest),
+                "lag_days": lag,
+                "stale": stale,
+            }
+            if stale:
+                found = "no product found data in it" if lag is None else f"it is {lag} days behind"
+                self._fail(name, entry, f"stale: {found}, and the limit is {limit}.")
+
+
+def _action(plan: Plan, again: bool) -> str:
+    if plan.provenance is None:
+        return "leave out, for lack of background"
+    made = plan.provenance
+    return f"{'redo' if again else 'make'} as {made.status}, on {made.background.upper()}"
+
+
+def _is_arriving(error: FileError) -> bool:
+    try:
+        return time.time() - Path(error.file).stat().st_mtime < _ARRIVING
+    except OSError:
+        return not Path(error.file).is_symlink()  # renamed or removed meanwhile
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")

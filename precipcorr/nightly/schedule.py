@@ -1,0 +1,75 @@
+"""Which days of a product a night has to look at, to make, and to download."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from ..core.calendar import pentad_days, pentad_of
+from ..errors import NothingThere
+from ..formats.files import day_in_name, find_files
+from ..output.ledger import Line
+from ..pipeline.config import Config, ProductConfig
+from ..pipeline.planning import Plan, Planner
+
+
+def due_plans(
+    product: ProductConfig, planner: Planner, stored: Mapping[int, Line], today: int, recent: int
+) -> list[Plan]:
+    """Plans for the days that are absent, provisional, to be rewound, or from ``recent`` on."""
+    held = [day for day in planner.background_days() if day <= _last(product, today)]
+    first = product.start
+    if first is None:
+        first = next((day for day in held if day in stored or planner.has_begun(day)), None)
+    if first is None or not held:
+        return []
+
+    def matters(day: int) -> bool:
+        line = stored.get(day)
+        if line is None or line.status != "final" or day >= recent:
+            return True
+        return line.leg > 0 and planner.plan(day).leg in range(line.leg)
+
+    plans = planner.planned(filter(matters, range(first, held[-1] + 1)))
+    return [plan for plan in plans if not _would_worsen(plan, stored.get(plan.day))]
+
+
+def _would_worsen(plan: Plan, line: Line | None) -> bool:
+    """Inputs that were cleared away, or are just being replaced, never undo a finished day."""
+    if line is None or plan.provenance is None:
+        return line is not None
+    worse = plan.provenance.status != "final" or plan.provenance.leg > line.leg
+    return line.status == "final" and worse
+
+
+def days_to_fetch(
+    config: Config, source: str, product: ProductConfig, stored: Mapping[int, Line], today: int
+) -> set[int]:
+    """The days of a source that the recent days and the unfinished days of a product need."""
+    recent, paths = today - config.nightly.look_back_days, set(config.sources[source].path)
+    pentad_paths = {
+        p for n in config.sources.keys() & {"cmap", "gpcp"} for p in config.sources[n].path
+    }
+    first = min([*stored, recent]) if product.start is None else product.start
+    period = range(first, _last(product, today) + 1)
+    open_days = [d for d in period if d >= recent or d not in stored or stored[d].status != "final"]
+    days: set[int] = set()
+    reached: dict[tuple[int | None, int | None], int] = {}  # by the earlier backgrounds of a row
+    for leg in (each for each in product.product.legs if not each.lacks):
+        background, row = leg.layers[0].background, (leg.first, leg.last)
+        observed = {path for layer in leg.layers for path in layer.obs}
+        mine = [day for day in open_days if leg.applies(day)]
+        if paths <= observed:
+            days.update(day + shift for day in mine for shift in (-1, 0, 1))
+        if paths <= set(background):
+            margin = 1 if leg.layers[0].uses("B") else 2  # see Layer.hours_read
+            # A stand-in is wanted only from the pentad in which the one before it ends.
+            for day in (each for each in mine if each > reached.get(row, each) - 6):
+                days.update(range(day - margin, day + margin + 1))
+                days.update(pentad_days(pentad_of(day)) if observed & pentad_paths else ())
+        with suppress(NothingThere):
+            dates = (day_in_name(path) or first for path in find_files(background))
+            reached[row] = max(*dates, reached.get(row, first))
+    return {day for day in days if day <= today}
+
+
+def _last(product: ProductConfig, today: int) -> int:
+    return today if product.end is None else min(product.end, today)
