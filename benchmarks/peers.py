@@ -85,7 +85,7 @@ def xarray_script(source: Path, total: Path, target: Path) -> None:
         modelled = model.PRECTOT.sum("time") * 3600
         day = model * (seen.values / modelled.where(modelled > 1e-4)).fillna(1).astype("f4")
     storage = {"zlib": True, "complevel": 1, "chunksizes": (1, 91, 144)}
-    day.to_netcdf(target, encoding=dict.fromkeys(FIELDS, storage))
+    day.to_netcdf(target, encoding=dict.fromkeys(FIELDS, storage), unlimited_dims=[])
 
 
 def main(name: str, background: str, observations: str, folder: str, *stamps: str) -> None:

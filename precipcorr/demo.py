@@ -26,11 +26,13 @@ merra2 = "data/merra2"
 cpcu = "data/cpcu"
 
 [products.demo]
+title = "Made-up weather, corrected by method BM"
 background = "merra2"
 obs = "cpcu"
 method = "BM"
 
 [products.demo-tapered]
+title = "Made-up weather, corrected by method AMT"
 background = "merra2"
 obs = "cpcu"
 method = "AMT"

@@ -27,6 +27,11 @@ def days_of(hours: range) -> range:
     return range(hours[0] // 24, hours[-1] // 24 + 1)
 
 
+def within(day: int, first: int | None, last: int | None) -> bool:
+    """Whether a day lies in a period, whose ends are included and may be open."""
+    return (first is None or day >= first) and (last is None or day <= last)
+
+
 def pentad_of(day: int) -> int:
     """The pentad that holds a day. 29 February makes the 12th of its year longer."""
     when = date_of(day)

@@ -50,6 +50,7 @@ def _nearest(places: Points, wanted: Points) -> np.ndarray:
     from scipy.spatial import KDTree
 
     # Ties go north, then east, as they do on an edge.
-    nudged = Points(wanted.lat + 1000 * EDGE_NUDGE, wanted.lon + 10 * EDGE_NUDGE)
+    north = np.minimum(wanted.lat + 1000 * EDGE_NUDGE, 89.99)  # never over the pole
+    nudged = Points(north, wanted.lon + 10 * EDGE_NUDGE)
     tree = KDTree(places.positions(), balanced_tree=False, compact_nodes=False, leafsize=32)
     return tree.query(nudged.positions(), workers=-1)[1]

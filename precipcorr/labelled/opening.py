@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from ..core.calendar import day_of, hours_of, listed
+from ..core.calendar import day_of, hours_of, listed, within
 from ..core.end_of_day import EndOfDay
 from ..core.grids import Grid
 from ..core.regridding import remap
@@ -20,7 +20,7 @@ from ..formats.background import Background, background_from
 from ..formats.files import find_files
 from ..formats.observations import Observations, observations_from
 from ..output.layouts import find_store
-from ..output.provenance import describe
+from ..output.provenance import describe_days
 from ..output.store import Store
 from ..settings import Settings, validated
 from .building import grid_coordinates, hourly_dataset, lazy_stack, with_status
@@ -46,9 +46,9 @@ def open_background(
     except InputError:  # perhaps only for lack of TLML
         background = background_from(files, settings.changed(method="B"), near=first)
     catalog = background.rain.files
-    catalog.confirm([hour for hour in catalog.steps() if _within(hour // 24, first, last)])
+    catalog.confirm([hour for hour in catalog.steps() if within(hour // 24, first, last)])
     days: dict[int, list[int]] = {}
-    for hour in sorted(hour for hour in catalog.steps() if _within(hour // 24, first, last)):
+    for hour in sorted(hour for hour in catalog.steps() if within(hour // 24, first, last)):
         days.setdefault(hour // 24, []).append(hour)
     if not days:
         raise GapError(f"The background holds only {listed(h // 24 for h in catalog.steps())}.")
@@ -81,7 +81,7 @@ def open_observations(
 
     def wanted() -> list[int]:
         held = sorted(observations.files.steps())
-        return [n for n in held if any(_within(d, first, last) for d in observations.days(n))]
+        return [n for n in held if any(within(d, first, last) for d in observations.days(n))]
 
     observations.confirm(wanted())
     if not (labels := wanted()):
@@ -120,7 +120,7 @@ def open_product(folder: PathLike, *, start: When = None, end: When = None) -> x
     to the coarsest one.
     """
     store, first, last = find_store(Path(folder)), to_day(start), to_day(end)
-    days = [day for day in store.days() if _within(day, first, last)]
+    days = [day for day in store.days() if within(day, first, last)]
     records = [record for day in days if (record := store.provenance(day))]
     if not records:
         raise FileError(folder, f"holds only {listed(store.days())}. Choose dates among these.")
@@ -132,11 +132,7 @@ def open_product(folder: PathLike, *, start: When = None, end: When = None) -> x
         for name in names or ["PRECTOT"]
     }
     hours = [hour for day in lengths for hour in hours_of(day)]
-    methods, backgrounds = (
-        " and ".join(dict.fromkeys(each))
-        for each in zip(*((r.method, r.background) for r in records), strict=True)
-    )
-    dataset = hourly_dataset(fields, hours, grid, describe(methods, backgrounds))
+    dataset = hourly_dataset(fields, hours, grid, describe_days(records))
     return with_status(dataset, [bool(record.missing) for record in records])
 
 
@@ -153,10 +149,6 @@ def to_day(when: When) -> int | None:
         )
     except ValueError:
         raise InputError(f"{when!r} is not a date like 2020-07-01.") from None
-
-
-def _within(day: int, first: int | None, last: int | None) -> bool:
-    return (first is None or day >= first) and (last is None or day <= last)
 
 
 def _eod(observations: Observations) -> np.ndarray | int | None:

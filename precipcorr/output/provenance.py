@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -68,6 +69,12 @@ class Provenance:
             "precipcorr_status": self.status,
             ATTRIBUTE: self.to_json(),
         }
+
+
+def describe_days(records: Collection[Provenance]) -> dict[str, str]:
+    """The global attributes of several days together."""
+    methods = dict.fromkeys(record.method for record in records)
+    return describe(" or ".join(methods), "/".join(dict.fromkeys(r.background for r in records)))
 
 
 def describe(method: str, background: str) -> dict[str, str]:

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ..core.calendar import day_of
+from ..core.calendar import day_of, within
 from ..errors import FileError, InputError
 from ..formats.text import read_text
 from ..settings import SAFE_NAME, AnyCase, Model, OneOrMore, Paths, Settings, suggest, validated
@@ -57,6 +57,7 @@ class _Running(Model):
 
 
 class _ProductKeys(_Running):
+    title: str | None = None
     recipe: Annotated[str | None, AnyCase] = None
     start: date | None = None
     end: date | None = None
@@ -80,6 +81,9 @@ class ProductConfig:
     workers: Workers
     start: int | None
     end: int | None
+
+    def allows(self, day: int) -> bool:
+        return within(day, self.start, self.end)
 
 
 @dataclass(frozen=True)
@@ -207,7 +211,7 @@ def _product(
         )
     workers = Workers(own.workers or top.workers, own.scheduler or top.scheduler)
     start, end = (day_of(when) if when else None for when in (own.start, own.end))
-    return ProductConfig(name, title, product.anchored(folder), workers, start, end)
+    return ProductConfig(name, own.title or title, product.anchored(folder), workers, start, end)
 
 
 def _paths(value: Any, sources: Mapping[str, SourceConfig], folder: Path, where: str) -> list[str]:

@@ -128,13 +128,16 @@ class Planner:
                 if labels := layer.observations.files.span():
                     yield layer.settings.obs, layer.observations.days(labels[-1])[-1]
 
-    def possible(self, on_gap: str = "error") -> list[int]:
-        """The days that the inputs cover: wholly, or with ``keep-background`` in part."""
+    def possible(self, on_gap: str = "error", unobserved: bool = False) -> list[int]:
+        """The days that the inputs cover: wholly, or with ``keep-background`` in part.
+
+        ``unobserved`` then takes in days that have a background and no observation at all.
+        """
 
         def good(plan: Plan) -> bool:
             if plan.leg is None or on_gap == "error":
                 return not plan.gaps
-            return self.inputs(plan.leg).is_observed(plan.day)
+            return unobserved or self.inputs(plan.leg).is_observed(plan.day)
 
         days = [day for day in self.background_days() if good(self.plan(day))]
         for end in (0, -1):  # the last file of a source often holds less than its name says

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..atomic import write_atomically
+from ..core.calendar import within
 from ..errors import FileError
 from ..output.layouts import store_for
 from ..output.store import STATE_FOLDER, Store
@@ -24,7 +25,7 @@ class Leg:
     lacks: str | None = None  # why it cannot be used, as when a source is not configured
 
     def applies(self, day: int) -> bool:
-        return (self.first is None or day >= self.first) and (self.last is None or day <= self.last)
+        return within(day, self.first, self.last)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import days_of, listed
+from ..core.calendar import days_of, listed, within
 from ..errors import GapError, InputError
 from ..formats.files import find_files
 from ..formats.gauge_tables import read_gauges
@@ -153,7 +153,7 @@ def _layer(model: Layer, settings: Settings, gauges: Gauges | None) -> Layer:
 
 def _labels(inputs: Inputs, truth: Gauges, start: int | None, end: int | None) -> list[int]:
     layer = inputs.layers[0]
-    days = [d for d in truth.days if (start is None or d >= start) and (end is None or d <= end)]
+    days = [day for day in truth.days if within(day, start, end)]
     layer.observations.confirm(days)
     inputs.confirm_background(days)
     held = layer.observations.files.steps()

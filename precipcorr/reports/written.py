@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..core.calendar import stretches
+from ..core.calendar import stretches, within
 from ..core.windows import DaySums
 from ..errors import FileError
 from ..output.store import Store
@@ -50,9 +50,7 @@ class Written:
 
     def __init__(self, product: Product, start: int | None = None, end: int | None = None) -> None:
         self.store = store = product.store
-        days = [
-            d for d in store.days() if (start is None or d >= start) and (end is None or d <= end)
-        ]
+        days = [day for day in store.days() if within(day, start, end)]
         if not days:
             raise FileError(
                 product.folder, "holds no corrected days in that period. Check the dates."

@@ -1,0 +1,81 @@
+"""Putting the service together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+
+from fastapi import Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from prometheus_client import CollectorRegistry
+from starlette.exceptions import HTTPException
+
+from precipcorr import __version__
+from precipcorr.errors import InputError
+from precipcorr.output.store import STATE_FOLDER
+from precipcorr.pipeline.config import Config
+
+from . import metrics, openapi
+from .context import Service, refuse_unknown_parameters
+from .guard import Guard
+from .jobs import Queue
+from .problems import Problem, without_paths
+from .products import Served
+from .routes import collections, days, jobs, landing, processes, queries
+from .runners import Runners
+
+
+def create_app(config: Config, token: str | None, local_only: bool) -> FastAPI:
+    queue = Queue(config.store / STATE_FOLDER / "jobs.sqlite")
+    queue.prepare()
+    products = {name: Served(config, entry) for name, entry in config.products.items()}
+    service = Service(config, queue, Runners(config, queue), products)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        service.runners.start()
+        try:
+            yield
+        finally:
+            service.runners.stop()
+
+    app = FastAPIOffline(
+        title="precipcorr",
+        version=__version__,
+        description=f"{landing.DESCRIPTION} The examples fit `precipcorr serve --demo`.",
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url="/docs-assets",
+        favicon_url="/page/icon.svg",
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+    )
+    app.state.service, app.state.metrics = service, CollectorRegistry()
+    app.state.metrics.register(metrics.State(service))
+    for module in (landing, processes, jobs, collections, queries, days):
+        app.include_router(module.router, dependencies=[Depends(refuse_unknown_parameters)])
+    app.mount("/page", StaticFiles(directory=landing.PAGE))
+    app.openapi = cache(lambda: openapi.definition(app, list(products), bool(token)))  # type: ignore[method-assign]
+
+    async def refuse(request: Request, error: Exception) -> Response:
+        return _as_problem(error, config).response()
+
+    for kind in (Problem, InputError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(kind, refuse)
+    app.add_middleware(Guard, token=token, local_only=local_only)
+    app.add_middleware(metrics.Measure, registry=app.state.metrics)
+    return app
+
+
+def _as_problem(error: Exception, config: Config) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, InputError):  # a stored day is damaged, say
+        return Problem(409, without_paths(str(error), config))
+    if isinstance(error, HTTPException):
+        return Problem(error.status_code, f"{error.detail}. See /docs.", headers=error.headers)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"][1:])) or "the JSON body"
+        return Problem(400, f"{where}: {first['msg'].removeprefix('Value error, ')}. See /docs.")
+    return Problem(500, "Internal error; see the server's log.")

@@ -1,0 +1,204 @@
+"""The durable queue: one SQLite table, shared by the web process and the runners."""
+
+import json
+import sqlite3
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from precipcorr.errors import FileError
+
+STATUSES = ("accepted", "running", "successful", "failed", "dismissed")
+MOST_CRASHES = 5  # a job that kills its runner this often would do so for ever
+
+# Each entry takes the database from one schema version to the next. Never edit one; add one.
+MIGRATIONS = (
+    """
+    CREATE TABLE jobs (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        product TEXT NOT NULL,
+        first_day INTEGER NOT NULL,
+        last_day INTEGER NOT NULL,
+        response TEXT NOT NULL,
+        status TEXT NOT NULL DEFAULT 'accepted',
+        progress INTEGER NOT NULL DEFAULT 0,
+        message TEXT NOT NULL DEFAULT 'Waiting in the queue.',
+        created REAL NOT NULL,
+        updated REAL NOT NULL,
+        started REAL,
+        finished REAL,
+        runner TEXT,
+        crashes INTEGER NOT NULL DEFAULT 0
+    );
+    CREATE INDEX jobs_by_status ON jobs (status, number);
+    """,
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    number: int
+    id: str
+    product: str
+    first_day: int
+    last_day: int
+    response: str
+    status: str
+    progress: int
+    message: str
+    created: float
+    updated: float
+    started: float | None
+    finished: float | None
+    runner: str | None
+    crashes: int
+
+
+class Queue:
+    """Every change is one statement, on disk before its method returns."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def prepare(self) -> None:
+        """Make the database, or bring it up to this release's schema."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with self._connection() as database:
+                version = database.execute("PRAGMA user_version").fetchone()[0]
+                if version > len(MIGRATIONS):
+                    raise FileError(self.path, f"has schema version {version}. Upgrade precipcorr.")
+                database.execute("PRAGMA journal_mode = WAL")
+                for number, script in enumerate(MIGRATIONS[version:], version + 1):
+                    database.executescript(
+                        f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;"
+                    )
+        except sqlite3.DatabaseError as error:
+            raise FileError(
+                self.path, f"is not a usable job database ({error}). Move it away; no day is lost."
+            ) from None
+
+    def submit(self, product: str, days: range, response: str, most: int) -> Job | None:
+        """None if ``most`` jobs are unfinished already."""
+        return self._one(
+            """INSERT INTO jobs (id, product, first_day, last_day, response, created, updated)
+               SELECT :id, :product, :first, :last, :response, :now, :now
+               WHERE (SELECT count(*) FROM jobs WHERE status IN ('accepted', 'running')) < :most
+               RETURNING *""",
+            id=str(uuid.uuid4()),
+            product=product,
+            first=days[0],
+            last=days[-1],
+            response=response,
+            most=most,
+        )
+
+    def get(self, job: str) -> Job | None:
+        return self._one("SELECT * FROM jobs WHERE id = :job", job=job)
+
+    def find(
+        self,
+        products: Sequence[str],
+        statuses: Sequence[str],
+        created: tuple[float | None, float | None],
+        seconds: tuple[int | None, int | None],
+        before: int | None,
+        limit: int,
+    ) -> list[Job]:
+        """The newest jobs that match. Empty lists and None match all."""
+        return self._all(
+            """SELECT * FROM jobs
+               WHERE (:products = '[]' OR product IN (SELECT value FROM json_each(:products)))
+                 AND (:statuses = '[]' OR status IN (SELECT value FROM json_each(:statuses)))
+                 AND (:earliest IS NULL OR created >= :earliest)
+                 AND (:latest IS NULL OR created <= :latest)
+                 AND (:shortest IS NULL OR coalesce(finished, :now) - started >= :shortest)
+                 AND (:longest IS NULL OR coalesce(finished, :now) - started <= :longest)
+                 AND (:before IS NULL OR number < :before)
+               ORDER BY number DESC LIMIT :limit""",
+            products=json.dumps(list(products)),
+            statuses=json.dumps(list(statuses)),
+            earliest=created[0],
+            latest=created[1],
+            shortest=seconds[0],
+            longest=seconds[1],
+            before=before,
+            limit=limit,
+        )
+
+    def counts(self) -> dict[str, int]:
+        with self._connection() as database:
+            found = database.execute("SELECT status, count(*) FROM jobs GROUP BY status")
+            return dict.fromkeys(STATUSES, 0) | dict(found.fetchall())
+
+    def claim(self, runner: str) -> Job | None:
+        """Take the job that has waited longest."""
+        if self._one("SELECT * FROM jobs WHERE status = 'accepted' LIMIT 1") is None:
+            return None  # an idle runner takes no write lock
+        return self._one(
+            """UPDATE jobs SET status = 'running', runner = :runner, message = 'Planning.',
+                   started = coalesce(started, :now), updated = :now
+               WHERE number = (SELECT min(number) FROM jobs WHERE status = 'accepted')
+               RETURNING *""",
+            runner=runner,
+        )
+
+    def report(self, job: Job, status: str, progress: int, message: str) -> bool:
+        """False if the job was dismissed, or given to another runner."""
+        changed = self._one(
+            """UPDATE jobs SET status = :status, progress = max(progress, :progress),
+                   message = :message, updated = :now,
+                   finished = iif(:status = 'running', NULL, :now)
+               WHERE id = :job AND runner = :runner AND status = 'running' RETURNING *""",
+            job=job.id,
+            runner=job.runner,
+            status=status,
+            progress=progress,
+            message=message,
+        )
+        return changed is not None
+
+    def dismiss(self, job: str) -> Job | None:
+        return self._one(
+            """UPDATE jobs SET status = 'dismissed', message = 'Dismissed.', updated = :now,
+                   finished = coalesce(finished, :now)
+               WHERE id = :job RETURNING *""",
+            job=job,
+        )
+
+    def requeue(self, crashed: str | None = None) -> None:
+        """Put back the job of a runner that crashed, or after a restart every running job."""
+        self._all(
+            """UPDATE jobs SET runner = NULL, updated = :now, crashes = crashes + :count,
+                   status = iif(crashes + :count < :most, 'accepted', 'failed'),
+                   finished = iif(crashes + :count < :most, NULL, :now),
+                   message = iif(crashes + :count < :most, 'Interrupted; waiting to go on.',
+                                 'Its workers keep dying, perhaps for lack of memory.')
+               WHERE status = 'running' AND (:runner IS NULL OR runner = :runner)""",
+            runner=crashed,
+            count=int(crashed is not None),
+            most=MOST_CRASHES,
+        )
+
+    def expire(self, seconds: float) -> None:
+        """Forget jobs that ended this long ago. Their days stay in the store."""
+        self._all("DELETE FROM jobs WHERE finished < :now - :seconds", seconds=seconds)
+
+    def _one(self, statement: str, **values: Any) -> Job | None:
+        return next(iter(self._all(statement, **values)), None)
+
+    def _all(self, statement: str, **values: Any) -> list[Job]:
+        with self._connection() as database:
+            return [
+                Job(*row) for row in database.execute(statement, {"now": time.time(), **values})
+            ]
+
+    @contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        with closing(sqlite3.connect(self.path, timeout=60, isolation_level=None)) as database:
+            yield database

@@ -1,0 +1,93 @@
+"""The query parameters of the OGC standards: datetime, coords and bbox."""
+
+import math
+import re
+from datetime import UTC, datetime
+
+from .problems import Problem
+
+MAX_POINTS = 50
+_NUMBER = r"[+-]?(?:\d{1,3}(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,2})?"
+_POINT = rf"\s*\(?\s*({_NUMBER})\s+({_NUMBER})\s*\)?\s*"
+
+
+def interval(text: str | None) -> tuple[float | None, float | None]:
+    """An instant or an interval in seconds since 1970; None for an open end.
+
+    A bare date stands for its whole day.
+
+    >>> interval("1970-01-01T01:00:00Z/.."), interval("1970-01-02")
+    ((3600.0, None), (86400.0, 172799.0))
+    """
+    if text is None:
+        return None, None
+    first, slash, last = text.partition("/")
+    start, end = _instant(first, 0), _instant(last if slash else first, 86399)
+    if not slash and start is None:
+        raise Problem(400, "datetime is empty. Give an instant, or an interval as START/END.")
+    if start is not None and end is not None and end < start:
+        raise Problem(400, "datetime ends before it starts.")
+    return start, end
+
+
+def hours(text: str | None) -> tuple[int | None, int | None]:
+    """The first and last hour: those stamped (HH:30) in an interval, or that holding an instant."""
+    start, end = interval(text)
+    if start is not None and start == end:
+        return int(start // 3600), int(start // 3600)
+    return (
+        None if start is None else math.ceil(start / 3600 - 0.5),
+        None if end is None else math.floor(end / 3600 - 0.5),
+    )
+
+
+def _instant(text: str, into_day: int) -> float | None:
+    if text in ("", ".."):
+        return None
+    try:
+        # A + in a query string arrives as a space.
+        when = datetime.fromisoformat(re.sub(r"(?<=:\d\d) (?=\d\d:?\d\d$)", "+", text.upper()))
+        if not 1800 <= when.year <= 2200:
+            raise ValueError
+    except ValueError:
+        raise Problem(
+            400, f"{text!r} is not a time like 2020-07-01T12:00:00Z, from 1800 to 2200."
+        ) from None
+    return when.replace(tzinfo=when.tzinfo or UTC).timestamp() + into_day * (len(text) <= 10)
+
+
+def points(text: str) -> list[tuple[float, float]]:
+    """Longitudes and latitudes from well-known text.
+
+    >>> points("MULTIPOINT((1 2), (3 4.5))")
+    [(1.0, 2.0), (3.0, 4.5)]
+    """
+    shape = re.fullmatch(r"(MULTI)?POINT ?\((.*)\)", " ".join(text.upper().split()))
+    found = [re.fullmatch(_POINT, part) for part in shape[2].split(",")] if shape else []
+    places = [(float(each[1]), float(each[2])) for each in found if each]
+    if not shape or len(places) < len(found) or (len(places) > 1 and not shape[1]):
+        raise Problem(400, "coords must be POINT(lon lat), or MULTIPOINT((lon lat), ...).")
+    if len(places) > MAX_POINTS:
+        raise Problem(413, f"coords has more than the limit of {MAX_POINTS} points.")
+    for place in places:
+        _check_place(*place)
+    return places
+
+
+def box(text: str) -> tuple[float, float, float, float]:
+    """West, south, east and north. A box whose west is past its east crosses the seam."""
+    parts = [part.strip() for part in text.split(",")]
+    if len(parts) not in (4, 6) or not all(re.fullmatch(_NUMBER, part) for part in parts):
+        raise Problem(400, "bbox must be four numbers: west,south,east,north.")
+    middle = len(parts) // 2  # with six, each corner also has a height
+    west, south, east, north = map(float, (*parts[:2], *parts[middle : middle + 2]))
+    _check_place(west, south)
+    _check_place(east, north)
+    if north < south:
+        raise Problem(400, "bbox has its south above its north.")
+    return west, south, east, north
+
+
+def _check_place(lon: float, lat: float) -> None:
+    if not (-180 <= lon <= 360 and -90 <= lat <= 90):
+        raise Problem(400, f"{lon:g} {lat:g} is no place: longitude comes first, then latitude.")

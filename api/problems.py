@@ -1,0 +1,74 @@
+"""Refusals, in one body that fits both standards: RFC 7807 for Processes, and EDR's own."""
+
+import re
+from collections.abc import Mapping
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+
+from precipcorr.pipeline.config import Config
+from precipcorr.settings import PATH_SETTINGS
+
+_TYPES = "http://www.opengis.net/def/exceptions/ogcapi-processes-1/1.0/"
+_LONGEST = 2000  # characters of a message, which may quote the client
+
+
+class ProblemBody(BaseModel):
+    type: str
+    title: str
+    status: int
+    detail: str
+    code: str
+    description: str
+
+
+class Problem(Exception):
+    def __init__(
+        self,
+        status: int,
+        detail: str,
+        kind: str | None = None,
+        headers: Mapping[str, str] | None = None,
+        **members: Any,
+    ) -> None:
+        self.status, self.kind, self.headers, self.members = status, kind, headers, members
+        self.detail = detail[:_LONGEST].encode(errors="replace").decode()
+
+    def response(self) -> JSONResponse:
+        title = HTTPStatus(self.status).phrase
+        body = ProblemBody(
+            type=_TYPES + self.kind if self.kind else "about:blank",
+            title=title,
+            status=self.status,
+            detail=self.detail,
+            code=self.kind or title.replace(" ", ""),
+            description=self.detail,
+        )
+        content = body.model_dump() | self.members
+        return JSONResponse(content, self.status, self.headers, "application/problem+json")
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """For a route's OpenAPI entry."""
+    content = {"application/problem+json": {"schema": ProblemBody.model_json_schema()}}
+    return {s: {"description": HTTPStatus(s).phrase, "content": content} for s in statuses}
+
+
+def without_paths(message: str, config: Config) -> str:
+    """Leave only the last name of each path on the server."""
+    paths = {str(config.path), str(config.store)}
+    for product in (each.product for each in config.products.values()):
+        paths.add(str(product.folder))
+        for settings in (layer for leg in product.legs for layer in leg.layers):
+            for value in (getattr(settings, name) for name in PATH_SETTINGS):
+                paths.update(
+                    value if isinstance(value, tuple) else [value] * isinstance(value, str)
+                )
+    # Known folders go first, since they may hold spaces, where the pattern below would stop.
+    for folder in sorted({str(Path(path).parent) for path in paths}, key=len, reverse=True):
+        if len(folder) > 1:
+            message = message.replace(folder + "/", "/")
+    return re.sub(r"(?<![\w:/.])/(?:[^\s/:'\"]+/)*(?=\S)", "", message)

@@ -1,0 +1,84 @@
+"""What the service knows of each product: the days in its store, and those that can be made."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from precipcorr.core.calendar import day_text, listed, stretches
+from precipcorr.core.grids import Grid
+from precipcorr.errors import InputError
+from precipcorr.output.ledger import Ledger
+from precipcorr.pipeline.config import Config, ProductConfig
+from precipcorr.pipeline.inputs import Gaps
+from precipcorr.pipeline.planning import Planner
+
+from .problems import Problem, without_paths
+
+_TRUSTED = 30.0  # seconds for which a look at the sources is good enough to accept a job
+_FRESH = 1.0  # and to refuse one
+
+
+class Served:
+    def __init__(self, config: Config, entry: ProductConfig) -> None:
+        self.name, self.title, self.entry = entry.name, entry.title, entry
+        self.store = entry.product.store
+        self._config, self._ledger = config, Ledger(self.store)
+        self._lock, self._looked = threading.RLock(), float("-inf")
+        self._planner, self._possible = Planner(entry.product), list[int]()
+
+    def statuses(self) -> dict[int, str]:
+        """Each stored day as "final" or "provisional", whatever made it."""
+        return {day: line.status for day, line in self._ledger.read().items()}
+
+    def possible(self, age: float = _TRUSTED) -> list[int]:
+        """The days that a job may ask for; none if the sources cannot be read."""
+        with suppress(Problem), self._sources(age):
+            return self._possible
+        return []
+
+    def appearance(self) -> tuple[Grid, tuple[str, ...]] | None:
+        """The grid and fields of the newest stored day, or else of the sources."""
+        for day in reversed(self.store.days()):
+            if provenance := self.store.provenance(day):
+                return provenance.grid, provenance.fields
+        with suppress(Problem), self._sources(_TRUSTED) as planner:
+            if self._possible and (leg := planner.plan(self._possible[-1]).leg) is not None:
+                background = planner.inputs(leg).background
+                return background.grid, background.fields.written
+        return None
+
+    def check_covered(self, days: range) -> None:
+        """Refuse days that the inputs cannot cover, and say which they can."""
+        for age in (_TRUSTED, _FRESH):  # files may have come since the last look
+            with self._sources(age) as planner:
+                possible, known = self._possible, set(self._possible)
+                if not (short := [day for day in days if day not in known]):
+                    return
+                gaps = Gaps()
+                for day in short:
+                    gaps.add(planner.plan(day).gaps)
+        missing = f" Missing: {'; '.join(gaps.describe())}." if gaps else ""
+        covered = listed(possible) or "no day"
+        detail = f"Cannot make {listed(short)}.{missing} The inputs cover {covered}."
+        raise Problem(400, without_paths(detail, self._config), available=as_ranges(possible))
+
+    @contextmanager
+    def _sources(self, age: float) -> Iterator[Planner]:
+        entry = self.entry
+        with self._lock:
+            try:
+                if time.monotonic() - self._looked > age:
+                    planner = Planner(entry.product)
+                    days = planner.possible(entry.product.settings.on_gap, unobserved=True)
+                    self._possible = [day for day in days if entry.allows(day)]
+                    self._planner, self._looked = planner, time.monotonic()
+                yield self._planner
+            except InputError as error:
+                detail = f"The sources of {self.name} cannot be used: {error}"
+                raise Problem(409, without_paths(detail, self._config), available=[]) from None
+
+
+def as_ranges(days: list[int]) -> list[list[str]]:
+    """Days as pairs of first and last date."""
+    return [[day_text(run[0]), day_text(run[-1])] for run in stretches(days)]

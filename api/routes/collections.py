@@ -1,0 +1,112 @@
+"""OGC API - EDR: each product is a collection. These routes describe them."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request
+
+from precipcorr.core.calendar import day_text, within
+from precipcorr.core.grids import Grid
+
+from .. import parsing
+from ..context import JsonFormat, ServiceOf, link
+from ..encodings import CRS84, parameter
+from ..extraction import offered_names, window
+from ..problems import documented
+from ..products import Served
+from .queries import FORMATS, MEDIA_TYPES
+
+router = APIRouter(tags=["Data"])
+_GREGORIAN = "http://www.opengis.net/def/uom/ISO-8601/0/Gregorian"
+_WKT = (
+    'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AXIS["Lon",EAST],AXIS["Lat",NORTH]]'
+)
+
+
+@router.get("/collections", summary="List the products")
+def collections(
+    request: Request,
+    service: ServiceOf,
+    bbox: Annotated[str | None, Query(description="Only products with cells in this box.")] = None,
+    datetime: Annotated[
+        str | None, Query(description="Only products with days in this period.")
+    ] = None,
+    f: JsonFormat = "json",
+) -> dict[str, Any]:
+    box = parsing.box(bbox) if bbox else None
+    days = [None if hour is None else hour // 24 for hour in parsing.hours(datetime)]
+
+    def matches(product: Served) -> bool:
+        if box and not ((known := product.appearance()) and window(known[0], box)):
+            return False
+        return datetime is None or any(within(day, *days) for day in product.store.days())
+
+    found = [
+        _describe(request, product) for product in service.products.values() if matches(product)
+    ]
+    return {"collections": found, "links": [link(request, "collections", "self", "This list")]}
+
+
+@router.get("/collections/{product}", summary="Describe a product", responses=documented(404))
+def collection(
+    request: Request, service: ServiceOf, product: str, f: JsonFormat = "json"
+) -> dict[str, Any]:
+    return _describe(request, service.product(product, "collection"))
+
+
+def _describe(request: Request, product: Served) -> dict[str, Any]:
+    path, days = f"collections/{product.name}", product.store.days()
+    grid, fields = product.appearance() or (None, ("PRECTOT",))
+    extent: dict[str, Any] = {"spatial": {"bbox": [_bounds(grid)], "crs": CRS84}}
+    if days:
+        period = [f"{day_text(days[0])}T00:30:00Z", f"{day_text(days[-1])}T23:30:00Z"]
+        extent["temporal"] = {"interval": [period], "trs": _GREGORIAN}
+    links = {
+        kind: link(
+            request, f"{path}/{kind}", "data", f"A {kind} query", MEDIA_TYPES["CoverageJSON"]
+        )
+        for kind in FORMATS
+    }
+    return {
+        "id": product.name,
+        "title": product.name,
+        "description": product.title,
+        "extent": extent,
+        "crs": [CRS84],
+        "output_formats": list(MEDIA_TYPES),
+        "parameter_names": {
+            name: parameter(name, localised=False) for name in offered_names(fields)
+        },
+        "data_queries": {
+            kind: {"link": links[kind] | {"variables": _query(kind)}} for kind in FORMATS
+        },
+        "links": [
+            link(request, path, "self", "This collection"),
+            link(
+                request, f"{path}/days", "related", "Which days are final, provisional or possible"
+            ),
+            link(request, f"processes/{product.name}", "related", "The process that makes days"),
+            *links.values(),
+        ],
+    }
+
+
+def _query(kind: str) -> dict[str, Any]:
+    return {
+        "title": f"A {kind} query",
+        "description": "Hourly values at points."
+        if kind == "position"
+        else "Hourly values in a box.",
+        "query_type": kind,
+        "output_formats": FORMATS[kind],
+        "default_output_format": "CoverageJSON",
+        "crs_details": [{"crs": CRS84, "wkt": _WKT}],
+    } | ({"height_units": ["m"]} if kind == "cube" else {})
+
+
+def _bounds(grid: Grid | None) -> list[float]:
+    if grid is None:
+        return [-180, -90, 180, 90]
+    west, east = (grid.lon.edges[0] + 180) % 360 - 180, 180 - (180 - grid.lon.edges[-1]) % 360
+    west, east = (-180, 180) if grid.wraps else (west, east)
+    return [round(float(edge), 9) for edge in (west, grid.lat_edges[0], east, grid.lat_edges[-1])]
