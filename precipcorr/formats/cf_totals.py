@@ -95,7 +95,7 @@ def _windows(container: Container, axes: Axes, about: str) -> tuple[list[int], b
         if step < 24 and gaps.size and gaps.min() >= 24:
             step = 24  # bounds that span the stamps of the summed hours, as CDO's daysum leaves
         days = starts // 24
-    if step == 24:
+    if step == 24 or (step in (48, 72) and axes.bounds is None and "daily" in about):
         return days.tolist(), False, None
     labels = [pentad_of(day) for day in days]
     offsets = {day - pentad_days(label)[0] for day, label in zip(days, labels, strict=True)}
