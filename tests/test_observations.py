@@ -110,7 +110,7 @@ def test_a_wholly_missing_day_keeps_the_background_and_is_pointed_out(cli):
         "Nothing at all was observed on 2020-07-01"
         in cli("correct", background="model", obs="obs", out="out").err
     )
-    assert (written("out").PRECTOT == np.float32(MM_H)).all()
+    assert (np.float32(MM_H) == written("out").PRECTOT).all()
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,11 @@ import logging
 import netrc
 import os
 import re
-import time
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
+from time import sleep
 from typing import TypeVar
 from urllib.parse import unquote
 
@@ -67,7 +67,7 @@ class Client:
                 if attempt > self._retries or wait > _LONGEST_WAIT:
                     raise DownloadError(f"{error} (tried {attempt} times)") from None
                 log.info("%s: %s; trying again in %g s.", url, error, wait)
-                time.sleep(wait)
+                sleep(wait)
 
     def listing(self, folder: str) -> set[str] | None:
         """The names that a folder's index page links to, or None if it has none."""

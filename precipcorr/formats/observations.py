@@ -15,7 +15,7 @@ from ..core.climatology import rescale
 from ..core.end_of_day import EndOfDay
 from ..core.grids import Grid, Points
 from ..core.quality import screen
-from ..errors import FileError, InputError, OtherData
+from ..errors import FileError, InputError, NothingThere, OtherData
 from ..settings import Settings
 from . import cf_totals, cmap_text, cpcu, gpcp_daily, pentads
 from .catalog import Catalog, Entry, Skipped, set_aside, survey
@@ -247,7 +247,9 @@ def _gridded(
     def check(entry: Entry) -> None:
         entry.steps = scan(entry.source)
 
-    data = _of_product([s for s in sources if not _is_eod(s)] or sources, settings.obs_format)
+    data = _of_product([source for source in sources if not _is_eod(source)], settings.obs_format)
+    if not data:
+        raise NothingThere(str(sources[0]), "is the End-of-Day map. Add the days themselves.")
     promises = {source: _promised_labels(source) for source in data}
     entries = [Entry(source, labels) for source, labels in promises.items() if labels]
     for entry in sorted(entries, key=lambda entry: _distance(entry, near)):

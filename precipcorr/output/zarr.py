@@ -1,8 +1,9 @@
 """Zarr: one store for each grid, with an unbroken hourly time axis and a day in each time chunk.
 
-A day's record, ``provenance/YYYYMMDD.json``, is removed before its chunks change and written
+A day's record, ``status/YYYYMMDD.json``, is removed before its chunks change and written
 after they have, so a day counts as published exactly when it is whole. The ``status`` array
-tells readers that know only Zarr the same.
+tells readers that know only Zarr the same. Records lie in that array's folder because Zarr warns
+of foreign files anywhere else.
 """
 
 import os
@@ -35,13 +36,13 @@ class Zarr(Store):
         _zarr()
 
     def days(self) -> list[int]:
-        return days_in_names(self.folder.glob("precipcorr.*.zarr/provenance/[!.]*.json"))
+        return days_in_names(self.folder.glob("precipcorr.*.zarr/status/[!.]*.json"))
 
     def version(self, day: int) -> str | None:
         return next((file_version(record) for record in self._records(day)), None)
 
     def sweep(self, day: int) -> None:
-        for folder in self.folder.glob("precipcorr.*.zarr/provenance"):
+        for folder in self.folder.glob("precipcorr.*.zarr/status"):
             remove_leftovers(folder, stamp(day))
 
     def provenance(self, day: int) -> Provenance | None:
@@ -85,7 +86,7 @@ class Zarr(Store):
                 group[name][hours] = values
             group["status"][hours] = _STATUS.index(provenance.status)
             _zarr().consolidate_metadata(path, zarr_format=2)
-            write_atomically(path / "provenance" / f"{stamp(day)}.json", provenance.to_json())
+            write_atomically(path / "status" / f"{stamp(day)}.json", provenance.to_json())
 
     @contextmanager
     def _between_writes(self) -> Iterator[None]:
@@ -96,7 +97,7 @@ class Zarr(Store):
             yield
 
     def _records(self, day: int) -> list[Path]:
-        return sorted(self.folder.glob(f"precipcorr.*.zarr/provenance/{stamp(day)}.json"))
+        return sorted(self.folder.glob(f"precipcorr.*.zarr/status/{stamp(day)}.json"))
 
     def _path(self, grid: Grid) -> Path:
         corner = f"{grid.lat.first:+g}{grid.lon.first:+g}"
@@ -145,7 +146,6 @@ def _start(path: Path, provenance: Provenance) -> None:
     group.attrs.update(
         attributes, first_day=provenance.day, precipcorr_format_version=FORMAT_VERSION
     )
-    group.create_group("provenance")
     for name, axis in (("lat", provenance.grid.lat), ("lon", provenance.grid.lon)):
         _create(group, name, (axis.size,), (axis.size,), "f8", ATTRIBUTES[name])[:] = axis.centres
     _create(group, "time", (0,), (24 * 366,), "f8", ATTRIBUTES["time"] | TIME_ENCODING)

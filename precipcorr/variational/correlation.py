@@ -1,5 +1,6 @@
 """Correlation matrices on a grid, applied as filters and never formed."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -24,7 +25,10 @@ class Correlation:
         lat = np.radians(grid.lat.centres)
         widths = EARTH_RADIUS * np.cos(lat) * np.radians(grid.lon.step)
         self._length = _padded_length(grid, widths.min(), max(width for _, width in scales))
-        turn = np.sin(np.pi * np.arange(self._length) / self._length) * self._length / np.pi
+        steps = np.arange(self._length)
+        turn = np.minimum(steps, self._length - steps).astype(float)
+        if grid.wraps:  # along chords, a Gaussian is a covariance even on a circle near the pole
+            turn = np.sin(np.pi * steps / self._length) * self._length / np.pi
         along, across = widths[:, None] * turn, EARTH_RADIUS * (lat[:, None] - lat)
         self._terms: list[tuple[np.ndarray, Bands]] = []
         for weight, width in scales:
@@ -65,8 +69,8 @@ def _padded_length(grid: Grid, narrowest: float, width: float) -> int:
     """A regional grid is padded until its two sides no longer feel each other."""
     if grid.wraps:
         return grid.lon.size
-    padding = min(4 * width / max(narrowest, 1e-9), 360 / grid.lon.step)
-    return fft.next_fast_len(grid.lon.size + max(int(padding), grid.lon.size // 2), real=True)
+    padding = math.ceil(min(4 * width / max(narrowest, 1e-9), 360 / grid.lon.step))
+    return fft.next_fast_len(max(grid.lon.size, padding) + padding, real=True)
 
 
 def _bands(matrix: np.ndarray, height: int = 48) -> Bands:
