@@ -10,7 +10,7 @@ import click
 
 import precipcorr
 
-from . import batch
+from . import batch, service
 from .measuring import Bench
 
 PARTS = {
@@ -22,6 +22,7 @@ PARTS = {
         batch.scaling,
         batch.variational,
         batch.start,
+        service.service,
     )
 }
 

@@ -40,6 +40,8 @@ VARIANTS = {
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "titles and blanks": f"Daily rain, July 2020\n,,,,\n\n{HEADER}\n,deg,deg,,mm\n\n{BODY},,,,\nSource: the 2020 yearbook\n",
     "total row": CLEAN + "Total,,,,113.75\n",
+    "sums of every column": CLEAN + "Total,43.5,2.5,,113.75\n",
+    "control characters": CLEAN.replace("Köln", "Köln\0", 1),
     "joined twice": CLEAN + CLEAN,
     "other order": "\n".join(
         ",".join(line.split(",")[::-1]) for line in [HEADER, *BODY.splitlines()[::-1]]
@@ -68,6 +70,9 @@ FILES = {name: text.encode() for name, text in VARIANTS.items()} | {
     encoding: CLEAN.replace("\n", "\r\n").encode(encoding)
     for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")
 }
+
+
+FILES["one stray byte"] = b"Pr\xe9cipitations\n" + CLEAN.encode()
 
 
 @pytest.mark.parametrize("form", FILES)

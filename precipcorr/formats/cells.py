@@ -42,7 +42,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 def plain(text: str) -> str:
     """Without typographic variants, invisible characters and a spreadsheet's text marks."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    text = re.sub("[\u200b\u200e\u200f\ufeff]", "", text).strip()
+    text = " ".join(re.sub("\x1b\\[[0-9;]*m|[\0\u200b\u200e\u200f\ufeff]", "", text).split())
     return re.sub(r'^="(.*)"$|^\'(.*?)\'?$', lambda found: found[1] or found[2] or "", text).strip()
 
 

@@ -136,7 +136,7 @@ def _key(name: str) -> str:
 
 
 def _stations(table: Table) -> list[str]:
-    if "station" in table.columns:
+    if any(table.columns.get("station", ())):
         return table.columns["station"]
     if table.columns.keys() >= {"lat", "lon"}:
         return [f"{a} {b}" for a, b in zip(table.columns["lat"], table.columns["lon"], strict=True)]
@@ -201,11 +201,9 @@ def _dated(table: Table, order: str | None) -> tuple[Table, list[int]]:
 
 
 def _is_total(table: Table, row: int) -> bool:
-    return table.columns.get("lat", [""] * (row + 1))[row] == "" and (
-        "station" not in table.columns
-        or table.columns["station"].count(table.columns["station"][row]) == 1
-        or not table.columns["station"][row]
-    )
+    """Whether a row without a date belongs to no station that another row has."""
+    names = table.columns.get("station", [""] * len(table.lines))
+    return not names[row] or names.count(names[row]) == 1
 
 
 def _millimetres(table: Table, given: str | None) -> float:

@@ -33,7 +33,7 @@ class Table:
             try:
                 values[text] = parse(text)
             except ValueError as error:
-                raise self.error(role, text, f"{error}. Correct it, or leave it blank.") from None
+                raise self.error(role, text, f"{error}. Correct it.") from None
         return [values[text] for text in self.columns[role]]
 
     def error(self, role: str, text: str, problem: str) -> FileError:

@@ -66,7 +66,7 @@ class _ProductKeys(_Running):
 
 class _TopLevel(_Running):
     version: int = FORMAT_VERSION
-    store: str = "store"
+    store: str = Field("store", min_length=1)
     sources: dict[str, Any] = Field(default_factory=dict)
     products: dict[str, dict[str, Any]] = Field(default_factory=dict)
     nightly: dict[str, Any] = Field(default_factory=dict)
@@ -117,7 +117,7 @@ class Config:
 def load_config(path: Path) -> Config:
     """Read and check the whole file. Its paths are relative to it, and keys ignore letter case."""
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(_plain_spaces(read_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise FileError(
             path,
@@ -151,6 +151,11 @@ def source_name(name: str) -> str:
     """
     known = {re.sub("[-_]", "", source): source for source in (*SOURCES, "gpcp-daily")}
     return known.get(re.sub("[-_]", "", name.lower()), name.lower())
+
+
+def _plain_spaces(text: str) -> str:
+    """Text copied from a web page may have no-break spaces, which matter only inside quotes."""
+    return re.sub("(\"[^\"\n]*\"|'[^'\n]*')|\xa0", lambda found: found[1] or " ", text)
 
 
 def _keys(table: Mapping[str, Any], where: str) -> dict[str, Any]:
