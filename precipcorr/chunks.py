@@ -6,6 +6,7 @@ here is several times as fast as the netCDF library, and is where nearly all run
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import deflate
 import h5py
@@ -43,7 +44,7 @@ class RawChunks:
         """The values in a box."""
         result = np.empty([part.stop - part.start for part in box], self._dtype)
         for corner, inner, outer in _tiles(box, self._shape):
-            result[outer] = self._decode(corner)[inner]
+            result[outer] = self._decode(corner, inner)
         return result
 
     def sample(self, index: tuple[np.ndarray, ...]) -> np.ndarray:
@@ -54,14 +55,14 @@ class RawChunks:
         result = np.empty(number.size, self._dtype)
         for points in np.split(order, np.flatnonzero(np.diff(number[order])) + 1):
             corner = tuple((blocks[:, points[0]] * self._shape).tolist())
-            result[points] = self._decode(corner)[tuple(inner[:, points])]
+            result[points] = self._decode(corner, tuple(inner[:, points]))
         return result
 
-    def _decode(self, corner: tuple[int, ...]) -> np.ndarray:
-        """One chunk, in a buffer that the next call overwrites."""
+    def _decode(self, corner: tuple[int, ...], part: tuple[Any, ...]) -> np.ndarray:
+        """Part of one chunk, perhaps in a buffer that the next call overwrites."""
         skipped_filters, packed = self._id.read_direct_chunk(corner)
         if skipped_filters:
-            return self._dataset[tuple(map(slice, corner, np.add(corner, self._shape)))]
+            return self._dataset[tuple(map(slice, corner, np.add(corner, self._shape)))][part]
         try:
             raw = deflate.zlib_decompress(packed, self._bytes)
         except deflate.DeflateError as error:
@@ -69,12 +70,15 @@ class RawChunks:
         if len(raw) != self._bytes:
             raise OSError(f"the chunk at {corner} is too short")
         if not self._shuffled:
-            return np.frombuffer(raw, self._dtype).reshape(self._shape)
+            return np.frombuffer(raw, self._dtype).reshape(self._shape)[part]
+        planes = np.frombuffer(raw, np.uint8).reshape(-1, *self._shape)
+        wanted = planes[(slice(None), *part)]
+        if wanted.size * 16 < planes.size:  # as for a series at one point
+            return np.ascontiguousarray(np.moveaxis(wanted, 0, -1)).view(self._dtype)[..., 0]
         # Plane by plane is five times as fast as one transposed copy.
-        planes = np.frombuffer(raw, np.uint8).reshape(self._dtype.itemsize, -1)
         for number, plane in enumerate(planes):
-            self._planes[number] = plane
-        return self._tile
+            self._planes[number] = plane.ravel()
+        return self._tile[part]
 
 
 def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:

@@ -107,7 +107,7 @@ def merra2(folder, days, grid=REGION, collection="flx", stream=400, fields=None,
 
 
 def granules(folder, pattern, days, fields, grid=REGION, minute=30):
-    """One file an hour. ``pattern`` is formatted with the time; ``fields`` is called with the day."""
+    """One file an hour. ``pattern`` takes the time, and ``fields`` the day."""
     for day in days:
         whole = fields(day)
         for hour in range(24):
@@ -206,12 +206,13 @@ def gpcp(folder, year, means=12.0, count=73):
 def cmap_text(year, pentads):
     """rain1 is the pentad's number, and rain2 is 100 more, but missing in the far south."""
     lat, lon = centred(2.5)
-    return "".join(
-        f"{year:4d}{p:4d}{y:8.2f}{x:8.2f}{p:8.2f}{40:8.2f}{-999 if y < -80 else 100 + p + y / 100:8.2f}{-999:8.2f}\n"
+    rows = (
+        (year, p, y, x, p, 40, -999 if y < -80 else 100 + p + y / 100, -999)
         for p in pentads
         for y in lat
         for x in lon
-    ).encode()
+    )
+    return "".join(("%4d%4d" + "%8.2f" * 6 + "\n") % row for row in rows).encode()
 
 
 def written(folder):

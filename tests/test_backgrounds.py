@@ -190,11 +190,28 @@ def test_era5_lands_running_totals_are_refused():
 
 @pytest.mark.parametrize(
     "units, value",
-    [("mm", 2), ("mm/h", 2), ("mm hr-1", 2), ("mm/hour", 2), ("mm/day", 48), ("mm d^-1", 48), ("m", 0.002),
-     ("kg m-2", 2), ("kg m-2 s-1", 2 / 3600), ("kg/m2/s", 2 / 3600), ("kg m**-2 s**-1", 2 / 3600),
-     ("kg/(m^2 s)", 2 / 3600), ("kg m⁻² s⁻¹", 2 / 3600), ("m s-1", 2 / 3.6e6), ("Millimetres per day", 48),
-     ("m of water equivalent", 0.002), ("mm.day-1", 48), ("inches", 2 / 25.4), ("0.1 mm", 20)],
-)  # fmt: skip
+    [
+        ("mm", 2),
+        ("mm/h", 2),
+        ("mm hr-1", 2),
+        ("mm/hour", 2),
+        ("mm/day", 48),
+        ("mm d^-1", 48),
+        ("m", 0.002),
+        ("kg m-2", 2),
+        ("kg m-2 s-1", 2 / 3600),
+        ("kg/m2/s", 2 / 3600),
+        ("kg m**-2 s**-1", 2 / 3600),
+        ("kg/(m^2 s)", 2 / 3600),
+        ("kg m⁻² s⁻¹", 2 / 3600),
+        ("m s-1", 2 / 3.6e6),
+        ("Millimetres per day", 48),
+        ("m of water equivalent", 0.002),
+        ("mm.day-1", 48),
+        ("inches", 2 / 25.4),
+        ("0.1 mm", 20),
+    ],
+)
 def test_units_in_their_usual_spellings(units, value):
     hourly(value, units=units).rename("pr").to_netcdf("model.nc")
     np.testing.assert_allclose(open_background("model.nc").PRECTOT, 2 * MM_H, rtol=1e-6)

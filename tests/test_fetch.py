@@ -132,10 +132,15 @@ def test_retries_back_off_and_honour_retry_after(server, fetch, waits):
 
 @pytest.mark.parametrize(
     "fault, words",
-    [((200, LOGIN_PAGE), "login or error page"), ("cut", "was cut"), ("cut quietly", "cut off"), ((500,), "answers 500"),
-     ((503, b"", {"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"}), "tried 1 times"),
-     ((302, b"", {"Location": TODAY}), "redirects never end")],
-)  # fmt: skip
+    [
+        ((200, LOGIN_PAGE), "login or error page"),
+        ("cut", "was cut"),
+        ("cut quietly", "cut off"),
+        ((500,), "answers 500"),
+        ((503, b"", {"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"}), "tried 1 times"),
+        ((302, b"", {"Location": TODAY}), "redirects never end"),
+    ],
+)
 def test_a_bad_download_never_becomes_data_or_replaces_it(server, fetch, fault, words):
     server.files = EOD | {TODAY: cpcu_bytes(1)}
     for before in ([f"{CPCU}_EOD.lnx"], [f"{CPCU}.lnx.20200901.RT", f"{CPCU}_EOD.lnx"]):

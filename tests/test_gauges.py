@@ -38,7 +38,8 @@ VARIANTS = {
     "bars and padding": CLEAN.replace(",", " | "),
     "spaces": CLEAN.replace(",\n", ",NA\n").replace("B 2", '"B 2"').replace(",", "   "),
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
-    "titles and blanks": f"Daily rain, July 2020\n,,,,\n\n{HEADER}\n,deg,deg,,mm\n\n{BODY},,,,\nSource: the 2020 yearbook\n",
+    "titles and blanks": f"Daily rain, July 2020\n,,,,\n\n{HEADER}\n,deg,deg,,mm\n\n"
+    f"{BODY},,,,\nSource: the 2020 yearbook\n",
     "total row": CLEAN + "Total,,,,113.75\n",
     "sums of every column": CLEAN + "Total,43.5,2.5,,113.75\n",
     "control characters": CLEAN.replace("Köln", "Köln\0", 1),
@@ -172,9 +173,16 @@ NETWORK = Points(*np.mgrid[0:0.5:4j, 0:0.5:4j].reshape(2, -1))
 
 @pytest.mark.parametrize(
     "own, others, reason",
-    [(2000, 900, "range"), (-5, 3, "range"), (300, 2, "neighbours"), (0, 60, "neighbours"),
-     (618, 150, None), (70, 0, None), (0, 15, None)],
-)  # fmt: skip
+    [
+        (2000, 900, "range"),
+        (-5, 3, "range"),
+        (300, 2, "neighbours"),
+        (0, 60, "neighbours"),
+        (618, 150, None),
+        (70, 0, None),
+        (0, 15, None),
+    ],
+)
 def test_quality_control_by_range_and_neighbours(own, others, reason):
     values = np.full(16, float(others))
     values[5] = own

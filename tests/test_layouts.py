@@ -99,9 +99,9 @@ def test_temperature_is_decoded_only_where_rain_is_added(run, monkeypatch):
     merra2("model", [DAY], GRID, fields=fields, chunksizes=(1, 4, 4))
     corners, decode = [], RawChunks._decode
 
-    def watched(chunks, corner):
+    def watched(chunks, corner, part):
         corners.append((chunks._dataset.name, corner))
-        return decode(chunks, corner)
+        return decode(chunks, corner, part)
 
     monkeypatch.setattr(RawChunks, "_decode", watched)
     run()

@@ -124,9 +124,21 @@ def test_t_fades_the_factor_and_the_added_rain():
 
 @pytest.mark.parametrize(
     "place, african",
-    [((30, 31), True), ((-19, 47), True), ((35, -5), True), ((-34, 19), True), ((10, 50), True), ((14, -17), True),
-     ((37, -4), False), ((29, 34), False), ((15, 44), False), ((24, 39), False), ((38, 14), False), ((0, -30), False)],
-)  # fmt: skip
+    [
+        ((30, 31), True),
+        ((-19, 47), True),
+        ((35, -5), True),
+        ((-34, 19), True),
+        ((10, 50), True),
+        ((14, -17), True),
+        ((37, -4), False),
+        ((29, 34), False),
+        ((15, 44), False),
+        ((24, 39), False),
+        ((38, 14), False),
+        ((0, -30), False),
+    ],
+)
 def test_x_leaves_africa_alone(place, african):
     grid = [place[0], place[0] + 0.1], [place[1], place[1] + 0.1]
     result = correct(hourly(MM_H, grid), daily(48, grid), "BX")

@@ -54,7 +54,8 @@ def night(cli):
 
 def test_three_weeks_of_nights_end_as_a_batch_run_does(night, cli):
     def model(day):
-        return f"/m2/M2T1NXFLX.5.12.4/{july(day):%Y/%m}/MERRA2_400.tavg1_2d_flx_Nx.{july(day):%Y%m%d}.nc4"
+        name = f"MERRA2_400.tavg1_2d_flx_Nx.{july(day):%Y%m%d}.nc4"
+        return f"/m2/M2T1NXFLX.5.12.4/{july(day):%Y/%m}/{name}"
 
     def gauges(day):
         return f"/cpc/RT/2020/{CPCU}.lnx.{july(day):%Y%m%d}.RT"
@@ -204,7 +205,9 @@ def test_a_stale_source_fails_the_night(week, night):
 
 
 def test_one_run_at_a_time_and_a_crash_frees_the_lock(week, night):
-    hold = "import filelock; l = filelock.FileLock('store/.precipcorr/nightly.lock'); l.acquire(); print(flush=True); input()"
+    hold = """import filelock
+with filelock.FileLock("store/.precipcorr/nightly.lock"):
+    input("held\\n")"""
     with started(sys.executable, "-c", hold, stdin=-1) as holder:
         holder.stdout.readline()
         refused = night(8, check=False)
@@ -216,7 +219,8 @@ def test_days_made_on_fp_are_made_again_on_merra(night, cli):
     cli("rescale-cmap", cmap=cmap("cmap", 2020), gpcp=gpcp("gpcp", 2020), years=2020, out="f.nc")
     sources = 'merra = "merra"\nfp = "fp"\ncmap = "cmap"\ncmap-factors = "f.nc"'
     Path("c.toml").write_text(
-        f'[nightly]\nlook_back_days = 2\n[sources]\n{sources}\n[products.land]\nrecipe = "seasonal-forecast"'
+        f"[nightly]\nlook_back_days = 2\n[sources]\n{sources}\n"
+        '[products.land]\nrecipe = "seasonal-forecast"'
     )
     days, fine = (
         dates("2020-07-05", "2020-07-14"),

@@ -55,7 +55,8 @@ def test_cpcu_in_every_name_form(ending):
 
 def test_cpcu_unpacked_under_its_gzip_name_or_renamed():
     path = cpcu("obs", [DAY], 3, ".RT")[0]
-    assert open_observations(path := path.rename(f"{path}.gz")).max() == 3
+    path = path.rename(f"{path}.gz")
+    assert open_observations(path).max() == 3
     path = path.rename("obs/rain_2020-07-01.bin")
     with pytest.raises(InputError, match="--obs-format"):
         open_observations(path)

@@ -197,7 +197,7 @@ def test_a_disk_that_takes_no_whole_file(long_run):
 def test_a_disk_that_fills_up(long_run):
     words, clean = long_run
     Path("out").mkdir()
-    script = 'mount -t tmpfs -o size=6m none out || exit 99; "$@"; status=$?; cp -a out kept; exit $status'
+    script = 'mount -t tmpfs -o size=6m none out || exit; "$@"; s=$?; cp -a out kept; exit $s'
     if not shutil.which("unshare"):
         pytest.skip("a small file system of our own needs unshare")
     done = subprocess.run(

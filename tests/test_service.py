@@ -369,7 +369,8 @@ def test_another_sites_name_is_refused(client):
 
 def test_schemathesis_finds_no_server_error(tmp_path):
     with serve("--demo") as demo:
-        checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+        checks = "not_a_server_error,status_code_conformance,content_type_conformance,"
+        checks += "response_schema_conformance"
         words = [
             "run",
             f"{demo.base_url}openapi.json",

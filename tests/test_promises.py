@@ -1,0 +1,137 @@
+"""What released programs and stored data rely on. Add to these lists; never take away."""
+
+import inspect
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import click
+import numpy as np
+import pytest
+from conftest import ROOT
+from makers import MM_H, cmap, daily, dates, globe, hourly, merra2, millimetres
+from precipcorr_api.app import create_app
+from serving import finished, serve
+
+import precipcorr
+from precipcorr.cli import command
+from precipcorr.output.layouts import find_store
+from precipcorr.output.ledger import Ledger
+from precipcorr.pipeline.config import load_config
+from precipcorr.pipeline.product import Product
+
+STORED = ROOT / "tests" / "stored"
+SIGNATURES = {
+    "correct": "background observations method=BM eod=None * start=None end=None mask=None "
+    "ensemble=() **options",
+    "open_background": "path * start=None end=None **options",
+    "open_observations": "path * start=None end=None **options",
+    "open_product": "folder * start=None end=None",
+    "Regridder": "source target * weighting=area regridder=exchange",
+}
+DETECTION = "background-format collection variables background-units time-stamp obs-format "
+DETECTION += "obs-variable obs-units stations date-order"
+METHOD = "background obs eod dry-threshold max-factor taper mask weighting constraint ensemble "
+METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc no-qc"
+OPTIONS = {
+    "demo": "out",
+    "correct": f"out start end workers scheduler method rescale on-gap regridder {METHOD} "
+    f"{DETECTION} layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io",
+    "run": "config start end workers scheduler on-gap",
+    "recipes": "",
+    "rescale-cmap": "cmap gpcp out years series",
+    "fetch": "config start end",
+    "nightly": "config today dry-run",
+    "serve": "config demo host port no-token",
+    "inspect": DETECTION,
+    "verify": "start end background obs eod",
+    "plot": "date point out background obs eod",
+    "score": f"methods method folds withheld out start end {METHOD} {DETECTION}",
+}
+ROUTES = """
+    / /conformance /health /metrics /processes /processes/{product} /processes/{product}/execution
+    /jobs /jobs/{jobID} /jobs/{jobID}/results /collections /collections/{product}
+    /collections/{product}/position /collections/{product}/cube /collections/{product}/days
+    /collections/{product}/days/{day}
+"""
+
+
+def test_the_python_names_and_their_arguments():
+    assert set(precipcorr.__all__) == {*SIGNATURES, "InputError"}
+    assert issubclass(precipcorr.InputError, ValueError)
+    for name, expected in SIGNATURES.items():
+        words = []
+        for each in inspect.signature(getattr(precipcorr, name)).parameters.values():
+            words += ["*"] * (each.kind == each.KEYWORD_ONLY and "*" not in words)
+            default = "" if each.default is each.empty else f"={each.default}"
+            words.append("**" * (each.kind == each.VAR_KEYWORD) + each.name + default)
+        assert " ".join(words) == expected
+
+
+def test_the_commands_and_their_options():
+    context, found = click.Context(command), {}
+    for name in command.list_commands(context):
+        params = command.get_command(context, name).params
+        found[name] = {f[2:] for p in params for f in (*p.opts, *p.secondary_opts) if f[:2] == "--"}
+    assert found == {name: set(text.split()) for name, text in OPTIONS.items()}
+
+
+@pytest.fixture
+def stored():
+    """What version 1 of each format stored for 1 July 2020: 24 mm, corrected to 48."""
+    return Path(shutil.copytree(STORED / "v1", "site"))
+
+
+def test_the_routes(stored):
+    app = create_app(load_config(stored / "precipcorr.toml"), None, local_only=True)
+    assert set(app.openapi()["paths"]) == set(ROUTES.split())
+
+
+@pytest.mark.parametrize("product", ["cf", "ldas", "zarr"])
+def test_days_of_version_1_open_whole(stored, product):
+    folder = stored / "store" / product
+    opened = precipcorr.open_product(folder)
+    np.testing.assert_allclose(millimetres(sum(opened.values()), "2020-07-01"), 48, rtol=1e-6)
+    assert list(opened) == ["PRECSNO", "PRECCU", "PRECLS"] and opened.lat.values.tolist() == [
+        -90,
+        0,
+        90,
+    ]
+    assert [line.status for line in Ledger(find_store(folder)).read().values()] == ["final"]
+
+
+def test_a_run_record_and_a_configuration_of_version_1(stored):
+    assert Product.recall(stored / "store/cf").settings.max_factor == 10
+    config = load_config(stored / "precipcorr.toml")
+    assert config.product("cf").product.settings.method == "B"
+    assert (config.nightly.look_back_days, config.sources["cpcu"].stale_after_days) == (9, 4)
+    assert config.service.max_days == 31 and len(config.product("forecast").product.legs) == 4
+
+
+def test_factors_of_version_1(stored):
+    result = precipcorr.correct(
+        hourly(MM_H, start="2021-01-01", hours=120),
+        cmap("obs", 2021, 6),
+        "A",
+        rescale=str(stored / "factors.nc"),
+    )
+    np.testing.assert_allclose(millimetres(result, "2021-01-01"), 9, rtol=1e-6)
+
+
+def test_a_job_accepted_under_version_1_is_finished(stored):
+    day = dates("2020-07-02", "2020-07-02")
+    merra2(stored / "model", day, globe(3, 4), "int")
+    daily(48, globe(3, 4), day[0]).to_netcdf(stored / "obs.nc")
+    (stored / "store/.precipcorr").mkdir()
+    with closing(sqlite3.connect(stored / "store/.precipcorr/jobs.sqlite")) as database:
+        database.executescript((stored / "jobs.sql").read_text())
+    with serve("--config", stored / "precipcorr.toml") as client:
+        assert finished(client, client.get("jobs/first"))["message"] == "Days: 1 made."
+
+
+def test_a_day_of_a_later_version_is_refused_and_kept(stored):
+    (record,) = stored.glob("store/zarr/*/status/*.json")
+    record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 2'))
+    with pytest.raises(precipcorr.InputError, match="format version 2"):
+        precipcorr.open_product(stored / "store/zarr")
