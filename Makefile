@@ -9,7 +9,8 @@ demo: $(VENV)/.installed
 	$(BIN)/precipcorr demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
+	$(BIN)/python -m compileall -q precipcorr api
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

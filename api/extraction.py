@@ -91,11 +91,14 @@ class Series:
 
 
 def series_at(selection: Selection, places: Sequence[tuple[float, float]]) -> list[Series]:
-    """The hours of the cell that holds each place, on each day's own grid; none if outside."""
+    """The hours of the cell that holds each place, on each day's own grid.
+
+    A place outside the grid has no values, and if all are outside there is no series.
+    """
     values = np.full((len(places), len(selection.names), len(selection.hours)), np.nan, np.float32)
     centres: dict[int, tuple[float, float]] = {}
     lon, lat = np.array(places).T
-    for stored, hours, place in selection.each_day():
+    for stored, hours, part in selection.each_day():
         grid = stored.provenance.grid
         for number, (row, column) in enumerate(
             zip(grid.rows_of(lat), grid.columns_of(lon), strict=True)
@@ -103,19 +106,20 @@ def series_at(selection: Selection, places: Sequence[tuple[float, float]]) -> li
             if row >= 0 and column >= 0:
                 centres[number] = _west_east(grid.lon.centres[column]), float(grid.lat.centres[row])
                 cell = hours, slice(row, row + 1), slice(column, column + 1)
-                values[number, :, place] = [
+                values[number, :, part] = [
                     stored.read(name, cell).ravel() for name in selection.names
                 ]
     return [
-        Series(*centres[n], dict(zip(selection.names, values[n], strict=True)))
-        for n in sorted(centres)
+        Series(*centres.get(number, place), dict(zip(selection.names, values[number], strict=True)))
+        for number, place in enumerate(places)
+        if centres
     ]
 
 
 def window(grid: Grid, box: tuple[float, float, float, float]) -> Grid | None:
     """The cells with their centres in a box, with longitudes that rise from its west side."""
     west, south, east, north = box
-    width = east - west if east >= west else east - west + 360
+    width = east - west if east >= west else (east - west) % 360
     lat = grid.lat.centres[(grid.lat.centres >= south - 1e-9) & (grid.lat.centres <= north + 1e-9)]
     offsets = (grid.lon.centres - west + 1e-9) % 360 - 1e-9
     offsets = np.sort(offsets[offsets <= width + 1e-9])
@@ -123,7 +127,7 @@ def window(grid: Grid, box: tuple[float, float, float, float]) -> Grid | None:
         return None
     first, count = round(west + float(offsets[0]), 9), offsets.size
     if not math.isclose(offsets[-1] - offsets[0], (count - 1) * grid.lon.step, abs_tol=1e-6):
-        first, count = grid.lon.first, grid.lon.size  # the box meets a region from both sides
+        raise Problem(400, "bbox meets the product's region from both sides. Ask for each in turn.")
     return Grid(Axis(float(lat[0]), grid.lat.step, lat.size), Axis(first, grid.lon.step, count))
 
 
@@ -132,10 +136,8 @@ def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
     shape, model = (len(selection.hours), *target.shape), selection.grid
     fields = {name: np.full(shape, np.nan, np.float32) for name in selection.names}
     first_row = int(model.rows_of(target.lat.centres)[0])
-    rows, columns = (
-        slice(first_row, first_row + target.lat.size),
-        model.columns_of(target.lon.centres),
-    )
+    rows = slice(first_row, first_row + target.lat.size)
+    columns = model.columns_of(target.lon.centres)
     pieces = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
     for stored, hours, place in selection.each_day():
         own = stored.provenance.grid

@@ -40,8 +40,9 @@ class Served:
     def appearance(self) -> tuple[Grid, tuple[str, ...]] | None:
         """The grid and fields of the newest stored day, or else of the sources."""
         for day in reversed(self.store.days()):
-            if provenance := self.store.provenance(day):
-                return provenance.grid, provenance.fields
+            with suppress(InputError):  # one stray file must not hide every product
+                if provenance := self.store.provenance(day):
+                    return provenance.grid, provenance.fields
         with suppress(Problem), self._sources(_TRUSTED) as planner:
             if self._possible and (leg := planner.plan(self._possible[-1]).leg) is not None:
                 background = planner.inputs(leg).background

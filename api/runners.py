@@ -104,7 +104,12 @@ def _do(job: Job, config: Config, queue: Queue) -> None:
     try:
         product = config.product(job.product)
         summary = run_product(
-            product.product, job.first_day, job.last_day, product.workers, progress
+            product.product,
+            job.first_day,
+            job.last_day,
+            product.workers,
+            progress,
+            keep_finished=True,
         )
     except _Withdrawn:
         return

@@ -139,11 +139,9 @@ def merra_hdf(folder, day, fields, grid=REGION, stream=300, time_units=None):
             field.dim(number).setscale(SDC.FLOAT32, list(map(float, scale)))
             field.dim(number).units = units
         field.setfillvalue(1e15)
-        field.units, field.scale_factor, field.add_offset = (
-            "K" if name == "TLML" else "kg/m2/s",
-            1.0,
-            0.0,
-        )
+        field.units = "K" if name == "TLML" else "kg/m2/s"
+        field.scale_factor = 1.0
+        field.add_offset = 0.0
         field.setcompress(SDC.COMP_DEFLATE, 2)
         field[:] = np.broadcast_to(values, shape).astype("f4")
         field.endaccess()

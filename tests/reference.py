@@ -68,10 +68,8 @@ def correct(
     """Every window that lies wholly in the background; other hours are NaN. No eod: pentads."""
     grid = background.lat.values, background.lon.values
     obs_grid = observations.lat.values, observations.lon.values
-    there, back = (
-        list(exchange_cells(grid, obs_grid, simple)),
-        list(exchange_cells(obs_grid, grid, simple)),
-    )
+    there = list(exchange_cells(grid, obs_grid, simple))
+    back = list(exchange_cells(obs_grid, grid, simple))
     starts = [time - timedelta(minutes=30) for time in background.indexes["time"]]
     names = [name for name in background if name != "TLML"]
     fields = {name: background[name].values.astype(float) for name in background}
@@ -106,10 +104,8 @@ def correct(
         divide = np.vectorize(factor_and_shortfall, otypes=[float, float])
         if "A" in method:
             factor, added = divide(observed, regrid(modelled, there, obs_grid), dry, cap)
-            factor, added = (
-                regrid(factor, back, grid, outside=1),
-                regrid(added, back, grid, outside=0),
-            )
+            factor = regrid(factor, back, grid, outside=1)
+            added = regrid(added, back, grid, outside=0)
         else:
             factor, added = divide(regrid(observed, back, grid), modelled, dry, cap)
         # (v), with the options

@@ -231,10 +231,8 @@ def test_time_stamps_by_bounds_or_by_option(stamp, minutes):
     dataset.to_netcdf("bare.nc")
     half = pd.Timedelta(minutes=30)
     dataset["time_bnds"] = ("time", "nv"), np.stack([STAMPS - half, STAMPS + half], axis=1)
-    dataset.time.attrs["bounds"], dataset.time.encoding["units"] = (
-        "time_bnds",
-        "minutes since 2020-01-01",
-    )
+    dataset.time.attrs["bounds"] = "time_bnds"
+    dataset.time.encoding["units"] = "minutes since 2020-01-01"
     dataset.to_netcdf("bounded.nc")
     for opened in open_background("bounded.nc"), open_background("bare.nc", time_stamp=stamp):
         assert opened.PRECTOT.sel(time="2020-07-01 05:30").max() == 5
@@ -392,3 +390,53 @@ def test_an_absurd_size_is_refused(run, sizes):
             file.createVariable(name, "f8", (name,), compression="zlib")
         file.createVariable("PRECTOT", "f4", ("time", "lat", "lon"), compression="zlib")
     run(check=False).refused("model", "past the limits of 100,000,000")
+
+
+@pytest.mark.parametrize(
+    "units, value", [("mm/10", 20), ("10^-3 m", 2), ("mm/3h", 6), ("mm*10", None)]
+)
+def test_a_scale_in_the_units_is_applied_or_refused(units, value):
+    hourly(value or 1, units=units).rename("pr").to_netcdf("model.nc")
+    if value is None:
+        with pytest.raises(InputError, match="not a unit"):
+            open_background("model.nc")
+    else:
+        np.testing.assert_allclose(open_background("model.nc").PRECTOT, 2 * MM_H, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "rival", ["SPINUP_MERRA300.prod.assim", "MERRA300.rosb.assim", "MERRA300.prod.simul"]
+)
+def test_merras_side_runs_never_stand_in_for_it(rival):
+    merra_hdf("model", DAY, {"PRECTOT": 1}, stream=200)
+    merra_hdf("model", DAY, {"PRECTOT": 2}).rename(f"model/{rival}.tavg1_2d_flx_Nx.20200701.hdf")
+    assert open_background("model").PRECTOT.max() == 1
+
+
+def test_our_own_output_is_no_background_unasked(run):
+    merra2("model", DAYS)
+    run()
+    run(background="out/*/*.nc4", out="again", check=False).refused("corrected already")
+
+
+def test_merged_files_under_the_names_of_their_first_days():
+    days = merra2("single", dates("2020-07-01", "2020-07-04"))
+    Path("model").mkdir()
+    for pair in (days[:2], days[2:]):
+        xr.open_mfdataset(pair).to_netcdf(Path("model", pair[0].name))
+    xr.testing.assert_identical(open_background("model").load(), open_background("single").load())
+
+
+def test_era5_with_its_temperature_in_files_split_at_midnight(run):
+    whole = era5(np.zeros((48, 1, 1)), sf=hourly(0, hours=48, units="m"))
+    whole["t2m"] = xr.full_like(whole.tp, 260).assign_attrs(units="K")
+    Path("model").mkdir()
+    whole.isel(valid_time=slice(23)).to_netcdf("model/a.nc")
+    whole.isel(valid_time=slice(23, None)).to_netcdf("model/b.nc")
+    run(start="2020-07-02")
+    np.testing.assert_allclose(millimetres(written("out").PRECSNO, "2020-07-02"), 48, rtol=1e-6)
+
+
+def test_impossible_amounts_are_pointed_out(run):
+    hourly(1, units="m").rename("pr").to_netcdf("model")
+    assert "The background passes the world record" in run().err

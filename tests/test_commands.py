@@ -95,6 +95,7 @@ def test_a_shell_glob_and_an_output_among_the_inputs(cli, inputs):
         ({"eod": 49}, ["--eod", "0 to 48"]),
         ({"start": "2020-07-03", "end": "2020-07-02"}, ["before the start"]),
         ({"start": "2021-01-01"}, ["cover only 2020-07-01 to 2020-07-05"]),
+        ({"start": "2020-07-01", "end": "9999-12-31"}, ["holds 2020-07-01 00h"]),
         ({"start": "1/7/2020"}, ["not a date"]),
         ({"out": "obs.nc"}, ["obs.nc", "cannot be written"]),
         ({"layout": "geosldas"}, ["global grid", "misread"]),
@@ -207,3 +208,11 @@ def test_a_missing_extra_is_named_with_its_command(
 ):
     monkeypatch.setitem(sys.modules, module, None)
     cli("correct", **FILES, **options, check=False).refused(f"precipcorr[{extra}]")
+
+
+def test_days_left_from_another_run_are_pointed_out(cli, inputs):
+    cli("correct", **FILES)
+    assert "other settings, such as 2020-07-01" in cli("correct", **FILES, eod=3).err
+    assert "eod 24: 2020-07-01, 2020-07-05" in cli("inspect", "out").out
+    cli("correct", **FILES, method="A", layout="zarr")
+    assert "method A" in cli("inspect", "out").out

@@ -176,3 +176,15 @@ def test_a_source_that_cannot_be_fetched_is_named(cli):
     Path("c.toml").write_text('[sources]\nmerra = "m"')
     cli("fetch", config="c.toml", start=DAY, check=False).refused("no source to download")
     cli("fetch", "merra", config="c.toml", start=DAY, check=False).refused("Did you mean 'merra2'")
+
+
+def test_bad_old_files_hold_back_no_new_ones(server, fetch):
+    paths = [TODAY.replace("0901", f"09{day:02d}") for day in range(1, 13)]
+    server.files = EOD | dict.fromkeys(paths[:-1], b"cut") | {paths[-1]: cpcu_bytes(1)}
+    outcome = fetch("cpcu", end="2020-09-12", more="retries = 0", check=False)
+    assert outcome.status == 1 and "not tried" in outcome.out and len(held()) == 2
+
+
+def test_a_login_page_in_place_of_an_index_is_an_error(server, fetch):
+    server.faults["/2020/"] = [(200, LOGIN_PAGE)]
+    assert "login page" in fetch("gpcp-daily", check=False).err

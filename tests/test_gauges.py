@@ -87,6 +87,43 @@ def test_tables_as_people_save_them(form):
 
 
 @pytest.mark.parametrize(
+    "heading, millimetres",
+    [
+        ("Rain (mm) in 24h", 10),
+        ("Rainfall in 24 hrs", 10),
+        ("rain_mm_in_24h", 10),
+        ("Rain in mm", 10),
+        ("Rain (l/m2)", 10),
+        ("precip_in", 254),
+        ("Precip (0.01 in)", 2.54),
+        ("RR (mm/10)", 1),
+    ],
+)
+def test_units_in_a_heading(heading, millimetres):
+    Path("g.csv").write_text(f"station,lat,lon,date,{heading}\n#1,0,0,2020-07-01,10")
+    assert open_observations("g.csv").item() == pytest.approx(millimetres)
+
+
+def test_a_long_table_with_elements_units_and_western_longitudes():
+    rows = ["A,23.5,46.5,2020-07-01,TMAX,31,C", "A,23.5,46.5,2020-07-02,PRCP,2,inches"]
+    Path("g.csv").write_text("\n".join(["id,Lat (S),Lon (deg W),date,element,value,units", *rows]))
+    opened = open_observations("g.csv")
+    assert (opened.item(), opened.lat.item(), opened.lon.item()) == (50.8, -23.5, -46.5)
+
+
+def test_gauges_in_python_in_every_shape(caplog):
+    table = network("g.csv")
+    opened, expected = open_observations("g.csv", eod=24), correct(hourly(MM_H), "g.csv", eod=24)
+    for form in (table, table.set_index(["station", "date"]), opened.chunk(), opened[0]):
+        xr.testing.assert_allclose(correct(hourly(MM_H), form, eod=24), expected)
+    assert not caplog.records
+    assert millimetres(correct(hourly(MM_H), opened[:, 14]), "2020-07-01")[2, 2] == pytest.approx(5)
+    table.loc[table.station == "=3", "lon"] *= -1
+    correct(hourly(MM_H), table)
+    assert "set --eod" in caplog.text and "1 of the gauges, such as =3" in caplog.text
+
+
+@pytest.mark.parametrize(
     "text, words",
     [
         (
@@ -105,7 +142,15 @@ def test_tables_as_people_save_them(form):
         (CLEAN.replace("10.5", "10.7", 1), "Köln has two values of lat"),
         (CLEAN.replace("lat,lon", "a,b"), "no coordinates for Köln, B 2.*--stations"),
         (CLEAN.replace("precip_mm", "wetness"), "--obs-variable"),
-        (CLEAN.replace("_mm", " (0.1 mm)"), "--obs-units"),
+        (CLEAN.replace("_mm", " (mm x 10)"), "--obs-units"),
+        (CLEAN.replace("_mm", " (mm/h)"), "--obs-units"),
+        (CLEAN.replace("_mm", " (hundredths of inches)"), "--obs-units"),
+        ("Rainfall in inches\n" + CLEAN.replace("_mm", ""), "units are unclear"),
+        (dated("20-07-01", "20-07-13"), "ambiguous"),
+        (
+            dated("2020-07-01", "2020-08-01") + "B 2,11.25,21.5,2020-09-01,80",
+            "a month or more apart",
+        ),
         (HEADER, "no rows"),
         ("", "is empty"),
     ],

@@ -203,7 +203,9 @@ def test_what_a_land_model_would_misread_is_refused(run):
     merra2("east", [DAY], (GRID[0], GRID[1] + 180))
     run(background="east", layout="agcm", check=False).refused("180 W")
     merra2("flx", [DAY], GRID)
-    run(background="flx", layout="geosldas", check=False).refused("PRECCU", "--collection int")
+    run(background="flx", layout="geosldas", check=False).refused(
+        "PRECCU", "int files", "--variables PRECCU,PRECLS,PRECSNO"
+    )
     lfo("GEOS.fpit.asm.tavg1_2d_lfo_Nx.GEOS5124.{:%Y%m%d_%H%M}.V01.nc4")
     run(method="B", layout="geosldas", check=False).refused("--stream")
     assert not Path("out").exists()
@@ -255,3 +257,10 @@ def test_a_zarr_day_remade_on_another_grid_leaves_its_old_store(run):
     fine = xr.open_zarr(next(Path("out").glob("*13x16*")))
     assert fine.status[::24].values.tolist() == [0, 2] and fine.PRECTOT[:24].isnull().all()
     assert open_product("out").PRECTOT.notnull().sum() == 48 * 7 * 8
+
+
+def test_geosldas_finds_a_day_in_one_form_only(run):
+    merra2("model", [DAY], GRID, "int")
+    for layout, count in (("geosldas", 24), ("geosldas-daily", 1), ("geosldas", 24)):
+        run(method="B", layout=layout)
+        assert len(list(Path("out").rglob("*.nc4"))) == count

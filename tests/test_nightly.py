@@ -24,9 +24,15 @@ from makers import (
     statuses,
     versions,
     weather,
+    write_bytes,
 )
 from mirror import LOGIN_PAGE, mirror
 from processes import started
+
+from precipcorr.core.calendar import day_of
+from precipcorr.nightly.schedule import days_to_fetch
+from precipcorr.output.ledger import Line
+from precipcorr.pipeline.config import load_config
 
 PRODUCT = '[products.land]\nbackground = "merra2"\nobs = "cpcu"\n'
 LOCAL = '[sources]\nmerra2 = "merra2"\ncpcu = "cpcu"\n' + PRODUCT
@@ -222,10 +228,8 @@ def test_days_made_on_fp_are_made_again_on_merra(night, cli):
         f"[nightly]\nlook_back_days = 2\n[sources]\n{sources}\n"
         '[products.land]\nrecipe = "seasonal-forecast"'
     )
-    days, fine = (
-        dates("2020-07-05", "2020-07-14"),
-        (np.arange(10, 12, 0.25), np.arange(20, 23, 0.3125)),
-    )
+    days = dates("2020-07-05", "2020-07-14")
+    fine = (np.arange(10, 12, 0.25), np.arange(20, 23, 0.3125))
     granules(
         "fp",
         "GEOS.fp.asm.tavg1_2d_flx_Nx.{:%Y%m%d_%H%M}.V01.nc4",
@@ -243,3 +247,19 @@ def test_days_made_on_fp_are_made_again_on_merra(night, cli):
     assert made == ["MERRA"] * 5 + ["FP"] * 5
     shutil.rmtree("merra")
     assert night(8).wrote == []
+
+
+def test_a_file_of_the_right_size_but_wrong_content_stops_no_other_day(week, night):
+    write_bytes(next(Path("cpcu").glob("*0703*")), np.random.default_rng(0).bytes(2_073_600))
+    assert (
+        night(8).wrote == [2, 3, 4, 5, 6, 7] and statuses("store/land")["20200703"] == "provisional"
+    )
+
+
+def test_what_a_rewind_needs_is_fetched_at_any_age():
+    sources = 'merra2 = "m"\nfp = "f"\ncmap = "c"\ncmap-factors = "f.nc"'
+    Path("c.toml").write_text(f'[sources]\n{sources}\n[products.p]\nrecipe = "seasonal-forecast"')
+    config, first = load_config(Path("c.toml")), day_of(july(1))
+    stored = {first + n: Line("", "final", 1 if n < 10 else 3) for n in range(200)}
+    days = days_to_fetch(config, "merra2", config.product("p"), stored, first + 200)
+    assert first + 20 in days and first + 2 not in days

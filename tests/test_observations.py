@@ -25,7 +25,7 @@ from makers import (
     written,
 )
 
-from precipcorr import InputError, correct, open_observations
+from precipcorr import InputError, Regridder, correct, open_observations
 
 DAY = date(2020, 7, 1)
 
@@ -92,6 +92,7 @@ def test_cpcu_without_its_eod_file_says_how_to_get_it(cli, form):
         (".RT.gz", lambda content: content[:-30], "cut-off or damaged gzip"),
         (".RT", lambda content: b"<html>404</html>", "web page"),
         (".RT", lambda content: b"", "is empty"),
+        (".RT", lambda content: bytes(len(content)), "all zeros"),
         (".RT", lambda content: np.random.default_rng(0).bytes(len(content)), "not rain"),
         (".RT.gz", lambda content: gzip.compress(bytes(2**24)) * 400, "limit of 256 MiB"),
     ],
@@ -284,3 +285,28 @@ def test_maps_of_eod_and_mask_from_netcdf(cli):
     np.testing.assert_allclose(millimetres(result, "2020-07-01 12:00")[:3, :5], 48, rtol=1e-6)
     np.testing.assert_allclose(millimetres(result, "2020-07-01 06:00")[3:, :5], 48, rtol=1e-6)
     assert (millimetres(result, "2020-07-01")[:, 5] < 30).all()
+
+
+def test_a_later_version_wins_even_if_its_file_is_older():
+    Path("obs").mkdir()
+    for version, value in (("3.3", 2), ("3.2", 1)):
+        daily(value).to_netcdf(f"obs/GPCPDAY_L3_20200701_V{version}.nc4")
+    assert open_observations("obs").max() == 2
+
+
+def test_a_subset_of_gpcp_1_3_is_moved_to_its_centres():
+    subset = daily(1, ([0, 1], [10, 11])).rename(lat="latitude", lon="longitude")
+    subset.to_netcdf("gpcp_v01r03_daily_d20200701_c20201010.nc")
+    assert open_observations("gpcp*").lon.values.tolist() == [10.5, 11.5]
+
+
+@pytest.mark.parametrize("eod", [3, np.where(np.arange(720) < 43, 12, 30)])
+def test_the_end_of_day_survives_saving_and_regridding(eod):
+    days = dates("2020-06-30", "2020-07-02")
+    cpcu("obs", days, lambda day: day.day, eod=eod)
+    opened = open_observations("obs", eod=eod if np.ndim(eod) == 0 else None)
+    opened = opened.sel(lat=slice(9, 13), lon=slice(19, 24)).load()
+    background = hourly(MM_H, start=days[0], hours=72)
+    opened.to_netcdf("saved.nc")
+    for form in ("saved.nc", Regridder(opened, opened)(opened)):
+        xr.testing.assert_identical(correct(background, form), correct(background, "obs"))

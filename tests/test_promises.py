@@ -37,7 +37,8 @@ METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc
 OPTIONS = {
     "demo": "out",
     "correct": f"out start end workers scheduler method rescale on-gap regridder {METHOD} "
-    f"{DETECTION} layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io",
+    f"{DETECTION} layout diagnostics no-diagnostics ldas-name ldas-merra2 stream "
+    "fast-io no-fast-io",
     "run": "config start end workers scheduler on-gap",
     "recipes": "",
     "rescale-cmap": "cmap gpcp out years series",

@@ -253,6 +253,8 @@ def test_rescale_cmap_wraps_round_the_year_and_correct_applies_it(cli):
     merra("2001-12-27", "2001-12-31")
     cli("correct", background="merra", obs="cmap", method="A", rescale="f.nc", out="store/p")
     assert total("2001-12-31") == 4
+    cli("correct", background="merra", obs="series.nc", method="A", rescale="f.nc", out="store/p")
+    assert total("2001-12-31") == 4  # and not rescaled twice
     cli(
         "correct", background="merra", obs="gpcp", method="A", rescale="f.nc", out="x", check=False
     ).refused("CMAP")

@@ -14,10 +14,8 @@ GEOS = {"MERRA": globe(361, 540), "FP-IT": globe(361, 576), "FP": globe(721, 115
 
 
 def labelled(grid, values=0.0):
-    lat, lon = (
-        ("lat", grid[0], {"units": "degrees_north"}),
-        ("lon", grid[1], {"units": "degrees_east"}),
-    )
+    lat = ("lat", grid[0], {"units": "degrees_north"})
+    lon = ("lon", grid[1], {"units": "degrees_east"})
     values = np.broadcast_to(values, (len(grid[0]), len(grid[1])))
     return xr.DataArray(values, {"lat": lat, "lon": lon}, name="rain")
 

@@ -27,6 +27,11 @@ from makers import (
 from processes import PRECIPCORR, dask_cluster, descendants, gone, started, until
 
 from precipcorr.formats.hourly import Series
+from precipcorr.pipeline.planning import Planner
+from precipcorr.pipeline.product import Product
+from precipcorr.pipeline.running import publish
+from precipcorr.pipeline.workers import Workers
+from precipcorr.settings import Settings
 
 WEEK = dates("2020-07-01", "2020-07-07")
 FILES = {"background": "model", "obs": "obs", "out": "out"}
@@ -247,3 +252,14 @@ def test_a_cluster_gives_the_same_bits_even_if_a_worker_is_killed(long_run, tmp_
         assert len(contents("out")) < 30
         assert run.wait() == 0, run.stderr.read()
     assert contents("out") == clean and not leftovers("out")
+
+
+def test_a_run_that_planned_with_less_does_not_undo_a_day_finished_meanwhile(cli):
+    merra2("model", WEEK[:2])
+    cpcu("obs", WEEK[:1])
+    settings = Settings(background="model", obs="obs", on_gap="keep-background")
+    planner = Planner(Product.simple(Path("out"), settings))
+    plans = planner.planned(planner.background_days())
+    cpcu("obs", WEEK[1:2])
+    cli("correct", **FILES)
+    assert publish(planner, plans, Workers(1)).made == []

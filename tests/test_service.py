@@ -385,3 +385,12 @@ def test_schemathesis_finds_no_server_error(tmp_path):
             [Path(sys.executable).with_name("schemathesis"), *words], capture_output=True, text=True
         )
     assert done.returncode == 0, done.stdout
+
+
+def test_on_a_region_no_cell_outside_the_box_is_served_and_no_point_is_dropped():
+    with serve("--demo") as demo:
+        assert demo.get("collections/demo/cube?bbox=-16,30,-59,31").status_code == 400
+        query = {"coords": "MULTIPOINT((100 0), (-40 30))", "datetime": "2020-07-01T00:30Z"}
+        outside, inside = demo.get("collections/demo/position", params=query).json()["coverages"]
+    assert outside["ranges"]["PRECTOT"]["values"] == [None]
+    assert inside["domain"]["axes"]["x"]["values"] == [-40]

@@ -63,7 +63,9 @@ def parts(seed):
     )
 
 
-def test_the_covariance_is_the_hybrid_of_equations_4_to_6():
+@pytest.mark.parametrize("few_cells", [0, 700])
+def test_the_covariance_is_the_hybrid_of_equations_4_to_6(monkeypatch, few_cells):
+    monkeypatch.setattr("precipcorr.variational.covariance._FEW_CELLS", few_cells)
     (spread, background, members), shape = parts(0), Shape(40, sparse=True)
     deviations = (members - members.mean(axis=0)).reshape(5, -1) / np.sqrt(4)
     ensemble = deviations.T @ deviations * gaussians(SMALL, shape.localisation)

@@ -129,3 +129,20 @@ def test_eight_threads_read_one_file(files):
 
     with ThreadPoolExecutor(8) as threads:
         assert all(np.array_equal(values, expected) for values in threads.map(read, range(48)))
+
+
+def test_times_as_dates_as_text_or_with_a_zone():
+    observed = daily(48)
+    times = observed.indexes["time"]
+    for form in (
+        times.date,
+        times.strftime("%F"),
+        times.tz_localize("UTC").tz_convert("Asia/Kolkata"),
+    ):
+        result = correct(hourly(MM_H), observed.assign_coords(time=form))
+        np.testing.assert_allclose(millimetres(result, "2020-07-01"), 48, rtol=1e-6)
+
+
+def test_doubtful_inputs_are_logged(caplog):
+    correct(hourly(MM_H), daily(9999))
+    assert "world record" in caplog.text

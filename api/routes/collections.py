@@ -11,7 +11,7 @@ from .. import parsing
 from ..context import JsonFormat, ServiceOf, link
 from ..encodings import CRS84, parameter
 from ..extraction import offered_names, window
-from ..problems import documented
+from ..problems import Problem, documented
 from ..products import Served
 from .queries import FORMATS, MEDIA_TYPES
 
@@ -37,7 +37,7 @@ def collections(
     days = [None if hour is None else hour // 24 for hour in parsing.hours(datetime)]
 
     def matches(product: Served) -> bool:
-        if box and not ((known := product.appearance()) and window(known[0], box)):
+        if box and not ((known := product.appearance()) and _meets(known[0], box)):
             return False
         return datetime is None or any(within(day, *days) for day in product.store.days())
 
@@ -52,6 +52,13 @@ def collection(
     request: Request, service: ServiceOf, product: str, f: JsonFormat = "json"
 ) -> dict[str, Any]:
     return _describe(request, service.product(product, "collection"))
+
+
+def _meets(grid: Grid, box: tuple[float, float, float, float]) -> bool:
+    try:
+        return window(grid, box) is not None
+    except Problem:  # from both sides
+        return True
 
 
 def _describe(request: Request, product: Served) -> dict[str, Any]:

@@ -36,12 +36,20 @@ class Period(BaseModel):
     end: Date = Field(description="The last UTC day, included.")
 
 
+class Outputs(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    days: dict[str, Any] = {}
+
+
 class Execute(BaseModel):
     model_config = ConfigDict(
-        json_schema_extra={"examples": [{"inputs": {"start": "2020-07-01", "end": "2020-07-03"}}]}
+        extra="forbid",
+        json_schema_extra={"examples": [{"inputs": {"start": "2020-07-01", "end": "2020-07-03"}}]},
     )
 
     inputs: Period
+    outputs: Outputs = Outputs()
     response: Literal["raw", "document"] = "raw"
 
 
@@ -70,10 +78,8 @@ def processes(
     offset: Annotated[int, Query(ge=0, le=10_000)] = 0,
     f: JsonFormat = "json",
 ) -> dict[str, Any]:
-    products, links = (
-        list(service.products.values()),
-        [link(request, "processes", "self", "This list")],
-    )
+    products = list(service.products.values())
+    links = [link(request, "processes", "self", "This list")]
     if offset + limit < len(products):
         links.append(
             link(request, f"processes?limit={limit}&offset={offset + limit}", "next", "More")

@@ -78,6 +78,16 @@ _RESUME = "What was finished is whole; run the same command again to go on."
 def command() -> None:
     """Observation-corrected hourly precipitation, after Reichle and Liu (2014)."""
     handler = logging.StreamHandler(sys.stderr)
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        """An input that is opened twice need not be remarked on twice."""
+        text = record.getMessage()
+        repeated = text in said and not record.name.endswith(("service", "client"))
+        said.add(text)
+        return not repeated
+
+    handler.addFilter(is_new)
     logger = logging.getLogger("precipcorr")
     logger.handlers, logger.propagate = [handler], False
     logger.setLevel(logging.INFO)

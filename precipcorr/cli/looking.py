@@ -54,6 +54,8 @@ def check(product: "Product", start: int | None = None, end: int | None = None) 
         verdict = verification.verify(Written(product, start, end), progress)
     broken = [("Broken", text) for text in verdict.broken[:20]]
     outcome = f"FAILED, {len(verdict.broken)} faults" if broken else "passed"
+    if not broken and not verdict.windows:
+        outcome = "the hours agree with the inputs, but no total could be checked"
     console.show([*verdict.rows(), *broken, ("Verification", outcome)])
     console.warn(verdict.notes)
     if broken:

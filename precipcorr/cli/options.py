@@ -66,11 +66,9 @@ def settings_options(
             assert isinstance(field.json_schema_extra, dict)
             if (group := field.json_schema_extra["group"]) not in groups and name not in only:
                 continue
-            flag, words, text = (
-                "--" + name.replace("_", "-"),
-                choices(name),
-                field.description or "",
-            )
+            flag = "--" + name.replace("_", "-")
+            words = choices(name)
+            text = field.description or ""
             keywords: dict[str, Any] = {"metavar": field.title or "|".join(words)}
             if field.annotation in (bool, bool | None):
                 flag, keywords = f"{flag}/--no-{flag[2:]}", {"default": None}

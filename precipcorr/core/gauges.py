@@ -22,10 +22,8 @@ class Interpolation(Remap):
                 "Check that latitude and longitude are not swapped."
             )
         east = (target.lon - source.lon.edges[0] + 1e-7) % 360 - 1e-7 + source.lon.edges[0]
-        rows, columns = (
-            _brackets(source.lat, target.lat, False),
-            _brackets(source.lon, east, source.wraps),
-        )
+        rows = _brackets(source.lat, target.lat, False)
+        columns = _brackets(source.lon, east, source.wraps)
         weights = [
             (row * source.lon.size + column, a * b * inside)
             for row, a in rows

@@ -78,13 +78,12 @@ class Client:
                 page += piece
                 if len(page) > 2**24:
                     break
+            if re.search(rb"""type=["']?password|<title>[^<]*log ?in""", page, re.IGNORECASE):
+                raise LoginError(f"what came is a login page. {self.login_advice}")
             links = re.findall(rb"""href=["']([^"'?#]+)""", page, re.IGNORECASE)
             return {unquote(link.decode(errors="replace")).rpartition("/")[2] for link in links}
 
-        try:
-            return self.get(folder, {}, names)
-        except LoginError:  # many servers forbid listings but serve the files
-            return None
+        return self.get(folder, {}, names)
 
     def _try(
         self, url: str, headers: Mapping[str, str], use: Callable[[httpx.Response], Result]

@@ -7,14 +7,13 @@ from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 
 from ..core.calendar import date_of, day_of
 from ..errors import FileError, InputError, NothingThere
 from ..formats.files import find_files
 from ..pipeline.config import Config
-from ..pipeline.running import Progress
+from ..pipeline.progress import Progress, unwatched
 from ..settings import suggest
 from .archives import ARCHIVES, Wanted, wanted_files
 from .client import Client, DownloadError, LoginError
@@ -22,7 +21,7 @@ from .downloads import download, remove_abandoned
 
 log = logging.getLogger(__name__)
 _CONNECTIONS = 3
-_MOST_FAILURES = 5  # after this many, the server is taken to be down
+_MOST_FAILURES = 5  # in a row, after which the server is taken to be down
 
 
 @dataclass
@@ -30,23 +29,24 @@ class Fetched:
     downloaded: list[str] = field(default_factory=list)
     unchanged: int = 0
     unpublished: int = 0
+    untried: int = 0
     errors: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
         return (
             f"{len(self.downloaded)} downloaded, {self.unchanged} unchanged, "
             f"{self.unpublished} not published, {len(self.errors)} failed"
-        )
+        ) + f", {self.untried} not tried" * bool(self.untried)
 
 
 def fetch_source(
     config: Config,
     name: str,
     days: Collection[int],
-    progress: Progress = lambda done, total: None,
+    progress: Progress = unwatched,
     recheck_from: int | None = None,
 ) -> Fetched:
-    """Files of days before ``recheck_from`` are asked for only if they are not here."""
+    """Newest first. Files from before ``recheck_from`` are asked for only if absent."""
     folder, source = _folder(config, name), config.sources[name]
     wanted = wanted_files(
         ARCHIVES[name], [date_of(d) for d in sorted(days)], _collections(config, name)
@@ -62,7 +62,7 @@ def fetch_source(
                 threads.submit(
                     visit.fetch, file, recheck_from is None or day_of(last) >= recheck_from
                 )
-                for file, last in wanted.items()
+                for file, last in sorted(wanted.items(), key=lambda item: item[1], reverse=True)
             ]
             for done, task in enumerate(tasks):
                 progress(done, len(tasks))
@@ -80,33 +80,35 @@ class _Visit:
         self._client, self._root, self._folder = client, root, folder
         self.result, self.abandoned = Fetched(), False
         self._lock, self._index_lock = threading.Lock(), threading.Lock()
-        self._index = cache(client.listing)
+        self._indexes: dict[str, set[str] | None] = {}
+        self._failures = 0  # in a row
         self._here: dict[str, Path] = {}  # wherever the user keeps them
         for path in paths:
             with suppress(NothingThere):
                 self._here |= {file.name: file for file in find_files([path])}
 
     def fetch(self, file: Wanted, recheck: bool) -> None:
-        if self.abandoned or not (
-            recheck or file.grows or self._here.keys().isdisjoint(file.names)
-        ):
+        if not (recheck or file.grows or self._here.keys().isdisjoint(file.names)):
+            return
+        if self.abandoned:
+            with self._lock:
+                self.result.untried += 1
             return
         url = base = f"{self._root}/{file.folder}".rstrip("/") + "/"
+        changed = None
         try:
             for name in self._names(file, base):
                 url, path = base + name, self._here.get(name, self._folder / file.local / name)
-                changed = download(self._client, url, path, file.check)
-                if changed is not None:
+                if (changed := download(self._client, url, path, file.check)) is not None:
                     break
-            else:
-                changed = None
         except DownloadError as error:
             with self._lock:
                 self.result.errors.append(f"{url}: {error}.")
-                gave_up = len(self.result.errors) >= _MOST_FAILURES
-                self.abandoned |= gave_up or isinstance(error, LoginError)
+                self._failures += 1
+                self.abandoned |= self._failures >= _MOST_FAILURES or isinstance(error, LoginError)
             return
         with self._lock:
+            self._failures = 0
             if changed:
                 self.result.downloaded.append(name)
             self.result.unchanged += changed is False
@@ -114,7 +116,14 @@ class _Visit:
 
     def _names(self, file: Wanted, base: str) -> list[str]:
         with self._index_lock:
-            index = self._index(base) if file.listed else None
+            if file.listed and base not in self._indexes:
+                try:
+                    self._indexes[base] = self._client.listing(base)
+                except LoginError:  # many servers forbid listings but serve the files
+                    if file.pattern:
+                        raise
+                    self._indexes[base] = None
+        index = self._indexes.get(base)
         # An index that shows none of the product's files is some other page, or out of date.
         if index and not file.pattern and not any(name.endswith(".nc4") for name in index):
             index = None

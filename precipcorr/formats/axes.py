@@ -57,7 +57,10 @@ def find_axes(container: Container, variable: Variable, timed: bool = True) -> A
         coordinates["time"] = found[1]
     for role in ("lat", "lon", "time")[: 2 + timed]:
         if role not in coordinates:
-            raise OtherData(container.name, f"{variable.name} has no {role} coordinate. Add one.")
+            raise OtherData(
+                container.name,
+                f"{variable.name} has no {role} dimension with a coordinate. Add one.",
+            )
     _check_size(container, coordinates)
     try:
         orientation = _orientation(container, coordinates["lat"], coordinates["lon"])
@@ -96,8 +99,8 @@ def _check_size(container: Container, coordinates: dict[str, Variable]) -> None:
             f"claims {cells:,} cells and {steps:,} time steps, past the limits of {MAX_CELLS:,} "
             f"and {MAX_STEPS:,}. If it is sound, take a subset.",
         )
-    if not steps:
-        raise FileError(container.name, "has no time steps. Download it again, or remove it.")
+    if empty := [role for role, size in sizes.items() if not size]:
+        raise FileError(container.name, f"has an empty {empty[0]} axis. Check how it was cut.")
 
 
 def _bounds(container: Container, coordinate: Variable) -> np.ndarray | None:
@@ -110,8 +113,8 @@ def _bounds(container: Container, coordinate: Variable) -> np.ndarray | None:
 
 def _orientation(container: Container, lat: Variable, lon: Variable) -> Orientation:
     north, east = (container.read(axis.name).astype(float) for axis in (lat, lon))
-    if np.array_equal(np.sort(north), np.arange(-90, 90)) and east.size == 360:
-        north, east = north + 0.5, east + 0.5  # GPCP 1.3 labels cells by their corner
+    if _labelled_by_corners(container, lat, north, east):
+        north, east = north + 0.5, east + 0.5
     centres, steps = [], []
     for values, axis in ((north, lat), (east, lon)):
         bounds = _bounds(container, axis)
@@ -120,6 +123,18 @@ def _orientation(container: Container, lat: Variable, lon: Variable) -> Orientat
         centres.append(values.tobytes())
         steps.append(None if bounds is None or not bounds.size else float(np.ptp(bounds[0])))
     return _orient(centres[0], centres[1], (steps[0], steps[1]))
+
+
+def _labelled_by_corners(
+    container: Container, lat: Variable, north: np.ndarray, east: np.ndarray
+) -> bool:
+    """GPCP 1.3 is; a subset is known by its name or title, unless it has been regridded."""
+    if np.array_equal(np.sort(north), np.arange(-90, 90)) and east.size == 360:
+        return True
+    about = f"{container.name} {container.text('title', 'id', 'product_version')}".lower()
+    whole_degrees = all(np.all(a % 1 == 0) and np.all(abs(np.diff(a)) == 1) for a in (north, east))
+    version = "gpcp" in about and re.search(r"v01r03|\bv?1\.3", about)
+    return bool(version) and whole_degrees and lat.name == "latitude"
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,7 @@
 """Which file holds which hour, day or pentad, known as far as possible without opening files."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable, Iterable, KeysView, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -146,7 +147,9 @@ def survey(
     paths = [source for source in sources if isinstance(source, Path)]
     days = {path: day for path in paths if (day := day_in_name(path)) is not None}
     entries: list[Entry] = []
-    if len(set(days.values())) == len(days) > _MANY:
+    counts = Counter(days.values())
+    days = {path: day for path, day in days.items() if counts[day] == 1}
+    if len(days) > _MANY:
         samples = _scanned(nearest_first(list(days), near)[:2], scan, skipped, [])
         offsets = {
             tuple(step - per_day * days[Path(str(entry.source))] for step in entry.steps)

@@ -12,28 +12,9 @@ from datetime import date, timedelta
 
 from ..core.calendar import day_of
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "m",
-    "-",
-    "--",
-    "---",
-    "?",
-    "–",
-    "—",
-    ".",
-    "nd",
-}
-_MISSING_CODES = {999.9, 999.99, 9999.0, 9999.9, 99999.0}
-_TRACE = re.compile(r"t|tr\.?|trace|<\s*(0[.,]\d+|1)")
+_MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.]+", re.IGNORECASE)
+_MISSING_CODES = {999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0}
+_TRACE = re.compile(r"nil|t|tr\.?|trace|<\s*(0[.,]\d+|1)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"[t\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -47,7 +28,7 @@ def plain(text: str) -> str:
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING
+    return bool(_MISSING.fullmatch(text))
 
 
 def number(text: str, points: bool = False) -> float:
@@ -102,10 +83,10 @@ def degrees(text: str, sides: str) -> float:
 
 
 def hour(text: str) -> float:
-    """An end of day such as 3 or 03:00; NaN if blank."""
+    """An end of day such as 3, 03:00 or 0300; NaN if blank."""
     if is_missing(text):
         return math.nan
-    value = number(re.sub(r"(:00)*\s*(z|h|utc)?$", "", text.lower()))
+    value = number(re.sub(r"((:00)+|(?<=^\d\d)00)?\s*(z|h|utc)?$", "", text.lower()))
     if not (value.is_integer() and 0 <= value <= 48):
         raise ValueError("is not a whole hour from 0 to 48")
     return value
@@ -152,11 +133,13 @@ def date_orders(texts: Iterable[str]) -> list[tuple[str, dict[str, int]]]:
     best = max(map(len, readings.values()))
     found: list[tuple[str, dict[str, int]]] = []
     for order, days in readings.items():
-        # A two-digit year comes first only if nothing else fits.
-        if (
-            len(days) == best
-            and not (order == "ymd" and found)
-            and all(days != d for _, d in found)
-        ):
+        if len(days) < best or any(days == other for _, other in found):
+            continue
+        # A two-digit year seldom comes first, so that reading counts only if it is more compact.
+        if order != "ymd" or all(_spread(days) < _spread(other) for _, other in found):
             found.append((order, days))
     return found
+
+
+def _spread(days: dict[str, int]) -> int:
+    return max(days.values(), default=0) - min(days.values(), default=0)

@@ -13,10 +13,11 @@ from .axes import Axes, find_axes
 from .containers import Container
 from .fields import precipitation_variable
 from .netcdf import Source, open_container
-from .totals import Header
+from .totals import RESCALED, Header
 
 _PRODUCTS = {
     "cpcu": ("cpc global prcp", "cpc global precipitation", "cpc_uni_prcp"),
+    RESCALED: ("cmap/gpcp-clim",),
     "cmap": ("cmap", "cpc merged analysis"),
     "gpcp": ("gpcp",),
 }
@@ -72,6 +73,8 @@ def _describe(container: Container, name: str | None) -> tuple[Axes, Header]:
         (key for key, words in _PRODUCTS.items() if any(w in about for w in words)), "cf"
     )
     units = variable.text("units")
+    if (stated := container.find("eod")) and not stated.dims and not pentads:
+        eod = int(container.read(stated.name))  # as open_observations leaves it
     return axes, Header(product, axes.grid, labels, pentads, eod, variable.name, units)
 
 
@@ -85,15 +88,19 @@ def _windows(container: Container, axes: Axes, about: str) -> tuple[list[int], b
     )
     if axes.bounds is not None:
         starts, ends = np.round(np.sort(axes.bounds, axis=1)).astype(int).T
-        step = (ends - starts).min()
+        step = np.median(ends - starts)
         if np.all(ends - starts == 24):
             days = np.minimum(days, (ends - 1) // 24)  # a stamp at the very end of a UTC day
             eod = np.unique(ends - 24 * days)
             if eod.size > 1 or not 0 < eod[0] <= 48:
                 raise FileError(container.name, "has days that end at changing hours. Split it.")
             return days.tolist(), False, int(eod[0])
-        if step < 24 and gaps.size and gaps.min() >= 24:
+        if step < 24 and gaps.size and np.median(gaps) == 24:
             step = 24  # bounds that span the stamps of the summed hours, as CDO's daysum leaves
+            if np.ptp(ends - starts):
+                raise FileError(
+                    container.name, "has days summed from unequal hours. Drop the short ones."
+                )
         days = starts // 24
     if step == 24 or (step in (48, 72) and axes.bounds is None and "daily" in about):
         return days.tolist(), False, None

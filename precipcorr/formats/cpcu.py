@@ -33,7 +33,7 @@ class Native:
 
     def header(self, source: Source) -> Header:
         assert isinstance(source, Path)
-        _first_field(source, 2, "a CPCU day")
+        self.read(source, 0)
         day = day_in_name(source)
         if day is None:
             raise FileError(source, "has no date in its name. Put the day in, as YYYYMMDD.")
@@ -79,4 +79,6 @@ def _first_field(source: Source, fields: int, what: str) -> bytes:
             str(source),
             f"{cut}: it has {len(content):,} bytes, and {what} has {fields * FIELD_BYTES:,}",
         )
+    if fields == 2 and not np.frombuffer(content, np.uint64).any():
+        raise DamagedFile(str(source), "is all zeros, like a download that only reserved its space")
     return content[:FIELD_BYTES]

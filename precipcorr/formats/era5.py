@@ -34,7 +34,7 @@ def is_era5(container: Container) -> bool:
 
 def refuse_running_totals(name: str, grid: Grid, day: np.ndarray) -> None:
     """ERA5-Land has ERA5's header, but each value is the total since 00 UTC."""
-    if grid.lon.step > 0.2 or len(day) < 12:
+    if len(day) < 12 or (grid.lon.step > 0.2 and "land" not in name.rpartition("/")[2].lower()):
         return
     rises = np.diff(day, axis=0)
     if np.nansum(day[len(day) // 2]) > 0 and not np.any(rises < -1e-3 * np.nanmax(day)):

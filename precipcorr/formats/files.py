@@ -1,13 +1,14 @@
 """Finding input files, telling what they are, and unpacking them within limits."""
 
 import glob
-import gzip
 import os
 import re
-import zlib
 from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
+from typing import Any
+
+from isal import igzip, isal_zlib
 
 from ..core.calendar import day_of
 from ..errors import DamagedFile, FileError, NothingThere
@@ -20,7 +21,7 @@ _NOT_DATA = re.compile(
     re.IGNORECASE,
 )
 _OUR_OUTPUT = re.compile(r"^precipcorr\.|_corr\.\d{8}")
-_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)([01]\d)\2([0-3]\d)(?!\d)")
+_DATE = re.compile(r"(?<!\d)((?:18|19|20|21)\d\d)([-_.]?)([01]\d)\2([0-3]\d)(?!\d)")
 _SIGNATURES = {
     b"\x89HDF\r\n\x1a\n": "hdf5",
     b"CDF\x01": "classic",
@@ -31,6 +32,7 @@ _SIGNATURES = {
     b"GRIB": "grib",
     b"PK\x03\x04": "zip",
 }
+_BAD_GZIP: Any = (EOFError, isal_zlib.error, igzip.BadGzipFile)
 SELF_DESCRIBING = ("hdf5", "classic", "hdf4")
 
 
@@ -123,10 +125,10 @@ def read_bytes(path: Path, first: int | None = None) -> bytes:
         with path.open("rb") as stream:
             packed = stream.read(3) == b"\x1f\x8b\x08"
             stream.seek(0)
-            source = gzip.GzipFile(fileobj=stream) if packed else stream
+            source = igzip.IGzipFile(fileobj=stream) if packed else stream
             size = MAX_UNPACKED if packed else min(os.fstat(stream.fileno()).st_size, MAX_UNPACKED)
             content = source.read(size + 1 if first is None else first)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+    except _BAD_GZIP as error:
         raise DamagedFile(path, f"is a cut-off or damaged gzip file ({error})") from error
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror}). Check the path.") from error

@@ -1,9 +1,9 @@
 """Rain gauges in tables: one row for each station and day."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,44 +11,12 @@ import numpy as np
 
 from ..core.calendar import day_text
 from ..core.grids import Points
-from ..errors import FileError, InputError, OtherData
+from ..errors import FileError, OtherData
 from ..settings import Settings
-from . import cells
+from . import cells, gauge_columns
 from .gauges import Gauges
-from .tables import Table, read_table, words
-from .units import to_millimetres
+from .tables import Table, read_table
 
-log = logging.getLogger(__name__)
-
-# The usual headings of each column, the likeliest first, without spaces and units.
-_HEADINGS = {
-    "station": "stationid station stationcode stationno stationnumber stnid stn stid siteid site "
-    "gaugeid gauge gageid gage id code stationname sitename gaugename name location",
-    "lat": "lat latitude stationlat stationlatitude",
-    "lon": "lon longitude long lng stationlon stationlongitude",
-    "date": "date obsdate observationdate datum fecha datetime timestamp time",
-    "year": "year yr yyyy",
-    "month": "month mon mm",
-    "day": "day dd",
-    "amount": "precip precipitation prcp prec rain rainfall precipamount precipitationamount "
-    "rainamount rainfallamount totalprecip totalprecipitation preciptotal totalrain totalrainfall "
-    "dailyrain dailyrainfall dailyprecip dailyprecipitation pcp ppt pr rr rf tp amount value",
-    "eod": "eod eodhour endofday endofdayhour endhour",
-}
-_UNIT_WORDS = {"mm", "millimetres", "millimeters", "cm", "in", "inch", "inches"}
-_IGNORED = _UNIT_WORDS | {
-    "per",
-    "d",
-    "deg",
-    "degrees",
-    "n",
-    "e",
-    "north",
-    "east",
-    "dd",
-    "utc",
-    "24h",
-}
 _SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|dat)(\.gz)?$", re.IGNORECASE)
 
 
@@ -71,7 +39,7 @@ def read_gauges(paths: Sequence[Path], settings: Settings) -> Gauges:
     for table in amounts:
         _add_amounts(table, settings, values)
     if not values:
-        raise FileError(paths[0], "has a header but no rows. Save it again with the data.")
+        raise FileError(paths[0], "has a header but no rows of rain. Save it again with the data.")
     names = {_key(name): name for table in amounts for name in dict.fromkeys(_stations(table))}
     about = {role: _station_values(tables, role) for role in ("lat", "lon", "eod")}
     keys = list(dict.fromkeys(key for key, _ in values))
@@ -81,11 +49,12 @@ def read_gauges(paths: Sequence[Path], settings: Settings) -> Gauges:
             f"has no coordinates for {', '.join(lost[:5])}{' and more' * (len(lost) > 5)}. Add lat "
             "and lon columns, or give a table of them with --stations.",
         )
-    keys.sort(
-        key=lambda key: (about["lat"][key], about["lon"][key], key)
-    )  # whatever the rows' order
+    # The order of the rows must not reach the last bit of a result.
+    keys.sort(key=lambda key: (about["lat"][key], about["lon"][key], key))
     column = {key: number for number, key in enumerate(keys)}
     days = {day: np.full(len(keys), np.nan) for day in sorted({day for _, day in values})}
+    if len(days) > 2 and np.diff(list(days)).min() >= 28:
+        raise OtherData(paths[0], "has dates a month or more apart. Give daily amounts.")
     for (key, day), (value, _, _) in values.items():
         days[day][column[key]] = value
     lat, lon, eod = (np.array([about[role].get(key, -1) for key in keys], float) for role in about)
@@ -95,7 +64,7 @@ def read_gauges(paths: Sequence[Path], settings: Settings) -> Gauges:
 
 
 def _read(path: Path, variable: str | None) -> Table:
-    table = read_table(path, partial(_roles, variable=variable))
+    table = read_table(path, partial(gauge_columns.roles, variable=variable))
     if table is None:
         raise OtherData(
             path,
@@ -103,31 +72,6 @@ def _read(path: Path, variable: str | None) -> Table:
             "and precip_mm.",
         )
     return table
-
-
-def _roles(header: list[str], variable: str | None) -> dict[str, int]:
-    def bare(heading: str) -> str:
-        first, *rest = words(re.sub(r"(?<=.)[(\[].*", "", heading)) or [""]
-        units = _IGNORED | ({"day"} if _UNIT_WORDS & set(rest) else set())
-        return first + "".join(word for word in rest if word not in units)
-
-    names, found = [bare(heading) for heading in header], {}
-    for role, usual in _HEADINGS.items():
-        if (name := next((n for n in usual.split() if n in names), None)) is not None:
-            found[role] = names.index(name)
-            if role == "amount" and names.count(name) > 1:
-                del found[role]  # the user must say which
-    if variable:
-        found.pop("amount", None)
-        if words(variable) in (spelled := [words(heading) for heading in header]):
-            found["amount"] = spelled.index(words(variable))
-    if "date" in found or not found.keys() >= {"year", "month", "day"}:
-        if "day" in found:
-            found.setdefault("date", found["day"])
-        found = {role: at for role, at in found.items() if role not in ("year", "month", "day")}
-    if not found.keys() & {"date", "day"}:
-        found.pop("amount", None)
-    return found
 
 
 def _key(name: str) -> str:
@@ -146,11 +90,11 @@ def _stations(table: Table) -> list[str]:
 def _add_amounts(
     table: Table, settings: Settings, values: dict[tuple[str, int], tuple[float, Table, int]]
 ) -> None:
+    if "element" in table.columns:  # a row for each variable, of which rain is one
+        table = table.rows(list(map(gauge_columns.names_precipitation, table.columns["element"])))
     table, days = _dated(table, settings.date_order)
-    scale, points = (
-        _millimetres(table, settings.obs_units),
-        any("." in t for t in table.columns["amount"]),
-    )
+    scale = gauge_columns.millimetres(table, settings.obs_units)
+    points = any("." in text for text in table.columns["amount"])
     unit = re.compile(r"(?<=\d) ?mm$" if scale == 1 else "$^")
     amounts = table.parsed("amount", lambda text: cells.amount(unit.sub("", text), points) * scale)
     stations = _stations(table)
@@ -175,17 +119,12 @@ def _dated(table: Table, order: str | None) -> tuple[Table, list[int]]:
     if "date" not in table.columns:
         parts = zip(*(table.columns[role] for role in ("year", "month", "day")), strict=True)
         columns = table.columns | {"date": ["-".join(each) for each in parts]}
-        table, order = (
-            Table(table.path, table.headings | {"date": "day"}, columns, table.lines),
-            "ymd",
-        )
+        table = replace(table, headings=table.headings | {"date": "day"}, columns=columns)
+        order = "ymd"
     end = len(table.lines)
-    while (
-        end and not re.search(r"\d", table.columns["date"][end - 1]) and _is_total(table, end - 1)
-    ):
+    while end and _is_total(table, end - 1):
         end -= 1
-    columns = {role: texts[:end] for role, texts in table.columns.items()}
-    table = Table(table.path, table.headings, columns, table.lines[:end])
+    table = table.rows([row < end for row in range(len(table.lines))])
     if order is None:
         (order, days), *others = cells.date_orders(dict.fromkeys(table.columns["date"]))
         if others and len(days) == len(set(table.columns["date"])):
@@ -201,26 +140,11 @@ def _dated(table: Table, order: str | None) -> tuple[Table, list[int]]:
 
 
 def _is_total(table: Table, row: int) -> bool:
-    """Whether a row without a date belongs to no station that another row has."""
+    """Whether a row has no date, and belongs to no station that another row has."""
+    if re.search(r"\d", table.columns["date"][row]):
+        return False
     names = table.columns.get("station", [""] * len(table.lines))
     return not names[row] or names.count(names[row]) == 1
-
-
-def _millimetres(table: Table, given: str | None) -> float:
-    heading = table.headings["amount"]
-    if given is None and re.search(r"tenth|0[.,]1|1/10", heading):
-        raise FileError(
-            table.path, f"the units of {heading!r} are unclear. Set --obs-units, as '0.1 mm'."
-        )
-    bracketed = re.search(r"[(\[](.+)[)\]]", heading)
-    named = [word for word in words(heading) if word in _UNIT_WORDS]
-    units = given or (named[-1] if named else bracketed[1] if bracketed else None)
-    if units is None:
-        log.info("%s: taking %s to be in mm; set --obs-units if it is not.", table.path, heading)
-    try:
-        return to_millimetres(units or "mm", 86400)
-    except InputError as error:
-        raise FileError(table.path, f"{heading}: {error}. Set --obs-units.") from None
 
 
 def _station_values(tables: list[Table], role: str) -> dict[str, float]:
@@ -233,9 +157,10 @@ def _station_values(tables: list[Table], role: str) -> dict[str, float]:
 
     found: dict[str, float] = {}
     for table in (each for each in tables if role in each.columns):
-        for name, value in dict.fromkeys(
-            zip(_stations(table), table.parsed(role, parse), strict=True)
-        ):
+        values = table.parsed(role, parse)
+        if role != "eod" and gauge_columns.counts_backwards(table.headings[role]):
+            values = [-abs(value) for value in values]
+        for name, value in dict.fromkeys(zip(_stations(table), values, strict=True)):
             if not math.isnan(value) and abs(found.setdefault(_key(name), value) - value) > 1e-3:
                 raise FileError(
                     table.path,

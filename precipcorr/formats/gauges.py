@@ -26,8 +26,6 @@ class Gauges:
 
     def end_of_day(self, general: int | EndOfDay | None) -> int | EndOfDay:
         """A station's own hour, or the one for all, or else its nearest neighbour's."""
-        if not (self.eod >= 0).any():
-            return 24 if general is None else general
         rest = general.at(self.places) if isinstance(general, EndOfDay) else general
         return EndOfDay(
             self.places, np.where(self.eod >= 0, self.eod, -1 if rest is None else rest)

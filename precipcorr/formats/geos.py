@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from ..core.calendar import day_of, hours_of
+from ..core.calendar import date_of, day_of, hours_of
 from .containers import Container
 
 TRIPLET = ("PRECCU", "PRECLS", "PRECSNO")  # these add up to the total
@@ -56,24 +56,34 @@ def parse_name(name: str) -> Name | None:
     rate = (match["rate"] or match["rate2"]).lower().replace("_1hr", "1")
     collection = ("inst-" if "inst" in rate else "") + (match["group"] or match["group2"]).lower()
     hours, unusable = _hours(match["rest"]), None
-    if stream.lower().endswith("fcst") or "+" in match["rest"]:
+    if stream.lower().endswith(("fcst", "frcst")) or "+" in match["rest"]:
         unusable = "a forecast"
+    elif "spinup" in name.lower() or re.match(r"merra\d+\.(?!prod\.assim)", stream.lower()):
+        unusable = "a spin-up, an experiment or MERRA-Land"
     elif rate[4:] in ("m", "u", "_1mo") or match["rest"].startswith(("monthly", "diurnal")):
         unusable = "a monthly mean"
     elif rate not in ("tavg1", "inst1"):
         unusable = f"a {rate} collection"
     elif not hours:
         return None
-    # A reprocessed stream ends in 1, as 401 does; later versions have higher numbers.
-    number = re.match(r"MERRA2?_?(\d\d)(\d)", stream, re.IGNORECASE)
-    version = re.search(r"\.V(\d+)", match["rest"], re.IGNORECASE)
+    return Name(product, stream, collection, hours, _rank(match, stream, hours), unusable)
+
+
+def _rank(match: re.Match[str], stream: str, hours: range) -> tuple[int, ...]:
+    """Reprocessed streams (401), later systems and later versions come first."""
+    if number := re.match(r"MERRA2?_?(\d\d)(\d)", stream, re.IGNORECASE):
+        return int(number[2]), int(number[1])
     system = re.search(r"\d+", match["system"] or stream)
-    rank = (
-        (int(number[2]), int(number[1]))
-        if number
-        else (_system_order(stream, system[0] if system else ""), int(version[1]) if version else 0)
+    version = re.search(r"\.V(\d+)", match["rest"], re.IGNORECASE)
+    begun = 0  # where in-house streams overlap, the later one is still spinning up
+    if hours and (start := re.search(r"_(?:jan|jun)(\d\d)$", stream)):
+        year = int(start[1]) + (1900 if int(start[1]) > 70 else 2000)
+        begun = year if date_of(hours[0] // 24).year >= year else -1
+    return (
+        _system_order(stream, system[0] if system else ""),
+        begun,
+        int(version[1]) if version else 0,
     )
-    return Name(product, stream, collection, hours, rank, unusable)
 
 
 def _hours(text: str) -> range:

@@ -127,10 +127,8 @@ class Series:
         """A day's rain in kg m-2 s-1, NaN where absent, and the number of tiny negatives."""
         result, negatives = None, 0
         for container, axes, hours, steps in self._pieces(np.array(hours_of(day)), name):
-            rain, scale = (
-                self.reader.steps.read(container, axes, steps),
-                self.reader.scale(container, axes),
-            )
+            rain = self.reader.steps.read(container, axes, steps)
+            scale = self.reader.scale(container, axes)
             negatives += values.remove_negatives(rain, scale * 3600)
             if self.reader.product == "era5":
                 era5.refuse_running_totals(container.name, axes.grid, rain)

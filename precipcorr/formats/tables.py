@@ -5,7 +5,8 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import TypeVar
 
@@ -25,6 +26,11 @@ class Table:
     headings: dict[str, str]  # by role, as the file spells them
     columns: dict[str, list[str]]
     lines: list[int]
+    remarks: str  # the titles, and the cells of rows that hold no data
+
+    def rows(self, kept: list[bool]) -> "Table":
+        columns = {role: list(compress(texts, kept)) for role, texts in self.columns.items()}
+        return replace(self, columns=columns, lines=list(compress(self.lines, kept)))
 
     def parsed(self, role: str, parse: Callable[[str], Value]) -> list[Value]:
         """A column's values, each distinct text being read once."""
@@ -70,12 +76,13 @@ def read_table(path: Path, roles: Callable[[list[str]], Mapping[str, int]]) -> T
     separator = _SEPARATORS[place]
     header = _split(top[start].lstrip("# "), separator)
     positions = roles(header)
-    rows, lines = _body(path, text, start, separator, header, max(positions.values()))
+    rows, lines, remarks = _body(path, text, start, separator, header, max(positions.values()))
     columns = {}
     for role, position in positions.items():
         cleaned = {cell: plain(cell) for cell in {row[position] for row in rows}}
         columns[role] = [cleaned[row[position]] for row in rows]
-    return Table(path, {role: header[at] for role, at in positions.items()}, columns, lines)
+    headings = {role: header[position] for role, position in positions.items()}
+    return Table(path, headings, columns, lines, "\n".join(top[:start] + remarks))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -87,23 +94,18 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _body(
     path: Path, text: str, start: int, separator: str, header: list[str], last_used: int
-) -> tuple[list[list[str]], list[int]]:
-    """The rows below the header, without blank rows, comments, repeated headers and footers."""
+) -> tuple[list[list[str]], list[int], list[str]]:
+    """The rows of data below the header, their line numbers, and the cells of other rows."""
     source = io.StringIO("".join(text.split("\n", start + 1)[start + 1 :]))
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    rows, lines, named = [], [], max(n for n, name in enumerate(header) if name) + 1
+    rows, lines, remarks = [], [], list[str]()
+    named = max(n for n, name in enumerate(header) if name) + 1
     try:
         for row in reader:
             line = start + 1 + reader.line_num
-            joined = "".join(row)
-            if not re.search(r"\d", joined) or joined.lstrip().startswith("#"):
-                continue  # data have digits; rules, rows of units and most headers have none
-            if (
-                sum(bool(cell.strip()) for cell in row) == 1
-                and not row[0].strip()[:1].isdigit()
-                and len(row[0].split()) > 1
-            ):
-                continue  # a remark
+            if _is_remark(row):
+                remarks += map(plain, row)
+                continue
             if plain(row[0]) == header[0] and [plain(cell) for cell in row] == header:
                 continue
             if any(cell.strip() for cell in row[named:]) or (
@@ -120,4 +122,12 @@ def _body(
         raise FileError(
             path, f"line {start + 1 + reader.line_num}: {error}. Check its quotes."
         ) from None
-    return rows, lines
+    return rows, lines, remarks
+
+
+def _is_remark(row: list[str]) -> bool:
+    """Blank rows, rules, rows of units, comments and footers. A station may be called #1."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    if not re.search(r"\d", "".join(filled)) or re.match(r"#(?!\w*\d)", filled[0]):
+        return True
+    return len(filled) == 1 and not filled[0][0].isdigit() and " " in filled[0]

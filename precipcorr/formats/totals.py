@@ -12,6 +12,8 @@ from ..errors import DamagedFile
 from .files import SELF_DESCRIBING, kind_of, read_bytes
 from .netcdf import Source
 
+RESCALED = "cmap/gpcp-clim"  # the product that rescale-cmap --series writes
+
 
 @dataclass(frozen=True)
 class Header:

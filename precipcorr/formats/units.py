@@ -15,6 +15,7 @@ _WORDS = {
         ("cm centimeter centimetre", 1e-2, (0, 1, 0)),
         ("mm millimeter millimetre", 1e-3, (0, 1, 0)),
         ("in inch inche", 0.0254, (0, 1, 0)),
+        ("l liter litre", 1e-3, (0, 3, 0)),
         ("s sec second", 1.0, (0, 0, 1)),
         ("min minute", 60.0, (0, 0, 1)),
         ("h hr hour", 3600.0, (0, 0, 1)),
@@ -22,6 +23,8 @@ _WORDS = {
     ]
     for word in words.split()
 }
+# What may stand between two slashes. Nothing is passed over, so mm*10 is refused, not misread.
+_PART = re.compile(r"(?P<number>\d*\.?\d+(e-?\d+)?)?(?P<words>([ .*·]*[a-z]++([+-]?\d)?)*)")
 
 
 def to_millimetres(units: str, seconds: float) -> float:
@@ -31,17 +34,21 @@ def to_millimetres(units: str, seconds: float) -> float:
     (3600.0, 1000.0)
     """
     text = unicodedata.normalize("NFKC", units).lower().replace("−", "-")
+    text = re.sub(r"(?<![\d.])10(\^|\*\*)\{?(-?\d)\}?", r"1e\2", text)
     text = re.sub(r"of water( equivalent)?|\*\*|[\^{}()\[\]]", "", text)
-    text = re.sub(r"\bper\b|_per_", "/", text).strip()
-    number = re.match(r"\d*\.?\d+(e-?\d+)?", text)
-    size, powers = (float(number[0]) if number else 1.0), [0, 0, 0]
-    for side, part in enumerate(text[number.end() if number else 0 :].split("/")):
-        for count, word, power in re.findall(r"(\d*)\s*([a-z]+)([+-]?\d)?", part):
+    text = re.sub(r"\bper\b|_per_", "/", text)
+    size, powers = 1.0, [0, 0, 0]
+    for side, part in enumerate(text.split("/")):
+        match = _PART.fullmatch(part.strip())
+        if not match or not part.strip() or float(match["number"] or 1) == 0:
+            raise _unknown(units)
+        size *= float(match["number"] or 1) ** (-1 if side else 1)
+        for word, power in re.findall(r"([a-z]+)([+-]?\d)?", match["words"]):
             unit = _WORDS.get(word) or (len(word) > 2 and _WORDS.get(word.removesuffix("s")))
             if not unit:
                 raise _unknown(units)
             exponent = -abs(int(power or 1)) if side else int(power or 1)
-            size *= (int(count or 1) * unit[0]) ** exponent
+            size *= unit[0] ** exponent
             powers = [old + exponent * new for old, new in zip(powers, unit[1], strict=True)]
     depth = {(0, 1): 1000.0, (1, -2): 1.0}.get((powers[0], powers[1]))
     if depth is None or powers[2] not in (0, -1):

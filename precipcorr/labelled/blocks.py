@@ -104,6 +104,8 @@ class _Task:
         for day in self._days:
             corrected = engine.correct(day)
             days.append(corrected.fields)
+            for doubt in corrected.tally.doubts():
+                log.warning(doubt)
             for date, findings in corrected.findings.items():
                 if findings:
                     lines = "\n".join(f"  {each.kind}: {each}" for each in findings[:_LOGGED])

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import cftime
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..chunks import Box
@@ -32,7 +33,10 @@ class Labelled(Container):
             if _is_header(variable):
                 if variable.chunks and not _matters(dataset, variable):
                     continue  # reading it would start a computation
-                self._arrays[str(key)] = _numbers(variable.values, attrs), (0,) * variable.ndim
+                values = np.asarray(variable.data)
+                if key in ("time", "date", "valid_time") and _needs_parsing(values):
+                    values = _as_times(values.ravel()).reshape(values.shape)
+                self._arrays[str(key)] = _numbers(values, attrs), (0,) * variable.ndim
             dims = tuple(map(str, variable.dims))
             self.variables[str(key)] = Variable(str(key), dims, variable.shape, attrs)
 
@@ -66,24 +70,47 @@ def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
 def as_gauges(data: xr.Dataset | xr.DataArray, settings: Settings) -> Gauges | None:
     """Daily amounts as (time, station), if latitude and longitude lie along one dimension."""
     dataset = as_dataset(data, settings.obs_variable or "precip")
-    container = Labelled(dataset, "the gauges")
-    lat, lon = container.find("lat", "latitude"), container.find("lon", "longitude")
-    if not lat or not lon or len(lat.dims) != 1 or lat.dims != lon.dims:
+    lat, lon = (_named(dataset, *names) for names in (("lat", "latitude"), ("lon", "longitude")))
+    if lat is None or lon is None or lat.ndim > 1 or lat.dims != lon.dims:
         return None
+    dataset = dataset.compute()
+    for name in ("time", *(() if lat.dims else ("station",))):  # one day, or one station
+        if name not in dataset.dims and (name == "station" or name in dataset.coords):
+            dataset = dataset.expand_dims(name)
+    station = lat.dims[0] if lat.dims else "station"
+    container = Labelled(dataset, "the gauges")
     variable = container.find(settings.obs_variable or "") or precipitation_variable(container)
     if variable is None or len(variable.dims) != 2:
         raise InputError("The gauges need one variable by time and station. Set obs_variable.")
-    amounts = dataset[variable.name].transpose(..., lat.dims[0])
-    days = amounts[amounts.dims[0]].values.astype("datetime64[D]").astype(int).tolist()
+    amounts = dataset[variable.name].transpose(..., station)
+    days = _as_times(amounts[amounts.dims[0]].values).astype("datetime64[D]").astype(int).tolist()
     if len(set(days)) < len(days):
         raise InputError("The gauges have two values for one day. Sum them to days first.")
     scale = millimetres(container, variable, settings.obs_units, "obs_units", 86400)
-    places = Points(*(dataset[each.name].values.astype(float) for each in (lat, lon)))
+    places = Points(
+        np.atleast_1d(lat.values).astype(float), np.atleast_1d(lon.values).astype(float)
+    )
     own = dataset["eod"].fillna(-1) if "eod" in dataset and dataset["eod"].ndim == 1 else -1
-    stations = tuple(map(str, amounts[lat.dims[0]].values))
+    stations = tuple(map(str, amounts[station].values))
     rows = dict(zip(days, amounts.values.astype(float) * scale, strict=True))
-    return Gauges(
-        container.name, stations, places, rows, np.broadcast_to(own, places.shape).astype(int)
+    return Gauges(container.name, stations, places, rows, np.full(places.shape, own, int))
+
+
+def _named(dataset: xr.Dataset, *names: str) -> xr.DataArray | None:
+    return next((dataset[key] for key in dataset.variables if str(key).lower() in names), None)
+
+
+def _as_times(values: np.ndarray) -> np.ndarray:
+    """Dates, text and times with a zone, as UTC."""
+    try:
+        return pd.to_datetime(values, utc=True, format="ISO8601").tz_localize(None).to_numpy()
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The times cannot be read ({error}). Give them as datetime64.") from None
+
+
+def _needs_parsing(values: np.ndarray) -> bool:
+    return values.dtype.kind in "OU" and not any(
+        isinstance(v, cftime.datetime) for v in values.flat[:1]
     )
 
 

@@ -1,17 +1,22 @@
 """``precipcorr.correct``: the engine of the command line, on xarray objects."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
+import pandas as pd
 import xarray as xr
 
 from ..core.calendar import hours_of
 from ..errors import InputError
 from ..formats.axes import role_of
-from ..formats.background import background_from
+from ..formats.background_files import background_from
 from ..formats.files import find_files
+from ..formats.gauge_tables import read_gauges
 from ..formats.gauges import Gauges
+from ..formats.geos import field_name
 from ..formats.netcdf import Source
 from ..output.provenance import describe
 from ..output.variables import DIAGNOSTICS
@@ -31,7 +36,7 @@ _NOT_IN_PYTHON = ("background", "obs", "layout", "ldas_name", "ldas_merra2", "st
 
 def correct(
     background: Data,
-    observations: xr.Dataset | xr.DataArray | PathLike,
+    observations: xr.Dataset | xr.DataArray | pd.DataFrame | PathLike,
     method: str = "BM",
     eod: int | xr.DataArray | PathLike | None = None,
     *,
@@ -49,7 +54,7 @@ def correct(
         Hourly precipitation with units: a Dataset with GEOS or ERA5 names, or a DataArray of the
         total. The result is of the same kind.
     observations
-        Daily or pentad totals with units, on a grid or at gauges; or the path of their files.
+        Daily or pentad totals with units, on a grid or at gauges; a table of gauges; or a path.
     method
         A, B or V, followed by any of the options M, T and X.
     eod
@@ -71,31 +76,11 @@ def correct(
     """
     if idle := options.keys() & set(_NOT_IN_PYTHON):
         raise InputError(f"{min(idle)} is an option of the command line only. Drop it.")
-    if isinstance(eod, xr.DataArray) and eod.ndim == 0:
-        eod = int(eod)
-    mask = mask if mask is None or isinstance(mask, xr.DataArray) else str(mask)
     maps = {"eod": _own_eod(observations) if eod is None else eod, "mask": mask}
-    # A map in memory stands in for a file, so that the same rules hold for it.
-    named = {key: key if isinstance(v, xr.DataArray) else v for key, v in maps.items()}
-    listed: list[Any] = _members(ensemble)
-    settings = validated(
-        Settings, {**options, **named, "method": method, "ensemble": ["-"] * len(listed)}
+    inputs, feeds = _open(
+        background, observations, _members(ensemble), maps, options | {"method": method}
     )
-
-    feeds = [Feed.of(each, _total_name(each), "the background") for each in (background, *listed)]
-    opened = background_from([feeds[0].container], settings)
-    members = open_members([[feed.container] for feed in feeds[1:]], opened, settings)
-    sources: Sequence[Source] | Gauges
-    if not isinstance(observations, xr.Dataset | xr.DataArray):
-        sources = find_files(as_list(observations))
-    elif gauges := as_gauges(observations, settings):
-        sources = gauges
-    else:
-        feeds.append(Feed.of(observations, settings.obs_variable or "precip", "the observations"))
-        sources = [feeds[-1].container]
-    eod_map, mask_map = (_map(value, key) for key, value in maps.items())
-    layer = Layer.build(settings, opened.grid, sources, eod=eod_map, mask=mask_map)
-    inputs = Inputs(opened, (layer,), members)
+    settings, opened = inputs.settings, inputs.background
     planner = Planner(Product.simple(Path(), settings), opened=inputs)
     plans = planner.confirmed(planner.period(to_day(start), to_day(end), settings.on_gap))
     planner.refuse_gaps(plans, settings.on_gap)
@@ -114,12 +99,52 @@ def correct(
     return result
 
 
-def _own_eod(observations: object) -> int | xr.DataArray | None:
+def _open(
+    background: xr.Dataset | xr.DataArray,
+    observations: Any,
+    ensemble: list[xr.Dataset | xr.DataArray],
+    maps: dict[str, Any],
+    options: dict[str, Any],
+) -> tuple[Inputs, list[Feed]]:
+    """The engine's inputs. An object stands in for a file, under the same rules."""
+    stand_ins = {key: _stand_in(value, key) for key, value in maps.items()}
+    settings = validated(Settings, options | stand_ins | {"ensemble": ["member"] * len(ensemble)})
+    feeds = [Feed.of(each, _total_name(each), "the background") for each in (background, *ensemble)]
+    opened = background_from([feeds[0].container], settings)
+    members = open_members([[feed.container] for feed in feeds[1:]], opened, settings)
+
+    sources: Sequence[Source] | Gauges
+    if isinstance(observations, pd.DataFrame):
+        with TemporaryDirectory() as folder:
+            table = Path(folder) / "the-data-frame.csv"
+            observations.to_csv(table, index=any(observations.index.names))
+            sources = read_gauges([table], settings)
+    elif not isinstance(observations, xr.Dataset | xr.DataArray):
+        sources = find_files(as_list(observations))
+    elif gauges := as_gauges(observations, settings):
+        sources = gauges
+    else:
+        feeds.append(Feed.of(observations, settings.obs_variable or "precip", "the observations"))
+        sources = [feeds[-1].container]
+    eod, mask = (_map(value, key) for key, value in maps.items())
+    return Inputs(
+        opened, (Layer.build(settings, opened.grid, sources, eod=eod, mask=mask),), members
+    ), feeds
+
+
+def _stand_in(value: Any, name: str) -> Any:
+    """What the settings hold for an hour, a path or a map."""
+    if isinstance(value, xr.DataArray):
+        return name if value.ndim else value.item()
+    return str(value) if isinstance(value, os.PathLike) else value
+
+
+def _own_eod(observations: object) -> xr.DataArray | None:
     """The end of day that `open_observations` attaches. Gauges carry theirs along."""
     if not isinstance(observations, xr.Dataset | xr.DataArray):
         return None
     eod = as_dataset(observations, "precip").get("eod")
-    return None if eod is None or eod.ndim == 1 else eod if eod.ndim else int(eod)
+    return None if eod is None or eod.ndim == 1 else eod
 
 
 def _members(ensemble: Any) -> list[xr.Dataset | xr.DataArray]:
@@ -133,12 +158,17 @@ def _members(ensemble: Any) -> list[xr.Dataset | xr.DataArray]:
 
 
 def _total_name(background: xr.Dataset | xr.DataArray) -> str:
-    """ERA5's total keeps its name, which tells how its hours are stamped."""
-    return "tp" if getattr(background, "name", None) == "tp" else "PRECTOT"
+    """A lone array is the total. ERA5's keeps its name, which tells how its hours are stamped."""
+    name = str(getattr(background, "name", ""))
+    if field_name(name) not in (None, "PRECTOT"):
+        raise InputError(
+            f"{name} is only a part of the rain. Give a Dataset that has the total too."
+        )
+    return "tp" if name == "tp" else "PRECTOT"
 
 
 def _map(value: object, name: str) -> Labelled | None:
-    if not isinstance(value, xr.DataArray):
+    if not isinstance(value, xr.DataArray) or not value.ndim:
         return None
     dataset = value.reset_coords(drop=True).astype(float).to_dataset(name=name)
     return Labelled(dataset, name).filled({name: dataset[name].values})

@@ -1,5 +1,6 @@
 """Opening backgrounds, observations and corrected products as lazy xarray objects."""
 
+import logging
 import os
 from collections.abc import Iterable
 from datetime import date, datetime
@@ -16,15 +17,18 @@ from ..core.end_of_day import EndOfDay
 from ..core.grids import Grid
 from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
-from ..formats.background import Background, background_from
+from ..formats.background import Background
+from ..formats.background_files import background_from
 from ..formats.files import find_files
-from ..formats.observations import Observations, observations_from
-from ..output.layouts import find_store
+from ..formats.observation_files import observations_from
+from ..formats.observations import Observations
 from ..output.provenance import describe_days
 from ..output.store import Store
+from ..pipeline.product import store_in
 from ..settings import Settings, validated
 from .building import grid_coordinates, hourly_dataset, lazy_stack, with_status
 
+log = logging.getLogger(__name__)
 PathLike = str | os.PathLike[str]
 When = str | date | np.datetime64 | None
 _TITLES = {"cpcu": "CPC Global Precipitation", "cmap": "CMAP", "gpcp": "GPCP"}
@@ -119,11 +123,13 @@ def open_product(folder: PathLike, *, start: When = None, end: When = None) -> x
     lacked some input. If the grid changes in the period, all days are regridded conservatively
     to the coarsest one.
     """
-    store, first, last = find_store(Path(folder)), to_day(start), to_day(end)
+    store, first, last = store_in(Path(folder)), to_day(start), to_day(end)
     days = [day for day in store.days() if within(day, first, last)]
     records = [record for day in days if (record := store.provenance(day))]
     if not records:
         raise FileError(folder, f"holds only {listed(store.days())}. Choose dates among these.")
+    if len({str(record.settings) for record in records}) > len({r.leg for r in records}):
+        log.warning("%s holds days made with different settings; see precipcorr inspect.", folder)
     grid = max((record.grid for record in records), key=lambda g: g.lat.step * g.lon.step)
     names = [name for name in records[0].fields if all(name in r.fields for r in records)]
     lengths = {record.day: 24 for record in records}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ..core.end_of_day import EndOfDay
 from ..core.grids import Orientation, orient
 from ..core.regridding import remap
 from ..errors import InputError
@@ -89,6 +90,7 @@ class Regridder:
                 if set(dims) <= set(each.dims)
             }
             return field.drop_dims(dims).assign(maps)
+        eod = field.coords.get("eod")
         new = {axis.dims[0]: axis for axis in self._target_axes}
         result = xr.apply_ufunc(
             self._plain,
@@ -102,6 +104,12 @@ class Regridder:
             dask_gufunc_kwargs={"output_sizes": {dim: axis.size for dim, axis in new.items()}},
             keep_attrs=True,
         )
+        if eod is not None and set(eod.dims) == set(dims):  # hours are carried over, not averaged
+            hours = orientation.arrange(eod.transpose(*dims).fillna(-1).values.astype(int))
+            carried = EndOfDay(orientation.grid, hours).on(self._target.grid)
+            result = result.assign_coords(
+                eod=(list(new), carried[np.ix_(self._rows, self._columns)], eod.attrs)
+            )
         return result.assign_coords(new)
 
 

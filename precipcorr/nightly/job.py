@@ -111,7 +111,7 @@ class Night:
         if not groups:
             log.info("%s: up to date.", name)
         if not self._dry_run:
-            summary = publish(planner, plans, product.workers, lambda done, total: None)
+            summary = publish(planner, plans, product.workers)
             entry["written"] = [day_text(day) for day in summary.made]
             entry["absent"] = (
                 listed(summary.impossible, most=20).split(", ") if summary.impossible else []

@@ -28,16 +28,7 @@ def due_plans(
             return True
         return line.leg > 0 and planner.plan(day).leg in range(line.leg)
 
-    plans = planner.planned(filter(matters, range(first, held[-1] + 1)))
-    return [plan for plan in plans if not _would_worsen(plan, stored.get(plan.day))]
-
-
-def _would_worsen(plan: Plan, line: Line | None) -> bool:
-    """Inputs that were cleared away, or are just being replaced, never undo a finished day."""
-    if line is None or plan.provenance is None:
-        return line is not None
-    worse = plan.provenance.status != "final" or plan.provenance.leg > line.leg
-    return line.status == "final" and worse
+    return planner.planned(filter(matters, range(first, held[-1] + 1)), keep_finished=True)
 
 
 def days_to_fetch(
@@ -50,13 +41,15 @@ def days_to_fetch(
     }
     first = min([*stored, recent]) if product.start is None else product.start
     period = range(first, _last(product, today) + 1)
-    open_days = [d for d in period if d >= recent or d not in stored or stored[d].status != "final"]
     days: set[int] = set()
     reached: dict[tuple[int | None, int | None], int] = {}  # by the earlier backgrounds of a row
-    for leg in (each for each in product.product.legs if not each.lacks):
+    for number, leg in enumerate(product.product.legs):
+        if leg.lacks:
+            continue
         background, row = leg.layers[0].background, (leg.first, leg.last)
         observed = {path for layer in leg.layers for path in layer.obs}
-        mine = [day for day in open_days if leg.applies(day)]
+        settled = {d for d, line in stored.items() if line.status == "final" and line.leg <= number}
+        mine = [day for day in period if leg.applies(day) and (day >= recent or day not in settled)]
         if paths <= observed:
             days.update(day + shift for day in mine for shift in (-1, 0, 1))
         if paths <= set(background):

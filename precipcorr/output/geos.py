@@ -4,6 +4,7 @@ import logging
 import re
 import time
 from abc import abstractmethod
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 from ..atomic import remove_leftovers
 from ..core.calendar import date_of
 from ..core.grids import Grid
-from ..errors import InputError
+from ..errors import FileError, InputError
 from ..formats.geos import TRIPLET, parse_name
 from .files import FileStore
 from .provenance import Provenance
@@ -91,7 +92,7 @@ class Ldas(_GeosFiles):
             raise InputError(
                 f"GEOSldas reads {', '.join(needed)} with this background, but the fields are "
                 f"{', '.join(provenance.fields)}. Give the {collection} files, with "
-                f"--collection {collection}."
+                f"--variables {','.join(needed)}."
             )
 
     def paths_for(self, provenance: Provenance) -> list[Path]:
@@ -105,6 +106,16 @@ class Ldas(_GeosFiles):
         times = [f"_{hour:02d}30{zulu}" for hour in range(24)] if self.hourly else [""]
         folder = root / stream / "diag" / _month(day)
         return [folder / f"{stream}.{collection}_corr.{stamp(day)}{t}{ending}" for t in times]
+
+    def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
+        super().write(provenance, fields)
+        # GEOSldas prefers hourly files to a daily one, so a day must be there in one form only.
+        other = self.settings.changed(layout="geosldas-daily" if self.hourly else "geosldas")
+        twin = Ldas(self.folder, other)
+        with suppress(FileError):  # somebody else's files stay
+            if twin.provenance(provenance.day):
+                for path in twin.paths_for(provenance):
+                    path.unlink(missing_ok=True)
 
     def stored_names(self, provenance: Provenance) -> dict[str, str]:
         if provenance.background != "merra2":

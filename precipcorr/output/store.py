@@ -1,17 +1,16 @@
 """What every output layout does: publish a day whole, and give it back."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from ..chunks import Box
-from ..core.calendar import date_of, day_of
+from ..core.calendar import date_of
+from ..formats.files import day_in_name
 from ..settings import Settings
 from .provenance import Provenance
 
@@ -95,8 +94,7 @@ def stamp(day: int) -> str:
 
 
 def days_in_names(paths: Iterator[Path]) -> list[int]:
-    stamps = {found[1] for path in paths if (found := re.search(r"(?<!\d)(\d{8})[._]", path.name))}
-    return sorted(day_of(datetime.strptime(text, "%Y%m%d").date()) for text in stamps)
+    return sorted({day for path in paths if (day := day_in_name(path)) is not None})
 
 
 def file_version(path: Path) -> str | None:

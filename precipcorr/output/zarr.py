@@ -18,7 +18,7 @@ import numpy as np
 
 from ..atomic import remove_leftovers, write_atomically
 from ..core.grids import Grid
-from ..errors import require
+from ..errors import FileError, require
 from .provenance import FORMAT_VERSION, Provenance, describe
 from .store import Store, StoredDay, days_in_names, file_version, stamp
 from .variables import ATTRIBUTES, DIAGNOSTICS, TIME_ENCODING
@@ -77,6 +77,9 @@ class Zarr(Store):
             for record in self._records(day):
                 _withdraw(record, day)
             group = _covering(path, provenance)
+            centres = provenance.grid.lat.centres, provenance.grid.lon.centres
+            if not all(map(np.array_equal, (group["lat"][:], group["lon"][:]), centres)):
+                raise FileError(path, "has cells of another size. Choose another folder.")
             hours = slice(start := 24 * (day - group.attrs["first_day"]), start + 24)
             for name, values in fields.items():
                 if name not in group:

@@ -1,21 +1,23 @@
 """The opened inputs of one leg, and which of them a day needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..core.calendar import days_of, hour_text, hours_of, listed
 from ..core.grids import Grid
 from ..errors import FileError, InputError, NothingThere
-from ..formats.background import Background, background_from
+from ..formats.background import Background
+from ..formats.background_files import background_from
 from ..formats.catalog import Catalog, Skipped
 from ..formats.files import expand, find_files
 from ..formats.hourly import Series
 from ..formats.netcdf import Source
-from ..formats.observations import Observations
 from ..settings import Settings
 from .layer import Layer
 from .product import Leg
+
+_BATCH = 64  # days
 
 
 @dataclass
@@ -24,7 +26,7 @@ class Gaps:
 
     hours: set[int] = field(default_factory=set)
     temperature: set[int] = field(default_factory=set)
-    windows: dict[str, tuple[Observations, set[int]]] = field(default_factory=dict)
+    windows: dict[str, tuple[Callable[[int], str], set[int]]] = field(default_factory=dict)
     reasons: set[str] = field(default_factory=set)
 
     def __bool__(self) -> bool:
@@ -34,8 +36,8 @@ class Gaps:
         self.hours |= other.hours
         self.temperature |= other.temperature
         self.reasons |= other.reasons
-        for name, (observations, labels) in other.windows.items():
-            self.windows.setdefault(name, (observations, set()))[1].update(labels)
+        for name, (text, labels) in other.windows.items():
+            self.windows.setdefault(name, (text, set()))[1].update(labels)
 
     def describe(self) -> list[str]:
         lines = [
@@ -43,8 +45,8 @@ class Gaps:
             for name, hours in (("the background", self.hours), ("TLML", self.temperature))
             if hours
         ]
-        for name, (observations, labels) in self.windows.items():
-            lines.append(f"{name} for {listed(labels, observations.text)}")
+        for name, (text, labels) in self.windows.items():
+            lines.append(f"{name} for {listed(labels, text)}")
         return lines + sorted(self.reasons)
 
 
@@ -99,7 +101,7 @@ class Inputs:
             if labels := observations.files.absent(layer.windows.labels(day)):
                 product = observations.header.product
                 name = "the observations" if product in ("cf", "gauges") else product.upper()
-                gaps.windows[name] = observations, labels
+                gaps.windows[name] = observations.text, labels
         return gaps
 
     def is_observed(self, day: int) -> bool:
@@ -142,11 +144,14 @@ class Inputs:
 
     def confirm_background(self, days: Sequence[int]) -> None:
         """Open and check the background files that these days use."""
-        hours = sorted({hour for day in days for hour in self.hours_read(day)})
-        for each in (self.background, *self.members):
-            each.rain.files.confirm(hours)
-        if temperature := self.background.temperature:
-            temperature.files.confirm(h for d in days for h in self.background.temperature_hours(d))
+        for first in range(0, len(days), _BATCH):  # so that TLML finds the headers still at hand
+            batch = days[first : first + _BATCH]
+            hours = sorted({hour for day in batch for hour in self.hours_read(day)})
+            for each in (self.background, *self.members):
+                each.rain.files.confirm(hours)
+            if temperature := self.background.temperature:
+                steps = [hour for day in batch for hour in self.background.temperature_hours(day)]
+                temperature.files.confirm(steps)
 
     def restricted(self, days: range) -> "Inputs":
         """Just what a run of days needs, small enough to send to a worker."""

@@ -1,8 +1,10 @@
 """One set of observations with its method: all that turns a window's mean into a correction."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +23,12 @@ from ..formats.catalog import Catalog, Skipped
 from ..formats.gauges import Gauges
 from ..formats.maps import read_mask
 from ..formats.netcdf import Source
-from ..formats.observations import Finding, Observations, array_digest, observations_from
+from ..formats.observation_files import observations_from
+from ..formats.observations import Finding, Observations, array_digest
 from ..formats.totals import Header
 from ..settings import PATH_SETTINGS, Settings
 
+log = logging.getLogger(__name__)
 _UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format"}
 
 
@@ -60,7 +64,12 @@ class Layer:
         mask = mask or (Path(settings.mask) if settings.mask else None)
         excluded = read_mask(mask, grid) if mask else africa(grid) if settings.uses("X") else None
         layer = cls(settings, observations, grid, windows, excluded)
-        layer.to_observations()  # fails now if the two are in different places
+        reach = layer.to_observations().cover  # fails now if the two are in different places
+        if observations.gauges and not reach.all():
+            names = list(compress(observations.gauges.stations, reach == 0))
+            log.warning(
+                "Outside the background's grid: %d of the gauges, such as %s.", len(names), names[0]
+            )
         return layer
 
     @classmethod
@@ -107,10 +116,8 @@ class Layer:
             back = self.remap(self.observed_grid, self.grid)
             result = methods.method_b(background, self.gridded(observed), back, settings)
         else:
-            there, back = (
-                self.remap(self.grid, self.observed_grid),
-                self.remap(self.observed_grid, self.grid),
-            )
+            there = self.remap(self.grid, self.observed_grid)
+            back = self.remap(self.observed_grid, self.grid)
             result = methods.method_a(background, self.gridded(observed), there, back, settings)
         if settings.uses("M"):
             result = methods.option_m(result)

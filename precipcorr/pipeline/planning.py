@@ -1,5 +1,6 @@
 """Deciding, before anything is written, how each day will be made and whether it can be."""
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,6 +15,9 @@ from ..output.provenance import Provenance
 from .inputs import Gaps, Inputs
 from .product import Product
 
+log = logging.getLogger(__name__)
+_MANY_DAYS = 1000
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -24,6 +28,14 @@ class Plan:
     gaps: Gaps
     provenance: Provenance | None = None
     up_to_date: bool = False
+    undoes: bool = False  # whether it would replace the stored day by a poorer one
+
+
+def undoes(wanted: Provenance | None, stored: Provenance | None) -> bool:
+    """Whether a stored day would give way to none, to a provisional one, or to a stand-in."""
+    if wanted is None or stored is None:
+        return stored is not None
+    return stored.status == "final" and (wanted.status != "final" or wanted.leg > stored.leg)
 
 
 class Planner:
@@ -92,16 +104,23 @@ class Planner:
             if all(new.leg in (old.leg, None) for old, new in zip(earlier, plans, strict=True)):
                 return plans
 
-    def planned(self, days: Iterable[int]) -> list[Plan]:
+    def planned(self, days: Iterable[int], keep_finished: bool = False) -> list[Plan]:
         """Plans compared with the store. Backgrounds are opened only for days that are due."""
         store = self.product.store
 
         def compared(plan: Plan) -> Plan:
-            if plan.leg is None:
-                return plan
-            provenance = self.provenance(plan)
-            return replace(plan, provenance=provenance, up_to_date=store.holds(provenance))
+            wanted = None if plan.leg is None else self.provenance(plan)
+            if wanted and store.holds(wanted):
+                return replace(plan, provenance=wanted, up_to_date=True)
+            stored = store.provenance(plan.day)
+            worse = undoes(wanted, stored)
+            if stored and worse and keep_finished:
+                return Plan(plan.day, stored.leg, Gaps(), stored, up_to_date=True)
+            return replace(plan, provenance=wanted, undoes=worse)
 
+        days = list(days)
+        if len(days) > _MANY_DAYS:
+            log.info("Checking the inputs of %s days before starting.", f"{len(days):,}")
         plans = {plan.day: compared(plan) for plan in self.confirmed(days, background=False)}
         due = [day for day, plan in plans.items() if not plan.up_to_date]
         return list((plans | {plan.day: compared(plan) for plan in self.confirmed(due)}).values())
@@ -150,7 +169,7 @@ class Planner:
         if start is not None and end is not None:
             if end < start:
                 raise InputError(f"The end, {day_text(end)}, is before the start. Swap the dates.")
-            return range(start, end + 1)
+            return self._plausible(range(start, end + 1))
         possible = self.possible(on_gap)
         if not possible:
             raise GapError(f"The inputs do not cover one whole day together. {self.holdings()}")
@@ -158,7 +177,15 @@ class Planner:
         last = possible[-1] if end is None else end
         if last < first:
             raise GapError(f"The inputs cover only {listed(possible)}. Choose dates among these.")
-        return range(first, last + 1)
+        return self._plausible(range(first, last + 1))
+
+    def _plausible(self, days: range) -> range:
+        """A slip in the year is refused at once, not after planning centuries of gaps."""
+        if len(days) > _MANY_DAYS and len(days) > len(self.background_days()) + _MANY_DAYS:
+            raise GapError(
+                f"Cannot correct {listed(days[:1])} to {listed(days[-1:])}. {self.holdings()}"
+            )
+        return days
 
     def refuse_gaps(self, plans: Sequence[Plan], on_gap: str) -> None:
         """Name what is missing and what could be done, unless the gaps may be kept."""

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..atomic import write_atomically
 from ..core.calendar import within
 from ..errors import FileError
-from ..output.layouts import store_for
+from ..output.layouts import find_store, store_for
 from ..output.store import STATE_FOLDER, Store
 from ..settings import PATH_SETTINGS, Settings
 
@@ -85,6 +86,15 @@ class Product:
             leg | {"layers": tuple(Settings(**s) for s in leg["layers"])} for leg in record["legs"]
         )
         return cls(folder, tuple(Leg(**leg) for leg in legs))
+
+
+def store_in(folder: Path) -> Store:
+    """The corrected days in a folder: those of its last run, if it has several layouts."""
+    with suppress(FileError):
+        store = Product.recall(folder).store
+        if store.days():
+            return store
+    return find_store(folder)
 
 
 def _anchored(settings: Settings, folder: Path) -> Settings:

@@ -11,7 +11,8 @@ from ..core.grids import Grid
 from ..errors import GapError, InputError
 from ..formats.factors import write_factors, write_rescaled
 from ..formats.files import find_files
-from ..formats.observations import Observations, observations_from
+from ..formats.observation_files import observations_from
+from ..formats.observations import Observations
 from ..settings import Settings
 
 

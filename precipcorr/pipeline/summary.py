@@ -74,6 +74,9 @@ class Tally:
         self.incomplete += whole.size - int(np.count_nonzero(whole))
         self.corrected += int(np.count_nonzero(changed))
         self.extreme += int(np.count_nonzero(largest > EXTREME_FACTOR))
+        if np.fmax.reduce(before, axis=None) > WORLD_RECORD:
+            text = "The background passes the world record on {days}: check its units."
+            self.remark(text, range(day, day + 1))
         row, column = np.unravel_index(largest.argmax(), grid.shape)
         place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
         self.peak = max(self.peak, Peak(float(largest[row, column]), day, *place))
@@ -98,6 +101,10 @@ class Tally:
     def remark(self, text: str, days: range) -> None:
         self.remarks.setdefault(text, set()).update(days)
 
+    def doubts(self) -> list[str]:
+        """What looks wrong in the inputs."""
+        return [text.format(days=listed(days)) for text, days in self.remarks.items()]
+
     def add(self, other: "Tally") -> None:
         for name, value in vars(other).items():
             if isinstance(value, int | float):
@@ -117,6 +124,7 @@ class Summary:
     up_to_date: list[int] = field(default_factory=list)
     provisional: dict[int, tuple[str, ...]] = field(default_factory=dict)  # with what they lack
     impossible: list[int] = field(default_factory=list)
+    unlike: list[int] = field(default_factory=list)  # neighbours made with other settings
     tally: Tally = field(default_factory=Tally)
 
     def rows(self) -> list[tuple[str, str]]:
@@ -165,7 +173,11 @@ class Summary:
 
     def warnings(self) -> list[str]:
         tally = self.tally
-        found = [text.format(days=listed(days)) for text, days in tally.remarks.items()]
+        found = tally.doubts()
+        if self.unlike:
+            found.append(
+                f"Other days here were made with other settings, such as {listed(self.unlike)}."
+            )
         if self.provisional:
             day = min(self.provisional)
             found.append(

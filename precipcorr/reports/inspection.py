@@ -9,15 +9,15 @@ import numpy as np
 from ..core.calendar import day_text, hour_text, listed
 from ..errors import FileError, InputError, OtherData
 from ..formats import cpcu, geos
-from ..formats.background import background_from
+from ..formats.background_files import background_from
 from ..formats.catalog import Catalog
 from ..formats.files import find_files
 from ..formats.gauge_tables import is_table
 from ..formats.maps import read_end_of_day
-from ..formats.observations import observations_from
-from ..output.layouts import find_store
+from ..formats.observation_files import observations_from
 from ..output.provenance import Provenance
 from ..output.store import Store
+from ..pipeline.product import store_in
 from ..settings import Settings
 
 _FEW = 5
@@ -28,7 +28,7 @@ def inspect(paths: Sequence[str], settings: Settings) -> list[Rows | InputError]
     """A description, or the reason for a refusal, for each kind of file found."""
     if len(paths) == 1 and Path(paths[0]).is_dir():
         with suppress(FileError):
-            return [_output(find_store(Path(paths[0])))]
+            return [_output(store_in(Path(paths[0])))]
     groups: dict[str, list[Path]] = {}
     for path in find_files(paths):
         groups.setdefault(_family(path), []).append(path)
@@ -143,6 +143,7 @@ def _output(store: Store) -> Rows:
             yield label, f"{value}: {days}" if len(values) > 1 else value
 
     rows += by("Made from", lambda record: f"{record.background.upper()} by method {record.method}")
+    rows += by("Settings", _settings)
     rows += by("Grid", lambda record: str(record.grid))
     rows += by("Variables", lambda record: ", ".join(record.fields))
     rows += [
@@ -150,6 +151,14 @@ def _output(store: Store) -> Rows:
         *_period({record.day for record in records}, day_text, "days"),
     ]
     return [*rows, ("Provisional", listed(r.day for r in records if r.missing) or "none")]
+
+
+def _settings(record: Provenance) -> str:
+    pairs = (f"{key} {value}" for layer in record.settings for key, value in layer.items())
+    return (
+        ", ".join(dict.fromkeys(pair for pair in pairs if not pair.startswith("method")))
+        or "defaults"
+    )
 
 
 def _period(steps: Collection[int], text: Callable[[int], str], unit: str = "steps") -> Rows:

@@ -53,15 +53,15 @@ def plot(
     """Draw the window labelled ``day``; without a point, the hours of its wettest changed cell."""
     stretch = next((each for each in written.stretches() if day in each.days), None)
     if stretch is None:
-        raise InputError(f"{day_text(day)} is damaged, or not from the last run. Make it again.")
+        raise InputError(
+            f"{day_text(day)} is not as the last run here would make it. Make it again."
+        )
     layer = stretch.inputs.layers[0]
     label = pentad_of(day) if layer.observations.header.pentads else day
     days = days_of(layer.windows.hours(label))
     grid, observed = layer.grid, layer.observations.read(label)
-    background, correction = (
-        stretch.engine.window_mean(0, label),
-        stretch.engine.correction(0, label),
-    )
+    background = stretch.engine.window_mean(0, label)
+    correction = stretch.engine.correction(0, label)
     # Where the window reaches past the written days, show what those days would complete.
     result = stretch.window_mean(0, label)
     result = np.where(

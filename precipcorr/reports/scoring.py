@@ -16,7 +16,7 @@ from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
 from ..pipeline.layer import Layer
 from ..pipeline.product import Leg
-from ..pipeline.running import Progress
+from ..pipeline.progress import Progress
 from ..settings import Settings
 
 WET_DAY = 1.0  # mm
@@ -139,7 +139,7 @@ def _splits(
             "Gridded observations have no gauges to withhold. Give some with --withheld."
         )
     if len(given.stations) < folds:
-        raise InputError(f"There are only {len(given.stations)} gauges. Lower --folds.")
+        raise InputError(f"{folds} folds need as many gauges. Lower --folds, or add gauges.")
     group = np.random.default_rng(_SEED).permutation(len(given.stations)) % folds
     return given, [(group == fold, given.only(group != fold)) for fold in range(folds)]
 

@@ -14,7 +14,7 @@ from ..core.calendar import day_text, listed
 from ..core.methods import has_observation, taper_weight
 from ..errors import DamagedFile
 from ..pipeline.layer import Layer
-from ..pipeline.running import Progress
+from ..pipeline.progress import Progress, unwatched
 from ..settings import Settings
 from .written import Stretch, Written
 
@@ -53,7 +53,7 @@ class Verdict:
         return rows
 
 
-def verify(written: Written, progress: Progress = lambda done, total: None) -> Verdict:
+def verify(written: Written, progress: Progress = unwatched) -> Verdict:
     verdict = Verdict()
     if written.damaged:
         verdict.broken.append(f"{listed(written.damaged)}: damaged or incomplete files")
@@ -71,7 +71,7 @@ def verify(written: Written, progress: Progress = lambda done, total: None) -> V
                 raise
             verdict.broken.append(f"{error.file}: {error.problem}")
     if not verdict.windows and not verdict.broken:
-        verdict.notes.append("No whole window lies in these days, so no total could be compared.")
+        verdict.notes.append("No whole window lies in these days, so make a longer period.")
     return verdict
 
 
@@ -117,10 +117,8 @@ def _check_window(
 ) -> None:
     layer = stretch.inputs.layers[number]
     observed = layer.observations.read(label)
-    result, background = (
-        stretch.window_mean(number, label),
-        stretch.engine.window_mean(number, label),
-    )
+    result = stretch.window_mean(number, label)
+    background = stretch.engine.window_mean(number, label)
     cells = ~np.isnan(result) & ~np.isnan(background)
     if number:
         cells &= ~claimed
@@ -188,10 +186,8 @@ def _check_b(window: _Window) -> Outcome:
 
 def _check_a(window: _Window) -> Outcome:
     layer, observed, background, result, weight, cells = window
-    there, back = (
-        layer.remap(layer.grid, layer.observed_grid),
-        layer.remap(layer.observed_grid, layer.grid),
-    )
+    there = layer.remap(layer.grid, layer.observed_grid)
+    back = layer.remap(layer.observed_grid, layer.grid)
     area = layer.grid.row_areas[:, None] * cells
 
     def within_observed_cells(depth: np.ndarray) -> np.ndarray:

@@ -105,13 +105,15 @@ def _pose(
         areas = where.row_areas[usable.index // where.lon.size] * usable.share
         crowding = np.maximum(0.5 * length**2 / areas, 1)
     shape = Shape(length, sparse=isinstance(where, Points))
-    spread = spread * (free & _within_reach(grid, usable, shape.reach))
+    freedom = free * _nearness(grid, usable, shape.reach)
     dtype = np.float32 if state.size > _LARGE else np.float64
     covariance = Covariance.hybrid(
-        grid, shape, spread, state, members, settings.ensemble_weight, dtype
+        grid, shape, spread, state, members, settings.ensemble_weight, freedom, dtype
     )
     variance = error * crowding * at_observations**2 * (settings.constraint == "weak")
-    return Problem(state, covariance, spread, usable.observe, usable.adjoint, observed, variance)
+    return Problem(
+        state, covariance, spread * freedom, usable.observe, usable.adjoint, observed, variance
+    )
 
 
 def _typical_size(
@@ -132,14 +134,15 @@ def _typical_size(
     return (0.5 + 0.8 * seen + 0.2 * modelled) ** 0.75 * usable.valid
 
 
-def _within_reach(grid: Grid, usable: _Usable, reach: float) -> np.ndarray:
+def _nearness(grid: Grid, usable: _Usable, reach: float) -> np.ndarray:
+    """1 near the observations, fading to 0 at the end of their reach so as to leave no edge."""
     from scipy.spatial import KDTree
 
     touched = (usable.adjoint(np.ones(usable.index.shape)) > 0).ravel()
-    positions = grid.points().positions()
+    positions, distances = grid.points().positions(), np.zeros(touched.shape)
     tree = KDTree(positions[touched], balanced_tree=False, compact_nodes=False)
-    touched[~touched] = np.isfinite(tree.query(positions[~touched], distance_upper_bound=reach)[0])
-    return touched.reshape(grid.shape)
+    distances[~touched] = tree.query(positions[~touched], distance_upper_bound=reach)[0]
+    return np.interp(distances, (0.3 * reach, reach), (1, 0)).reshape(grid.shape)
 
 
 def _height(grid: Grid) -> float:

@@ -1,7 +1,7 @@
-"""Correlation matrices on a grid, applied as filters and never formed."""
+"""Correlation matrices on a grid, applied as filters."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -21,7 +21,7 @@ class Correlation:
     """
 
     def __init__(self, grid: Grid, scales: Scales, dtype: type = np.float64) -> None:
-        self._columns, self.dtype = grid.lon.size, dtype
+        self._shape, self.dtype = grid.shape, dtype
         lat = np.radians(grid.lat.centres)
         widths = EARTH_RADIUS * np.cos(lat) * np.radians(grid.lon.step)
         self._length = _padded_length(grid, widths.min(), max(width for _, width in scales))
@@ -47,7 +47,13 @@ class Correlation:
             half = source[..., : root.shape[1]] * root
             for rows, reach, matrix in bands:
                 target[..., rows, : root.shape[1]] += (matrix @ half[..., reach, :]) * root[rows]
-        return fft.irfft(total, self._length, overwrite_x=True)[..., : self._columns]
+        return fft.irfft(total, self._length, overwrite_x=True)[..., : self._shape[1]]
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """The filter written out, which only a small grid can afford."""
+        units = np.eye(math.prod(self._shape))
+        return self(units.reshape(-1, *self._shape)).reshape(units.shape)
 
 
 @lru_cache(maxsize=8)

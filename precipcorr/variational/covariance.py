@@ -18,6 +18,7 @@ from .correlation import Correlation, Scales, correlation
 _EXPONENTIAL = ((0.12, 0.08), (0.22, 0.28), (0.43, 0.75), (0.23, 1.8))
 _REGIONAL_BIAS = 0.5, 4.0  # which sparse gauges can reveal
 _SINGLE_CELL = 0.3, 0.01  # which lets a grid be fitted without ripples
+_FEW_CELLS = 700  # up to here, a matrix is several times as fast as the filters
 _SHIFT = 50.0  # km by which the background is displaced to make members
 
 
@@ -51,7 +52,10 @@ class Covariance:
     """A sum of terms ``diag(f) C diag(f)``, each a stack of fields with one correlation."""
 
     def __init__(self, terms: list[tuple[np.ndarray, Correlation]]) -> None:
-        self._terms = terms
+        self._terms, self._matrix = terms, None
+        if terms[0][0][0].size <= _FEW_CELLS:
+            flat = [(fields.reshape(len(fields), -1), each) for fields, each in terms]
+            self._matrix = sum(fields.T @ fields * each.matrix for fields, each in flat)
 
     @classmethod
     def hybrid(
@@ -62,24 +66,27 @@ class Covariance:
         background: np.ndarray,
         members: np.ndarray,
         weight: float,
+        freedom: np.ndarray | float = 1.0,
         dtype: type = np.float64,
     ) -> "Covariance":
-        """``spread`` is the standard deviation of amount; where it is zero, nothing can change."""
-        free, static = spread > 0, np.sqrt(1 - weight)
+        """``spread`` is the standard deviation of amount, and ``freedom`` scales all errors."""
+        static = np.sqrt(1 - weight) * freedom
         parts = [(static * spread[None], shape.amount), (static * background[None], shape.scale)]
         if weight:
-            deviations = np.nan_to_num(members - members.mean(axis=0)) * free
+            deviations = np.nan_to_num(members - members.mean(axis=0)) * freedom
             # An ensemble knows the pattern of errors better than their size, so it is inflated
             # to the static part's variance.
             if variance := np.sum(deviations**2):
-                inflation = np.sqrt(weight * np.sum(spread**2) / variance)
+                inflation = np.sqrt(weight * np.sum((spread * freedom) ** 2) / variance)
                 parts.append((inflation * deviations, shape.localisation))
         stacks: dict[Scales, list[np.ndarray]] = {}
         for fields, scales in parts:
-            stacks.setdefault(scales, []).extend(fields * free)
+            stacks.setdefault(scales, []).extend(fields)
         return cls([(np.array(f, dtype), correlation(grid, s, dtype)) for s, f in stacks.items()])
 
     def __call__(self, field: np.ndarray) -> np.ndarray:
+        if self._matrix is not None:
+            return (self._matrix @ field.ravel()).reshape(field.shape)
         total = 0.0
         for fields, correlate in self._terms:
             smoothed = correlate(fields * field.astype(fields.dtype))
