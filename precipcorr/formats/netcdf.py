@@ -47,7 +47,10 @@ def check_whole(path: Path) -> None:
 def _mapped(path: Path) -> mmap.mmap:
     """A whole HDF5 file as memory. Given a name, netCDF-C first reads 4 MB to guess the format."""
     with reading(path), h5py.File(path, locking=False), path.open("rb") as stream:
-        return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        mapped = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    if hasattr(mmap, "MADV_RANDOM"):
+        mapped.madvise(mmap.MADV_RANDOM)  # or the system reads megabytes around each header
+    return mapped
 
 
 def _container_kind(path: Path) -> str:

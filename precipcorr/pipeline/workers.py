@@ -3,6 +3,7 @@
 Processes and not threads, because HDF5 lets only one thread in at a time.
 """
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -17,6 +18,7 @@ from typing import Any
 
 from ..errors import InputError, require
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _WATCHER = "precipcorr-parent-watcher"  # a thread that holds no lock, and so does not bar a fork
 
 
@@ -62,7 +64,7 @@ def _processes(size: int) -> Iterator[Pool]:
     context = multiprocessing.get_context("fork" if forking else "spawn")
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(
-        size, context, initializer=serve_parent, initargs=(os.getpid(),)
+        size, context, initializer=_start_worker, initargs=(os.getpid(),)
     ) as executor:
         try:
             executor.submit(os.getpid)  # fork now, before a progress bar starts its thread
@@ -71,6 +73,14 @@ def _processes(size: int) -> Iterator[Pool]:
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()
             raise
+
+
+def _start_worker(parent: int) -> None:
+    serve_parent(parent)
+    # glibc would give each day's arrays back to the system, and fault them in again for the next.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
 
 
 def serve_parent(parent: int) -> None:
