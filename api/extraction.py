@@ -1,7 +1,8 @@
 """Cutting series and boxes out of a product's stored days."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,17 +37,21 @@ class Selection:
         """The coarsest of the days' grids."""
         return max((r.grid for r in self.records.values()), key=lambda g: g.lat.step * g.lon.step)
 
-    def each_day(self) -> Iterator[tuple[StoredDay, slice, slice]]:
-        """Each stored day, with the wanted hours in it and their place in the answer."""
-        for day in list(self.records):
+    def visit(self, read: Callable[[StoredDay, slice, slice], None]) -> None:
+        """Call ``read`` with each stored day, its wanted hours, and their place in the answer."""
+
+        def one(day: int) -> None:
             with self.store.open(day) as stored:
                 if stored is None:
                     del self.records[day]
-                    continue
+                    return
                 self.records[day] = stored.provenance  # it may have been made again just now
                 first, stop = max(24 * day, self.hours.start), min(24 * day + 24, self.hours.stop)
                 inside = slice(first - 24 * day, stop - 24 * day)
-                yield stored, inside, slice(first - self.hours.start, stop - self.hours.start)
+                read(stored, inside, slice(first - self.hours.start, stop - self.hours.start))
+
+        with ThreadPoolExecutor(2) as threads:  # one inflates while the other waits for the disk
+            list(threads.map(one, list(self.records)))
 
 
 def select(
@@ -96,21 +101,28 @@ def series_at(selection: Selection, places: Sequence[tuple[float, float]]) -> li
     A place outside the grid has no values, and if all are outside there is no series.
     """
     values = np.full((len(places), len(selection.names), len(selection.hours)), np.nan, np.float32)
-    centres: dict[int, tuple[float, float]] = {}
+    centres: dict[int, tuple[int, tuple[float, float]]] = {}  # on the newest day's grid
     lon, lat = np.array(places).T
-    for stored, hours, part in selection.each_day():
+
+    def read(stored: StoredDay, hours: slice, part: slice) -> None:
         grid = stored.provenance.grid
         for number, (row, column) in enumerate(
             zip(grid.rows_of(lat), grid.columns_of(lon), strict=True)
         ):
             if row >= 0 and column >= 0:
-                centres[number] = _west_east(grid.lon.centres[column]), float(grid.lat.centres[row])
+                centre = _west_east(grid.lon.centres[column]), float(grid.lat.centres[row])
+                centres[number] = max(centres.get(number, (-1, centre)), (part.start, centre))
                 cell = hours, slice(row, row + 1), slice(column, column + 1)
                 values[number, :, part] = [
                     stored.read(name, cell).ravel() for name in selection.names
                 ]
+
+    selection.visit(read)
     return [
-        Series(*centres.get(number, place), dict(zip(selection.names, values[number], strict=True)))
+        Series(
+            *centres.get(number, (0, place))[1],
+            dict(zip(selection.names, values[number], strict=True)),
+        )
         for number, place in enumerate(places)
         if centres
     ]
@@ -139,7 +151,8 @@ def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
     rows = slice(first_row, first_row + target.lat.size)
     columns = model.columns_of(target.lon.centres)
     pieces = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
-    for stored, hours, place in selection.each_day():
+
+    def read(stored: StoredDay, hours: slice, place: slice) -> None:
         own = stored.provenance.grid
         for name, field in fields.items():
             if own == model:
@@ -148,6 +161,8 @@ def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
             else:
                 whole = stored.read(name, (hours, *(slice(0, size) for size in own.shape)))
                 field[place] = [remap(own, model).mean(hour)[rows, columns] for hour in whole]
+
+    selection.visit(read)
     return fields
 
 

@@ -81,7 +81,7 @@ def xarray_script(source: Path, total: Path, target: Path) -> None:
 
     with xr.open_dataset(source) as file, xr.open_dataarray(total) as observed:
         model = file[list(FIELDS)].load()
-        seen = observed.sel(lat=model.lat, lon=model.lon % 360, method="nearest")
+        seen = observed.load().sel(lat=model.lat, lon=model.lon % 360, method="nearest")
         modelled = model.PRECTOT.sum("time") * 3600
         day = model * (seen.values / modelled.where(modelled > 1e-4)).fillna(1).astype("f4")
     storage = {"zlib": True, "complevel": 1, "chunksizes": (1, 91, 144)}

@@ -20,8 +20,6 @@ def replacing(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as stream:
             os.fsync(stream.fileno())
-            if hasattr(os, "posix_fadvise"):  # or a long run's output fills the page cache
-                os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         temporary.replace(path)
     except OSError as error:
         if error.errno and error.filename in (None, str(temporary)):

@@ -5,6 +5,7 @@ here is several times as fast as the netCDF library, and is where nearly all run
 """
 
 import itertools
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -43,9 +44,19 @@ class RawChunks:
     def read(self, box: Box) -> np.ndarray:
         """The values in a box."""
         result = np.empty([part.stop - part.start for part in box], self._dtype)
-        for corner, inner, outer in _tiles(box, self._shape):
+        tiles = list(_tiles(box, self._shape))
+        if result.size * 1000 < self._dataset.size:
+            self._prefetch([corner for corner, _, _ in tiles])
+        for corner, inner, outer in tiles:
             result[outer] = self._decode(corner, inner)
         return result
+
+    def _prefetch(self, corners: list[tuple[int, ...]]) -> None:
+        """Have the system read scattered chunks side by side, and not all that lies between."""
+        if hasattr(os, "posix_fadvise"):
+            descriptor = self._dataset.file.id.get_vfd_handle()
+            for chunk in map(self._id.get_chunk_info_by_coord, corners):
+                os.posix_fadvise(descriptor, chunk.byte_offset, chunk.size, os.POSIX_FADV_WILLNEED)
 
     def sample(self, index: tuple[np.ndarray, ...]) -> np.ndarray:
         """The values at some points, from only the chunks that hold them."""

@@ -1,5 +1,6 @@
 """Layouts that keep a day in one NetCDF file, or in one for each hour."""
 
+import os
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -63,6 +64,11 @@ class FileStore(Store):
     def open(self, day: int) -> Iterator[StoredDay | None]:
         with _open(self.paths(day)) as stored:
             yield stored
+
+    def release(self, day: int) -> None:
+        for path in self.paths(day) if hasattr(os, "posix_fadvise") else ():
+            with path.open("rb") as stream:
+                os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def version(self, day: int) -> str | None:
         paths = self.paths(day)

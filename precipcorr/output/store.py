@@ -70,6 +70,9 @@ class Store(ABC):
     def sweep(self, day: int) -> None:
         """Remove what a killed writer left of a day. The caller holds its lock."""
 
+    def release(self, day: int) -> None:  # noqa: B027 - a mere hint
+        """Tell the system that a day will not be read soon."""
+
     def provenance(self, day: int) -> Provenance | None:
         with self.open(day) as stored:
             return stored.provenance if stored else None

@@ -20,6 +20,7 @@ from .progress import Progress, Watch, unwatched
 from .summary import Summary, Tally
 from .workers import Pool, Workers, pool
 
+_BULK = 64  # days
 _LONGEST_RUN = 32  # days; each run decodes two or three more than it writes
 
 
@@ -31,6 +32,7 @@ class Run:
     days: range
     plans: tuple[Plan, ...]
     store: Store
+    bulk: bool  # whether it is part of so much output that caching it would only crowd out inputs
 
 
 def run_product(
@@ -109,6 +111,8 @@ def make_run(run: Run, after_day: Callable[[], None] = lambda: None) -> tuple[li
             if not (overtaken or run.store.holds(plan.provenance)):
                 tally.add(_make_day(engine, run.store, plan.provenance))
                 made.append(plan.day)
+                if run.bulk:
+                    run.store.release(plan.day)
         after_day()
     return made, tally
 
@@ -131,7 +135,8 @@ def _runs(planner: Planner, due: list[Plan], workers: int) -> Iterator[Run]:
             for part in range(count):
                 days = stretch[part * len(stretch) // count : (part + 1) * len(stretch) // count]
                 inputs = planner.inputs(leg).restricted(days)
-                yield Run(inputs, days, tuple(by_day[day] for day in days), planner.product.store)
+                plans = tuple(by_day[day] for day in days)
+                yield Run(inputs, days, plans, planner.product.store, len(due) > _BULK)
 
 
 def _share_out(runs: Iterator[Run], available: Pool, watch: Watch, summary: Summary) -> None:
