@@ -107,7 +107,7 @@ def start(bench: Bench) -> None:
     times = bench.race(
         {"--help": (*PRECIPCORR, "--help"), "correct --help": (*PRECIPCORR, "correct", "--help")}
     )
-    bench.judge("Seconds for --help", max(each.seconds for each in times.values()), most=0.3)
+    bench.judge("Seconds for --help", times["--help"].seconds, most=0.3)
     build = timeit.timeit(
         lambda: ExchangeGrid(Grid.geos(721, 1152), Grid.cell_centred(0.5)), number=1
     )

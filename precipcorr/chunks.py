@@ -19,13 +19,23 @@ LEVEL = 1
 _SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
 
 
+def open_hdf5(path: os.PathLike[str]) -> h5py.File:
+    """Open for reading without HDF5's file lock, which many cluster file systems refuse."""
+    try:
+        return h5py.File(path, locking=False)
+    except OSError as error:
+        if "locking flag" not in str(error):
+            raise
+    return h5py.File(path)  # this process has it open already, and the two must agree
+
+
 class RawChunks:
     """The chunks of one dataset that `supports` has accepted."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self._dataset, self._id = dataset, dataset.id
         self._shape, self._dtype = dataset.chunks, dataset.dtype
-        self._shuffled = dataset.shuffle
+        self._shuffled = _SHUFFLE in _filters(dataset)
         self._bytes = int(np.prod(self._shape)) * self._dtype.itemsize
         self._tile = np.empty(self._shape, self._dtype)
         self._planes = self._tile.reshape(-1, 1).view(np.uint8).T
@@ -33,9 +43,7 @@ class RawChunks:
     @staticmethod
     def supports(dataset: h5py.Dataset) -> bool:
         """Whether the data are plain numbers, deflated, and at most shuffled besides."""
-        plist = dataset.id.get_create_plist()
-        filters = [plist.get_filter(index)[0] for index in range(plist.get_nfilters())]
-        if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
+        if _filters(dataset) not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
             return False
         whole = np.prod(-(-np.array(dataset.shape) // dataset.chunks))
         numbers = dataset.dtype.kind in "fiu" and dataset.dtype.isnative
@@ -85,11 +93,17 @@ class RawChunks:
         planes = np.frombuffer(raw, np.uint8).reshape(-1, *self._shape)
         wanted = planes[(slice(None), *part)]
         if wanted.size * 16 < planes.size:  # as for a series at one point
-            return np.ascontiguousarray(np.moveaxis(wanted, 0, -1)).view(self._dtype)[..., 0]
+            values = wanted.reshape(len(planes), -1).T.copy().view(self._dtype)
+            return values.reshape(wanted.shape[1:])
         # Plane by plane is five times as fast as one transposed copy.
         for number, plane in enumerate(planes):
             self._planes[number] = plane.ravel()
         return self._tile[part]
+
+
+def _filters(dataset: h5py.Dataset) -> list[int]:
+    plist = dataset.id.get_create_plist()
+    return [plist.get_filter(index)[0] for index in range(plist.get_nfilters())]
 
 
 def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:

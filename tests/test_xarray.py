@@ -1,8 +1,10 @@
 """The Python interface."""
 
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import dask
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -146,3 +148,10 @@ def test_times_as_dates_as_text_or_with_a_zone():
 def test_doubtful_inputs_are_logged(caplog):
     correct(hourly(MM_H), daily(9999))
     assert "world record" in caplog.text
+
+
+def test_files_that_the_user_has_open_in_h5py_can_be_read(files, cli):
+    cli("correct", background="model", obs="obs", out="out")
+    with h5py.File(next(Path("out").rglob("*.nc4"))), h5py.File(next(Path("model").iterdir())):
+        assert precipcorr.open_product("out").PRECTOT.count() == 72 * 30
+        assert open_background("model").PRECTOT.count() == 120 * 30

@@ -8,11 +8,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import h5py
 import netCDF4
 import numpy as np
 
-from ..chunks import Box, RawChunks
+from ..chunks import Box, RawChunks, open_hdf5
 from ..errors import DamagedFile
 from .containers import LIBRARY_LOCK, Container, Variable, reading
 from .files import SELF_DESCRIBING, identity, is_gzip, kind_of, read_bytes
@@ -46,7 +45,7 @@ def check_whole(path: Path) -> None:
 
 def _mapped(path: Path) -> mmap.mmap:
     """A whole HDF5 file as memory. Given a name, netCDF-C first reads 4 MB to guess the format."""
-    with reading(path), h5py.File(path, locking=False), path.open("rb") as stream:
+    with reading(path), open_hdf5(path), path.open("rb") as stream:
         mapped = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     if hasattr(mmap, "MADV_RANDOM"):
         mapped.madvise(mmap.MADV_RANDOM)  # or the system reads megabytes around each header
@@ -100,7 +99,7 @@ class NetCdf(Container):
         if not self._fast:
             yield None
             return
-        with reading(self.path), h5py.File(self.path, locking=False) as file:
+        with reading(self.path), open_hdf5(self.path) as file:
             dataset = file.get(name)
             # An unlimited dimension can be longer than what one variable has stored.
             usable = dataset is not None and dataset.shape == self.variables[name].shape

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from ..atomic import remove_leftovers, replacing
-from ..chunks import Box, RawChunks
+from ..chunks import Box, RawChunks, open_hdf5
 from ..core.calendar import date_of, hours_of
 from ..errors import FileError
 from ..formats.containers import reading
@@ -95,7 +95,7 @@ class DailyFiles(FileStore):
 def _open(paths: list[Path]) -> Iterator[StoredDay | None]:
     with ExitStack() as stack:
         try:
-            files = [stack.enter_context(h5py.File(path, locking=False)) for path in paths]
+            files = [stack.enter_context(open_hdf5(path)) for path in paths]
             records = {file.attrs.get(ATTRIBUTE) for file in files}
         except PermissionError:
             raise

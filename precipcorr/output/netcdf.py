@@ -1,6 +1,7 @@
 """Writing a NetCDF-4 file through h5py, because netCDF-C cannot take ready-made chunks."""
 
 import io
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from ..core.calendar import date_of
 from ..core.grids import Grid
 from .variables import ATTRIBUTES, FILL, TIME_ENCODING
 
-_TILE = 181, 144  # small enough that a series at one point decodes little
+_TILE = 121, 144  # small enough that a series at one point decodes little
+_FLUSH_BYTES = 2**21
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.         2"
 
 
@@ -26,6 +28,7 @@ class _Sink:
     def __init__(self, path: Path) -> None:
         self._file: io.FileIO | io.BytesIO = io.FileIO(path, "w+")
         self._error: OSError | None = None
+        self._flushed = 0
 
     def __getattr__(self, name: str) -> Any:
         return lambda *arguments: getattr(self._file, name)(*arguments)
@@ -49,6 +52,7 @@ class _Sink:
                 rest = rest[self._file.write(rest) :]
             except OSError as error:
                 self._give_up(error)
+        self._start_flushing()
         return size
 
     def truncate(self, size: int) -> None:
@@ -56,6 +60,14 @@ class _Sink:
             self._file.truncate(size)
         except OSError as error:
             self._give_up(error)
+
+    def _start_flushing(self) -> None:
+        """Let the disk work while the rest is compressed, so that the closing fsync is short."""
+        ready = self._file.tell() - self._flushed
+        if ready >= _FLUSH_BYTES and not self._error and hasattr(os, "posix_fadvise"):
+            # On pages that are not yet written, this advice only starts the writing.
+            os.posix_fadvise(self._file.fileno(), self._flushed, ready, os.POSIX_FADV_DONTNEED)
+            self._flushed += ready
 
     def _give_up(self, error: OSError) -> None:
         with self._file as disk:
@@ -96,7 +108,7 @@ def chunk_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
     """Equal tiles of one hour, or of several hours where the grid is small.
 
     >>> chunk_shape((24, 361, 576)), chunk_shape((24, 21, 21))
-    ((1, 181, 144), (24, 21, 21))
+    ((1, 121, 144), (24, 21, 21))
     """
     rows, columns = (
         -(-size // -(-size // most)) for size, most in zip(shape[1:], _TILE, strict=True)
