@@ -124,7 +124,18 @@ def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
         if np.isnan(tile.max()):  # looked for here, while the tile is in the cache
             tile[np.isnan(tile)] = dataset.fillvalue
         np.copyto(planes, shifted, casting="unsafe")
-        write(corner, isal_zlib.compress(planes.data, LEVEL))
+        write(corner, _deflate(planes.ravel().data))
+
+
+def _deflate(raw: memoryview) -> bytes:
+    """Equal input gives equal bytes.
+
+    Given a whole chunk at once, ISA-L now and then picks another match depending on where its
+    own state lies in memory. It does not once a few bytes have been flushed.
+    """
+    stream = isal_zlib.compressobj(LEVEL)
+    head = stream.compress(raw[:16]) + stream.flush(isal_zlib.Z_SYNC_FLUSH)
+    return b"".join((head, stream.compress(raw[16:]), stream.flush()))
 
 
 def _tiles(box: Box, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Box, Box]]:

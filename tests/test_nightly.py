@@ -147,7 +147,33 @@ def test_without_a_start_it_begins_where_days_can_be_final(week, night):
         "would make as final, on MERRA2: 2020-07-02 to 2020-07-04" in plan.err
         and not Path("store").exists()
     )
-    assert night(5).wrote == [2, 3, 4, 5] and night(8).wrote == [6, 7]
+    assert night(5).wrote == [2, 3, 4, 5]
+    report = night(8).report
+    assert list(report) == [
+        "format_version",
+        "today",
+        "started",
+        "finished",
+        "ok",
+        "errors",
+        "products",
+        "sources",
+    ]
+    assert report["products"]["land"] == {
+        "errors": [],
+        "written": ["2020-07-06", "2020-07-07"],
+        "absent": [],
+        "newest_final": "2020-07-04",
+        "final_days": 3,
+        "newest_provisional": "2020-07-07",
+        "provisional_days": 3,
+    }
+    assert report["sources"]["cpcu"] == {
+        "errors": [],
+        "newest": "2020-07-05",
+        "lag_days": 3,
+        "stale": False,
+    }
     kept = xr.load_dataset("store/land/2020/precipcorr.20200707.nc4")
     np.testing.assert_array_equal(kept.PRECTOT, weather(july(7))["PRECTOT"].astype("f4"))
     assert kept.precipcorr_status == "provisional"

@@ -1,5 +1,6 @@
 """The ``precipcorr`` command. Each subcommand is imported only when it is used."""
 
+import gc
 import io
 import logging
 import os
@@ -96,6 +97,7 @@ def command() -> None:
 def main() -> None:
     # Work is shared out by processes; BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # or the collector sweeps again and again during the imports
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron the locale may be plain ASCII
         sys.stdout.reconfigure(errors="backslashreplace")
     command(prog_name="precipcorr")

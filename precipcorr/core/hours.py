@@ -12,6 +12,7 @@ from .windows import Windows
 
 FREEZING = np.float32(273.15)  # K, in the precision that temperatures are stored in
 NIGHT_HOURS = 3
+_ROWS = 32  # scaled at a time, so that their factors stay in the cache for all hours and fields
 Cells = tuple[np.ndarray, np.ndarray, np.ndarray]  # hours, rows, columns
 
 
@@ -57,8 +58,11 @@ class DayCorrection:
     ) -> None:
         """Correct (24, lat, lon) fields in place. Temperature is asked for only where needed."""
         for hours, factor in self.spans(self.early.factor, self.late.factor):
-            for field in fields.values():
-                np.multiply(field[hours], factor, out=field[hours], casting="same_kind")
+            for first in range(0, len(factor), _ROWS):
+                rows = slice(first, first + _ROWS)
+                if np.any(factor[rows] != 1):
+                    for part in (field[hours, rows] for field in fields.values()):
+                        np.multiply(part, factor[rows], out=part, casting="same_kind")
 
         cells, rate = self.night_rain
         if not rate.size:

@@ -113,9 +113,7 @@ class Night:
         if not self._dry_run:
             summary = publish(planner, plans, product.workers)
             entry["written"] = [day_text(day) for day in summary.made]
-            entry["absent"] = (
-                listed(summary.impossible, most=20).split(", ") if summary.impossible else []
-            )
+            entry["absent"] = [day_text(day) for day in summary.impossible]
             for label, text in summary.rows() if summary.made else ():
                 log.info("%s: %s%s", name, f"{label}: " if label else "  ", text)
             for text in summary.warnings() if summary.made else ():

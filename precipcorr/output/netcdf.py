@@ -1,7 +1,5 @@
 """Writing a NetCDF-4 file through h5py, because netCDF-C cannot take ready-made chunks."""
 
-import io
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,69 +10,11 @@ import numpy as np
 from ..chunks import LEVEL, write_raw
 from ..core.calendar import date_of
 from ..core.grids import Grid
+from .sink import Sink, interrupts_deferred
 from .variables import ATTRIBUTES, FILL, TIME_ENCODING
 
 _TILE = 121, 144  # small enough that a series at one point decodes little
-_FLUSH_BYTES = 2**21
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.         2"
-
-
-class _Sink:
-    """A file that never fails under HDF5, which can crash after a failed write.
-
-    When the disk is full it carries on in memory, and raises the error once HDF5 has let go.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self._file: io.FileIO | io.BytesIO = io.FileIO(path, "w+")
-        self._error: OSError | None = None
-        self._flushed = 0
-
-    def __getattr__(self, name: str) -> Any:
-        return lambda *arguments: getattr(self._file, name)(*arguments)
-
-    def __enter__(self) -> "_Sink":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._file.close()
-        if self._error:
-            raise self._error
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._file.seek(offset, whence)
-
-    def write(self, content: memoryview) -> int:
-        rest = memoryview(content).cast("B")
-        size = len(rest)
-        while rest:
-            try:
-                rest = rest[self._file.write(rest) :]
-            except OSError as error:
-                self._give_up(error)
-        self._start_flushing()
-        return size
-
-    def truncate(self, size: int) -> None:
-        try:
-            self._file.truncate(size)
-        except OSError as error:
-            self._give_up(error)
-
-    def _start_flushing(self) -> None:
-        """Let the disk work while the rest is compressed, so that the closing fsync is short."""
-        ready = self._file.tell() - self._flushed
-        if ready >= _FLUSH_BYTES and not self._error and hasattr(os, "posix_fadvise"):
-            # On pages that are not yet written, this advice only starts the writing.
-            os.posix_fadvise(self._file.fileno(), self._flushed, ready, os.POSIX_FADV_DONTNEED)
-            self._flushed += ready
-
-    def _give_up(self, error: OSError) -> None:
-        with self._file as disk:
-            position = disk.tell()
-            disk.seek(0)
-            self._file, self._error = io.BytesIO(disk.read()), error
-        self._file.seek(position)
 
 
 def write_netcdf(
@@ -89,7 +29,7 @@ def write_netcdf(
     fast: bool = True,
 ) -> None:
     """``geos_style`` gives GEOS's own time axis, and no bounds."""
-    with _Sink(path) as sink, h5py.File(sink, "w", track_order=True) as file:
+    with interrupts_deferred(), Sink(path) as sink, h5py.File(sink, "w", track_order=True) as file:
         _set(file, attributes)
         time = (_geos_time if geos_style else _cf_time)(file, np.array(hours))
         lat = _coordinate(file, "lat", grid.lat.centres, {})

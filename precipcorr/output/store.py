@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 
 from ..chunks import Box
 from ..core.calendar import date_of
@@ -85,8 +86,6 @@ class Store(ABC):
     @contextmanager
     def lock(self, day: int | str, timeout: float = -1) -> Iterator[None]:
         """Keep other writers off a day. The system frees the lock when its holder dies."""
-        from filelock import FileLock
-
         name = day if isinstance(day, str) else day % _LOCK_FILES
         with FileLock(self.folder / STATE_FOLDER / "locks" / f"{name}.lock", timeout=timeout):
             yield
