@@ -25,6 +25,9 @@ def until(condition, seconds=90):
 def started(*words, **options):
     """A process in a group of its own, all of which is gone afterwards."""
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    # A test run that was started in the background ignores Ctrl-C, and children would inherit that.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: None)
     with subprocess.Popen(
         list(map(str, words)), text=True, start_new_session=True, **streams
     ) as process:
