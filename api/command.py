@@ -97,7 +97,7 @@ def _demo(folder: Path) -> "Config":
 
 
 def _token(config: "Config") -> str | None:
-    from precipcorr.formats.text import read_text
+    from precipcorr.formats.containers.text import read_text
 
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
     if not token and (name := config.service.token_file):

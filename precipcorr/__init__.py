@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .labelled.correction import correct
     from .labelled.opening import open_background, open_observations, open_product
     from .labelled.regridder import Regridder
 
-__version__ = "1.0.0"
 __all__ = [
     "InputError",
     "Regridder",

@@ -12,7 +12,7 @@ from .core.calendar import date_of, day_of
 from .core.grids import Axis, Grid
 from .core.regridding import remap
 from .errors import FileError
-from .formats import cpcu
+from .formats.observations import cpcu
 
 NOTICE = "Made-up weather over a made-up land, written by precipcorr demo. None of it is real."
 GRID = Grid(Axis(20.0, 0.5, 61), Axis(-60.0, 0.625, 73))  # a piece of MERRA-2's, in mid-Atlantic

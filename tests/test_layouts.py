@@ -13,7 +13,7 @@ from conftest import needs
 from makers import MM_H, centred, daily, dates, globe, granules, merra2, merra_hdf, weather, written
 
 from precipcorr import open_product
-from precipcorr.chunks import RawChunks
+from precipcorr.formats.containers.chunks import RawChunks
 
 GRID = globe(7, 8)
 DAY = date(2020, 9, 1)

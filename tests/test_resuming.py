@@ -26,7 +26,7 @@ from makers import (
 )
 from processes import PRECIPCORR, dask_cluster, descendants, gone, started, until
 
-from precipcorr.formats.hourly import Series
+from precipcorr.formats.backgrounds.hourly import Series
 from precipcorr.pipeline.planning import Planner
 from precipcorr.pipeline.product import Product
 from precipcorr.pipeline.running import publish

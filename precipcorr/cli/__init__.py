@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
-from .. import __version__
 from ..errors import InputError
+from ..version import __version__
 
 # Name: module, and the line that --help shows without importing it. With no module, the command
 # comes from an entry point.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from .grids import Grid
-from .regridding import Remap
+from .weights import Remap
 
 
 def load_xesmf() -> ModuleType:

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from .grids import Axis, Grid, Points
-from .regridding import Remap
+from .weights import Remap
 
 _REACH = 2.0  # length scales; a cell with no gauge this near has no observation
 

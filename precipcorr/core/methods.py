@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..settings import Settings
-from .regridding import Remap
+from .weights import Remap
 
 
 class Flag(IntEnum):

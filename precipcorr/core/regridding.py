@@ -4,46 +4,17 @@ Between regular grids the overlap of two cells is an overlap in latitude times o
 longitude, so two small matrices do the work and the exchange grid is never built.
 """
 
-from abc import ABC, abstractmethod
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
 from ..errors import InputError
-from .grids import Grid, Points
+from .esmf import EsmfWeights
+from .grids import Grid
+from .weights import Remap
 
 _SLIVER = 1e-9  # degrees: a thinner overlap is rounding error between edges that coincide
-
-
-class Remap(ABC):
-    """Weights from one grid to another: the share of a target cell in each source cell."""
-
-    def __init__(self, source: Grid, target: Grid | Points) -> None:
-        self.source, self.target = source, target
-
-    @abstractmethod
-    def spread(self, field: np.ndarray) -> np.ndarray:
-        """The mean over each whole target cell, with zero outside the source grid."""
-
-    @abstractmethod
-    def adjoint(self, field: np.ndarray) -> np.ndarray:
-        """The transpose of `spread`, from the target grid to the source grid."""
-
-    @cached_property
-    def cover(self) -> np.ndarray:
-        """The share of each target cell that lies on the source grid."""
-        return self.spread(np.ones(self.source.shape))
-
-    def mean(self, field: np.ndarray) -> np.ndarray:
-        """The mean over the valid part of each target cell; NaN where it has none."""
-        missing = np.isnan(field)
-        if missing.any():
-            amount, share = self.spread(np.where(missing, 0.0, field)), self.spread(~missing)
-        else:
-            amount, share = self.spread(field), self.cover
-        with np.errstate(invalid="ignore"):
-            return amount / share
 
 
 class ExchangeGrid(Remap):
@@ -76,8 +47,6 @@ def remap(source: Grid, target: Grid, weighting: str = "area", engine: str = "ex
     """The weights between two grids, built once in each process."""
     exchange = ExchangeGrid(source, target, weighting)  # also checks that the grids overlap
     if engine == "xesmf":
-        from .esmf import EsmfWeights
-
         return EsmfWeights(source, target)
     return exchange
 

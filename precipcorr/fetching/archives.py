@@ -7,10 +7,10 @@ from datetime import date
 from pathlib import Path
 
 from ..errors import DamagedFile
-from ..formats import cf_totals, cmap_text, cpcu, pentads
-from ..formats.maps import read_end_of_day
-from ..formats.netcdf import open_container
-from ..formats.totals import TotalsReader
+from ..formats.containers.opening import open_container
+from ..formats.observations import cmap_text, cpcu, gridded, pentads
+from ..formats.observations.maps import read_end_of_day
+from ..formats.observations.totals import TotalsReader
 
 Check = Callable[[Path], int]  # raises if the file is unsound; else how many windows it holds
 
@@ -68,7 +68,7 @@ def _fields(path: Path) -> int:
     return 1
 
 
-_CHECK_CPCU, _CHECK_DAILY = _totals(cpcu.Native()), _totals(cf_totals.Gridded())
+_CHECK_CPCU, _CHECK_DAILY = _totals(cpcu.Native()), _totals(gridded.Gridded())
 _CHECK_CMAP, _CHECK_CMAP_TEXT = _totals(pentads.Binary("cmap")), _totals(cmap_text.Text())
 _CHECK_GPCP = _totals(pentads.Binary("gpcp"))
 

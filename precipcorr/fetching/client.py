@@ -15,7 +15,7 @@ from urllib.parse import unquote
 
 import httpx
 
-from .. import __version__
+from ..version import __version__
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")

@@ -14,7 +14,7 @@ import httpx
 
 from ..atomic import write_atomically
 from ..errors import FileError
-from ..formats.files import identity
+from ..formats.containers.content import identity
 from .archives import Check
 from .client import MAX_BYTES, Client, DownloadError, Passing
 

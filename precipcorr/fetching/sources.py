@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..core.calendar import date_of, day_of
 from ..errors import FileError, InputError, NothingThere
-from ..formats.files import find_files
+from ..formats.finding import find_files
 from ..pipeline.config import Config
 from ..pipeline.progress import Progress, unwatched
 from ..settings import suggest

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import FileError, OtherData
-from .files import day_in_name, identity
-from .netcdf import Source
+from .containers.content import identity
+from .containers.names import day_in_name
+from .containers.opening import Source
 
 log = logging.getLogger(__name__)
 Scan = Callable[[Source], Sequence[int]]

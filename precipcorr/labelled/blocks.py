@@ -11,7 +11,7 @@ import xarray as xr
 from dask.delayed import delayed
 
 from ..core.calendar import day_text, stretches
-from ..formats.axes import find_axes
+from ..formats.cf.axes import find_axes
 from ..output.variables import DIAGNOSTICS
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..chunks import Box
 from ..core.grids import Points
 from ..errors import InputError
-from ..formats.containers import Container, Variable
-from ..formats.fields import precipitation_variable
-from ..formats.gauges import Gauges
-from ..formats.values import millimetres
+from ..formats.cf.values import millimetres
+from ..formats.cf.variables import precipitation_variable
+from ..formats.containers.base import Container, Variable
+from ..formats.containers.chunks import Box
+from ..formats.gauges.records import Gauges
 from ..settings import Settings
 
 _HOURS = "hours since 1970-01-01"

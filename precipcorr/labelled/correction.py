@@ -11,13 +11,13 @@ import xarray as xr
 
 from ..core.calendar import hours_of
 from ..errors import InputError
-from ..formats.axes import role_of
-from ..formats.background_files import background_from
-from ..formats.files import find_files
-from ..formats.gauge_tables import read_gauges
-from ..formats.gauges import Gauges
-from ..formats.geos import field_name
-from ..formats.netcdf import Source
+from ..formats.backgrounds.geos import field_name
+from ..formats.backgrounds.recognition import background_from
+from ..formats.cf.axes import role_of
+from ..formats.containers.opening import Source
+from ..formats.finding import find_files
+from ..formats.gauges.reading import read_gauges
+from ..formats.gauges.records import Gauges
 from ..output.provenance import describe
 from ..output.variables import DIAGNOSTICS
 from ..pipeline.inputs import Inputs, open_members

@@ -17,11 +17,11 @@ from ..core.end_of_day import EndOfDay
 from ..core.grids import Grid
 from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
-from ..formats.background import Background
-from ..formats.background_files import background_from
-from ..formats.files import find_files
-from ..formats.observation_files import observations_from
-from ..formats.observations import Observations
+from ..formats.backgrounds.background import Background
+from ..formats.backgrounds.recognition import background_from
+from ..formats.finding import find_files
+from ..formats.observations.observed import Observations
+from ..formats.observations.recognition import observations_from
 from ..output.provenance import describe_days
 from ..output.store import Store
 from ..pipeline.product import store_in

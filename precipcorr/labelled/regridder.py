@@ -10,8 +10,8 @@ from ..core.end_of_day import EndOfDay
 from ..core.grids import Orientation, orient
 from ..core.regridding import remap
 from ..errors import InputError
-from ..formats.axes import find_axes, role_of
-from ..formats.containers import Variable
+from ..formats.cf.axes import find_axes, role_of
+from ..formats.containers.base import Variable
 from ..settings import Settings, validated
 from .container import Labelled, as_dataset
 

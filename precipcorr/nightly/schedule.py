@@ -5,7 +5,8 @@ from contextlib import suppress
 
 from ..core.calendar import pentad_days, pentad_of
 from ..errors import NothingThere
-from ..formats.files import day_in_name, find_files
+from ..formats.containers.names import day_in_name
+from ..formats.finding import find_files
 from ..output.ledger import Line
 from ..pipeline.config import Config, ProductConfig
 from ..pipeline.planning import Plan, Planner

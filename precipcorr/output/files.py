@@ -11,11 +11,11 @@ import h5py
 import numpy as np
 
 from ..atomic import remove_leftovers, replacing
-from ..chunks import Box, RawChunks, open_hdf5
 from ..core.calendar import date_of, hours_of
 from ..errors import FileError
-from ..formats.containers import reading
-from ..formats.geos import field_name
+from ..formats.backgrounds.geos import field_name
+from ..formats.containers.base import reading
+from ..formats.containers.chunks import Box, RawChunks, open_hdf5
 from .netcdf import write_netcdf
 from .provenance import ATTRIBUTE, Provenance
 from .store import Store, StoredDay, days_in_names, file_version, stamp

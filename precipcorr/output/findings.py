@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..atomic import write_atomically
 from ..core.calendar import day_text
-from ..formats.observations import Finding
+from ..formats.observations.observed import Finding
 from .store import stamp
 
 FOLDER = "reports"

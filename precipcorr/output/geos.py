@@ -14,7 +14,7 @@ from ..atomic import remove_leftovers
 from ..core.calendar import date_of
 from ..core.grids import Grid
 from ..errors import FileError, InputError
-from ..formats.geos import TRIPLET, parse_name
+from ..formats.backgrounds.geos import TRIPLET, parse_name
 from .files import FileStore
 from .provenance import Provenance
 from .store import days_in_names, stamp

@@ -7,9 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..chunks import LEVEL, write_raw
 from ..core.calendar import date_of
 from ..core.grids import Grid
+from ..formats.containers.chunks import LEVEL, write_raw
 from .sink import Sink, interrupts_deferred
 from .variables import ATTRIBUTES, FILL, TIME_ENCODING
 

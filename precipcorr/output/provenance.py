@@ -8,10 +8,10 @@ from functools import cached_property
 from os import PathLike
 from typing import Any
 
-from .. import __version__
 from ..core.calendar import day_text
 from ..core.grids import Axis, Grid
 from ..errors import FileError
+from ..version import __version__
 
 FORMAT_VERSION = 1
 # Raise this when a release changes results, so that reruns make the stored days again.

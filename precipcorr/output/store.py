@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from ..chunks import Box
 from ..core.calendar import date_of
-from ..formats.files import day_in_name
+from ..formats.containers.chunks import Box
+from ..formats.containers.names import day_in_name
 from ..settings import Settings
 from .provenance import Provenance
 

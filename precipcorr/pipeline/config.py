@@ -14,7 +14,7 @@ from pydantic import Field
 
 from ..core.calendar import day_of, within
 from ..errors import FileError, InputError
-from ..formats.text import read_text
+from ..formats.containers.text import read_text
 from ..settings import SAFE_NAME, AnyCase, Model, OneOrMore, Paths, Settings, suggest, validated
 from .product import Product
 from .recipes import RECIPES, SOURCES, legs_of

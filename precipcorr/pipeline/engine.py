@@ -10,7 +10,7 @@ from ..core import methods
 from ..core.hours import DayCorrection
 from ..core.methods import Correction, Flag
 from ..core.windows import DaySums
-from ..formats.observations import Finding
+from ..formats.observations.observed import Finding
 from .inputs import Inputs
 from .summary import Tally
 

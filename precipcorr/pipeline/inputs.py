@@ -7,12 +7,12 @@ from pathlib import Path
 from ..core.calendar import days_of, hour_text, hours_of, listed
 from ..core.grids import Grid
 from ..errors import FileError, InputError, NothingThere
-from ..formats.background import Background
-from ..formats.background_files import background_from
+from ..formats.backgrounds.background import Background
+from ..formats.backgrounds.hourly import Series
+from ..formats.backgrounds.recognition import background_from
 from ..formats.catalog import Catalog, Skipped
-from ..formats.files import expand, find_files
-from ..formats.hourly import Series
-from ..formats.netcdf import Source
+from ..formats.containers.opening import Source
+from ..formats.finding import expand, find_files
 from ..settings import Settings
 from .layer import Layer
 from .product import Leg

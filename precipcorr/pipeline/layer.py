@@ -16,16 +16,17 @@ from ..core.end_of_day import EndOfDay
 from ..core.gauges import Interpolation, grid_gauges, half_degree_cover
 from ..core.grids import Grid
 from ..core.methods import Correction
-from ..core.regridding import Remap, remap
+from ..core.regridding import remap
+from ..core.weights import Remap
 from ..core.windows import Days, Pentads, Windows
 from ..errors import InputError
 from ..formats.catalog import Catalog, Skipped
-from ..formats.gauges import Gauges
-from ..formats.maps import read_mask
-from ..formats.netcdf import Source
-from ..formats.observation_files import observations_from
-from ..formats.observations import Finding, Observations, array_digest
-from ..formats.totals import Header
+from ..formats.containers.opening import Source
+from ..formats.gauges.records import Gauges
+from ..formats.observations.maps import read_mask
+from ..formats.observations.observed import Finding, Observations, array_digest
+from ..formats.observations.recognition import observations_from
+from ..formats.observations.totals import Header
 from ..settings import PATH_SETTINGS, Settings
 
 log = logging.getLogger(__name__)

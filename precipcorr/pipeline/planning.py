@@ -10,7 +10,7 @@ from typing import Any
 from ..core.calendar import day_text, hour_text, listed
 from ..errors import GapError, InputError, NothingThere
 from ..formats.catalog import Catalog, Skipped
-from ..formats.files import identity
+from ..formats.containers.content import identity
 from ..output.provenance import Provenance
 from .inputs import Gaps, Inputs
 from .product import Product

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core.calendar import day_of
 from ..errors import InputError
-from ..formats.geos import TRIPLET
+from ..formats.backgrounds.geos import TRIPLET
 from ..settings import NEEDS_LETTER, Settings, validated
 from .product import Leg
 

@@ -9,10 +9,10 @@ from ..core.calendar import PENTADS_A_YEAR, listed, pentad_text
 from ..core.climatology import rescale, rescaling_factors
 from ..core.grids import Grid
 from ..errors import GapError, InputError
-from ..formats.factors import write_factors, write_rescaled
-from ..formats.files import find_files
-from ..formats.observation_files import observations_from
-from ..formats.observations import Observations
+from ..formats.finding import find_files
+from ..formats.observations.factors import write_factors, write_rescaled
+from ..formats.observations.observed import Observations
+from ..formats.observations.recognition import observations_from
 from ..settings import Settings
 
 

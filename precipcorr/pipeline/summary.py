@@ -9,7 +9,7 @@ from ..core.calendar import day_text, listed
 from ..core.hours import DayCorrection
 from ..core.quality import WORLD_RECORD
 from ..core.windows import DaySums
-from ..formats.observations import Finding, Observations, Observed
+from ..formats.observations.observed import Finding, Observations, Observed
 from ..output.findings import FOLDER
 
 EXTREME_FACTOR = 100

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..core.calendar import day_text, hour_text, listed
 from ..errors import FileError, InputError, OtherData
-from ..formats import cpcu, geos
-from ..formats.background_files import background_from
+from ..formats.backgrounds import geos
+from ..formats.backgrounds.recognition import background_from
 from ..formats.catalog import Catalog
-from ..formats.files import find_files
-from ..formats.gauge_tables import is_table
-from ..formats.maps import read_end_of_day
-from ..formats.observation_files import observations_from
+from ..formats.finding import find_files
+from ..formats.gauges.reading import is_table
+from ..formats.observations import cpcu
+from ..formats.observations.maps import read_end_of_day
+from ..formats.observations.recognition import observations_from
 from ..output.provenance import Provenance
 from ..output.store import Store
 from ..pipeline.product import store_in

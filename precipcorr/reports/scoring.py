@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.calendar import days_of, listed, within
 from ..errors import GapError, InputError
-from ..formats.files import find_files
-from ..formats.gauge_tables import read_gauges
-from ..formats.gauges import Gauges
+from ..formats.finding import find_files
+from ..formats.gauges.reading import read_gauges
+from ..formats.gauges.records import Gauges
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
 from ..pipeline.layer import Layer

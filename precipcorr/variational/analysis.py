@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..core.grids import EARTH_RADIUS, Grid, Points
-from ..core.regridding import Remap
+from ..core.weights import Remap
 from ..settings import Settings
 from .correlation import correlation
 from .covariance import Covariance, Shape

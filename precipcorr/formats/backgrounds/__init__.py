@@ -1,0 +1,1 @@
+"""The model's precipitation: one module a product, and recognising it."""

@@ -1,0 +1,142 @@
+"""Turning stored numbers into rain: layout, packing, missing values and negatives."""
+
+import math
+
+import numpy as np
+
+from ...errors import FileError, InputError
+from ..containers.base import Container, Variable
+from .axes import Axes
+from .units import to_millimetres
+
+HUGE = 1e14  # GEOS fills with 1e15 and netCDF with 1e36, whether or not the header says so
+TINY_NEGATIVE = 0.1  # mm in a step; anything further below zero is a code for "missing"
+_MAX_BLOCK = 100_000_000  # values that are kept of a chunk with many time steps
+
+
+class StepReader:
+    """Reads time steps as (time, lat, lon) in the grid's order, with NaN for missing values.
+
+    Where a chunk holds many days, as ERA5's do, its steps are kept for the calls that follow.
+    """
+
+    def __init__(self) -> None:
+        self._blocks: dict[str, tuple[Container, int, np.ndarray]] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return StepReader, ()
+
+    def read(self, container: Container, axes: Axes, steps: np.ndarray) -> np.ndarray:
+        first, stop = int(steps.min()), int(steps.max()) + 1
+        chunks, time = axes.variable.chunks, axes.positions.get("time")
+        length = chunks[time] if chunks and time is not None else 1
+        if stop - first < length <= _MAX_BLOCK // math.prod(axes.grid.shape):
+            blocks = [(self._block(container, axes, s - s % length, length), s) for s in steps]
+            stored = np.stack([block[step % length] for block, step in blocks])
+        elif np.array_equal(steps, np.arange(first, stop)):
+            stored = _stored(container, axes, first, stop)
+        else:
+            stored = np.concatenate([_stored(container, axes, s, s + 1) for s in steps.tolist()])
+        values = unpack(axes.orientation.arrange(stored), axes.variable)
+        return values[:, 0] if values.shape[1] == 1 else np.fmax.reduce(values, axis=1)
+
+    def _block(self, container: Container, axes: Axes, start: int, length: int) -> np.ndarray:
+        kept = self._blocks.get(axes.variable.name)
+        if kept is None or kept[0] is not container or kept[1] != start:
+            block = _stored(container, axes, int(start), min(int(start) + length, axes.times.size))
+            kept = self._blocks[axes.variable.name] = container, start, block
+        return kept[2]
+
+
+def _stored(container: Container, axes: Axes, first: int, stop: int) -> np.ndarray:
+    """Raw steps as (time, anything else, lat, lon)."""
+    box = [slice(0, size) for size in axes.variable.shape]
+    if "time" in axes.positions:
+        box[axes.positions["time"]] = slice(first, stop)
+    stored = container.read(axes.variable.name, tuple(box))
+    places = {"time": 0, "lat": -2, "lon": -1}
+    stored = np.moveaxis(stored, [*axes.positions.values()], [places[r] for r in axes.positions])
+    return stored.reshape(stop - first, -1, *stored.shape[-2:])
+
+
+def sample(
+    container: Container, axes: Axes, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """The values at some points of the grid, decoding no more than holds them."""
+    if math.prod(axes.variable.shape) > axes.times.size * math.prod(axes.grid.shape):
+        unique, which = np.unique(steps, return_inverse=True)
+        return StepReader().read(container, axes, unique)[which, rows, columns]
+    stored = {
+        "time": steps,
+        "lat": axes.orientation.rows[rows],
+        "lon": axes.orientation.columns[columns],
+    }
+    index = [np.zeros_like(steps) for _ in axes.variable.shape]
+    for role, position in axes.positions.items():
+        index[position] = stored[role]
+    return unpack(container.sample(axes.variable.name, tuple(index)), axes.variable)
+
+
+def unpack(stored: np.ndarray, variable: Variable) -> np.ndarray:
+    """Mask and scale. ``valid_range`` is ignored, because real rain exceeds what files claim."""
+    codes = [
+        float(code)
+        for name in ("_FillValue", "missing_value", "fmissing_value")
+        for code in np.ravel(variable.attrs.get(name, []))
+    ]
+    if stored.dtype.kind == "f":
+        values = np.ascontiguousarray(stored, stored.dtype.newbyteorder("="))
+    else:
+        values = stored.astype(float)
+        if not codes and stored.dtype.kind == "i" and stored.itemsize > 1:
+            codes = [np.iinfo(stored.dtype).min + 1]  # netCDF's default fill
+    low, high = _extremes(values)
+    if not -HUGE < low <= high < HUGE:
+        values[np.abs(values) >= HUGE] = np.nan
+    for code in codes:
+        # A header may give the code in another precision than the data have.
+        for form in {code, float(np.float32(code))} if abs(code) < HUGE else ():
+            if not (form < low or form > high):
+                values[values == form] = np.nan
+    if variable.text("_Unsigned").lower() == "true" and stored.dtype.kind == "i":
+        values[values < 0] += 2.0 ** (8 * stored.itemsize)
+    scale, offset = (
+        float(np.ravel(variable.attrs.get(name, default))[0])
+        for name, default in (("scale_factor", 1), ("add_offset", 0))
+    )
+    return values if (scale, offset) == (1, 0) else values.astype(float) * scale + offset
+
+
+def _extremes(values: np.ndarray) -> tuple[float, float]:
+    """Bounds on the values, in one pass where they are float32 and none is negative or NaN."""
+    if values.dtype == np.float32 and values.flags.c_contiguous:
+        top = values.view(np.uint32).max()  # the sign bit and NaN both make this large
+        if top < 0x7F800000:
+            return 0.0, float(top.view(np.float32))
+    return float(values.min()), float(values.max())
+
+
+def remove_negatives(values: np.ndarray, millimetres: float = 1.0) -> int:
+    """Set tiny negatives to zero and count them; larger ones become missing.
+
+    ``millimetres`` is the rain in one step for a value of 1.
+    """
+    if _extremes(values)[0] >= 0:
+        return 0
+    values[values < -TINY_NEGATIVE / millimetres] = np.nan
+    tiny = values < 0
+    values[tiny] = 0
+    return int(np.count_nonzero(tiny))
+
+
+def millimetres(
+    container: Container, variable: Variable, given: str | None, option: str, seconds: float
+) -> float:
+    """The rain in one step for a value of 1, from the user's units or else the file's."""
+    units = given or variable.text("units") or variable.text("Units")
+    try:
+        if not units:
+            raise InputError("no units are given")
+        return to_millimetres(units, seconds)
+    except InputError as error:
+        raise FileError(container.name, f"{variable.name}: {error}. Set {option}.") from None

@@ -1,0 +1,1 @@
+"""Self-describing files as named arrays. Nothing here knows about rain."""

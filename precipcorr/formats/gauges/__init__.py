@@ -1,0 +1,1 @@
+"""Rain gauges: tables, their columns, and the records that they hold."""

@@ -1,0 +1,145 @@
+"""Numbers, coordinates and dates as people type them and spreadsheets save them.
+
+Each function raises ValueError, with the cause, for text that it cannot read.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date, timedelta
+
+from ...core.calendar import day_of
+
+_MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.]+", re.IGNORECASE)
+_MISSING_CODES = {999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0}
+_TRACE = re.compile(r"nil|t|tr\.?|trace|<\s*(0[.,]\d+|1)")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = r"[t\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
+_EXCEL_EPOCH = date(1899, 12, 30)
+
+
+def plain(text: str) -> str:
+    """Without typographic variants, invisible characters and a spreadsheet's text marks."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    text = " ".join(re.sub("\x1b\\[[0-9;]*m|[\0\u200b\u200e\u200f\ufeff]", "", text).split())
+    return re.sub(r'^="(.*)"$|^\'(.*?)\'?$', lambda found: found[1] or found[2] or "", text).strip()
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text))
+
+
+def number(text: str, points: bool = False) -> float:
+    """A comma is the decimal mark unless a point follows it.
+
+    ``points`` says that the column has decimal points elsewhere, which makes 1,234 ambiguous.
+
+    >>> number("12,5"), number("1,012.5"), number("1.012,5")
+    (12.5, 1012.5, 1012.5)
+    """
+    text = re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", text.replace("–", "-"))
+    if points and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        raise ValueError("may have a decimal comma or a thousands separator; write it without")
+    if "," in text and "." in text:
+        text = text.replace("," if text.rfind(",") < text.rfind(".") else ".", "")
+    if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text):
+        raise ValueError("is not a number")
+    return float(text.replace(",", "."))
+
+
+def amount(text: str, points: bool = False) -> float:
+    """A trace is 0, and blanks and codes such as -999 are NaN.
+
+    >>> amount("T"), amount("-99.9"), amount("3.5")
+    (0.0, nan, 3.5)
+    """
+    if is_missing(text):
+        return math.nan
+    if _TRACE.fullmatch(text.lower()):
+        return 0.0
+    value = number(text, points)
+    coded = (
+        value in _MISSING_CODES
+        or re.fullmatch(r"-9+(\.9+)?|-32768", f"{value:g}")
+        or abs(value) > 1e14
+    )
+    return math.nan if coded else value + 0.0
+
+
+def degrees(text: str, sides: str) -> float:
+    """A latitude (sides "NS") or a longitude ("EW").
+
+    >>> degrees("17,5", "NS"), degrees("78°30' W", "EW")
+    (17.5, -78.5)
+    """
+    letters = re.findall(f"^[{sides}]|[{sides}]$", text.upper())
+    parts = re.split("[°o:'′’\"]+", text.strip(sides + sides.lower() + " ").rstrip("°o'′’\" "))
+    size = sum(abs(number(part.strip())) / 60**place for place, part in enumerate(parts))
+    if size > (90 if sides == "NS" else 360):
+        raise ValueError(f"is not a {'latitude' if sides == 'NS' else 'longitude'}")
+    return -size if text.startswith(("-", "–")) or letters == [sides[1]] else size
+
+
+def hour(text: str) -> float:
+    """An end of day such as 3, 03:00 or 0300; NaN if blank."""
+    if is_missing(text):
+        return math.nan
+    value = number(re.sub(r"((:00)+|(?<=^\d\d)00)?\s*(z|h|utc)?$", "", text.lower()))
+    if not (value.is_integer() and 0 <= value <= 48):
+        raise ValueError("is not a whole hour from 0 to 48")
+    return value
+
+
+def day(text: str, order: str) -> int:
+    """A date. ``order`` (dmy, mdy or ymd) matters only where the spelling leaves it open.
+
+    >>> day("1970-01-02 00:00", "dmy"), day("2 Jan 70", "mdy"), day("01/02/1970", "mdy")
+    (1, 1, 1)
+    """
+    text = re.sub(_CLOCK, "", text.lower())
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number
+        return day_of(_EXCEL_EPOCH + timedelta(days=int(text[:5])))
+    compact = re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)(?:\.0+|t?\d{4,6}z?)?", text)
+    parts = list(compact.groups()) if compact else re.findall(r"\d+", text)
+    months = [n for n, name in enumerate(_MONTHS, 1) if re.search(rf"(?<![a-z]){name}", text)]
+    if len(months) == 1 and len(parts) == 2:
+        first_is_year = len(parts[0]) == 4 or (order == "ymd" and len(parts[1]) < 4)
+        parts, order = [str(months[0]), *parts], "myd" if first_is_year else "mdy"
+    elif len(parts) != 3:
+        raise ValueError("is not a date")
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    named = dict(zip(order, parts, strict=True))
+    year = int(named["y"])
+    if len(named["y"]) == 2:
+        year += 2000 if year < 50 else 1900
+    if not 1800 <= year <= 2200:
+        raise ValueError("is not a date")
+    try:
+        return day_of(date(year, int(named["m"]), int(named["d"])))
+    except (ValueError, OverflowError):
+        raise ValueError("is not a date") from None
+
+
+def date_orders(texts: Iterable[str]) -> list[tuple[str, dict[str, int]]]:
+    """The orders under which the most of these are dates, leaving out those that agree."""
+    readings: dict[str, dict[str, int]] = {"dmy": {}, "mdy": {}, "ymd": {}}
+    for text in texts:
+        for order, days in readings.items():
+            with suppress(ValueError):
+                days[text] = day(text, order)
+    best = max(map(len, readings.values()))
+    found: list[tuple[str, dict[str, int]]] = []
+    for order, days in readings.items():
+        if len(days) < best or any(days == other for _, other in found):
+            continue
+        # A two-digit year seldom comes first, so that reading counts only if it is more compact.
+        if order != "ymd" or all(_spread(days) < _spread(other) for _, other in found):
+            found.append((order, days))
+    return found
+
+
+def _spread(days: dict[str, int]) -> int:
+    return max(days.values(), default=0) - min(days.values(), default=0)

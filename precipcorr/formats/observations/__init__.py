@@ -1,0 +1,1 @@
+"""Observed totals: one module a product, and recognising it."""

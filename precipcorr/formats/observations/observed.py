@@ -1,0 +1,180 @@
+"""The observed totals: reading a window, screening it, and telling when it has changed."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from isal import isal_zlib
+
+from ...core.calendar import day_text, pentad_days, pentad_text
+from ...core.climatology import rescale
+from ...core.end_of_day import EndOfDay
+from ...core.grids import Grid, Points
+from ...core.quality import screen
+from ...settings import Settings
+from ..catalog import Catalog
+from ..cf.values import remove_negatives
+from ..containers.opening import Source
+from ..gauges.records import Gauges
+from . import cpcu
+from .maps import read_end_of_day
+from .totals import Header, TotalsReader
+
+log = logging.getLogger(__name__)
+_QC_DAYS = 15  # on each side of a day, for the test of outliers in time
+
+
+class Finding(NamedTuple):
+    """An observation that was "rejected", or that a strong constraint left "unmet"."""
+
+    kind: str
+    station: str
+    lat: float
+    lon: float
+    value: float
+    reason: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.station or f'{self.lat:g}, {self.lon:g}'} with {self.value:g} mm; {self.reason}"
+        )
+
+
+class Observed(NamedTuple):
+    """One window's means in mm/day, NaN where there is no observation."""
+
+    values: np.ndarray
+    negatives: int
+    rejected: list[Finding]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Totals over days or pentads, on a grid or at gauges."""
+
+    header: Header
+    settings: Settings
+    files: Catalog
+    gauges: Gauges | None = None
+    readers: Callable[[Source], TotalsReader] | None = None
+    factors: np.ndarray | None = None
+    beside: tuple[Source, ...] = ()  # where to seek CPCU's EOD file
+    own_eod: Path | None = None  # a file of observations that has a map of it inside
+    _digests: dict[int, str] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def where(self) -> Grid | Points:
+        return self.header.where
+
+    @property
+    def screened(self) -> bool:
+        """Whether quality control is on."""
+        return self.gauges is not None if self.settings.qc is None else self.settings.qc
+
+    @property
+    def text(self) -> Callable[[int], str]:
+        """What names a window in messages."""
+        return pentad_text if self.header.pentads else day_text
+
+    def days(self, label: int) -> range:
+        """The dates that a label stands for."""
+        return pentad_days(label) if self.header.pentads else range(label, label + 1)
+
+    def end_of_day(self, eod_map: Source | None = None) -> int | EndOfDay:
+        """The user's word, or else what the observations say or come with, or else 24."""
+        eod = self.settings.eod
+        given = eod_map or (Path(eod) if isinstance(eod, str) else eod)
+        if given is None:
+            given = self.header.eod if self.own_eod is None else self.own_eod
+        if given is None and self.header.product == "cpcu":
+            given = cpcu.find_eod(self.beside)
+        end = given if given is None or isinstance(given, int) else read_end_of_day(given)
+        if self.gauges and (self.gauges.eod >= 0).any():
+            return self.gauges.end_of_day(end)
+        if end is None and self.header.product != "gpcp":
+            level = logging.WARNING if self.gauges else logging.INFO
+            log.log(level, "Taking each observed day to be the UTC day; set --eod if it is not.")
+        return 24 if end is None else end
+
+    def confirm(self, labels: Iterable[int]) -> None:
+        """Open and check the files that these windows need."""
+        self.files.confirm(sorted({other for label in labels for other in self._around(label)}))
+
+    def restricted(self, labels: range) -> "Observations":
+        """The same, knowing only what these windows need."""
+        needed = range(self._around(labels[0]).start, self._around(labels[-1]).stop)
+        gauges = self.gauges and self.gauges.during(needed)
+        return replace(self, files=self.files.listing(needed), gauges=gauges, _digests={})
+
+    def read(self, label: int) -> Observed | None:
+        if self.files.get(label) is None:
+            return None
+        values, rejected = self._stored(label), []
+        if self.gauges:  # a negative in a table is a slip to be listed, not a code
+            rejected = self._rejections(label, values)
+        negatives = remove_negatives(values)
+        if not self.gauges:
+            rejected = self._rejections(label, values)
+        if self.factors is not None:
+            values = rescale(values, label, self.factors)
+        return Observed(values, negatives, rejected)
+
+    def findings(self, kind: str, values: np.ndarray, reasons: dict[int, str]) -> list[Finding]:
+        """Name the observations at some flat indices."""
+        if not reasons:
+            return []
+        places, index = self._places, np.array(list(reasons))
+        names = [self.gauges.stations[n] for n in index] if self.gauges else [""] * index.size
+        numbers = (each.take(index).tolist() for each in (places.lat, places.lon, values))
+        return [Finding(kind, *row) for row in zip(names, *numbers, reasons.values(), strict=True)]
+
+    def digest(self, label: int) -> str:
+        """Changes when a window is revised, but not when its file merely grows by other windows."""
+        if label not in self._digests:
+            entry = self.files.entry(label)
+            plain = self.factors is None and not self.screened and not self.gauges
+            if plain and len(entry.steps) == 1 and isinstance(entry.source, Path):
+                self._digests[label] = f"{isal_zlib.crc32(entry.source.read_bytes()):08x}"
+            elif observed := self.read(label):
+                seen = ~np.isnan(observed.values)
+                where = self.where[seen].positions() if isinstance(self.where, Points) else seen
+                self._digests[label] = array_digest(where, observed.values[seen])
+        return self._digests[label]
+
+    @property
+    def _places(self) -> Points:
+        return self.where.points() if isinstance(self.where, Grid) else self.where
+
+    def _around(self, label: int) -> range:
+        margin = _QC_DAYS if self.screened else 0
+        return range(label - margin, label + margin + 1)
+
+    def _stored(self, label: int) -> np.ndarray:
+        if self.gauges:
+            return self.gauges.days[label].copy()
+        source = self.files.entry(label).source
+        assert self.readers is not None
+        return self.readers(source).read(source, label)
+
+    def _rejections(self, label: int, values: np.ndarray) -> list[Finding]:
+        """Blank the values that fail quality control, and list them."""
+        if not self.screened:
+            return []
+        others = [n for n in self._around(label) if n != label and self.files.get(n) is not None]
+        reasons = screen(
+            values.ravel(), self._places, lambda: (self._stored(n).ravel() for n in others)
+        )
+        rejected = self.findings("rejected", values, reasons)
+        values.flat[list(reasons)] = np.nan
+        return rejected
+
+
+def array_digest(*arrays: np.ndarray) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()[:16]

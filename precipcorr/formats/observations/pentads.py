@@ -1,0 +1,82 @@
+"""Bare float32 pentads on the 2.5 degree grid, as CPC writes both CMAP and GPCP."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ...core.calendar import PENTADS_A_YEAR
+from ...core.grids import Grid
+from ...errors import DamagedFile, FileError, OtherData
+from ..containers.content import identity, is_gzip, kind_of
+from ..containers.opening import Source
+from .totals import Header, binary_content, plausible_floats
+
+GRID = Grid.cell_centred(2.5)
+FIELD_BYTES = 72 * 144 * 4
+_FIRST_YEAR = 1979
+_MONTHLY_HEADER = 576  # bytes
+
+
+def cmap_field(variable: str | None) -> int:
+    """Where CMAP has four quantities, which to take: by default that without the reanalysis."""
+    return 0 if (variable or "").lower() == "rain1" else 2
+
+
+@dataclass(frozen=True)
+class Binary:
+    """One year with one field a pentad, or CPC's own file of all years with four."""
+
+    product: str
+    variable: str | None = None
+
+    def header(self, source: Source) -> Header:
+        first, records = self._records(source)
+        # The running year may be padded to its full length with missing values.
+        count = len(records)
+        while count and not (self._decode(source, records[count - 1]) >= 0).any():
+            count -= 1
+        return Header(self.product, GRID, range(first, first + count), pentads=True)
+
+    def read(self, source: Source, label: int) -> np.ndarray:
+        first, records = self._records(source)
+        return self._decode(source, records[label - first]).astype(float).reshape(GRID.shape)
+
+    def _decode(self, source: Source, record: np.ndarray) -> np.ndarray:
+        return plausible_floats(source, record.tobytes(), -999.0, "a file of pentads")
+
+    def _records(self, source: Source) -> tuple[int, np.ndarray]:
+        """The first pentad, and the bytes of each."""
+        assert isinstance(source, Path)
+        if re.search("mon", source.name, re.IGNORECASE):
+            raise _monthly(source)
+        content = _content(source, identity(source))
+        if content.size % FIELD_BYTES == _MONTHLY_HEADER:
+            raise _monthly(source)
+        years = re.findall(r"(?<![\dv])(19[7-9]\d|20\d\d)(?!\d)", source.name)
+        if not years and not source.name.lower().startswith("cmap_pen.lnx"):
+            raise FileError(source, "has no year in its name. Put the year in, as in NAME.2013.")
+        fields = 1 if years else 4
+        count, rest = divmod(content.size, fields * FIELD_BYTES)
+        if rest or (years and count > PENTADS_A_YEAR):
+            raise DamagedFile(
+                source,
+                f"is cut off or too long: its {content.size:,} bytes are not up to 73 pentads of "
+                f"{fields * FIELD_BYTES:,} bytes",
+            )
+        records = content.reshape(count, fields, FIELD_BYTES)
+        chosen = records[:, 0 if years else cmap_field(self.variable)]
+        return (int(years[-1]) if years else _FIRST_YEAR) * PENTADS_A_YEAR, chosen
+
+
+@lru_cache(maxsize=4)
+def _content(path: Path, version: tuple[int, int]) -> np.ndarray:
+    if version[0] > 2**24 and kind_of(path) == "binary" and not is_gzip(path):
+        return np.memmap(path, np.uint8, "r")
+    return np.frombuffer(binary_content(path, "a file of pentads"), np.uint8)
+
+
+def _monthly(path: Path) -> OtherData:
+    return OtherData(path, "holds monthly means. Give the pentad or daily product instead.")

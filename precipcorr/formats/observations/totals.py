@@ -1,0 +1,56 @@
+"""What every observation format provides: totals over days or pentads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ...core.grids import Grid, Points
+from ...errors import DamagedFile
+from ..containers.content import SELF_DESCRIBING, kind_of, read_bytes
+from ..containers.opening import Source
+
+RESCALED = "cmap/gpcp-clim"  # the product that rescale-cmap --series writes
+
+
+@dataclass(frozen=True)
+class Header:
+    """What one file holds. A label is the number of a day or of a pentad."""
+
+    product: str
+    where: Grid | Points
+    labels: Sequence[int]
+    pentads: bool = False
+    eod: int | None = None  # if the file says
+    variable: str = "precipitation"
+    units: str = "mm/day"
+
+
+class TotalsReader(Protocol):
+    def header(self, source: Source) -> Header:
+        """Check a file, and say what it holds."""
+
+    def read(self, source: Source, label: int) -> np.ndarray:
+        """One window's mean in mm/day. NaN or a large negative number is missing."""
+
+
+def binary_content(source: Source, what: str) -> bytes:
+    """The bytes of a file that should be bare numbers."""
+    assert isinstance(source, Path)
+    if kind_of(source) in SELF_DESCRIBING:
+        raise DamagedFile(source, f"is NetCDF or HDF under the name of {what}")
+    return read_bytes(source)
+
+
+def plausible_floats(source: Source, content: bytes, missing: float, what: str) -> np.ndarray:
+    """Read float32 in the byte order that gives amounts of rain and missing-value codes."""
+    for order in "<>":
+        values = np.frombuffer(content, f"{order}f4")
+        with np.errstate(invalid="ignore"):
+            size = np.abs(values)
+            sound = (values == missing) | (values == 0) | ((size > 1e-20) & (size < 1e5))
+        if np.count_nonzero(sound) >= 0.999 * values.size:
+            return values
+    raise DamagedFile(str(source), f"has the size of {what}, but its numbers are not rain")
