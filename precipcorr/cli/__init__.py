@@ -14,21 +14,21 @@ import click
 from ..errors import InputError
 from ..version import __version__
 
-# Name: module, and the line that --help shows without importing it. With no module, the command
-# comes from an entry point.
+# The line that --help shows without importing a command. Each is in the module of its name,
+# but for the service's, which comes from an entry point.
 COMMANDS = {
-    "demo": ("demo", "Try everything on a few days of made-up weather."),
-    "correct": ("making", "Correct hourly precipitation, from files to files."),
-    "run": ("making", "Make a product of a configuration file."),
-    "recipes": ("making", "List the applications of the paper's Table 3."),
-    "rescale-cmap": ("making", "Rescale CMAP to the climatology of GPCP."),
-    "fetch": ("operating", "Download inputs into the configured sources."),
-    "nightly": ("operating", "Bring every configured product up to date."),
-    "serve": ("", "Start the REST service and its web page."),
-    "inspect": ("looking", "Say what is in a file or a folder."),
-    "verify": ("looking", "Check written days against the observations."),
-    "plot": ("looking", "Draw maps of a correction and the hours at a point."),
-    "score": ("scoring", "Compare methods at withheld gauges."),
+    "demo": "Try everything on a few days of made-up weather.",
+    "correct": "Correct hourly precipitation, from files to files.",
+    "run": "Make a product of a configuration file.",
+    "recipes": "List the applications of the paper's Table 3.",
+    "rescale-cmap": "Rescale CMAP to the climatology of GPCP.",
+    "fetch": "Download inputs into the configured sources.",
+    "nightly": "Bring every configured product up to date.",
+    "serve": "Start the REST service and its web page.",
+    "inspect": "Say what is in a file or a folder.",
+    "verify": "Check written days against the observations.",
+    "plot": "Draw maps of a correction and the hours at a point.",
+    "score": "Compare methods at withheld gauges.",
 }
 
 
@@ -39,15 +39,16 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        if module := COMMANDS[cmd_name][0]:
-            return getattr(import_module(f".{module}", __name__), cmd_name.replace("-", "_"))
+        if cmd_name != "serve":
+            name = cmd_name.replace("-", "_")
+            return getattr(import_module(f".{name}", __name__), name)
         from importlib.metadata import entry_points
 
         return entry_points(group="precipcorr.commands")[cmd_name].load()
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, text) for name, (_, text) in COMMANDS.items()])
+            formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
         """Exit status 2 is for what the user can mend, and 1 for the rest."""

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
-from .looking import check, draw
-from .making import make
+from .correct import make
 from .options import PATH
+from .plot import draw
+from .verify import check
 
 
 @click.command()

@@ -1,0 +1,55 @@
+"""The ``correct`` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from . import console
+from .options import PATH, Command, period_options, settings_from, settings_options, worker_options
+
+if TYPE_CHECKING:
+    from ..pipeline.product import Product
+    from ..pipeline.workers import Workers
+
+
+@click.command(cls=Command)
+@click.option("--out", type=PATH, required=True, metavar="DIR", help="The folder to write to.")
+@period_options
+@worker_options
+@settings_options(
+    "Input", "Method", "Method V", "Gauges", "Detection", "Output", required=("background", "obs")
+)
+def correct(
+    out: Path,
+    start: int | None,
+    end: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    **options: Any,
+) -> None:
+    """Scale a model's hours so that they add up to the observed totals.
+
+    A rerun skips the days that are up to date.
+    """
+    settings = settings_from(options)
+    from ..pipeline.product import Product
+    from ..pipeline.workers import Workers
+
+    product = Product.simple(out.absolute() if scheduler else out, settings)
+    make(
+        product.anchored(Path.cwd()) if scheduler else product,
+        start,
+        end,
+        Workers(workers, scheduler),
+    )
+
+
+def make(product: "Product", start: int | None, end: int | None, workers: "Workers") -> None:
+    """Run with a progress bar, and show the summary."""
+    from ..pipeline.running import run_product
+
+    with console.progress_bar("Correcting") as progress:
+        summary = run_product(product, start, end, workers, progress)
+    console.show([("Output", str(product.folder)), *summary.rows()])
+    console.warn(summary.warnings())

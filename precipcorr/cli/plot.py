@@ -1,0 +1,54 @@
+"""The ``plot`` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..core.calendar import listed
+from ..errors import InputError
+from . import console
+from .options import PATH, Command, Day
+from .verify import moved_inputs, recalled
+
+if TYPE_CHECKING:
+    from ..pipeline.product import Product
+
+
+@click.command(cls=Command)
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.option("--date", type=Day(), help="The observation's date. Default: the middle one.")
+@click.option("--point", metavar="LAT,LON", help="Default: the wettest corrected cell.")
+@click.option("--out", type=PATH, metavar="FILE", help="Default: DIR/precipcorr.png.")
+@moved_inputs
+def plot(
+    folder: Path, date: int | None, point: str | None, out: Path | None, **options: Any
+) -> None:
+    """Draw background, observation, result and factor for one window, and the hours at a point."""
+    place = None
+    if point:
+        try:
+            lat, lon = map(float, point.split(","))
+        except ValueError:
+            raise click.BadParameter("give LAT,LON, as 17.4,78.5.", param_hint="--point") from None
+        place = lat, lon
+    draw(recalled(folder, options), out or folder / "precipcorr.png", date, place)
+
+
+def draw(
+    product: "Product",
+    out: Path,
+    day: int | None = None,
+    point: tuple[float, float] | None = None,
+    remark: str = "",
+) -> None:
+    from ..reports import plotting
+    from ..reports.written import Written
+
+    days = product.store.days()
+    if day is None and days:
+        day = days[len(days) // 2]
+    if day is None or day not in days:
+        raise InputError(f"{product.folder} holds {listed(days) or 'no days'}. Check --date.")
+    plotting.plot(Written(product, day - 7, day + 7), out, day, point, remark)
+    console.show([("Picture", str(out))])

@@ -1,0 +1,22 @@
+"""The ``recipes`` command."""
+
+import click
+
+
+@click.command()
+def recipes() -> None:
+    """List the applications of Table 3 in Reichle and Liu (2014)."""
+    from ..pipeline.recipes import RECIPES
+
+    for name, recipe in RECIPES.items():
+        click.echo(
+            f"{click.style(name, bold=True)}: {recipe.title} ({', '.join(recipe.variables)})"
+        )
+        for row in recipe.rows:
+            period = f"{row.first} to {row.last}" if row.last else f"from {row.first}"
+            layers = ", elsewhere ".join(f"{obs} by {method}" for obs, method in row.layers)
+            click.echo(f"  {period:26}{layers}; on {', then '.join(row.backgrounds)}")
+    click.echo(
+        "\ncmap is rescaled by the source cmap-factors. Without a source merra or fp-it, merra2 or"
+        "\ngeos-it stands in."
+    )

@@ -1,0 +1,53 @@
+"""The ``verify`` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..errors import InputError
+from . import console
+from .options import PATH, Command, given, period_options, settings_options
+
+if TYPE_CHECKING:
+    from ..pipeline.product import Product
+
+moved_inputs = settings_options(only=["background", "obs", "eod"])
+
+
+@click.command(cls=Command)
+@click.argument("folder", type=PATH, metavar="DIR")
+@period_options
+@moved_inputs
+def verify(folder: Path, start: int | None, end: int | None, **options: Any) -> None:
+    """Total the days in DIR over the observation windows, and compare with the observations.
+
+    The inputs are those of the last run into DIR; give them again only if they have moved.
+    Exit status 1 means that a promise of the method is broken.
+    """
+    check(recalled(folder, options), start, end)
+
+
+def check(product: "Product", start: int | None = None, end: int | None = None) -> None:
+    from ..reports import verification
+    from ..reports.written import Written
+
+    with console.progress_bar("Verifying") as progress:
+        verdict = verification.verify(Written(product, start, end), progress)
+    broken = [("Broken", text) for text in verdict.broken[:20]]
+    outcome = f"FAILED, {len(verdict.broken)} faults" if broken else "passed"
+    if not broken and not verdict.windows:
+        outcome = "the hours agree with the inputs, but no total could be checked"
+    console.show([*verdict.rows(), *broken, ("Verification", outcome)])
+    console.warn(verdict.notes)
+    if broken:
+        raise click.exceptions.Exit(1)
+
+
+def recalled(folder: Path, options: dict[str, Any]) -> "Product":
+    from ..pipeline.product import Product
+
+    product, moved = Product.recall(folder), given(options)
+    if moved and (len(product.legs) > 1 or len(product.legs[0].layers) > 1):
+        raise InputError("A recipe has several inputs. Run it again to record where they are now.")
+    return product.with_settings(lambda settings: settings.changed(**moved))
