@@ -7,9 +7,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..errors import FileError, NothingThere
+from .containers.content import ZARR_HEADERS, is_zarr
 
 _NOT_DATA = re.compile(
     r"\.(xml|ctl|md5|sha\d*|json|html?|pdf|png|jpe?g|md|log|idx|toml|ya?ml|ini|db|py|sh|met|dmrpp"
+    r"|tfw|prj|ovr|cpg"
     r"|bak|lock|part|partial|tmp|temp|filepart|crdownload|download|aria2)$|^readme|~$|^~\$",
     re.IGNORECASE,
 )
@@ -21,11 +23,11 @@ def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
     found: set[str] = set()
     patterns = [os.fspath(Path(pattern).expanduser()) for pattern in patterns]
     for pattern in patterns:
-        if Path(pattern).is_file():
+        if Path(pattern).is_file() or is_zarr(Path(pattern)):
             found.add(pattern)
             continue
         for match in expand(pattern):
-            if match.is_dir():
+            if match.is_dir() and not is_zarr(match):
                 found.update(_walk(match))
             elif _may_be_data(match.name):
                 found.add(os.fspath(match))
@@ -55,6 +57,10 @@ def _walk(folder: Path) -> Iterator[str]:
             folders.clear()
             continue
         seen.add(real)
+        if not set(ZARR_HEADERS).isdisjoint(names):
+            folders.clear()
+            yield parent
+            continue
         folders[:] = [n for n in folders if not n.startswith((".", "__MACOSX", "precipcorr."))]
         arriving = {name.removesuffix(".aria2") for name in names if name.endswith(".aria2")}
         for name in names:

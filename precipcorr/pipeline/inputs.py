@@ -11,6 +11,7 @@ from ..formats.backgrounds.background import Background
 from ..formats.backgrounds.hourly import Series
 from ..formats.backgrounds.recognition import background_from
 from ..formats.catalog import Catalog, Skipped
+from ..formats.containers.content import is_zarr
 from ..formats.containers.opening import Source
 from ..formats.finding import expand, find_files
 from ..settings import Settings
@@ -209,7 +210,11 @@ def _member_files(paths: tuple[str, ...]) -> list[list[Source]]:
     """Each path is a member; but a lone glob or folder stands for the members in it."""
     if len(paths) == 1:
         found = expand(paths[0])
-        inside = sorted(found[0].glob("[!.]*")) if len(found) == 1 and found[0].is_dir() else found
+        inside = (
+            sorted(found[0].glob("[!.]*"))
+            if len(found) == 1 and found[0].is_dir() and not is_zarr(found[0])
+            else found
+        )
         paths = tuple(map(str, inside)) or paths
     return [list(find_files([path])) for path in paths]
 

@@ -2,9 +2,11 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,11 @@ class Variable:
     attrs: dict[str, Any]
     chunks: tuple[int, ...] | None = None
 
+    @property
+    def bare(self) -> str:
+        """The name in lower case, without its group."""
+        return self.name.rpartition("/")[2].partition(":")[0].lower()
+
     def text(self, attribute: str) -> str:
         return str(self.attrs.get(attribute, "")).strip()
 
@@ -36,6 +43,16 @@ class Container(ABC):
     attrs: dict[str, Any]
     variables: dict[str, Variable]
 
+    @property
+    def file_name(self) -> str:
+        """The name without its folder, which may tell the product or the date."""
+        return Path(self.name).name
+
+    @cached_property
+    def memo(self) -> dict[Hashable, Any]:
+        """For what others work out from the header, which holds as long as the container does."""
+        return {}
+
     @abstractmethod
     def read(self, name: str, box: Box | None = None) -> np.ndarray:
         """Values as they are stored, in an array that the caller may change."""
@@ -45,10 +62,18 @@ class Container(ABC):
         box = tuple(slice(int(axis.min()), int(axis.max()) + 1) for axis in index)
         return self.read(name, box)[tuple(axis - axis.min() for axis in index)]
 
-    def find(self, *names: str) -> Variable | None:
-        """The first of these variables that exists, in any letter case."""
+    def whole(self, name: str) -> Box:
+        return tuple(slice(0, size) for size in self.variables[name].shape)
+
+    def find(self, *names: str, beside: Variable | None = None) -> Variable | None:
+        """The first of these variables that exists, in any letter case, with or without a group."""
         lower = {name.lower(): variable for name, variable in self.variables.items()}
-        return next((lower[name.lower()] for name in names if name.lower() in lower), None)
+        group = beside.name.rpartition("/")[0] if beside else ""
+        for name in (each.lower().lstrip("/") for each in names):
+            for key in (f"{group.lower()}/{name}", name, name.rpartition("/")[2]):
+                if key in lower:
+                    return lower[key]
+        return None
 
     def text(self, *attributes: str) -> str:
         """Some global attributes in any letter case, joined."""
@@ -57,7 +82,19 @@ class Container(ABC):
     def field_names(self) -> str:
         """For messages: what the file holds."""
         names = [name for name, variable in self.variables.items() if len(variable.dims) > 1]
+        names = names or [name for name, each in self.variables.items() if each.dims != (name,)]
         return ", ".join(names[:12]) + (" ..." if len(names) > 12 else "") or "no fields"
+
+
+def shortened(paths: Iterable[str]) -> dict[str, str]:
+    """Each path's last part, or the whole path where two end alike.
+
+    >>> shortened(["Grid/rain", "day/lat", "night/lat"])
+    {'Grid/rain': 'rain', 'day/lat': 'day/lat', 'night/lat': 'night/lat'}
+    """
+    ends = {path: path.rpartition("/")[2] for path in paths}
+    counts = Counter(ends.values())
+    return {path: end if counts[end] == 1 else path for path, end in ends.items()}
 
 
 @contextmanager

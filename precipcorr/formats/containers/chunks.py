@@ -47,7 +47,9 @@ class RawChunks:
             return False
         whole = np.prod(-(-np.array(dataset.shape) // dataset.chunks))
         numbers = dataset.dtype.kind in "fiu" and dataset.dtype.isnative
-        return bool(numbers and dataset.id.get_num_chunks() == whole)
+        # NumPy's name for a type does not show a bit offset, or an unusual layout of a float.
+        plain = numbers and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+        return bool(plain and dataset.id.get_num_chunks() == whole)
 
     def read(self, box: Box) -> np.ndarray:
         """The values in a box."""

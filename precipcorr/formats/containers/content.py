@@ -2,6 +2,8 @@
 
 import os
 import re
+import stat
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,23 +19,25 @@ _SIGNATURES = {
     b"CDF\x02": "classic",
     b"CDF\x05": "classic",
     b"\x0e\x03\x13\x01": "hdf4",
-    b"\x1f\x8b\x08": "gzip",
     b"GRIB": "grib",
     b"PK\x03\x04": "zip",
+    b"II*\0": "tiff",
+    b"MM\0*": "tiff",
+    b"II+\0": "tiff",
+    b"MM\0+": "tiff",
 }
 _BAD_GZIP: Any = (EOFError, isal_zlib.error, igzip.BadGzipFile)
-SELF_DESCRIBING = ("hdf5", "classic", "hdf4")
+ZARR_HEADERS = ("zarr.json", ".zgroup", ".zmetadata", ".zarray", ".zattrs")
+SELF_DESCRIBING = {*_SIGNATURES.values(), "zarr"}
+Unpacker = Callable[[], bytes]  # gives the content of a file that lies packed inside another
 
 
 def kind_of(path: Path) -> str:
-    """What a file's first bytes say: hdf5, classic, hdf4, text or binary, even inside gzip."""
+    """What a file's first bytes say, even inside gzip: a kind of container, text or binary."""
+    if is_zarr(path):
+        return "zarr"
     head = read_bytes(path, first=2048)
-    kind = next((name for magic, name in _SIGNATURES.items() if head.startswith(magic)), None)
-    if kind == "grib":
-        raise FileError(path, "is GRIB. Convert it first: cdo -f nc4 copy IN OUT.nc")
-    if kind == "zip":
-        raise FileError(path, "is a ZIP archive or a workbook. Unpack it, or save it as CSV.")
-    if kind:
+    if kind := signed_kind(head):
         return kind
     if not head:
         raise DamagedFile(path, "is empty")
@@ -42,6 +46,14 @@ def kind_of(path: Path) -> str:
     if head.startswith((b"version https://git-lfs", b"/annex/", b"../.git/annex")):
         raise DamagedFile(path, "is a stub that points to the data (Git LFS or git-annex)")
     return "binary" if re.search(rb"[\x00-\x08]", head) else "text"
+
+
+def signed_kind(head: bytes) -> str | None:
+    return next((name for magic, name in _SIGNATURES.items() if head.startswith(magic)), None)
+
+
+def is_zarr(path: Path) -> bool:
+    return path.is_dir() and any((path / name).exists() for name in ZARR_HEADERS)
 
 
 def read_bytes(path: Path, first: int | None = None) -> bytes:
@@ -57,13 +69,17 @@ def read_bytes(path: Path, first: int | None = None) -> bytes:
         raise DamagedFile(path, f"is a cut-off or damaged gzip file ({error})") from error
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror}). Check the path.") from error
-    if len(content) > MAX_UNPACKED:
+    check_unpacked(path, len(content))
+    return content
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    if size > MAX_UNPACKED:
         raise FileError(
             path,
-            f"holds more than the limit of {MAX_UNPACKED // 2**20} MiB, far more than any real "
-            "file of its kind. If it is sound, unpack or split it.",
+            f"holds more than the limit of {MAX_UNPACKED // 2**20} MiB, which is the most that is "
+            "unpacked in memory. If it is sound, unpack or split it.",
         )
-    return content
 
 
 def is_gzip(path: Path) -> bool:
@@ -71,10 +87,27 @@ def is_gzip(path: Path) -> bool:
         return stream.read(3) == b"\x1f\x8b\x08"
 
 
-def identity(path: Path) -> tuple[int, int]:
-    """Size and time of last change: what tells one version of a file from the next."""
+def identity(path: Path, headers_only: bool = False) -> tuple[int, int]:
+    """Size and time of last change: what tells one version of a file from the next.
+
+    Those of a Zarr store come from all its files, or from just those that describe it.
+    """
     try:
         status = path.stat()
+        if not stat.S_ISDIR(status.st_mode):
+            return status.st_size, status.st_mtime_ns
+        size = changed = 0
+        for each in map(Path.stat, _zarr_headers(path) if headers_only else _files_under(path)):
+            size, changed = size + each.st_size, max(changed, each.st_mtime_ns)
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror}). Check the path.") from error
-    return status.st_size, status.st_mtime_ns
+    return size, changed
+
+
+def _zarr_headers(store: Path) -> Iterator[Path]:
+    for folder in (store, *store.iterdir()):
+        yield from filter(Path.exists, (folder, *(folder / name for name in ZARR_HEADERS)))
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    return (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)

@@ -30,7 +30,7 @@ class Hdf4(Container):
             time.attrs["units"] = f"minutes since {day_text(day)} 00:30:00"
 
     def read(self, name: str, box: Box | None = None) -> np.ndarray:
-        box = box or tuple(slice(0, size) for size in self.variables[name].shape)
+        box = box or self.whole(name)
         with self._file() as file:
             dataset = file.select(name)
             try:

@@ -11,9 +11,9 @@ import netCDF4
 import numpy as np
 
 from ...errors import DamagedFile
-from .base import LIBRARY_LOCK, Container, Variable, reading
+from .base import LIBRARY_LOCK, Container, Variable, reading, shortened
 from .chunks import Box, RawChunks, open_hdf5
-from .content import identity, is_gzip, read_bytes
+from .content import Unpacker, identity
 
 _SMALL = 10_000  # values; smaller arrays, such as coordinates, are read with the header
 
@@ -30,31 +30,33 @@ def mapped_file(path: Path) -> mmap.mmap:
 class NetCdf(Container):
     """Deflated chunks take the fast path; any other storage is left to the library."""
 
-    def __init__(self, path: Path, kind: str, fast: bool) -> None:
-        self.path, self.name, self._gzip = path, str(path), is_gzip(path)
-        self._fast = fast and kind == "hdf5" and not self._gzip
-        with self._dataset(
-            mapped_file(path) if kind == "hdf5" and not self._gzip else None
-        ) as dataset:
-            self.attrs = dataset.__dict__
-            self.variables = {name: _describe(v) for name, v in dataset.variables.items()}
-            if kind == "classic" and not self._gzip:
-                _check_classic_size(path, dataset)
+    def __init__(self, path: Path, kind: str, fast: bool, unpack: Unpacker | None = None) -> None:
+        self.path, self.name, self._unpack = path, str(path), unpack
+        self._fast = fast and kind == "hdf5" and not unpack
+        with self._dataset(mapped_file(path) if kind == "hdf5" and not unpack else None) as dataset:
+            groups = list(_groups_in_use(dataset))
+            self.attrs = {key: value for g in groups[::-1] for key, value in g.__dict__.items()}
+            stored = {_path(each): each for group in groups for each in group.variables.values()}
+            dims = shortened(_path(dim) for group in groups for dim in group.dimensions.values())
+            self._paths = {name: path for path, name in shortened(stored).items()}
+            self.variables = {n: _describe(n, stored[p], dims) for n, p in self._paths.items()}
+            if kind == "classic":
+                _check_classic_size(path, len(unpack()) if unpack else identity(path)[0], dataset)
             self._small = {
-                name: np.asarray(variable[...])
-                for name, variable in dataset.variables.items()
-                if variable.ndim < 3 and math.prod(variable.shape) < _SMALL
+                name: np.asarray(stored[self._paths[name]][...])
+                for name, variable in self.variables.items()
+                if len(variable.shape) < 3 and math.prod(variable.shape) < _SMALL
             }
 
     def read(self, name: str, box: Box | None = None) -> np.ndarray:
-        box = box or tuple(slice(0, size) for size in self.variables[name].shape)
+        box = box or self.whole(name)
         if name in self._small:
             return np.array(self._small[name][box])
         with self._raw_chunks(name) as chunks:
             if chunks:
                 return chunks.read(box)
         with self._dataset() as dataset:
-            return np.asarray(dataset[name][box])
+            return np.asarray(dataset[self._paths[name]][box])
 
     def sample(self, name: str, index: tuple[np.ndarray, ...]) -> np.ndarray:
         with self._raw_chunks(name) as chunks:
@@ -68,14 +70,14 @@ class NetCdf(Container):
             yield None
             return
         with reading(self.path), open_hdf5(self.path) as file:
-            dataset = file.get(name)
+            dataset = file.get(self._paths[name])
             # An unlimited dimension can be longer than what one variable has stored.
             usable = dataset is not None and dataset.shape == self.variables[name].shape
             yield RawChunks(dataset) if usable and RawChunks.supports(dataset) else None
 
     @contextmanager
     def _dataset(self, mapped: mmap.mmap | None = None) -> Iterator[netCDF4.Dataset]:
-        memory = read_bytes(self.path) if self._gzip else mapped
+        memory = self._unpack() if self._unpack else mapped
         with (
             LIBRARY_LOCK,
             reading(self.path, AttributeError, UnicodeError),
@@ -85,13 +87,30 @@ class NetCdf(Container):
             yield dataset
 
 
-def _describe(variable: Any) -> Variable:
-    chunks = variable.chunking()
+def _groups_in_use(group: netCDF4.Dataset) -> Iterator[netCDF4.Dataset]:
+    """The root, and the groups under it unless it has fields of its own."""
+    yield group
+    if group.parent is not None or all(each.ndim < 3 for each in group.variables.values()):
+        for child in group.groups.values():
+            yield from _groups_in_use(child)
+
+
+def _path(member: Any) -> str:
+    return f"{member.group().path}/{member.name}".lstrip("/")
+
+
+def _describe(name: str, variable: Any, short: dict[str, str]) -> Variable:
+    chunks, attrs = variable.chunking(), variable.__dict__
+    dims = tuple(short[_path(dim)] for dim in variable.get_dims())
+    # Plain HDF5 has no dimensions, and NASA's precipitation files list them in an attribute.
+    listed = tuple(str(attrs.get("DimensionNames", "")).split(","))
+    if "DimensionNames" in attrs and len(listed) == len(dims) and "phony_dim" in "".join(dims):
+        dims = listed
     tiles = tuple(chunks) if isinstance(chunks, list) else None
-    return Variable(variable.name, variable.dimensions, variable.shape, variable.__dict__, tiles)
+    return Variable(name, dims, variable.shape, attrs, tiles)
 
 
-def _check_classic_size(path: Path, dataset: netCDF4.Dataset) -> None:
+def _check_classic_size(path: Path, size: int, dataset: netCDF4.Dataset) -> None:
     """The library reads zeros past the end of a classic file, which would pass for dry hours."""
 
     def padded(size: int) -> int:
@@ -108,5 +127,5 @@ def _check_classic_size(path: Path, dataset: netCDF4.Dataset) -> None:
     for name, variable in dataset.variables.items():
         least += 20 + padded(len(name)) + 4 * variable.ndim + attribute_bytes(variable)
         least += math.prod(variable.shape) * variable.dtype.itemsize
-    if (size := identity(path)[0]) < least:
+    if size < least:
         raise DamagedFile(path, f"is cut off: it has {size} bytes, and its header claims {least}")

@@ -61,7 +61,8 @@ def words(heading: str) -> list[str]:
 
 def read_table(path: Path, roles: Callable[[list[str]], Mapping[str, int]]) -> Table | None:
     """``roles`` finds the wanted columns in a row; the header is the row where it finds most."""
-    kind_of(path)  # refuses web pages, workbooks and empty files
+    if kind_of(path) == "zip":  # it also refuses web pages and empty files
+        raise FileError(path, "is a ZIP archive or a workbook. Unpack it, or save it as CSV.")
     text = read_text(path)
     top = text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
     candidates = [

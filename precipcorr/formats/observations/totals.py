@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ...core.grids import Grid, Points
-from ...errors import DamagedFile
+from ...errors import DamagedFile, FileError
 from ..containers.content import SELF_DESCRIBING, kind_of, read_bytes
 from ..containers.opening import Source
 
@@ -40,7 +40,9 @@ def binary_content(source: Source, what: str) -> bytes:
     """The bytes of a file that should be bare numbers."""
     assert isinstance(source, Path)
     if kind_of(source) in SELF_DESCRIBING:
-        raise DamagedFile(source, f"is NetCDF or HDF under the name of {what}")
+        raise FileError(
+            source, f"is NetCDF, GRIB or an archive under the name of {what}. Rename it."
+        )
     return read_bytes(source)
 
 

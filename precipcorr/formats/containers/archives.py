@@ -1,0 +1,87 @@
+"""Files inside files: gzip, and the ZIP archives that the Climate Data Store delivers."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import FileError, OtherData
+from .base import Container, reading, shortened
+from .chunks import Box
+from .content import check_unpacked, read_bytes, signed_kind
+
+_MOST_MEMBERS = 64  # the CDS has one for each kind of step
+
+
+@lru_cache(maxsize=2)
+def unpacked(path: Path, _version: tuple[int, int], member: str | None) -> bytes:
+    """The content of a gzip file, or of one member of a ZIP archive."""
+    if member is None:
+        return read_bytes(path)
+    with _opened(path) as archive, archive.open(member) as stream:
+        size = archive.getinfo(member).file_size
+        check_unpacked(path, size)
+        return stream.read(size)  # no more, whatever the stream would give
+
+
+def member_kinds(path: Path) -> dict[str, str]:
+    """The members that are containers, with the kind of each."""
+    kinds = {}
+    with _opened(path) as archive:
+        names = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
+        if len(names) > _MOST_MEMBERS:
+            raise FileError(path, f"is a ZIP archive of {len(names):,} files. Unpack it.")
+        for name in names:
+            with archive.open(name) as stream:
+                if kind := signed_kind(stream.read(8)):
+                    kinds[name] = kind
+        check_unpacked(path, sum(archive.getinfo(name).file_size for name in kinds))
+    if not kinds:
+        raise OtherData(
+            path,
+            "is a ZIP archive or a workbook with no NetCDF, GRIB or GeoTIFF in it. Unpack it, or "
+            "save it as CSV.",
+        )
+    return kinds
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    with reading(path, zipfile.BadZipFile, zlib.error, EOFError), zipfile.ZipFile(path) as archive:
+        usual = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED  # others cannot be unpacked within a limit
+        if any(each.flag_bits & 1 or each.compress_type not in usual for each in archive.filelist):
+            raise FileError(path, "is a ZIP archive with a password or a rare method. Unpack it.")
+        yield archive
+
+
+class Archive(Container):
+    """The members' variables side by side, each with the coordinates of its own member."""
+
+    def __init__(self, path: Path, members: dict[str, Container]) -> None:
+        self.name = str(path)
+        self.attrs = {key: value for each in members.values() for key, value in each.attrs.items()}
+        stored = {
+            f"{prefix}/{variable.name}": (prefix, variable)
+            for prefix, member in members.items()
+            for variable in member.variables.values()
+        }
+        dims = shortened({f"{prefix}/{dim}" for prefix, v in stored.values() for dim in v.dims})
+        self.variables, self._homes = {}, {}
+        for full, name in shortened(stored).items():
+            prefix, variable = stored[full]
+            if name == full and len(variable.dims) > 1 and variable.shape[-1] != 2:
+                raise FileError(
+                    path, f"is a ZIP archive with {variable.name} in several files. Unpack it."
+                )
+            own = tuple(dims[f"{prefix}/{dim}"] for dim in variable.dims)
+            self.variables[name] = replace(variable, name=name, dims=own)
+            self._homes[name] = members[prefix], variable.name
+
+    def read(self, name: str, box: Box | None = None) -> np.ndarray:
+        member, own = self._homes[name]
+        return member.read(own, box)

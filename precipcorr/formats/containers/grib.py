@@ -1,0 +1,215 @@
+"""GRIB 1 and 2, through ecCodes. The messages of each parameter become one array by time."""
+
+import io
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from ...errors import DamagedFile, OtherData, require
+from .base import LIBRARY_LOCK, Container, Variable, reading, shortened
+from .chunks import Box
+from .content import Unpacker
+
+_MISSING = 1e20
+_MINUTES = {"units": "minutes since 1970-01-01"}
+_GRID_KEYS = (
+    "Nj",
+    "Ni",
+    "latitudeOfFirstGridPointInDegrees",
+    "latitudeOfLastGridPointInDegrees",
+    "longitudeOfFirstGridPointInDegrees",
+    "longitudeOfLastGridPointInDegrees",
+    "iScansNegatively",
+    "jPointsAreConsecutive",
+)
+_GRID_NAMES = {
+    "rotated_ll": "rotated",
+    "regular_gg": "Gaussian",
+    "reduced_gg": "reduced Gaussian",
+    "sh": "spectral",
+}
+_GRIB1_PRECIPITATION = 61  # in WMO's table, and in the local ones of NCEP and NLDAS
+
+
+class _Message(NamedTuple):
+    """Times are minutes since 1970."""
+
+    end: int
+    start: int
+    run: int
+    offset: int
+    size: int
+
+
+class _Parameter(NamedTuple):
+    attrs: dict[str, Any]
+    grid: tuple[float, ...]  # by _GRID_KEYS
+    messages: list[_Message]
+
+
+class Grib(Container):
+    def __init__(self, path: Path, unpack: Unpacker | None = None) -> None:
+        self.path, self.name, self._unpack = path, str(path), unpack
+        self.attrs, self.variables = {}, {}
+        self._parameters: dict[str, _Parameter] = {}
+        self._times: dict[str, np.ndarray] = {}
+        found = self._index()
+        for key, name in shortened(found).items():
+            self._add(name, found[key])
+
+    def read(self, name: str, box: Box | None = None) -> np.ndarray:
+        box = box or self.whole(name)
+        if name in self._times:
+            return self._times[name][box].copy()
+        if name not in self._parameters:
+            owner, _, axis = name.rpartition("/")
+            return _centres(self._parameters[owner].grid, axis)[box]
+        _, grid, messages = self._parameters[name]
+        result = np.empty([part.stop - part.start for part in box], np.float32)
+        with self._library() as eccodes, self._stream() as stream:
+            for field, message in zip(result, messages[box[0]], strict=True):
+                stream.seek(message.offset)
+                handle = eccodes.codes_new_from_message(stream.read(message.size))
+                try:
+                    if eccodes.codes_get_size(handle, "values") != grid[0] * grid[1]:
+                        raise DamagedFile(self.path, "has a message that does not fill its grid")
+                    eccodes.codes_set(handle, "missingValue", _MISSING)
+                    values = eccodes.codes_get_values(handle)
+                finally:
+                    eccodes.codes_release(handle)
+                shape = self.variables[name].shape[1:]
+                field[...] = values.reshape(shape, order="F" if grid[-1] else "C")[box[1:]]
+        return result
+
+    def _index(self) -> dict[str, _Parameter]:
+        found: dict[str, _Parameter] = {}
+        other_grids = set()
+        with self._library() as eccodes, self._stream(on_disk=True) as stream:
+            while handle := eccodes.codes_grib_new_from_file(stream):
+                try:
+                    keys = _Keys(eccodes, handle)
+                    kind = keys["gridType"]
+                    if kind == "regular_ll" and not keys["alternativeRowScanning"]:
+                        self._note(keys, found)
+                    else:
+                        other_grids.add(_GRID_NAMES.get(kind, f"projected or irregular ({kind})"))
+                finally:
+                    eccodes.codes_release(handle)
+        if not found and not other_grids:
+            raise DamagedFile(self.path, "starts like GRIB, but holds no whole message")
+        if not found:
+            raise OtherData(
+                self.path,
+                f"is GRIB on a {min(other_grids)} grid, and only regular latitude-longitude grids "
+                "are read. Regrid it, as with cdo remapcon.",
+            )
+        return found
+
+    def _note(self, keys: "_Keys", found: dict[str, _Parameter]) -> None:
+        name, units = keys["cfVarName"] or "unknown", keys["units"]
+        ecmwf = keys["centre"] == "ecmf"
+        if not ecmwf and keys["indicatorOfParameter"] == _GRIB1_PRECIPITATION:
+            name, units = "tp", "kg m-2"
+        # What tells apart two series of one parameter becomes its group.
+        key = f"{keys['stepType']}-level{keys['level']}-member{keys['number'] or 0}/{name}"
+        grid = tuple(keys[each] for each in _GRID_KEYS)
+        if key not in found:
+            attrs = {"units": units, "long_name": keys["name"], "GRIB_stepType": keys["stepType"]}
+            attrs |= {
+                f"GRIB_{axis}DirectionIncrementInDegrees": keys[
+                    f"{axis}DirectionIncrementInDegrees"
+                ]
+                for axis in "ij"
+            }
+            if ecmwf:
+                attrs["GRIB_paramId"], self.attrs["GRIB_stream"] = keys["paramId"], keys["stream"]
+            self.attrs["GRIB_edition"] = keys["edition"]
+            found[key] = _Parameter(attrs, grid, [])
+        if found[key].grid == grid:
+            found[key].messages.append(keys.message())
+        elif name != "unknown":
+            raise OtherData(self.path, f"holds {name} on two grids. Split it, as with grib_copy.")
+
+    def _add(self, name: str, parameter: _Parameter) -> None:
+        # GFS gives each time twice: since the last sixth hour, which is kept, and since its start.
+        latest = {(each.end, each.run): each for each in sorted(parameter.messages)}
+        messages = list(latest.values())
+        self._parameters[name] = parameter._replace(messages=messages)
+        dims = time, lat, lon = f"{name}/time", f"{name}/lat", f"{name}/lon"
+        shape = len(messages), int(parameter.grid[0]), int(parameter.grid[1])
+        self.variables[name] = Variable(name, dims, shape, parameter.attrs)
+        self.variables[lat] = Variable(lat, (lat,), shape[1:2], {})
+        self.variables[lon] = Variable(lon, (lon,), shape[2:], {})
+        ends, starts, runs = np.array(messages)[:, :3].T
+        for key, values, about in (
+            (time, ends, {}),
+            (f"{time}_bnds", np.stack([starts, ends], axis=1), {}),
+            (f"{name}/run", runs, {"standard_name": "forecast_reference_time"}),
+        ):
+            self._times[key] = values
+            self.variables[key] = Variable(
+                key, (time, "nv")[: values.ndim], values.shape, _MINUTES | about
+            )
+
+    @contextmanager
+    def _library(self) -> Iterator[Any]:
+        eccodes = require("eccodes", "grib", f"{self.path} is GRIB, and reading it")
+        with LIBRARY_LOCK, reading(self.path, eccodes.CodesInternalError, ValueError):
+            yield eccodes
+
+    @contextmanager
+    def _stream(self, on_disk: bool = False) -> Iterator[IO[bytes]]:
+        if not self._unpack:
+            with self.path.open("rb") as stream:
+                yield stream
+        elif on_disk:  # ecCodes finds messages only in a real file
+            with tempfile.TemporaryFile() as copy:
+                copy.write(self._unpack())
+                copy.seek(0)
+                yield copy
+        else:
+            yield io.BytesIO(self._unpack())
+
+
+class _Keys:
+    """The keys of one message; None for those that it lacks."""
+
+    def __init__(self, eccodes: Any, handle: int) -> None:
+        self._eccodes, self._handle = eccodes, handle
+
+    def __getitem__(self, key: str) -> Any:
+        try:
+            return self._eccodes.codes_get(self._handle, key)
+        except self._eccodes.KeyValueNotFoundError:
+            return None
+
+    def message(self) -> _Message:
+        run, end = (
+            self._minute("dataDate", "dataTime"),
+            self._minute("validityDate", "validityTime"),
+        )
+        first, last = (
+            self._eccodes.codes_get_long(self._handle, k) for k in ("startStep", "endStep")
+        )
+        # The two steps share a unit, whatever it is, and the last leads to the time of validity.
+        start = run + (end - run) * first // last if last else end
+        return _Message(end, start, run, int(self["offset"]), self["totalLength"])
+
+    def _minute(self, date: str, time: str) -> int:
+        when = datetime.strptime(f"{self[date]:08d}{self[time]:04d}", "%Y%m%d%H%M")
+        return (when - datetime(1970, 1, 1)) // timedelta(minutes=1)
+
+
+def _centres(grid: tuple[float, ...], axis: str) -> np.ndarray:
+    rows, columns, first_lat, last_lat, first_lon, last_lon, westward, _ = grid
+    if axis == "lat":
+        return np.linspace(first_lat, last_lat, int(rows))
+    sense = -1 if westward else 1
+    width = sense * (last_lon - first_lon)
+    lon = first_lon + sense * np.linspace(0, width + 360 * (width < 0), int(columns))
+    return lon - 360 * (lon.max() > 360)
