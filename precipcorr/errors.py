@@ -35,6 +35,14 @@ class OtherData(FileError):
     """A sound file holds something else: other variables, monthly means, a forecast."""
 
 
+class LongSteps(OtherData):
+    """A file has steps of a day or more, where the hours are wanted."""
+
+
+class UnknownVariable(OtherData):
+    """A file holds nothing that is known as precipitation."""
+
+
 class GapError(InputError):
     """The inputs do not cover the days that were asked for."""
 

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
@@ -35,6 +35,8 @@ OneOrMore = BeforeValidator(_listed)
 Paths = Annotated[tuple[str, ...], OneOrMore]
 BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", "cf"]
 ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
+Stamp = Literal["start", "middle", "end"]
+Accumulation = Literal["none", "daily", "run"]
 LayoutName = Literal["cf", "geosldas", "geosldas-daily", "agcm", "zarr"]
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
     ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error"), "V"
@@ -58,14 +60,19 @@ class Model(BaseModel):
 class Settings(Model):
     """How one product is made. On the command line ``dry_threshold`` is ``--dry-threshold``."""
 
-    background: Paths = option((), "Hourly model files: a file, folder or glob.", "Input", "PATH")
-    obs: Paths = option((), "Daily or pentad grids, or a table of gauges.", "Input", "PATH")
+    background: Paths = option(
+        (), "Model files, in steps of minutes or hours: a file, folder or glob.", "Input", "PATH"
+    )
+    obs: Paths = option((), "Grids, by hour to month, or a table of gauges.", "Input", "PATH")
     eod: int | str | None = option(
         None,
         "End of the observation day in hours after 00 UTC of its date (0 to 48), or a map of it. "
         "Default: CPCU's EOD file, the time bounds, or 24.",
         "Input",
         "FILE|HOUR",
+    )
+    bbox: Annotated[tuple[float, float, float, float] | None, BeforeValidator(_separated)] = option(
+        None, "Read and write only this part of the background, in degrees.", "Input", "W,S,E,N"
     )
     rescale: str | None = option(None, "Factors from rescale-cmap to apply.", "Input", "FILE")
     on_gap: Annotated[Literal["error", "keep-background"], AnyCase] = option(
@@ -132,14 +139,25 @@ class Settings(Model):
         (), "Background fields to correct. Default: all precipitation.", "Detection", "NAME,..."
     )
     background_units: str | None = option(None, "Units of the background.", "Detection", "UNITS")
-    time_stamp: Annotated[Literal["start", "middle", "end"] | None, AnyCase] = option(
-        None, "Where in its hour a background value is stamped.", "Detection"
+    time_stamp: Annotated[Stamp | None, AnyCase] = option(
+        None, "Where in its step a background value is stamped.", "Detection"
+    )
+    accumulation: Annotated[Accumulation | None, AnyCase] = option(
+        None,
+        "Whether the background is a running total since 00 UTC or a run's start.",
+        "Detection",
     )
     obs_format: Annotated[ObsFormat | None, AnyCase] = option(
         None, "The observation product, if not detected.", "Detection"
     )
     obs_variable: str | None = option(None, "The observed variable or column.", "Detection", "NAME")
     obs_units: str | None = option(None, "Units of the observations.", "Detection", "UNITS")
+    obs_time_stamp: Annotated[Stamp | None, AnyCase] = option(
+        None, "As --time-stamp, for gridded observations.", "Detection"
+    )
+    obs_accumulation: Annotated[Accumulation | None, AnyCase] = option(
+        None, "As --accumulation, for gridded observations.", "Detection"
+    )
 
     layout: Annotated[LayoutName, AnyCase] = option("cf", "How the output is stored.", "Output")
     diagnostics: bool = option(False, "Also write factor, added amount and flag.", "Output")
@@ -174,6 +192,19 @@ class Settings(Model):
         if not (hour.is_integer() and 0 <= hour <= 48):
             raise ValueError("the end of day is a whole hour from 0 to 48; 24 is the UTC day")
         return int(hour)
+
+    @field_validator("bbox", mode="wrap")
+    @classmethod
+    def _box(cls, value: Any, parse: Callable[[Any], Any]) -> Any:
+        try:
+            box = parse(value)
+        except ValidationError:
+            box = ()
+        if box is not None and not (
+            box and -90 <= box[1] <= box[3] <= 90 and max(abs(box[0]), abs(box[2])) <= 360
+        ):
+            raise ValueError("give west, south, east and north in degrees, such as -10,35,30,60")
+        return box
 
     @field_validator("taper")
     @classmethod

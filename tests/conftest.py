@@ -63,5 +63,12 @@ def real():
     return folder.absolute()
 
 
+@pytest.fixture(scope="session")
+def cases(real):
+    if not (folder := real.parent / "cases").is_dir():
+        pytest.skip("the real cases are absent; put them beside PRECIPCORR_TEST_DATA")
+    return folder
+
+
 def needs(program):
     return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")

@@ -1,6 +1,7 @@
 """Input files built from their specifications, with none of precipcorr's code."""
 
 import gzip
+import os
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -250,3 +251,63 @@ def millimetres(field, first, hours=24):
     part = field.sel(time=slice(start, start + timedelta(hours=hours)))
     assert part.sizes["time"] == hours
     return part.astype(float).sum("time", skipna=False).values * 3600
+
+
+def showers(steps, grid=REGION, seed=0):
+    """Random mm that are dry half the time, in sixteenths so that their sums are exact."""
+    random = np.random.default_rng(seed)
+    shape = steps, len(grid[0]), len(grid[1])
+    return np.round(random.gamma(1, 24, shape)) / 16 * (random.random(shape) < 0.5)
+
+
+def stamped(values, first, step="h", name="pr", units="mm", grid=REGION, **attrs):
+    """A dataset with these stamps and no bounds. ``first`` may be all of them."""
+    values = np.asarray(values, float)
+    values = values.reshape(-1, 1, 1) if values.ndim < 2 else values
+    many = not isinstance(first, str)
+    times = pd.to_datetime(first) if many else pd.date_range(first, periods=len(values), freq=step)
+    return _labelled(values, times, grid, units).assign_attrs(attrs).to_dataset(name=name)
+
+
+def bounded(dataset, starts, ends):
+    dataset["time_bnds"] = ("time", "nv"), np.stack([starts, ends], axis=1)
+    dataset.time.attrs["bounds"] = "time_bnds"
+    dataset.time.encoding["units"] = "minutes since 2000-01-01"
+    return dataset
+
+
+def since_midnight(hours):
+    """Running totals as ERA5-Land has them, from hours that begin at 00 UTC."""
+    return hours.reshape(-1, 24, *hours.shape[1:]).cumsum(axis=1).reshape(hours.shape)
+
+
+def one_file_a_step(dataset, folder, pattern="{:%Y%m%d%H%M}.nc"):
+    Path(folder).mkdir(exist_ok=True)
+    for step, time in enumerate(dataset.indexes["time"]):
+        dataset.isel(time=[step]).to_netcdf(Path(folder, pattern.format(time)))
+    return folder
+
+
+def assert_hours(field, expected, first="2020-07-01", atol=1e-6):
+    """That a field in kg m-2 s-1 has just these hours of mm, from a time on."""
+    start = pd.Timestamp(first) + pd.Timedelta(minutes=30)
+    assert list(field.indexes["time"]) == list(
+        pd.date_range(start, periods=len(expected), freq="h")
+    )
+    np.testing.assert_allclose(field * 3600, np.broadcast_to(expected, field.shape), 1e-5, atol)
+
+
+def plain_inputs():
+    """Backgrounds and observations whose bytes and times are the same on every machine."""
+    rain = np.arange(120 * 30).reshape(120, 5, 6) * 7 % 11 / 8
+    files = {
+        "era5.nc": stamped(rain / 1000, "2021-01-01 01:00", name="tp", units="m"),
+        "model.nc": stamped(rain, "2021-01-01 00:30", units="mm/h"),
+        "days.nc": stamped(rain[:5] + 1, "2021-01-01", "D"),
+        "pentads.nc": stamped(rain[:2] + 1, "2021-01-01", "5D", units="mm/day"),
+        "chirps.20210103.nc": stamped(rain[:1], "2021-01-03"),
+    }
+    for name, dataset in files.items():
+        time = {"units": "minutes since 2021-01-01", "dtype": "i4", "calendar": "standard"}
+        dataset.to_netcdf(name, format="NETCDF3_CLASSIC", encoding={"time": time})
+        os.utime(name, (1e9, 1e9))

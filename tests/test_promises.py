@@ -10,7 +10,20 @@ import click
 import numpy as np
 import pytest
 from conftest import ROOT
-from makers import MM_H, cmap, daily, dates, globe, hourly, merra2, millimetres
+from makers import (
+    MM_H,
+    cmap,
+    daily,
+    dates,
+    globe,
+    hourly,
+    merra2,
+    millimetres,
+    plain_inputs,
+    showers,
+    since_midnight,
+    stamped,
+)
 from precipcorr_api.app import create_app
 from serving import finished, serve
 
@@ -34,18 +47,20 @@ DETECTION = "background-format collection variables background-units time-stamp 
 DETECTION += "obs-variable obs-units stations date-order"
 METHOD = "background obs eod dry-threshold max-factor taper mask weighting constraint ensemble "
 METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc no-qc"
+DETECTION += " accumulation obs-time-stamp obs-accumulation"
+METHOD += " bbox"
+CORRECT = f"out start end workers scheduler method rescale on-gap regridder {METHOD} {DETECTION} "
+CORRECT += "layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io"
 OPTIONS = {
     "demo": "out",
-    "correct": f"out start end workers scheduler method rescale on-gap regridder {METHOD} "
-    f"{DETECTION} layout diagnostics no-diagnostics ldas-name ldas-merra2 stream "
-    "fast-io no-fast-io",
+    "correct": CORRECT,
     "run": "config start end workers scheduler on-gap",
     "recipes": "",
     "rescale-cmap": "cmap gpcp out years series",
     "fetch": "config start end",
     "nightly": "config today dry-run",
     "serve": "config demo host port no-token",
-    "inspect": DETECTION,
+    "inspect": CORRECT,
     "verify": "start end background obs eod",
     "plot": "date point out background obs eod",
     "score": f"methods method folds withheld out start end {METHOD} {DETECTION}",
@@ -136,3 +151,29 @@ def test_a_day_of_a_later_version_is_refused_and_kept(stored):
     record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 2'))
     with pytest.raises(precipcorr.InputError, match="format version 2"):
         precipcorr.open_product(stored / "store/zarr")
+
+
+@pytest.mark.parametrize(
+    "background, obs, fingerprint",
+    [
+        ("era5.nc", "days.nc", "fe537ddb6c537104d9f33d039815f975"),
+        ("model.nc", "pentads.nc", "efd957332629a5d3efe1fd5be4c20fe8"),
+        ("model.nc", "chirps.20210103.nc", "6c1091d3445b4264a4170ff2f9d6cd39"),
+    ],
+)
+def test_days_that_release_1_0_read_rightly_stay_up_to_date(cli, background, obs, fingerprint):
+    """The fingerprints are those that it gave 3 January."""
+    plain_inputs()
+    cli("correct", background=background, obs=obs, out="out")
+    assert find_store(Path("out")).provenance(18630).fingerprint == fingerprint
+
+
+def test_days_that_it_misread_do_not(cli):
+    """It took running totals as hours, as --accumulation none does."""
+    stamped(since_midnight(showers(24)), "2020-07-01 01:00").to_netcdf("model.nc")
+    daily(1).to_netcdf("obs.nc")
+    inputs = []
+    for options in ({"accumulation": "none"}, {}):
+        cli("correct", background="model.nc", obs="obs.nc", time_stamp="end", out="out", **options)
+        inputs.append(find_store(Path("out")).provenance(18444).inputs)
+    assert inputs[0] != inputs[1]

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import console
-from .options import PATH, Command, period_options, settings_from, settings_options, worker_options
+from .options import (
+    ALL_GROUPS,
+    PATH,
+    Command,
+    period_options,
+    settings_from,
+    settings_options,
+    worker_options,
+)
 
 if TYPE_CHECKING:
     from ..pipeline.product import Product
@@ -17,9 +25,7 @@ if TYPE_CHECKING:
 @click.option("--out", type=PATH, required=True, metavar="DIR", help="The folder to write to.")
 @period_options
 @worker_options
-@settings_options(
-    "Input", "Method", "Method V", "Gauges", "Detection", "Output", required=("background", "obs")
-)
+@settings_options(*ALL_GROUPS, required=("background", "obs"))
 def correct(
     out: Path,
     start: int | None,

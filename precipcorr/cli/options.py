@@ -13,6 +13,7 @@ from ..settings import Settings, choices, validated
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
+ALL_GROUPS = "Input", "Method", "Method V", "Gauges", "Detection", "Output"
 _REPEATED = ("background", "obs", "ensemble")
 
 
@@ -45,13 +46,14 @@ class Command(click.Command):
                 formatter.write_dl(records)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        if not any(isinstance(param, click.Argument) for param in self.params):
-            repeatable = {name for param in self.params if param.multiple for name in param.opts}
-            spelled: list[str] = []
-            for word in args:
-                if len(spelled) > 1 and spelled[-2] in repeatable and not word.startswith("-"):
-                    spelled.append(spelled[-2])
-                spelled.append(word)
+        repeatable = {name for param in self.params if param.multiple for name in param.opts}
+        spelled: list[str] = []
+        for word in args:
+            if len(spelled) > 1 and spelled[-2] in repeatable and not word.startswith("-"):
+                spelled.append(spelled[-2])
+            spelled.append(word)
+        # Where an argument is required, a word after the option's own is that argument.
+        if not any(isinstance(each, click.Argument) and each.required for each in self.params):
             args = spelled
         return super().parse_args(ctx, args)
 

@@ -34,7 +34,17 @@ from .options import PATH, Command, period_options, settings_from, settings_opti
     "Method V",
     "Gauges",
     "Detection",
-    only=["background", "obs", "eod", "dry_threshold", "max_factor", "taper", "mask", "weighting"],
+    only=[
+        "background",
+        "obs",
+        "eod",
+        "bbox",
+        "dry_threshold",
+        "max_factor",
+        "taper",
+        "mask",
+        "weighting",
+    ],
     required=["background", "obs"],
 )
 def score(

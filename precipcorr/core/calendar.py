@@ -3,9 +3,12 @@
 An hour's number is that of its start, so day ``d`` has the hours ``24 * d`` to ``24 * d + 23``.
 """
 
+from bisect import bisect
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from datetime import date, timedelta
 
+HOUR, DAY = 60, 1440  # in minutes, by which the steps of a file are timed
 PENTADS_A_YEAR = 73
 _EPOCH = date(1970, 1, 1)
 
@@ -74,6 +77,21 @@ def hour_text(hour: int) -> str:
     return f"{day_text(hour // 24)} {hour % 24:02d}h"
 
 
+def minute_text(minute: int) -> str:
+    return f"{day_text(minute // DAY)} {minute % DAY // HOUR:02d}:{minute % HOUR:02d}"
+
+
+def length_text(minutes: float) -> str:
+    """Name a length of time.
+
+    >>> length_text(30), length_text(60), length_text(180), length_text(10080)
+    ('30 minutes', '1 hour', '3 hours', '168 hours')
+    """
+    if minutes < HOUR:
+        return f"{minutes:g} minutes"
+    return f"{minutes / HOUR:g} hour{'s' * int(minutes > HOUR)}"
+
+
 def pentad_text(pentad: int) -> str:
     return f"pentad {pentad % PENTADS_A_YEAR + 1} ({day_text(_pentad_start(pentad))})"
 
@@ -87,3 +105,70 @@ def listed(numbers: Iterable[int], text: Callable[[int], str] = day_text, most: 
     runs = stretches(numbers)
     names = [text(run[0]) + (f" to {text(run[-1])}" if len(run) > 1 else "") for run in runs[:most]]
     return ", ".join(names) + (f" and {len(runs) - most} more" if len(runs) > most else "")
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A division of time into windows of whole days. A window's number is its label."""
+
+    unit: str = "day"
+
+    def label(self, day: int) -> int:
+        return day
+
+    def days(self, label: int) -> range:
+        return range(label, label + 1)
+
+    def text(self, label: int) -> str:
+        return day_text(label)
+
+    def __str__(self) -> str:
+        return f"{self.unit}s"
+
+
+class _Pentads(Calendar):
+    def label(self, day: int) -> int:
+        return pentad_of(day)
+
+    def days(self, label: int) -> range:
+        return pentad_days(label)
+
+    def text(self, label: int) -> str:
+        return pentad_text(label)
+
+
+@dataclass(frozen=True)
+class _PartsOfMonths(Calendar):
+    """The last window of each month takes the days that are left.
+
+    >>> [len(DEKADS.days(DEKADS.label(day))) for day in (0, 30, 58)]
+    [10, 11, 8]
+    """
+
+    firsts: tuple[int, ...] = (1,)
+
+    def label(self, day: int) -> int:
+        when = date_of(day)
+        month = 12 * when.year + when.month - 1
+        return month * len(self.firsts) + bisect(self.firsts, when.day) - 1
+
+    def days(self, label: int) -> range:
+        return range(self._start(label), self._start(label + 1))
+
+    def text(self, label: int) -> str:
+        first = day_text(self._start(label))
+        return first[:7] if len(self.firsts) == 1 else f"the {self.unit} from {first}"
+
+    def _start(self, label: int) -> int:
+        month, part = divmod(int(label), len(self.firsts))
+        return day_of(date(month // 12, month % 12 + 1, self.firsts[part]))
+
+    def __str__(self) -> str:
+        return "pentads (CHIRPS's 72 a year)" if self.unit == "pentad" else f"{self.unit}s"
+
+
+DAYS = Calendar()
+PENTADS = _Pentads("pentad")  # of CMAP and GPCP
+CHIRPS_PENTADS = _PartsOfMonths("pentad", (1, 6, 11, 16, 21, 26))
+DEKADS = _PartsOfMonths("dekad", (1, 11, 21))
+MONTHS = _PartsOfMonths("month")

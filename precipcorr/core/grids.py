@@ -1,15 +1,28 @@
 """Regular latitude-longitude grids, and sets of points."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-
 EARTH_RADIUS = 6371.0  # km
 EDGE_NUDGE = 1e-7  # degrees: sends a point that lies on an edge north or east
-_FLOAT32_NOISE = 5e-5  # degrees: what single precision does to a longitude near 360
-_ROUND_DENOMINATORS = [q for q in range(1, 1025) if (2**10 * 3**2 * 5**3) % q == 0]
+
+
+class Bounds(NamedTuple):
+    """A box in degrees. It runs eastward from ``west``, across the dateline if need be."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @property
+    def width(self) -> float:
+        return self.east - self.west if self.east >= self.west else (self.east - self.west) % 360
+
+    def __str__(self) -> str:
+        return ",".join(f"{side:g}" for side in self)
 
 
 @dataclass(frozen=True)
@@ -65,6 +78,11 @@ class Grid:
         """The area of one cell in each row, in km2."""
         heights = np.diff(np.sin(np.radians(self.lat_edges)))
         return heights * np.radians(self.lon.step) * EARTH_RADIUS**2
+
+    def bounds(self, margin: float = 0.0) -> Bounds:
+        """The outer edges, moved outward by some degrees."""
+        lat, lon = self.lat_edges, self.lon.edges
+        return Bounds(lon[0] - margin, lat[0] - margin, lon[-1] + margin, lat[-1] + margin)
 
     def points(self) -> "Points":
         """All cell centres, row by row."""
@@ -122,77 +140,3 @@ class Points:
             f"{len(self.lat)} gauges (latitude {self.lat.min():g} to {self.lat.max():g}, "
             f"longitude {self.lon.min():g} to {self.lon.max():g})"
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Orientation:
-    """A grid, and which stored row and column is each of its own."""
-
-    grid: Grid
-    rows: np.ndarray
-    columns: np.ndarray
-
-    def arrange(self, stored: np.ndarray) -> np.ndarray:
-        """Put the last two axes of a stored array in the grid's order."""
-        for axis, order in ((-2, self.rows), (-1, self.columns)):
-            if not np.array_equal(order, np.arange(stored.shape[axis])):
-                stored = stored.take(order, axis)
-        return stored
-
-
-def orient(
-    lat: np.ndarray, lon: np.ndarray, steps: tuple[float | None, float | None] = (None, None)
-) -> Orientation:
-    """Recognise a grid from centres in any order and convention.
-
-    ``steps`` is needed only for an axis of one cell.
-
-    >>> found = orient(np.array([1.0, 0.0]), np.array([-179.0, 178.0, 179.0, -180.0]))
-    >>> found.grid.lon.centres.tolist(), found.columns.tolist()
-    ([178.0, 179.0, 180.0, 181.0], [1, 2, 3, 0])
-    """
-    lat, lon = np.asarray(lat, float), np.asarray(lon, float)
-    if not (lat.size and lon.size and np.all(np.abs(lat) <= 90.001) and np.all(np.abs(lon) < 721)):
-        raise InputError("the coordinates are not latitudes and longitudes in degrees")
-    rows, columns = np.argsort(lat), np.argsort(lon)
-    if abs(np.ptp(lon) - 360) < 1e-3:  # the first column, repeated at the end
-        columns = columns[:-1]
-    east = lon[columns]
-    gaps = np.diff(east)
-    if gaps.size and gaps.max() > 1.5 * (east[0] + 360 - east[-1]):  # a region across the seam
-        start = int(gaps.argmax()) + 1
-        columns = np.roll(columns, -start)
-        east = np.concatenate([east[start:], east[:start] + 360])
-        east = east - 360 if east[0] >= 180 else east
-    across = _regular_axis(east, "longitude", steps[1])
-    if abs(across.size * across.step - 360) < 0.01 * across.step:
-        across = Axis(across.first, 360 / across.size, across.size)
-    if across.size * across.step > 360.001:
-        raise InputError("the longitudes go round more than once; cut them to 360 degrees")
-    return Orientation(Grid(_regular_axis(lat[rows], "latitude", steps[0]), across), rows, columns)
-
-
-def _regular_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
-    """Fit an axis, and take rounding noise out of its origin and step."""
-    index = np.arange(centres.size)
-    if centres.size > 1:
-        step = float(centres[-1] - centres[0]) / (centres.size - 1)
-    elif step is None:
-        raise InputError(f"one {name} without bounds gives no cell size; take a wider subset")
-    noise = float(np.abs(centres - centres[0] - step * index).max())
-    if step <= 0 or noise > 0.03 * step:
-        raise InputError(
-            f"the {name}s are not evenly spaced; regrid to a regular grid, as with cdo remapcon"
-        )
-    noise = max(noise, _FLOAT32_NOISE)
-    step = _round_number(step, 2 * noise / max(centres.size - 1, 1))
-    return Axis(_round_number(float(np.mean(centres - step * index)), noise), step, centres.size)
-
-
-def _round_number(value: float, tolerance: float) -> float:
-    """The simplest fraction within the tolerance, such as 2/3 or 5/16, or else the value."""
-    for denominator in _ROUND_DENOMINATORS:
-        fraction = round(value * denominator) / denominator
-        if abs(fraction - value) <= tolerance:
-            return fraction
-    return value

@@ -1,7 +1,7 @@
 """The hours that each observation covers (Reichle and Liu 2014, 3.1.1, step i).
 
-A window has a label: the number of its day or pentad. In any one cell a UTC day touches two
-windows at most, an *early* one before that cell's ``split`` hour and a *late* one from it on.
+A window has a label: the number of its day, pentad or month. In any one cell a UTC day touches
+two windows at most, an *early* one before that cell's ``split`` hour and a *late* one from it on.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .calendar import pentad_days, pentad_of
+from .calendar import Calendar
 
 EDGE_HOURS = 3  # the hours at each end of a window that a shift in time would exchange
 
@@ -143,27 +143,28 @@ class Days(Windows):
         return _edge_signs((hour + 24 - self.split) % 24, 24)
 
 
-class Pentads(Windows):
-    """73 windows a year, each from 00 UTC."""
+class Periods(Windows):
+    """Windows of several days, each from 00 UTC: pentads, dekads or months."""
 
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.split = np.zeros(shape, np.uint8)
+    def __init__(self, calendar: Calendar, shape: tuple[int, int]) -> None:
+        self._calendar, self.split = calendar, np.zeros(shape, np.uint8)
 
     def labels(self, day: int) -> range:
-        return range(pentad_of(day), pentad_of(day) + 1)
+        label = self._calendar.label(day)
+        return range(label, label + 1)
 
     def hours(self, label: int) -> range:
-        days = pentad_days(label)
+        days = self._calendar.days(label)
         return range(24 * days.start, 24 * days.stop)
 
     def hours_around(self, day: int) -> range:
-        return self.hours(pentad_of(day))
+        return self.hours(self._calendar.label(day))
 
     def choices(self, day: int, late: bool) -> list[Choice]:
-        return [Choice(pentad_of(day), self.split == 0)]
+        return [Choice(self._calendar.label(day), self.split == 0)]
 
     def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
-        days = pentad_days(label)
+        days = self._calendar.days(label)
         return sum((sums(day).late for day in days), np.zeros(self.split.shape)) / len(days)
 
     def edge_signs(self, day: int, hour: int) -> np.ndarray:

@@ -11,7 +11,9 @@ import xarray as xr
 from dask.delayed import delayed
 
 from ..core.calendar import day_text, stretches
+from ..formats.catalog import Catalog
 from ..formats.cf.axes import find_axes
+from ..formats.observations.gridded import Gridded
 from ..output.variables import DIAGNOSTICS
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
@@ -31,6 +33,8 @@ class Feed:
 
     @classmethod
     def of(cls, data: xr.Dataset | xr.DataArray, variable: str, name: str) -> "Feed":
+        if isinstance(data, xr.DataArray) and data.name:  # the name may tell the product
+            data = data.assign_attrs(original_name=str(data.name))
         dataset = as_dataset(data, variable)
         return cls(dataset, Labelled(dataset, name))
 
@@ -41,26 +45,29 @@ class Feed:
             return {}, "", 0
         axes = find_axes(self.container, self.container.variables[names[0]])
         dim = axes.variable.dims[axes.positions["time"]] if "time" in axes.positions else ""
-        first = min(steps, default=0)
-        part = self.dataset[names].isel(
-            {dim: slice(first, max(steps, default=0) + 1)} if dim else {}
-        )
+        first, last = (pick(steps, default=0) // axes.size("lead") for pick in (min, max))
+        part = self.dataset[names].isel({dim: slice(first, last + 1)} if dim else {})
         return {name: part[name].data for name in names}, dim, first
 
     def _steps_read(self, inputs: Inputs) -> tuple[list[str], list[int]]:
-        """The variables and time steps of this dataset that the inputs' catalogues list."""
-        names, steps = set(), set()
-        for series in inputs.series():
-            for entry in (each for each in series.files.entries if each.source is self.container):
-                for name in series.reader.names:
-                    _, axes, hours = series.reader.open(self.container, name)
-                    names.add(axes.variable.name)
-                    steps.update(np.flatnonzero(np.isin(hours, entry.steps)).tolist())
+        """The variables and stored steps of this dataset that the inputs' catalogues list."""
+        names, steps = set[str](), set[int]()
+        for series in filter(lambda each: self._is_in(each.files), inputs.series()):
+            for stored in (name for parts in series.names.values() for name in parts):
+                for opened, spans, _, which in series.shares(series.files.steps(), stored):
+                    names.add(opened.axes.variable.name)
+                    steps.update(spans.stored[which].tolist(), spans.before[which].tolist())
         observations = inputs.layers[0].observations
-        for entry in (e for e in observations.files.entries if e.source is self.container):
-            names.add(observations.header.variable)
-            steps.update(np.flatnonzero(np.isin(observations.header.labels, entry.steps)).tolist())
-        return sorted(names), sorted(steps)
+        if observations.readers and self._is_in(observations.files):
+            reader = observations.readers(self.container)
+            assert isinstance(reader, Gridded)
+            parts, index = reader.locate(self.container, observations.files.steps())
+            names.update(parts)
+            steps.update(index)
+        return sorted(names), sorted(step for step in steps if step >= 0)
+
+    def _is_in(self, catalog: Catalog) -> bool:
+        return any(entry.source is self.container for entry in catalog.entries)
 
 
 def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any]:

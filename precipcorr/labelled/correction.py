@@ -1,5 +1,6 @@
 """``precipcorr.correct``: the engine of the command line, on xarray objects."""
 
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from ..core.calendar import hours_of
 from ..errors import InputError
 from ..formats.backgrounds.geos import field_name
 from ..formats.backgrounds.recognition import background_from
-from ..formats.cf.axes import role_of
+from ..formats.cf.coordinates import role_of
 from ..formats.containers.opening import Source
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
@@ -30,6 +31,7 @@ from .building import hourly_dataset, with_status
 from .container import Labelled, as_dataset, as_gauges
 from .opening import PathLike, When, as_list, to_day
 
+log = logging.getLogger(__name__)
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _NOT_IN_PYTHON = ("background", "obs", "layout", "ldas_name", "ldas_merra2", "stream")
 
@@ -51,10 +53,10 @@ def correct(
     Parameters
     ----------
     background
-        Hourly precipitation with units: a Dataset with GEOS or ERA5 names, or a DataArray of the
-        total. The result is of the same kind.
+        Precipitation with units, in steps of minutes or hours: a Dataset with known names, or a
+        DataArray of the total. The result is of the same kind.
     observations
-        Daily or pentad totals with units, on a grid or at gauges; a table of gauges; or a path.
+        Totals with units, on a grid or at gauges; a table of gauges; or a path.
     method
         A, B or V, followed by any of the options M, T and X.
     eod
@@ -86,6 +88,8 @@ def correct(
     planner.refuse_gaps(plans, settings.on_gap)
     plans = [plan for plan in plans if plan.leg is not None]
 
+    for label, treatment in inputs.treatments():
+        log.info("%s: %s.", label, treatment)
     days = [plan.day for plan in plans]
     fields = compute(inputs, days, feeds)
     hours = [hour for day in days for hour in hours_of(day)]

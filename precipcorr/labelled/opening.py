@@ -12,13 +12,14 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from ..core.calendar import day_of, hours_of, listed, within
+from ..core.calendar import DAYS, day_of, hours_of, listed, within
 from ..core.end_of_day import EndOfDay
 from ..core.grids import Grid
 from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
 from ..formats.backgrounds.background import Background
 from ..formats.backgrounds.recognition import background_from
+from ..formats.cf.series import too_short
 from ..formats.finding import find_files
 from ..formats.observations.observed import Observations
 from ..formats.observations.recognition import observations_from
@@ -37,7 +38,7 @@ _TITLES = {"cpcu": "CPC Global Precipitation", "cmap": "CMAP", "gpcp": "GPCP"}
 def open_background(
     path: PathLike | Iterable[PathLike], *, start: When = None, end: When = None, **options: Any
 ) -> xr.Dataset:
-    """Open hourly model precipitation: a file, a folder, a glob, or a list of them.
+    """Open model precipitation as hours: a file, a folder, a glob, or a list of them.
 
     The fields have GEOS names and are float32 ``(time, lat, lon)`` in kg m-2 s-1, stamped HH:30,
     with latitude rising. TLML comes too, if it is there and option M would need it. ``options``
@@ -55,7 +56,9 @@ def open_background(
     for hour in sorted(hour for hour in catalog.steps() if within(hour // 24, first, last)):
         days.setdefault(hour // 24, []).append(hour)
     if not days:
-        raise GapError(f"The background holds only {listed(h // 24 for h in catalog.steps())}.")
+        held = listed(hour // 24 for hour in catalog.steps())
+        held = f"only {held}" if held else too_short(background.rain, "hour")
+        raise GapError(f"The background holds {held}.")
     names = [*background.fields.stored]
     if temperature := background.temperature:
         needed = [hour for day in days for hour in background.temperature_hours(day)]
@@ -67,20 +70,25 @@ def open_background(
         for name in names
     }
     hours = [hour for each in days.values() for hour in each]
+    if treatment := background.rain.timing.treatment("hour"):
+        log.info("The background has %s.", treatment)
     return hourly_dataset(fields, hours, grid, {"product": background.product})
 
 
 def open_observations(
     path: PathLike | Iterable[PathLike], *, start: When = None, end: When = None, **options: Any
 ) -> xr.DataArray:
-    """Open daily or pentad observations, as means in mm/day with NaN where there are none.
+    """Open observations by day, pentad, dekad or month, as means in mm/day; NaN is missing.
 
-    ``time`` is the date of a day, or the first day of a pentad. Daily data have a coordinate
-    ``eod``, which `correct` uses. Grids are ``(time, lat, lon)`` and gauges ``(time, station)``.
+    ``time`` is the first day of each window. Daily data have a coordinate ``eod``, which `correct`
+    uses. Grids are ``(time, lat, lon)`` and gauges ``(time, station)``.
     ``options`` are those of ``precipcorr correct``, such as ``eod`` or ``obs_units``.
     """
     settings, first, last = validated(Settings, options), to_day(start), to_day(end)
-    settings = settings.changed(qc=bool(settings.qc))  # `correct` does it, and only once
+    settings = settings.changed(
+        qc=bool(settings.qc),  # `correct` does it, and only once
+        obs_accumulation=settings.obs_accumulation or settings.accumulation,
+    )
     observations = observations_from(find_files(as_list(path)), settings, near=first)
 
     def wanted() -> list[int]:
@@ -89,9 +97,9 @@ def open_observations(
 
     observations.confirm(wanted())
     if not (labels := wanted()):
-        raise GapError(
-            f"The observations hold only {listed(observations.files.steps(), observations.text)}."
-        )
+        held, series = listed(observations.files.steps(), observations.text), observations.series
+        held = too_short(series, "day") if series and not held else f"only {held}"
+        raise GapError(f"The observations hold {held}.")
     header, where = observations.header, observations.where
     values = lazy_stack(
         partial(_read_window, observations), dict.fromkeys(labels, 1), where.shape, float
@@ -105,11 +113,13 @@ def open_observations(
         dims, values = ("station",), values.compute(scheduler="synchronous")
         coordinates["station"] = list(observations.gauges.stations)
         coordinates |= {"lat": (dims, where.lat), "lon": (dims, where.lon)}
-    if not header.pentads and (hours := _eod(observations)) is not None:
+    if header.calendar == DAYS and (hours := _eod(observations)) is not None:
         about = {"long_name": "end of the day, in hours after 00 UTC of its date"}
         coordinates["eod"] = (dims if np.ndim(hours) else (), hours, about)
     attrs = {
-        "long_name": f"{'pentad' if header.pentads else 'daily'} mean precipitation",
+        "long_name": "daily mean precipitation"
+        if header.calendar == DAYS
+        else f"mean precipitation by {header.calendar}",
         "units": "mm/day",
         "dataset": _TITLES.get(header.product, header.product),
     }
@@ -173,10 +183,8 @@ def _eod(observations: Observations) -> np.ndarray | int | None:
 
 def _read_hours(background: Background, name: str, day: int) -> np.ndarray:
     with HDF5_LOCK:
-        values = (
-            background.kelvin_maps(day) if name == "TLML" else background.rain.read(day, name)[0]
-        )
-    held = [background.rain.files.get(hour) is not None for hour in hours_of(day)]
+        values = background.kelvin_maps(day) if name == "TLML" else background.read(day, name)[0]
+    held = [hour in background.rain.files for hour in hours_of(day)]
     return values if all(held) else values[held]
 
 

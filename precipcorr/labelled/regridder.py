@@ -7,10 +7,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core.end_of_day import EndOfDay
-from ..core.grids import Orientation, orient
+from ..core.orientation import Orientation, orient
 from ..core.regridding import remap
 from ..errors import InputError
-from ..formats.cf.axes import find_axes, role_of
+from ..formats.cf.axes import find_axes
+from ..formats.cf.coordinates import role_of
 from ..formats.containers.base import Variable
 from ..settings import Settings, validated
 from .container import Labelled, as_dataset
@@ -127,5 +128,5 @@ def _grid(grid: GridLike) -> tuple[Orientation, tuple[xr.Variable, xr.Variable]]
         )
     dims = found["lat"], found["lon"]
     stand_in = Variable("grid", dims, tuple(dataset.sizes[dim] for dim in dims), {})
-    orientation = find_axes(container, stand_in, timed=False).orientation
+    orientation = find_axes(container, stand_in).orientation
     return orientation, (dataset[dims[0]].variable, dataset[dims[1]].variable)

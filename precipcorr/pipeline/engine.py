@@ -17,6 +17,7 @@ from .summary import Tally
 # A day's total is decoded for the windows around it and kept for its own turn. Past this many
 # bytes, as with pentads of three fields at 0.25 degrees, it is decoded twice instead.
 _MOST_KEPT = 750 * 2**20
+_HORIZON = 6  # days ahead; the rest of a month is summed and forgotten until its turn
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Engine:
         self._kept: dict[int, dict[str, tuple[np.ndarray, int]]] = {}
         self._sums: dict[int, list[DaySums]] = {}
         self._corrections: dict[tuple[int, int], Correction] = {}
+        self._today = min(days, default=None)
         self._tally = Tally()
         self._findings: dict[int, list[Finding]] = {}
 
@@ -44,7 +46,7 @@ class Engine:
         self._tally.add_day(day, correction, self._day_sums(0, day))
         kept, fields = self._kept.pop(day, {}), {}
         for name in background.fields.written:
-            fields[name], negatives = kept.get(name) or background.rain.read(day, name)
+            fields[name], negatives = kept.get(name) or background.read(day, name)
             self._tally.negatives += negatives
         correction.apply(fields, partial(background.kelvin, day))
         if settings.diagnostics:
@@ -108,11 +110,14 @@ class Engine:
         """A day's sums: for each layer's windows, and after those for method V's ensemble."""
         if day not in self._sums:
             background = self._inputs.background
-            read = {name: background.rain.read(day, name) for name in background.fields.total}
+            read = {name: background.read(day, name) for name in background.fields.total}
             parts = [values for values, _ in read.values()]
-            self._sums[day] = [layer.windows.sums(*parts) for layer in self._inputs.layers]
+            sums = [layer.windows.sums(*parts) for layer in self._inputs.layers]
             if self._inputs.settings.uses("V"):
-                self._sums[day] += self._ensemble_sums(day, parts)
+                sums += self._ensemble_sums(day, parts)
+            if self._today is not None and abs(day - self._today) > _HORIZON:
+                return sums[number]
+            self._sums[day] = sums
             room = _MOST_KEPT // (len(parts) * parts[0].nbytes)
             if day in self._ahead and len(self._kept) < room:
                 self._kept[day] = read
@@ -121,12 +126,13 @@ class Engine:
     def _ensemble_sums(self, day: int, parts: list[np.ndarray]) -> list[DaySums]:
         windows = self._inputs.layers[0].windows
         return [
-            windows.sums(*(member.rain.read(day, name)[0] for name in member.fields.total))
+            windows.sums(*(member.read(day, name)[0] for name in member.fields.total))
             for member in self._inputs.members
         ] or [windows.tilt(day, *parts)]
 
     def forget_before(self, day: int) -> None:
         """Drop what no day from this one on needs."""
+        self._today = day
         self._ahead = {other for other in self._ahead if other >= day}
         self._kept = {key: value for key, value in self._kept.items() if key >= day}
         self._sums = {key: value for key, value in self._sums.items() if key >= day - 1}

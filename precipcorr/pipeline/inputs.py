@@ -8,9 +8,9 @@ from ..core.calendar import days_of, hour_text, hours_of, listed
 from ..core.grids import Grid
 from ..errors import FileError, InputError, NothingThere
 from ..formats.backgrounds.background import Background
-from ..formats.backgrounds.hourly import Series
 from ..formats.backgrounds.recognition import background_from
 from ..formats.catalog import Catalog, Skipped
+from ..formats.cf.series import Series
 from ..formats.containers.content import is_zarr
 from ..formats.containers.opening import Source
 from ..formats.finding import expand, find_files
@@ -108,7 +108,7 @@ class Inputs:
     def is_observed(self, day: int) -> bool:
         """Whether any window of a day has its observation."""
         return any(
-            layer.observations.files.get(label) is not None
+            label in layer.observations.files
             for layer in self.layers
             for label in layer.windows.labels(day)
         )
@@ -165,13 +165,21 @@ class Inputs:
         return Inputs(self.background.restricted(hours), tuple(layers), members)
 
     def series(self) -> list[Series]:
-        """All hourly inputs."""
-        own = self.background.rain, self.background.temperature
+        """All inputs in steps shorter than a day."""
+        own = [self.background.rain, self.background.temperature]
+        own += [layer.observations.series for layer in self.layers]
         return [each for each in own if each] + [member.rain for member in self.members]
 
     def catalogs(self) -> list[Catalog]:
         totals = [layer.observations.files for layer in self.layers]
-        return [series.files for series in self.series()] + totals
+        return list(dict.fromkeys([series.files for series in self.series()] + totals))
+
+    def treatments(self) -> list[tuple[str, str]]:
+        """For the summary: the inputs that were not used in the steps that they came in."""
+        found = [("Background", self.background.rain.timing.treatment("hour"))]
+        for series in (layer.observations.series for layer in self.layers):
+            found.append(("Observations", series.timing.treatment("day") if series else None))
+        return [(label, text) for label, text in found if text]
 
 
 def _layer(settings: Settings, grid: Grid, near: int | None, skipped: Skipped | None) -> Layer:

@@ -12,13 +12,14 @@ import numpy as np
 
 from ..core import methods
 from ..core.africa import africa
+from ..core.calendar import DAYS
 from ..core.end_of_day import EndOfDay
 from ..core.gauges import Interpolation, grid_gauges, half_degree_cover
 from ..core.grids import Grid
 from ..core.methods import Correction
 from ..core.regridding import remap
 from ..core.weights import Remap
-from ..core.windows import Days, Pentads, Windows
+from ..core.windows import Days, Periods, Windows
 from ..errors import InputError
 from ..formats.catalog import Catalog, Skipped
 from ..formats.containers.opening import Source
@@ -30,6 +31,7 @@ from ..formats.observations.totals import Header
 from ..settings import PATH_SETTINGS, Settings
 
 log = logging.getLogger(__name__)
+_QC_REACH = 3.0  # degrees
 _UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format"}
 
 
@@ -53,15 +55,23 @@ class Layer:
         mask: Source | None = None,
     ) -> "Layer":
         """Open the observations. ``eod`` and ``mask`` stand in for the files in the settings."""
-        observations = observations_from(sources, settings, near, skipped)
-        if not observations.header.pentads:
+        around = settings
+        if settings.bbox:  # no more of the observations is needed, but for neighbours to check with
+            around = settings.model_copy(
+                update={"bbox": grid.bounds(_QC_REACH * bool(settings.qc))}
+            )
+        observations = observations_from(sources, around, near, skipped)
+        calendar = observations.header.calendar
+        if calendar == DAYS:
             end = observations.end_of_day(eod)
             hours = end.on(grid) if isinstance(end, EndOfDay) else np.full(grid.shape, end)
             windows: Windows = Days(hours)
         elif settings.eod in (None, 24):
-            windows = Pentads(grid.shape)
+            windows = Periods(calendar, grid.shape)
         else:
-            raise InputError("Pentads always run from 00 UTC, so --eod does not apply. Drop it.")
+            raise InputError(
+                f"{calendar.unit.title()}s run from 00 UTC, so --eod does not apply. Drop it."
+            )
         mask = mask or (Path(settings.mask) if settings.mask else None)
         excluded = read_mask(mask, grid) if mask else africa(grid) if settings.uses("X") else None
         layer = cls(settings, observations, grid, windows, excluded)

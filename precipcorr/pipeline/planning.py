@@ -10,6 +10,7 @@ from typing import Any
 from ..core.calendar import day_text, hour_text, listed
 from ..errors import GapError, InputError, NothingThere
 from ..formats.catalog import Catalog, Skipped
+from ..formats.cf.series import too_short
 from ..formats.containers.content import identity
 from ..output.provenance import Provenance
 from .inputs import Gaps, Inputs
@@ -211,11 +212,13 @@ class Planner:
             if isinstance(inputs, str):
                 held.add(f"There is a lack of {inputs}.")
                 continue
-            hours = listed(inputs.background.rain.files.steps(), hour_text)
+            rain = inputs.background.rain
+            hours = listed(rain.files.steps(), hour_text) or too_short(rain, "hour")
             held.add(f"The {inputs.background.product.upper()} background holds {hours}.")
             for observations in (layer.observations for layer in inputs.layers):
                 labels = listed(observations.files.steps(), observations.text)
-                held.add(f"The observations hold {labels or 'nothing'}.")
+                lack = too_short(observations.series, "day") if observations.series else "nothing"
+                held.add(f"The observations hold {labels or lack}.")
         return " ".join([*sorted(held), "A day needs every hour of each window that touches it."])
 
     def provenance(self, plan: Plan) -> Provenance:
@@ -224,6 +227,8 @@ class Planner:
         inputs, day = self.inputs(plan.leg), plan.day
         background, hours = inputs.background, inputs.hours_read(day)
         files: dict[str, Any] = {"background": self._files(background.rain.files, hours)}
+        if background.reading:
+            files["reading"] = background.reading
         if background.temperature:
             steps = background.temperature_hours(day)
             files["temperature"] = self._files(background.temperature.files, steps)
@@ -237,7 +242,7 @@ class Planner:
             )
             for layer in inputs.layers
             for label in layer.windows.labels(day)
-            if layer.observations.files.get(label) is not None
+            if label in layer.observations.files
         ]
         missing = Gaps(inputs.absent(hours))
         missing.add(plan.gaps)
@@ -254,5 +259,6 @@ class Planner:
         )
 
     def _files(self, catalog: Catalog, steps: range) -> list[tuple[str, int, int]]:
-        sources = dict.fromkeys(map(catalog.get, steps))
-        return [self._identity(source) for source in sources if isinstance(source, Path)]
+        return [
+            self._identity(source) for source in catalog.sources(steps) if isinstance(source, Path)
+        ]

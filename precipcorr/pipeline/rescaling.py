@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import PENTADS_A_YEAR, listed, pentad_text
+from ..core.calendar import PENTADS, PENTADS_A_YEAR, listed, pentad_text
 from ..core.climatology import rescale, rescaling_factors
 from ..core.grids import Grid
 from ..errors import GapError, InputError
@@ -51,7 +51,7 @@ def _read(observations: Observations, labels: Sequence[int]) -> list[np.ndarray]
 def _pentads(paths: Sequence[str], product: str, labels: range) -> Observations:
     settings = Settings().changed(obs_format=product)
     observations = observations_from(find_files(paths), settings)
-    if not observations.header.pentads or observations.header.product != product:
+    if observations.header.calendar != PENTADS or observations.header.product != product:
         raise InputError(
             f"{', '.join(paths)}: does not hold {product.upper()} pentads. Check --{product}."
         )

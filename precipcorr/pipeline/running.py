@@ -82,6 +82,8 @@ def publish(
                 _share_out(_runs(planner, due, available.size), available, watch, summary)
         finally:
             watch.clean_up()
+    legs = sorted({plan.leg for plan in due if plan.leg is not None})
+    summary.treatments = [*dict.fromkeys(t for n in legs for t in planner.inputs(n).treatments())]
     summary.made.sort()
     summary.up_to_date = sorted({p.day for p in plans} - {*summary.made, *summary.impossible})
     summary.unlike = _unlike_neighbours(store, plans)

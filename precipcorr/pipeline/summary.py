@@ -125,6 +125,7 @@ class Summary:
     provisional: dict[int, tuple[str, ...]] = field(default_factory=dict)  # with what they lack
     impossible: list[int] = field(default_factory=list)
     unlike: list[int] = field(default_factory=list)  # neighbours made with other settings
+    treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
     tally: Tally = field(default_factory=Tally)
 
     def rows(self) -> list[tuple[str, str]]:
@@ -137,6 +138,7 @@ class Summary:
         ):
             if days:
                 rows.append((label, _count(days)))
+        rows += self.treatments
         tally = self.tally
         if not tally.area:
             return rows

@@ -11,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from ..atomic import replacing
-from ..core.calendar import day_text, days_of, pentad_of
+from ..core.calendar import day_text, days_of
 from ..core.grids import Grid, Points
 from ..core.windows import Days
 from ..errors import InputError
@@ -57,7 +57,7 @@ def plot(
             f"{day_text(day)} is not as the last run here would make it. Make it again."
         )
     layer = stretch.inputs.layers[0]
-    label = pentad_of(day) if layer.observations.header.pentads else day
+    label = layer.observations.header.calendar.label(day)
     days = days_of(layer.windows.hours(label))
     grid, observed = layer.grid, layer.observations.read(label)
     background = stretch.engine.window_mean(0, label)
@@ -156,7 +156,7 @@ def _hours(axes: Axes, stretch: Stretch, around: range, cell: tuple[int, int], l
     days = [day for day in around if day in stretch.days]
     background, layer = stretch.inputs.background, stretch.inputs.layers[0]
     before = [
-        sum(background.rain.read(day, name)[0][:, *cell] for name in background.fields.total)
+        sum(background.read(day, name)[0][:, *cell] for name in background.fields.total)
         for day in days
     ]
     after = [stretch.hours(day)[:, *cell] for day in days]
@@ -170,8 +170,9 @@ def _hours(axes: Axes, stretch: Stretch, around: range, cell: tuple[int, int], l
     lat, lon = layer.grid.lat.centres[cell[0]], (layer.grid.lon.centres[cell[1]] + 180) % 360 - 180
     title = f"Hours at {_degrees(lat, 'SN')}, {_degrees(lon, 'WE')} (UTC)"
     axes.set(ylabel="mm/h", title=title, xlim=edges[[0, -1]], ylim=(0, None))
-    axes.xaxis.set_major_locator(dates.DayLocator())
-    axes.xaxis.set_minor_locator(dates.HourLocator(byhour=(6, 12, 18)))
+    daily = len(days) < 10
+    axes.xaxis.set_major_locator(dates.DayLocator(None if daily else range(1, 30, 5)))
+    axes.xaxis.set_minor_locator(dates.HourLocator(byhour=(6, 12, 18) if daily else (0,)))
     axes.xaxis.set_major_formatter(dates.DateFormatter("%d %b"))
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

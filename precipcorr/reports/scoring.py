@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import days_of, listed, within
+from ..core.calendar import DAYS, days_of, listed, within
 from ..errors import GapError, InputError
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
@@ -117,9 +117,9 @@ def _splits(
 ) -> tuple[Gauges, list[tuple[np.ndarray, Gauges | None]]]:
     """The truth, and for each split the gauges to test on and those to learn from."""
     given = layer.observations.gauges
-    if layer.observations.header.pentads:
+    if (calendar := layer.observations.header.calendar) != DAYS:
         raise InputError(
-            "Scores compare days, and these observations are pentads. Give daily ones."
+            f"Scores compare days, and these observations are {calendar}. Give daily ones."
         )
     if withheld:
         options = (

@@ -7,7 +7,8 @@ from conftest import needs
 from makers import centred, globe
 
 from precipcorr import InputError, Regridder
-from precipcorr.core.grids import Grid, orient
+from precipcorr.core.grids import Grid
+from precipcorr.core.orientation import orient
 from precipcorr.core.regridding import ExchangeGrid
 
 GEOS = {"MERRA": globe(361, 540), "FP-IT": globe(361, 576), "FP": globe(721, 1152)}

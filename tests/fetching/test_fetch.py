@@ -179,9 +179,9 @@ def test_a_source_that_cannot_be_fetched_is_named(cli):
 
 
 def test_bad_old_files_hold_back_no_new_ones(server, fetch):
-    paths = [TODAY.replace("0901", f"09{day:02d}") for day in range(1, 13)]
+    paths = [TODAY.replace("0901", f"09{day:02d}") for day in range(1, 21)]
     server.files = EOD | dict.fromkeys(paths[:-1], b"cut") | {paths[-1]: cpcu_bytes(1)}
-    outcome = fetch("cpcu", end="2020-09-12", more="retries = 0", check=False)
+    outcome = fetch("cpcu", end="2020-09-20", more="retries = 0", check=False)
     assert outcome.status == 1 and "not tried" in outcome.out and len(held()) == 2
 
 

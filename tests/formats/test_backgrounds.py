@@ -181,13 +181,6 @@ def test_packed_era5_with_two_versions_is_unpacked_and_the_output_is_not_packed(
         np.testing.assert_allclose(file["PRECTOT"][:], 2 * MM_H, rtol=1e-6)
 
 
-def test_era5_lands_running_totals_are_refused():
-    land = era5(np.arange(1, 25).reshape(24, 1, 1) / 1000)
-    land.assign_coords(latitude=np.arange(5) / 10, longitude=np.arange(6) / 10).to_netcdf("land.nc")
-    with pytest.raises(InputError, match="running totals"):
-        open_background("land.nc").load()
-
-
 @pytest.mark.parametrize(
     "units, value",
     [

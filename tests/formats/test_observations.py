@@ -241,12 +241,11 @@ def test_time_bounds_give_the_window(start, stamp):
         (lambda: write_bytes("cmap_mon_v1101_04.txt", cmap_text(2004, [1])), "monthly"),
         (lambda: write_bytes("cmap.2013", pentad_bytes(1)[:-4]), "cut off"),
         (lambda: write_bytes("cmap.bin", pentad_bytes(1)), "no year"),
-        (lambda: spaced("MS"), "monthly"),
-        (lambda: spaced("3h"), "steps of 3 hours"),
+        (lambda: spaced("3h"), "no whole day: the steps of 3 hours"),
         (lambda: spaced("7D"), "steps of 168 hours"),
     ],
 )
-def test_what_is_not_days_or_pentads_is_refused(make, seems):
+def test_what_makes_no_whole_window_is_refused(make, seems):
     with pytest.raises(InputError, match=seems):
         open_observations(make())
 

@@ -26,7 +26,7 @@ from makers import (
 )
 from processes import PRECIPCORR, dask_cluster, descendants, gone, started, until
 
-from precipcorr.formats.backgrounds.hourly import Series
+from precipcorr.formats.backgrounds.background import Background
 from precipcorr.pipeline.planning import Planner
 from precipcorr.pipeline.product import Product
 from precipcorr.pipeline.running import publish
@@ -74,8 +74,10 @@ def test_a_yearly_file_that_grows_redoes_no_old_day(cli):
 def test_each_day_of_background_is_decoded_once(cli, monkeypatch):
     merra2("model", WEEK)
     cpcu("obs", WEEK, eod=np.where(np.arange(720) < 43, 12, 30))
-    reads, read = [], Series.read
-    monkeypatch.setattr(Series, "read", lambda self, *key: reads.append(key) or read(self, *key))
+    reads, read = [], Background.read
+    monkeypatch.setattr(
+        Background, "read", lambda self, *key: reads.append(key) or read(self, *key)
+    )
     cli("correct", **FILES, method="AM")
     assert len(reads) == len(set(reads)) >= 3 * 5 + 2
 

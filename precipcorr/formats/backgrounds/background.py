@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ...core.calendar import hours_of
 from ...core.grids import Grid
 from ...core.hours import Cells
+from ..cf.series import Series
+from ..cf.steps.evidence import Evidence
 from .components import Fields
-from .hourly import Series
+from .hourly import read_kelvin, read_kelvin_maps, read_rain
 
 
 @dataclass(frozen=True)
@@ -19,11 +22,25 @@ class Background:
     product: str
     fields: Fields
     rain: Series
+    first: Evidence  # of one of its files
     temperature: Series | None = None
 
     @property
     def grid(self) -> Grid:
-        return self.rain.reader.grid
+        return self.rain.grid
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """For a day's provenance: how the values are read, unless they are plain hours."""
+        timing, total = self.rain.timing, self.fields.stored[self.fields.total[0]]
+        found: dict[str, Any] = {"parts": sorted(total)} if len(total) > 1 else {}
+        if timing.treatment("hour") or self.first.bounds_have_units:
+            found |= {"minutes": timing.step, "restart": timing.period}
+        return found
+
+    def read(self, day: int, name: str) -> tuple[np.ndarray, int]:
+        """A day of one field in kg m-2 s-1, NaN where absent, and the number of tiny negatives."""
+        return read_rain(self.rain, day, name)
 
     def restricted(self, hours: Sequence[int]) -> "Background":
         """The same, knowing only the files of these hours."""
@@ -35,21 +52,21 @@ class Background:
         if self.temperature is None:
             return range(0)
         hours = hours_of(day)
-        return range(hours.start, hours.stop + (self.temperature.reader.stamp == "instant"))
+        return range(hours.start, hours.stop + (self.temperature.timing.stamp == "instant"))
 
     def kelvin(self, day: int, cells: Cells) -> np.ndarray:
         """The hourly mean temperature at some hours of a day, rows and columns."""
         assert self.temperature is not None
         hours, rows, columns = 24 * day + cells[0], cells[1], cells[2]
-        if self.temperature.reader.stamp != "instant":
-            return self.temperature.kelvin((hours, rows, columns))
+        if self.temperature.timing.stamp != "instant":
+            return read_kelvin(self.temperature, (hours, rows, columns))
         both = np.concatenate([hours, hours + 1]), np.tile(rows, 2), np.tile(columns, 2)
-        return _midway(*self.temperature.kelvin(both).reshape(2, -1))
+        return _midway(*read_kelvin(self.temperature, both).reshape(2, -1))
 
     def kelvin_maps(self, day: int) -> np.ndarray:
         """The hourly mean temperature everywhere."""
         assert self.temperature is not None
-        maps = self.temperature.kelvin_maps(self.temperature_hours(day))
+        maps = read_kelvin_maps(self.temperature, self.temperature_hours(day))
         return maps if len(maps) == 24 else _midway(maps[:-1], maps[1:])
 
 

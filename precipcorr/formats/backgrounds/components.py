@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
-from ...errors import OtherData
-from ..cf.variables import precipitation_variable
+from ...errors import OtherData, UnknownVariable
+from ..cf.series import Names
+from ..cf.variables import total_parts
 from ..containers.base import Container
 from . import era5, geos
 
 
 @dataclass(frozen=True)
 class Fields:
-    stored: dict[str, str]  # our name: the name in the file
+    stored: Names
     written: tuple[str, ...]
     total: tuple[str, ...]  # the fields that add up to all precipitation
 
@@ -21,14 +22,10 @@ def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
         raise OtherData(
             container.name, "is corrected already. To correct it again, set --variables."
         )
-    found = {
-        ours: name
-        for name in container.variables
-        if (ours := _our_name(name)) and not name.upper().endswith("CORR")
-    }
-    chosen = {}
+    found = _known_fields(container)
+    chosen: Names = {}
     for name in asked:
-        variable = container.find(name, found.get(_our_name(name) or "", ""))
+        variable = container.find(name, *found.get(_our_name(name) or "", ()))
         if variable is None or (
             name.upper().endswith("CORR") and variable.name.upper() != name.upper()
         ):
@@ -37,9 +34,18 @@ def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
                 f"has no {name}; it holds {container.field_names()}. Check --variables, or give "
                 "the collection that has it.",
             )
-        chosen[_our_name(variable.name) or "PRECTOT"] = variable.name
-    if not found and not chosen and (variable := precipitation_variable(container)):
-        found = {"PRECTOT": variable.name}
+        ours = next((key for key, names in found.items() if names == (variable.name,)), None)
+        ours = _our_name(variable.name) or ours or "PRECTOT"
+        chosen[ours] = tuple(dict.fromkeys((*chosen.get(ours, ()), variable.name)))
+        if len(chosen[ours]) > 1 and any(map(_our_name, chosen[ours])):
+            raise OtherData(
+                container.name,
+                f"{' and '.join(chosen[ours])} are not parts of one total, but each the whole. "
+                "Keep one in --variables.",
+            )
+    parts = () if "PRECTOT" in found | chosen else total_parts(container)
+    if len(parts) > 1 or (parts and not found and not chosen):
+        found["PRECTOT"] = parts
     stored = found | chosen
     written = tuple(name for name in geos.FIELDS if name in (chosen or found))
     # A total that the user named comes before one that merely happens to be there.
@@ -47,11 +53,23 @@ def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
         for total in (("PRECTOT",), geos.TRIPLET):
             if names.keys() >= set(total):
                 return Fields({name: stored[name] for name in (*total, *written)}, written, total)
-    raise OtherData(container.name, _why_no_total(container, bool(stored)))
+    raise UnknownVariable(container.name, _why_no_total(container, bool(stored)))
+
+
+def _known_fields(container: Container) -> Names:
+    found: Names = {
+        ours: (name,)
+        for name in container.variables
+        if "/" not in name and (ours := _our_name(name)) and not name.upper().endswith("CORR")
+    }
+    if not found and total_parts(container) == ("total_precipitation",):
+        return {v: (k,) for k, v in era5.ARCO_FIELDS.items() if k in container.variables}
+    return found
 
 
 def _our_name(stored: str) -> str | None:
-    return geos.field_name(stored) or era5.FIELDS.get(stored.lower())
+    bare = stored.rpartition("/")[2]
+    return geos.field_name(bare) or era5.FIELDS.get(bare.lower())
 
 
 def _why_no_total(container: Container, has_parts: bool) -> str:
@@ -61,12 +79,14 @@ def _why_no_total(container: Container, has_parts: bool) -> str:
             "has only precipitation that is already corrected. Give the flx or int collection, "
             f"or ask for it with --variables {','.join(corrected)}."
         )
+    if alike := [name for name in container.variables if "/" in name and _our_name(name)]:
+        return f"holds several series of rain. Choose one, as with --variables {alike[0]}."
     problem = (
         "lacks PRECTOT, or all of PRECCU, PRECLS and PRECSNO,"
         if has_parts
-        else "holds no precipitation,"
+        else "holds no precipitation under a known name,"
     )
     return (
         f"{problem} only {container.field_names()}. Download it with the total precipitation, "
-        "or name that with --variables."
+        "or name that, or the parts that add up to it, with --variables."
     )

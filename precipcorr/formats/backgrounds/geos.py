@@ -62,6 +62,8 @@ def parse_name(name: str) -> Name | None:
         unusable = "a spin-up, an experiment or MERRA-Land"
     elif rate[4:] in ("m", "u", "_1mo") or match["rest"].startswith(("monthly", "diurnal")):
         unusable = "a monthly mean"
+    elif rate in ("tavg3", "tavg6", "tavg_3hr", "tavg_6hr"):
+        return None  # read as any other file with such steps
     elif rate not in ("tavg1", "inst1"):
         unusable = f"a {rate} collection"
     elif not hours:

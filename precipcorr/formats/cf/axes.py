@@ -1,98 +1,101 @@
-"""Where and when the values of a variable are: its grid and its time steps, by the CF rules."""
+"""Where the values of a variable are: its grid, and the order of its dimensions."""
 
+import logging
 import re
-from dataclasses import dataclass
-from datetime import datetime
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
-import cftime
 import numpy as np
 
-from ...core.grids import Grid, Orientation, orient
+from ...core.calendar import stretches
+from ...core.grids import Bounds, Grid
+from ...core.orientation import Orientation, orient
 from ...errors import FileError, InputError, OtherData
 from ..containers.base import Container, Variable
+from ..containers.geotiff import PROJECTION
+from .coordinates import find_coordinates, not_latitude_longitude
 
+log = logging.getLogger(__name__)
 MAX_CELLS = 100_000_000  # a global grid of 0.05 degrees has 26 million
 MAX_STEPS = 10_000_000  # a century of hours is under one million
-
-_NAMES = {
-    "lat": ("lat", "latitude", "ydim", "lats", "nlat"),
-    "lon": ("lon", "longitude", "xdim", "lons", "long", "nlon"),
-    "time": ("time", "valid_time", "t", "date", "day"),
+POINT_CELL = 0.25  # degrees, as in ERA5; for a lone cell whose file does not give its size
+_STRAIGHT = 1e-4  # degrees by which a map of latitudes may vary along a row
+_CELL_SIZES = {
+    "lat": ("grib_jdirectionincrementindegrees", "geospatial_lat_resolution", "latituderesolution"),
+    "lon": (
+        "grib_idirectionincrementindegrees",
+        "geospatial_lon_resolution",
+        "longituderesolution",
+    ),
 }
-_UNITS = {"lat": r"degrees?_?n(orth)?$", "lon": r"degrees?_?e(ast)?$", "time": r"\w+ since "}
 
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """How one variable is laid out. Times are hours since 1970."""
+    """How one variable is laid out. With a "lead" axis, its steps are counted run by run."""
 
     variable: Variable
     orientation: Orientation
-    positions: dict[str, int]  # of "time", "lat" and "lon" among the variable's dimensions
-    times: np.ndarray
-    bounds: np.ndarray | None
+    positions: dict[str, int]  # of "time", "lead", "lat" and "lon" among its dimensions
+    coordinates: dict[str, Variable]
 
     @property
     def grid(self) -> Grid:
         return self.orientation.grid
 
+    def size(self, role: str) -> int:
+        return self.variable.shape[self.positions[role]] if role in self.positions else 1
 
-def find_axes(container: Container, variable: Variable, timed: bool = True) -> Axes:
+    @property
+    def steps(self) -> int:
+        return self.size("time") * self.size("lead")
+
+    @cached_property
+    def patch(self) -> tuple[range, list[range], Orientation]:
+        """The stored rows and stretches of columns that hold the grid, and its order in them."""
+        rows, columns = self.orientation.rows, self.orientation.columns
+        stored, first = np.sort(columns), int(rows.min())
+        inner = Orientation(self.grid, rows - first, np.searchsorted(stored, columns))
+        return range(first, int(rows.max()) + 1), stretches(stored.tolist()), inner
+
+    def cut(self, box: Bounds, touching: bool = False) -> "Axes":
+        return replace(self, orientation=self.orientation.cut(box, touching))
+
+
+def find_axes(container: Container, variable: Variable) -> Axes:
     """Work out a variable's axes, or say why they cannot be used."""
-    coordinates: dict[str, Variable] = {}
-    positions: dict[str, int] = {}
-    for position, (dim, size) in enumerate(zip(variable.dims, variable.shape, strict=True)):
-        found = _coordinate(container, (dim,), [role for role in _NAMES if role not in positions])
-        if found:
-            positions[found[0]], coordinates[found[0]] = position, found[1]
-        elif size != 1 and dim != "expver":  # ERA5 keeps final and preliminary hours apart
-            raise OtherData(
-                container.name,
-                f"{variable.name} has the dimension {dim} ({size}), which is not time, latitude "
-                "or longitude. Only regular latitude-longitude grids are read: select one level "
-                "or member, or regrid with cdo remapcon.",
-            )
-    if "time" not in coordinates and (found := _coordinate(container, (), ["time"])):
-        coordinates["time"] = found[1]
-    for role in ("lat", "lon", "time")[: 2 + timed]:
-        if role not in coordinates:
-            raise OtherData(
-                container.name,
-                f"{variable.name} has no {role} dimension with a coordinate. Add one.",
-            )
-    _check_size(container, coordinates)
+    found = find_coordinates(container, variable)
+    for role, name in (("lat", "latitude"), ("lon", "longitude")):
+        if role not in found.variables:
+            raise OtherData(container.name, f"{variable.name} has no {name}. Add one as {role}.")
+    if PROJECTION in container.attrs:
+        text = "The rasters are projected (%s), and are averaged over latitude-longitude cells."
+        log.info(text, container.attrs[PROJECTION])
+    _check_size(container, {role: variable.shape[at] for role, at in found.positions.items()})
+    lat, lon = found.variables["lat"], found.variables["lon"]
     try:
-        orientation = _orientation(container, coordinates["lat"], coordinates["lon"])
-        times, bounds = _times(container, coordinates["time"]) if timed else (np.zeros(1), None)
+        orientation = _orientation(container, variable, lat, lon)
+    except FileError:
+        raise
     except InputError as error:
         raise FileError(container.name, f"{error}.") from None
-    return Axes(variable, orientation, positions, times, bounds)
+    return Axes(variable, orientation, found.positions, found.variables)
 
 
-def role_of(container: Container, dim: str) -> str | None:
-    """Whether a dimension is "lat", "lon" or "time"."""
-    found = _coordinate(container, (dim,), list(_NAMES))
-    return found[0] if found else None
+def bounds_of(container: Container, axis: Variable) -> tuple[Variable, np.ndarray] | None:
+    """The variable with a coordinate's bounds, and these as (size, 2)."""
+    names = [axis.name + ending for ending in ("_bnds", "_bounds")]
+    variable = container.find(axis.text("bounds"), *names, beside=axis)
+    if variable is None or variable.shape not in ((*axis.shape, 2), (2, *axis.shape)):
+        return None
+    values = container.read(variable.name).astype(float)
+    turned = variable.shape != (*axis.shape, 2) or variable.dims[1:] == axis.dims
+    return variable, (values.T if turned else values).reshape(-1, 2)
 
 
-def _coordinate(
-    container: Container, dims: tuple[str, ...], roles: list[str]
-) -> tuple[str, Variable] | None:
-    candidates = [variable for variable in container.variables.values() if variable.dims == dims]
-    for variable in sorted(candidates, key=lambda variable: (variable.name,) != dims):
-        for role in roles:
-            if variable.text("standard_name") == "forecast_reference_time":
-                continue
-            named = variable.name.lower().partition(":")[0] in _NAMES[role]
-            if named or re.match(_UNITS[role], variable.text("units").lower()):
-                return role, variable
-    return None
-
-
-def _check_size(container: Container, coordinates: dict[str, Variable]) -> None:
-    sizes = {role: variable.shape[0] for role, variable in coordinates.items() if variable.shape}
-    cells, steps = sizes["lat"] * sizes["lon"], sizes.get("time", 1)
+def _check_size(container: Container, sizes: dict[str, int]) -> None:
+    cells = sizes.get("lat", 1) * sizes.get("lon", 1)
+    steps = sizes.get("time", 1) * sizes.get("lead", 1)
     if cells > MAX_CELLS or steps > MAX_STEPS:
         raise FileError(
             container.name,
@@ -103,26 +106,46 @@ def _check_size(container: Container, coordinates: dict[str, Variable]) -> None:
         raise FileError(container.name, f"has an empty {empty[0]} axis. Check how it was cut.")
 
 
-def _bounds(container: Container, coordinate: Variable) -> np.ndarray | None:
-    names = [coordinate.name + ending for ending in ("_bnds", "_bounds")]
-    variable = container.find(coordinate.text("bounds"), *names)
-    if variable is None or variable.shape != (*coordinate.shape, 2):
-        return None
-    return container.read(variable.name).astype(float).reshape(-1, 2)
-
-
-def _orientation(container: Container, lat: Variable, lon: Variable) -> Orientation:
-    north, east = (container.read(axis.name).astype(float) for axis in (lat, lon))
+def _orientation(
+    container: Container, variable: Variable, lat: Variable, lon: Variable
+) -> Orientation:
+    north, east = _centres(container, variable, lat, 1), _centres(container, variable, lon, 0)
     if _labelled_by_corners(container, lat, north, east):
         north, east = north + 0.5, east + 0.5
     centres, steps = [], []
-    for values, axis in ((north, lat), (east, lon)):
-        bounds = _bounds(container, axis)
-        if bounds is not None and any(np.allclose(values, edge) for edge in bounds.T):
-            values = bounds.mean(axis=1)
+    for role, axis, values, across in (("lat", lat, north, east), ("lon", lon, east, north)):
+        found = bounds_of(container, axis) if len(axis.dims) < 2 else None
+        if found and any(np.allclose(values, edge) for edge in found[1].T):
+            values = found[1].mean(axis=1)
         centres.append(values.tobytes())
-        steps.append(None if bounds is None or not bounds.size else float(np.ptp(bounds[0])))
+        step = float(np.ptp(found[1][0])) if found else None
+        steps.append(
+            None if values.size > 1 else step or _cell_size(container, variable, role, across)
+        )
     return _orient(centres[0], centres[1], (steps[0], steps[1]))
+
+
+def _centres(container: Container, field: Variable, axis: Variable, level: int) -> np.ndarray:
+    """A map of places must be constant along its dimension ``level``."""
+    if len(axis.dims) < 2:
+        return container.read(axis.name).astype(float).ravel()
+    box = (*(slice(0, 1) for _ in axis.shape[:-2]), *container.whole(axis.name)[-2:])
+    places = container.read(axis.name, box).astype(float).reshape(axis.shape[-2:])
+    if not np.ptp(places, axis=level).max() <= _STRAIGHT:
+        raise not_latitude_longitude(container, field, "projected or curvilinear")
+    return places.take(0, axis=level)
+
+
+def _cell_size(container: Container, variable: Variable, role: str, across: np.ndarray) -> float:
+    """For an axis of one cell: what the attributes say, or else the size along the other axis."""
+    attrs = {key.lower(): str(value) for key, value in (container.attrs | variable.attrs).items()}
+    for key in _CELL_SIZES[role]:
+        stated = re.fullmatch(r"(\d*\.?\d+)f?( ?deg\w*)?", attrs.get(key, "").strip())
+        if stated and 0 < float(stated[1]) <= 10:
+            return float(stated[1])
+    if across.size > 1:
+        return round(float(np.median(np.abs(np.diff(np.sort(across))))), 4)
+    return POINT_CELL
 
 
 def _labelled_by_corners(
@@ -140,32 +163,3 @@ def _labelled_by_corners(
 @lru_cache(maxsize=16)
 def _orient(lat: bytes, lon: bytes, steps: tuple[float | None, float | None]) -> Orientation:
     return orient(np.frombuffer(lat), np.frombuffer(lon), steps)
-
-
-def _times(container: Container, time: Variable) -> tuple[np.ndarray, np.ndarray | None]:
-    values = container.read(time.name).astype(float).ravel()
-    units, calendar = time.text("units"), time.text("calendar").lower() or "standard"
-    if calendar not in ("standard", "gregorian", "proleptic_gregorian", "julian"):
-        raise InputError(f"its calendar is {calendar}, but observations need the real one")
-    try:
-        if units.startswith("day as %Y%m%d"):  # CDO's absolute time axis
-            days = [datetime.strptime(str(int(value)), "%Y%m%d") for value in values]
-            start = np.array(days, "datetime64[h]").astype(float)
-            return np.round((start + 24 * (values % 1)) * 60) / 60, None
-        anchor = np.floor(values[0])
-        first, second = cftime.num2date([anchor, anchor + 1], units, calendar)
-        origin = np.datetime64(first.isoformat(), "us").astype(float) / 3.6e9
-        unit = (second - first).total_seconds() / 3600
-    except (ValueError, OverflowError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"its times in {units!r} cannot be read ({error}); use units like "
-            "'hours since 2020-01-01'"
-        ) from None
-
-    def hours(numbers: np.ndarray) -> np.ndarray:
-        if not np.all(np.abs((numbers - anchor) * unit) < 1e8):
-            raise InputError("some of its time stamps are missing; write the file again")
-        return np.round((origin + (numbers - anchor) * unit) * 60) / 60  # to the minute
-
-    bounds = _bounds(container, time)
-    return hours(values), None if bounds is None else hours(bounds)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from ...errors import InputError
 
@@ -27,6 +28,7 @@ _WORDS = {
 _PART = re.compile(r"(?P<number>\d*\.?\d+(e-?\d+)?)?(?P<words>([ .*·]*[a-z]++([+-]?\d)?)*)")
 
 
+@lru_cache(maxsize=64)
 def to_millimetres(units: str, seconds: float) -> float:
     """What turns a value in these units into mm over a step of this length.
 
@@ -54,6 +56,18 @@ def to_millimetres(units: str, seconds: float) -> float:
     if depth is None or powers[2] not in (0, -1):
         raise _unknown(units)
     return float(f"{size * depth * (seconds if powers[2] else 1):.14g}")
+
+
+def is_rate(units: str) -> bool:
+    """Whether these are units of rain per time.
+
+    >>> is_rate("mm/3h"), is_rate("kg m-2"), is_rate("K")
+    (True, False, False)
+    """
+    try:
+        return to_millimetres(units, 1) != to_millimetres(units, 2)
+    except InputError:
+        return False
 
 
 def _unknown(units: str) -> InputError:

@@ -21,7 +21,7 @@ class StepReader:
     """
 
     def __init__(self) -> None:
-        self._blocks: dict[str, tuple[Container, int, np.ndarray]] = {}
+        self._blocks: dict[str, tuple[Axes, int, np.ndarray]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return StepReader, ()
@@ -29,7 +29,7 @@ class StepReader:
     def read(self, container: Container, axes: Axes, steps: np.ndarray) -> np.ndarray:
         first, stop = int(steps.min()), int(steps.max()) + 1
         chunks, time = axes.variable.chunks, axes.positions.get("time")
-        length = chunks[time] if chunks and time is not None else 1
+        length = chunks[time] * axes.size("lead") if chunks and time is not None else 1
         if stop - first < length <= _MAX_BLOCK // math.prod(axes.grid.shape):
             blocks = [(self._block(container, axes, s - s % length, length), s) for s in steps]
             stored = np.stack([block[step % length] for block, step in blocks])
@@ -37,37 +37,52 @@ class StepReader:
             stored = _stored(container, axes, first, stop)
         else:
             stored = np.concatenate([_stored(container, axes, s, s + 1) for s in steps.tolist()])
-        values = unpack(axes.orientation.arrange(stored), axes.variable)
+        values = unpack(axes.patch[2].arrange(stored), axes.variable)
         return values[:, 0] if values.shape[1] == 1 else np.fmax.reduce(values, axis=1)
 
     def _block(self, container: Container, axes: Axes, start: int, length: int) -> np.ndarray:
         kept = self._blocks.get(axes.variable.name)
-        if kept is None or kept[0] is not container or kept[1] != start:
-            block = _stored(container, axes, int(start), min(int(start) + length, axes.times.size))
-            kept = self._blocks[axes.variable.name] = container, start, block
+        if kept is None or kept[0] is not axes or kept[1] != start:
+            block = _stored(container, axes, int(start), min(int(start) + length, axes.steps))
+            kept = self._blocks[axes.variable.name] = axes, start, block
         return kept[2]
 
 
 def _stored(container: Container, axes: Axes, first: int, stop: int) -> np.ndarray:
-    """Raw steps as (time, anything else, lat, lon)."""
-    box = [slice(0, size) for size in axes.variable.shape]
-    if "time" in axes.positions:
-        box[axes.positions["time"]] = slice(first, stop)
+    """Raw steps as (time, anything else, lat, lon), from just the part that holds the grid."""
+    rows, stretches, _ = axes.patch
+    leads = axes.size("lead")
+    runs = range(first // leads, -(-stop // leads))
+    wanted = {"time": runs, "lat": rows} | (
+        {"lead": range(first % leads, (stop - 1) % leads + 1)} if len(runs) == 1 else {}
+    )
+    pieces = [_part(container, axes, wanted | {"lon": columns}) for columns in stretches]
+    stored = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
+    return stored if len(runs) == 1 else stored[first % leads :][: stop - first]
+
+
+def _part(container: Container, axes: Axes, wanted: dict[str, range]) -> np.ndarray:
+    box = list(container.whole(axes.variable.name))
+    for role in wanted.keys() & axes.positions.keys():
+        box[axes.positions[role]] = slice(wanted[role].start, wanted[role].stop)
     stored = container.read(axes.variable.name, tuple(box))
-    places = {"time": 0, "lat": -2, "lon": -1}
-    stored = np.moveaxis(stored, [*axes.positions.values()], [places[r] for r in axes.positions])
-    return stored.reshape(stop - first, -1, *stored.shape[-2:])
+    places = [axes.positions.get(role) for role in ("time", "lead", "lat", "lon")]
+    time, lead, rows, columns = (1 if at is None else stored.shape[at] for at in places)
+    others = [at for at in range(stored.ndim) if at not in places]
+    order = [at for at in (*places[:2], *others, *places[2:]) if at is not None]
+    return stored.transpose(order).reshape(time * lead, -1, rows, columns)
 
 
 def sample(
     container: Container, axes: Axes, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
     """The values at some points of the grid, decoding no more than holds them."""
-    if math.prod(axes.variable.shape) > axes.times.size * math.prod(axes.grid.shape):
+    if math.prod(axes.variable.shape) > axes.size("time") * math.prod(axes.grid.shape):
         unique, which = np.unique(steps, return_inverse=True)
         return StepReader().read(container, axes, unique)[which, rows, columns]
     stored = {
         "time": steps,
+        "lead": np.zeros_like(steps),
         "lat": axes.orientation.rows[rows],
         "lon": axes.orientation.columns[columns],
     }
@@ -129,14 +144,15 @@ def remove_negatives(values: np.ndarray, millimetres: float = 1.0) -> int:
     return int(np.count_nonzero(tiny))
 
 
-def millimetres(
-    container: Container, variable: Variable, given: str | None, option: str, seconds: float
-) -> float:
-    """The rain in one step for a value of 1, from the user's units or else the file's."""
-    units = given or variable.text("units") or variable.text("Units")
+def units_of(variable: Variable) -> str:
+    return variable.text("units") or variable.text("Units")
+
+
+def millimetres(file: str, name: str, units: str, option: str, seconds: float) -> float:
+    """The rain in one step for a value of 1 of some variable."""
     try:
         if not units:
             raise InputError("no units are given")
         return to_millimetres(units, seconds)
     except InputError as error:
-        raise FileError(container.name, f"{variable.name}: {error}. Set {option}.") from None
+        raise FileError(file, f"{name}: {error}. Set {option}.") from None

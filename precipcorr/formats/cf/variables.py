@@ -1,5 +1,6 @@
-"""Which variable of a file is precipitation."""
+"""Which variables of a file are precipitation."""
 
+from ...errors import OtherData
 from ..containers.base import Container, Variable
 
 _USUAL_NAMES = [
@@ -21,6 +22,23 @@ _STANDARD_NAMES = (
     "lwe_precipitation_rate",
     "lwe_thickness_of_precipitation_amount",
 )
+# ARCO-ERA5, AORC, GLDAS, NLDAS in GRIB's names, E-OBS, CRU, and GPCC's monitoring product.
+_PRODUCTS_NAMES = [
+    "total_precipitation",
+    "apcp_surface",
+    "rainf_f_tavg",
+    "a_pcp_110_sfc_acc1h",
+    "rr",
+    "pre",
+    "p",
+]
+# What adds up to the total, and what belongs to it too if it is there: ALMA, WRF, ECMWF, CESM.
+_PARTS = (
+    (("Rainf", "Snowf"), ()),
+    (("RAINNC", "RAINC"), ("RAINSH",)),
+    (("lsp", "cp"), ()),
+    (("PRECL", "PRECC"), ()),
+)
 
 
 def precipitation_variable(container: Container) -> Variable | None:
@@ -32,3 +50,31 @@ def precipitation_variable(container: Container) -> Variable | None:
     ]
     named = container.find(*_USUAL_NAMES)
     return named or (standard[0] if len(standard) == 1 else None)
+
+
+def total_parts(container: Container) -> tuple[str, ...]:
+    """The variable that is all precipitation, or the several that add up to it, or nothing."""
+    if variable := container.find(*_USUAL_NAMES):
+        return (variable.name,)
+    for needed, optional in _PARTS:
+        if all(container.find(name) for name in needed):
+            _refuse_buckets(container)
+            return tuple(each.name for name in needed + optional if (each := container.find(name)))
+    variable = precipitation_variable(container) or container.find(*_PRODUCTS_NAMES)
+    if variable and variable.bare == "p" and not variable.text("units").startswith("mm"):
+        variable = None  # pressure
+    if (
+        variable is None
+        and "nldas" in f"{container.file_name} {container.text('title', 'shortname')}".lower()
+    ):
+        variable = container.find("Rainf")  # which there holds the snow too
+    return (variable.name,) if variable else ()
+
+
+def _refuse_buckets(container: Container) -> None:
+    if container.find("I_RAINNC") and float(container.text("bucket_mm") or 0) > 0:
+        raise OtherData(
+            container.name,
+            "keeps part of its totals in WRF's buckets. Add BUCKET_MM times I_RAINC and I_RAINNC "
+            "to RAINC and RAINNC, and drop the two counters.",
+        )

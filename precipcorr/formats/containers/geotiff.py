@@ -62,7 +62,7 @@ class GeoTiff(Container):
         with self._raster() as raster:
             if PROJECTION in self.attrs:
                 return self._resampled(raster)[box]
-            window = [(int(part.start), int(part.stop)) for part in box[1:]]
+            window = tuple((int(part.start), int(part.stop)) for part in box[1:])
             return raster.read(window=window)[box[0]]
 
     def _resampled(self, raster: Any) -> np.ndarray:

@@ -1,12 +1,18 @@
 """What a file's name says of its time."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from ...core.calendar import day_of
+from ...core.calendar import DAY, HOUR, day_of
 
 _DATE = re.compile(r"(?<!\d)((?:18|19|20|21)\d\d)([-_.]?)([01]\d)\2([0-3]\d)(?!\d)")
+_MOMENT = re.compile(
+    r"(?<!\d)(?P<year>(18|19|20|21)\d\d)(?P<mark>[-_.]?)(?P<month>[01]\d)(?P=mark)(?P<day>[0-3]\d)"
+    r"([-_.T]?S?(?P<hour>[01]\d|2[0-3])([:_]?(?P<minute>[0-5]\d)([:_]?\d\d)?)?(?![a-gi-y]))?(?!\d)"
+)
+_DAY_OF_YEAR = re.compile(r"((?:19|20)\d\d)([0-3]\d\d)(?:\.([0-2]\d))?\.")  # as MSWEP has it
 
 
 def day_in_name(path: Path) -> int | None:
@@ -20,4 +26,21 @@ def day_in_name(path: Path) -> int | None:
             return day_of(date(int(year), int(month), int(day)))
         except ValueError:
             continue
+    return None
+
+
+def minute_in_name(path: Path) -> int | None:
+    """The first date in a file's name, with its time of day if one follows.
+
+    >>> names = "3B-HHR.19700101-S013000.HDF5", "AORC_1970010102.nc4", "1970002.03.nc"
+    >>> [minute_in_name(Path(name)) for name in names]
+    [90, 120, 1620]
+    """
+    for found in _MOMENT.finditer(path.name):
+        with suppress(ValueError):
+            day = day_of(date(int(found["year"]), int(found["month"]), int(found["day"])))
+            return day * DAY + int(found["hour"] or 0) * HOUR + int(found["minute"] or 0)
+    if found_day := _DAY_OF_YEAR.match(path.name):
+        day = day_of(date(int(found_day[1]), 1, 1)) + int(found_day[2]) - 1
+        return day * DAY + int(found_day[3] or 0) * HOUR
     return None

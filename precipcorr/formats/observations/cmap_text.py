@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import PENTADS_A_YEAR, pentad_text
+from ...core.calendar import PENTADS, PENTADS_A_YEAR, pentad_text
 from ...errors import DamagedFile, OtherData
 from ..containers.content import identity, read_bytes
 from ..containers.opening import Source
@@ -22,7 +22,7 @@ class Text:
 
     def header(self, source: Source) -> Header:
         name = "rain2" if cmap_field(self.variable) else "rain1"
-        return Header("cmap", GRID, list(self._pentads(source)), pentads=True, variable=name)
+        return Header("cmap", GRID, list(self._pentads(source)), calendar=PENTADS, variable=name)
 
     def read(self, source: Source, label: int) -> np.ndarray:
         return self._pentads(source)[label].copy()
@@ -35,7 +35,9 @@ class Text:
 @lru_cache(maxsize=4)
 def _parse(path: Path, _version: tuple[int, int], column: int) -> dict[int, np.ndarray]:
     if "mon" in path.name.lower():
-        raise OtherData(path, "holds monthly means. Give the pentad product instead.")
+        raise OtherData(
+            path, "holds monthly means, which are read only as NetCDF. Give that, or the pentads."
+        )
     year, pentad, lat, lon, rain = _columns(path, (0, 1, 2, 3, column))
     year = np.where(year < 100, year + np.where(year < 79, 2000, 1900), year)
     if not np.all((pentad >= 1) & (pentad <= PENTADS_A_YEAR) & (np.abs(lat) < 90)):

@@ -1,21 +1,22 @@
-"""CPC's unified gauge analysis in its native binary form, and its End-of-Day map."""
+"""CPC's native gauge analyses, global and of the USA, and their End-of-Day map."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...core.grids import Grid
+from ...core.grids import Axis, Grid
 from ...errors import DamagedFile, FileError, InputError
 from ..containers.names import day_in_name
 from ..containers.opening import Source
 from .totals import Header, binary_content, plausible_floats
 
 GRID = Grid.cell_centred(0.5)
+CONUS = Grid(Axis(20.125, 0.25, 120), Axis(230.125, 0.25, 300))  # its days end at 12 UTC
 STEM = "PRCP_CU_GAUGE_V1.0GLB_0.50deg"
 EOD_NAME = f"{STEM}_EOD.lnx"
-FIELD_BYTES = 360 * 720 * 4
 _MISSING = -999.0
 
 
@@ -33,22 +34,26 @@ class Native:
 
     def header(self, source: Source) -> Header:
         assert isinstance(source, Path)
-        self.read(source, 0)
+        conus = self.read(source, 0).shape == CONUS.shape
         day = day_in_name(source)
         if day is None:
             raise FileError(source, "has no date in its name. Put the day in, as YYYYMMDD.")
-        return Header("cpcu", GRID, [day], variable="rain", units="0.1 mm")
+        header = Header("cpcu", GRID, [day], variable="rain", units="0.1 mm")
+        return replace(header, where=CONUS, eod=12, title="CPC CONUS") if conus else header
 
     def read(self, source: Source, label: int) -> np.ndarray:
-        content = _first_field(source, 2, "a CPCU day")
-        tenths = plausible_floats(source, content, _MISSING, "a CPCU day")
-        return np.divide(tenths, 10, dtype=float).reshape(GRID.shape)
+        content = binary_content(source, "a CPCU day")
+        # A global day that is cut off may have the size of the USA's, but not its name.
+        name = source.name.upper()
+        conus = "CONUS" in name or ("GLB" not in name and len(content) == 8 * 120 * 300)
+        tenths = _first_field(source, content, CONUS if conus else GRID, 2, "a CPCU day")
+        return np.divide(tenths, 10, dtype=float)
 
 
 def read_eod(path: Path) -> np.ndarray:
     """The hours of a native End-of-Day file, negative where there is none."""
-    content = _first_field(path, 1, "CPCU's EOD map")
-    return plausible_floats(path, content, _MISSING, "CPCU's EOD map").reshape(GRID.shape)
+    what = "CPCU's EOD map"
+    return _first_field(path, binary_content(path, what), GRID, 1, what)
 
 
 def find_eod(sources: Sequence[Source]) -> Path:
@@ -71,14 +76,14 @@ def find_eod(sources: Sequence[Source]) -> Path:
     )
 
 
-def _first_field(source: Source, fields: int, what: str) -> bytes:
-    content = binary_content(source, what)
-    if len(content) != fields * FIELD_BYTES:
-        cut = "is cut off" if len(content) < fields * FIELD_BYTES else "is too long"
+def _first_field(source: Source, content: bytes, grid: Grid, fields: int, what: str) -> np.ndarray:
+    size = 4 * grid.lat.size * grid.lon.size
+    if len(content) != fields * size:
+        cut = "is cut off" if len(content) < fields * size else "is too long"
         raise DamagedFile(
             str(source),
-            f"{cut}: it has {len(content):,} bytes, and {what} has {fields * FIELD_BYTES:,}",
+            f"{cut}: it has {len(content):,} bytes, and {what} has {fields * size:,}",
         )
     if fields == 2 and not np.frombuffer(content, np.uint64).any():
         raise DamagedFile(str(source), "is all zeros, like a download that only reserved its space")
-    return content[:FIELD_BYTES]
+    return plausible_floats(source, content[:size], _MISSING, what).reshape(grid.shape)

@@ -7,8 +7,9 @@ import netCDF4
 import numpy as np
 
 from ...atomic import replacing
-from ...core.calendar import PENTADS_A_YEAR, pentad_days
-from ...core.grids import Grid, orient
+from ...core.calendar import PENTADS, PENTADS_A_YEAR, pentad_days
+from ...core.grids import Grid
+from ...core.orientation import orient
 from ...errors import FileError
 from ...version import __version__
 from ..containers.base import LIBRARY_LOCK
@@ -64,7 +65,11 @@ def read_factors(path: Path, observations: Header) -> np.ndarray:
     if version > FORMAT_VERSION:
         raise FileError(path, f"has format version {version}. Upgrade precipcorr to read it.")
     grid, target = orient(file.read("lat"), file.read("lon")).grid, observations.where
-    if observations.pentads and observations.product != "gpcp" and isinstance(target, Grid):
+    if (
+        observations.calendar == PENTADS
+        and observations.product != "gpcp"
+        and isinstance(target, Grid)
+    ):
         factors = np.stack([grid.sample(each, target, np.nan) for each in file.read("factor")])
         if target.lon.step == grid.lon.step and not np.isnan(factors).any():
             return factors

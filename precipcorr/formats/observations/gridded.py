@@ -1,20 +1,29 @@
-"""Daily or pentad totals in CF NetCDF: PSL's copies, GPCP 1.3 and 3, IMERG, CHIRPS and the like."""
+"""Totals in any container: PSL's copies, GPCP, IMERG, CHIRPS, GPCC, CRU and the like."""
 
-from dataclasses import dataclass, field
-from functools import lru_cache
-from pathlib import Path
+import logging
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.calendar import day_text, pentad_days, pentad_of
-from ...errors import FileError, OtherData
-from ..cf import values
-from ..cf.axes import Axes, find_axes
-from ..cf.variables import precipitation_variable
+from ...core.calendar import DAY, DAYS, HOUR, length_text
+from ...errors import FileError, UnknownVariable
+from ...settings import Settings
+from ..cf.reader import Opened, Reader
+from ..cf.sources import Timed, time_source
+from ..cf.steps.dates import WORDS, Labels, labels_of
+from ..cf.steps.evidence import Evidence
+from ..cf.steps.question import Wishes
+from ..cf.steps.timing import Timing
+from ..cf.values import millimetres
+from ..cf.variables import total_parts
 from ..containers.base import Container
 from ..containers.opening import Source, open_container
 from .totals import RESCALED, Header
 
+log = logging.getLogger(__name__)
 _PRODUCTS = {
     "cpcu": ("cpc global prcp", "cpc global precipitation", "cpc_uni_prcp"),
     RESCALED: ("cmap/gpcp-clim",),
@@ -24,93 +33,151 @@ _PRODUCTS = {
 
 
 @dataclass(frozen=True)
+class Look:
+    """What one file says, before the timing of its source is decided."""
+
+    evidence: Evidence
+    parts: tuple[str, ...]  # the variables that add up to the total
+    eod: int | None  # as open_observations leaves it
+
+
+@dataclass(frozen=True)
 class Gridded:
+    """Without a ``timing``, each file is a source of its own."""
+
+    reader: Reader = Reader(Wishes(observed=True))  # noqa: RUF009 - frozen
     variable: str | None = None
-    units: str | None = None
-    fast: bool = True
-    steps: values.StepReader = field(default_factory=values.StepReader)
+    timing: Timing | None = None
+
+    def look(self, source: Source) -> Look:
+        container = open_container(source, self.reader.fast)
+        parts, stated = self._parts(container), container.find("eod")
+        evidence = self.reader.open(source, parts[0]).evidence
+        eod = int(container.read(stated.name)) if stated and not stated.dims else None
+        return Look(evidence, parts, eod)
 
     def header(self, source: Source) -> Header:
-        container = open_container(source, self.fast)
-        axes, header = _describe(container, self.variable)
-        self._millimetres(container, axes, days=1)
-        return header
+        look = self.look(source)
+        return self._timed(source, look).describe(look)
+
+    def describe(self, look: Look) -> Header:
+        """Steps shorter than a day have no labels yet."""
+        timing, evidence = self.timing, look.evidence
+        assert timing is not None
+        product = next(
+            (key for key, marks in _PRODUCTS.items() if any(m in evidence.words for m in marks)),
+            "cf",
+        )
+        header = Header(
+            product,
+            evidence.grid,
+            (),
+            timing.calendar or DAYS,
+            variable=",".join(look.parts),
+            units=timing.units or evidence.units,
+            covers=timing.covers(evidence),
+            reasons=timing.reasons,
+            title=evidence.producer.title if evidence.producer else "",
+        )
+        if timing.calendar is None:
+            return header
+        self._millimetres(evidence, look.parts[0], days=1)
+        found = labels_of(evidence, timing.calendar, timing.stamp)
+        eod = None if found.eod is None else round(found.eod)
+        if found.eod is not None and abs(found.eod - round(found.eod)) > 0.05:
+            log.warning(
+                "The observed days end at %02d:%02d UTC, which is taken as %02d:00.",
+                *divmod(round(found.eod * HOUR) % DAY, HOUR),
+                round(found.eod) % 24,
+            )
+        if timing.calendar == DAYS and look.eod is not None:
+            eod = look.eod
+        return replace(header, labels=found.labels, eod=eod)
 
     def read(self, source: Source, label: int) -> np.ndarray:
-        container = open_container(source, self.fast)
-        axes, header = _describe(container, self.variable)
-        stored = self.steps.read(container, axes, np.array([header.labels.index(label)]))[0]
-        days = len(pentad_days(label)) if header.pentads else 1
-        return np.multiply(stored, self._millimetres(container, axes, days) / days, dtype=float)
+        look = self.look(source)
+        timed = self._timed(source, look)
+        assert timed.timing is not None and timed.timing.calendar is not None
+        days, parts = len(timed.timing.calendar.days(label)), []
+        for name in look.parts:
+            opened = self.reader.open(source, name)
+            found = _labels(opened, timed.timing)
+            stored = self.reader.read(opened, np.array([found.stored[found.labels.index(label)]]))
+            scale = timed._millimetres(opened.evidence, name, days) / days
+            parts.append(np.multiply(stored[0], scale, dtype=float))
+        return (
+            parts[0]
+            if len(parts) == 1
+            else np.where(np.array(parts) < -1, np.nan, parts).sum(axis=0)
+        )
 
-    def _millimetres(self, container: Container, axes: Axes, days: int) -> float:
-        units = (self.units or axes.variable.text("units")).replace("/pentad", "")
-        return values.millimetres(container, axes.variable, units, "--obs-units", 86400 * days)
+    def locate(self, source: Source, labels: Collection[int]) -> tuple[tuple[str, ...], list[int]]:
+        """The variables and the stored steps that these windows are read from."""
+        assert self.timing is not None
+        parts = self.look(source).parts
+        found = _labels(self.reader.open(source, parts[0]), self.timing)
+        return parts, [at for at, n in zip(found.stored, found.labels, strict=True) if n in labels]
 
+    def _timed(self, source: Source, look: Look) -> "Gridded":
+        if self.timing:
+            return self
+        timed = time_source(self.reader, look.parts[0], {source: look.evidence}, {})
+        return replace(self, timing=timed.timing)
 
-@lru_cache(maxsize=8)
-def _describe(container: Container, name: str | None) -> tuple[Axes, Header]:
-    variable = container.find(name) if name else precipitation_variable(container)
-    fields = [each for each in container.variables.values() if len(each.dims) > 2]
-    if variable is None and not name and len(fields) == 1 and "prec" in fields[0].name.lower():
-        variable = fields[0]
-    if variable is None:
-        raise OtherData(
+    def _millimetres(self, evidence: Evidence, name: str, days: int) -> float:
+        """An amount "per month" is that of its own month, however long."""
+        assert self.timing is not None and self.timing.calendar is not None
+        units = self.timing.units or evidence.units
+        if self.timing.calendar.unit in WORDS:
+            unit = self.timing.calendar.unit.replace("month", "mon(th)?")
+            units = re.sub(rf"(?i) *(/ *|per +){unit}s?$|[ .]{unit}(\^|\*\*)?-1$", "", units)
+        return millimetres(evidence.file, name, units, "--obs-units", 86400 * days)
+
+    def _parts(self, container: Container) -> tuple[str, ...]:
+        asked = [name.strip() for name in (self.variable or "").split(",") if name.strip()]
+        if self.variable and (whole := container.find(self.variable)):
+            return (whole.name,)
+        found = [each.name for name in asked if (each := container.find(name))]
+        if asked and len(found) == len(asked):
+            return tuple(found)
+        fields = [each.name for each in container.variables.values() if len(each.dims) > 2]
+        lone = [name for name in fields if len(fields) == 1 and "prec" in name.lower()]
+        if not asked and (parts := total_parts(container) or tuple(lone)):
+            return parts
+        raise UnknownVariable(
             container.name,
-            f"has no variable {name or 'known as precipitation'}; it holds "
+            f"has no variable {self.variable or 'known as precipitation'}; it holds "
             f"{container.field_names()}. Name the right one with --obs-variable.",
         )
-    axes = find_axes(container, variable)
-    about = f"{container.text('title', 'dataset_title', 'longname')} {Path(container.name).name}"
-    about = f"{about} {variable.text('dataset')} {variable.text('long_name')}".lower()
-    labels, pentads, eod = _windows(container, axes, about)
-    unique, counts = np.unique(labels, return_counts=True)
-    if unique.size < len(labels):
-        twice = unique[counts.argmax()]
-        when = day_text(pentad_days(twice)[0] if pentads else twice)
-        raise FileError(container.name, f"holds {when} twice. Remove one of the two steps.")
-    product = next(
-        (key for key, words in _PRODUCTS.items() if any(w in about for w in words)), "cf"
-    )
-    units = variable.text("units")
-    if (stated := container.find("eod")) and not stated.dims and not pentads:
-        eod = int(container.read(stated.name))  # as open_observations leaves it
-    return axes, Header(product, axes.grid, labels, pentads, eod, variable.name, units)
 
 
-def _windows(container: Container, axes: Axes, about: str) -> tuple[list[int], bool, int | None]:
-    """Each step's label, whether these are pentads, and the end of day if the bounds give it."""
-    days = np.floor(axes.times / 24).astype(int)
-    gaps = np.diff(np.unique(axes.times))
-    # Without bounds, a lone step is taken at the word of the file's name and title.
-    step = (
-        gaps.min() if gaps.size else 720 if "month" in about else 120 if "pentad" in about else 24
-    )
-    if axes.bounds is not None:
-        starts, ends = np.round(np.sort(axes.bounds, axis=1)).astype(int).T
-        step = np.median(ends - starts)
-        if np.all(ends - starts == 24):
-            days = np.minimum(days, (ends - 1) // 24)  # a stamp at the very end of a UTC day
-            eod = np.unique(ends - 24 * days)
-            if eod.size > 1 or not 0 < eod[0] <= 48:
-                raise FileError(container.name, "has days that end at changing hours. Split it.")
-            return days.tolist(), False, int(eod[0])
-        if step < 24 and gaps.size and np.median(gaps) == 24:
-            step = 24  # bounds that span the stamps of the summed hours, as CDO's daysum leaves
-            if np.ptp(ends - starts):
-                raise FileError(
-                    container.name, "has days summed from unequal hours. Drop the short ones."
-                )
-        days = starts // 24
-    if step == 24 or (step in (48, 72) and axes.bounds is None and "daily" in about):
-        return days.tolist(), False, None
-    labels = [pentad_of(day) for day in days]
-    offsets = {day - pentad_days(label)[0] for day, label in zip(days, labels, strict=True)}
-    if 96 <= step <= 144 and (offsets == {0} or (offsets <= {2, 3} and axes.bounds is None)):
-        return labels, True, None
-    what = "monthly means" if step > 600 else f"steps of {step:g} hours"
-    raise OtherData(
-        container.name,
-        f"holds {what}, not daily totals or the 73 pentads of CMAP and GPCP. Give the daily or "
-        "pentad product, or sum the steps to days.",
+def _labels(opened: Opened, timing: Timing) -> Labels:
+    memo, key = opened.container.memo, (opened.evidence, timing)
+    if key not in memo:
+        assert timing.calendar is not None
+        memo[key] = labels_of(opened.evidence, timing.calendar, timing.stamp)
+    return memo[key]
+
+
+def day_end(timed: Timed, settings: Settings) -> int:
+    """The hour up to which shorter steps are summed: the user's, or a step's end near midnight."""
+    first, timing = timed.first, timed.timing
+    if isinstance(settings.eod, str):
+        raise FileError(
+            first.file,
+            "has steps shorter than a day, which are summed up to one hour everywhere. Give --eod "
+            "as an hour, or drop it.",
+        )
+    wanted, ends = 24 if settings.eod is None else settings.eod, timing.edges(first)[1]
+    step = math.gcd(timing.step, DAY)
+    early = (wanted * HOUR - int(ends[0])) % step  # how long before that hour a step ends
+    if min(early, step - early) <= HOUR // 2:
+        return wanted
+    before, after = (round(wanted + shift / HOUR) for shift in (-early, step - early))
+    if settings.eod is None:
+        return before if 2 * early < step else after
+    raise FileError(
+        first.file,
+        f"has steps of {length_text(timing.step)}, none of which ends at hour {wanted}. Set --eod "
+        f"to {before} or {after}.",
     )

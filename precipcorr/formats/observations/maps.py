@@ -23,7 +23,7 @@ def read_map(source: Source, *names: str) -> tuple[Grid, np.ndarray]:
         raise FileError(
             container.name, f"holds {container.field_names()}. Keep one map, or call it {names[0]}."
         )
-    axes = find_axes(container, variable, timed=False)
+    axes = find_axes(container, variable)
     return axes.grid, StepReader().read(container, axes, np.array([0]))[0]
 
 

@@ -4,19 +4,21 @@ import hashlib
 import logging
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from isal import isal_zlib
 
-from ...core.calendar import day_text, pentad_days, pentad_text
 from ...core.climatology import rescale
 from ...core.end_of_day import EndOfDay
 from ...core.grids import Grid, Points
+from ...core.orientation import Orientation
 from ...core.quality import screen
 from ...settings import Settings
 from ..catalog import Catalog
+from ..cf.series import Series
 from ..cf.values import remove_negatives
 from ..containers.opening import Source
 from ..gauges.records import Gauges
@@ -54,7 +56,7 @@ class Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class Observations:
-    """Totals over days or pentads, on a grid or at gauges."""
+    """Totals over days or longer windows, on a grid or at gauges."""
 
     header: Header
     settings: Settings
@@ -64,6 +66,8 @@ class Observations:
     factors: np.ndarray | None = None
     beside: tuple[Source, ...] = ()  # where to seek CPCU's EOD file
     own_eod: Path | None = None  # a file of observations that has a map of it inside
+    series: Series | None = None  # where days are sums of shorter steps
+    part: Orientation | None = None  # of a grid that can only be read whole
     _digests: dict[int, str] = field(default_factory=dict, repr=False, compare=False)
 
     @property
@@ -78,15 +82,27 @@ class Observations:
     @property
     def text(self) -> Callable[[int], str]:
         """What names a window in messages."""
-        return pentad_text if self.header.pentads else day_text
+        return self.header.calendar.text
 
     def days(self, label: int) -> range:
         """The dates that a label stands for."""
-        return pentad_days(label) if self.header.pentads else range(label, label + 1)
+        return self.header.calendar.days(label)
 
     def end_of_day(self, eod_map: Source | None = None) -> int | EndOfDay:
         """The user's word, or else what the observations say or come with, or else 24."""
-        eod = self.settings.eod
+        eod, stated = self.settings.eod, self.header.eod
+        if isinstance(eod, int) and stated is not None and eod != stated:
+            # One clock time, so the option can only mean the days that the files describe.
+            same = (eod - stated) % 24 == 0
+            log.warning(
+                "--eod %d differs from the observations' own end of day, hour %d. %s",
+                eod,
+                stated,
+                "Both are the same time of day, so their own is kept."
+                if same
+                else "Following --eod.",
+            )
+            eod = stated if same else eod
         given = eod_map or (Path(eod) if isinstance(eod, str) else eod)
         if given is None:
             given = self.header.eod if self.own_eod is None else self.own_eod
@@ -108,10 +124,12 @@ class Observations:
         """The same, knowing only what these windows need."""
         needed = range(self._around(labels[0]).start, self._around(labels[-1]).stop)
         gauges = self.gauges and self.gauges.during(needed)
-        return replace(self, files=self.files.listing(needed), gauges=gauges, _digests={})
+        files = self.files.listing(needed)
+        series = self.series and replace(self.series, files=files)
+        return replace(self, files=files, gauges=gauges, series=series, _digests={})
 
     def read(self, label: int) -> Observed | None:
-        if self.files.get(label) is None:
+        if label not in self.files:
             return None
         values, rejected = self._stored(label), []
         if self.gauges:  # a negative in a table is a slip to be listed, not a code
@@ -135,9 +153,10 @@ class Observations:
     def digest(self, label: int) -> str:
         """Changes when a window is revised, but not when its file merely grows by other windows."""
         if label not in self._digests:
-            entry = self.files.entry(label)
-            plain = self.factors is None and not self.screened and not self.gauges
-            if plain and len(entry.steps) == 1 and isinstance(entry.source, Path):
+            entry = self.files.entry(self.files.parts(label)[0])
+            plain = self.factors is None and not (self.screened or self.gauges or self.series)
+            lone = len(entry.parts) == 1
+            if plain and lone and isinstance(entry.source, Path) and entry.source.is_file():
                 self._digests[label] = f"{isal_zlib.crc32(entry.source.read_bytes()):08x}"
             elif observed := self.read(label):
                 seen = ~np.isnan(observed.values)
@@ -156,15 +175,19 @@ class Observations:
     def _stored(self, label: int) -> np.ndarray:
         if self.gauges:
             return self.gauges.days[label].copy()
+        if series := self.series:
+            parts = (next(series.totals([label], name))[1] for name in series.names["total"])
+            return reduce(np.add, parts)
         source = self.files.entry(label).source
         assert self.readers is not None
-        return self.readers(source).read(source, label)
+        values = self.readers(source).read(source, label)
+        return self.part.arrange(values) if self.part else values
 
     def _rejections(self, label: int, values: np.ndarray) -> list[Finding]:
         """Blank the values that fail quality control, and list them."""
         if not self.screened:
             return []
-        others = [n for n in self._around(label) if n != label and self.files.get(n) is not None]
+        others = [n for n in self._around(label) if n != label and n in self.files]
         reasons = screen(
             values.ravel(), self._places, lambda: (self._stored(n).ravel() for n in others)
         )

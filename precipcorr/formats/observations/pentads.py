@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import PENTADS_A_YEAR
+from ...core.calendar import PENTADS, PENTADS_A_YEAR
 from ...core.grids import Grid
 from ...errors import DamagedFile, FileError, OtherData
 from ..containers.content import identity, is_gzip, kind_of
@@ -38,7 +38,7 @@ class Binary:
         count = len(records)
         while count and not (self._decode(source, records[count - 1]) >= 0).any():
             count -= 1
-        return Header(self.product, GRID, range(first, first + count), pentads=True)
+        return Header(self.product, GRID, range(first, first + count), calendar=PENTADS)
 
     def read(self, source: Source, label: int) -> np.ndarray:
         first, records = self._records(source)
@@ -79,4 +79,6 @@ def _content(path: Path, version: tuple[int, int]) -> np.ndarray:
 
 
 def _monthly(path: Path) -> OtherData:
-    return OtherData(path, "holds monthly means. Give the pentad or daily product instead.")
+    return OtherData(
+        path, "holds monthly means, which are read only as NetCDF. Give that, or the pentads."
+    )

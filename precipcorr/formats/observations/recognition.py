@@ -1,19 +1,28 @@
 """Recognising the observations among the user's files."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...core.calendar import PENTADS_A_YEAR, pentad_days
+import numpy as np
+
+from ...core.calendar import DAY, DAYS, PENTADS_A_YEAR, pentad_days
+from ...core.grids import Bounds, Grid
+from ...core.orientation import Orientation
 from ...errors import FileError, InputError, NothingThere, OtherData
 from ...settings import Settings
-from ..catalog import Catalog, Entry, Skipped, set_aside, survey
+from ..catalog import Catalog, Entry, Skipped, set_aside
+from ..cf.reader import Reader
+from ..cf.series import Series
+from ..cf.sources import Timed, series_of, time_source
+from ..cf.steps.question import Wishes
 from ..containers.content import SELF_DESCRIBING, kind_of
 from ..containers.names import day_in_name
 from ..containers.opening import Source, open_container
 from ..gauges.reading import is_table, read_gauges
 from ..gauges.records import Gauges
+from ..survey import survey
 from . import cmap_text, cpcu, gpcp_daily, gridded, pentads
 from .factors import read_factors
 from .observed import Observations
@@ -31,7 +40,7 @@ class Readers:
         if not isinstance(source, Path):
             return self.gridded
         name, asked = source.name.lower(), self.settings.obs_format
-        if re.search(r"\.(nc4?|hdf5?|h5|cdf)(\.gz)?$", name):
+        if re.search(r"\.(nc4?|hdf5?|h5|cdf|gri?b[12]?|tiff?|zarr|zip)(\.gz)?$", name):
             return self.gridded
         if cpcu.claims(source):
             return cpcu.Native()
@@ -77,49 +86,126 @@ def observations_from(
 def _gridded(
     sources: Sequence[Source], settings: Settings, near: int | None, skipped: Skipped | None
 ) -> Observations:
-    readers = Readers(
-        settings, gridded.Gridded(settings.obs_variable, settings.obs_units, settings.fast_io)
-    )
-    first: list[tuple[Header, Source]] = []
-
-    def scan(source: Source) -> Sequence[int]:
-        header = readers(source).header(source)
-        if header.product == "cf" and settings.obs_format:
-            header = replace(header, product=settings.obs_format)
-        if not first:
-            first.append((header, source))
-        _check_alike(header, source, *first[0])
-        return header.labels
-
-    def check(entry: Entry) -> None:
-        entry.steps = scan(entry.source)
-
     data = _of_product([source for source in sources if not _is_eod(source)], settings.obs_format)
     if not data:
         raise NothingThere(str(sources[0]), "is the End-of-Day map. Add the days themselves.")
+    opener = _Opener(settings, near, skipped)
     promises = {source: _promised_labels(source) for source in data}
-    entries = [Entry(source, labels) for source, labels in promises.items() if labels]
-    for entry in sorted(entries, key=lambda entry: _distance(entry, near)):
-        try:
-            check(entry)
-            break
-        except FileError as error:
-            set_aside(error, skipped)
-    rest = [source for source in data if not promises[source]]
-    entries += survey(rest, scan, 1, near, skipped, required=not first)
+    entries = opener.named([Entry(source, labels) for source, labels in promises.items() if labels])
+    entries += opener.surveyed([source for source in data if not promises[source]])
     for entry in entries:
         entry.rank = _rank(Path(entry.source.name).name)
-    header, sample = first[0]
+    assert opener.first is not None
+    header, sample = opener.first
+    if opener.series:
+        if settings.rescale:
+            raise InputError("--rescale is for CMAP pentads. Drop it.")
+        return Observations(header, settings, opener.series.files, series=opener.series)
+    part = None
+    if settings.bbox and opener.readers(sample) is not opener.readers.gridded:
+        grid = header.where
+        assert isinstance(grid, Grid)
+        whole = Orientation(grid, np.arange(grid.lat.size), np.arange(grid.lon.size))
+        part = whole.cut(Bounds(*settings.bbox), touching=True)
+        header = replace(header, where=part.grid)
     factors = None
     if settings.rescale and header.product != RESCALED:
         factors = read_factors(Path(settings.rescale), header)
     beside = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]
     own_eod = None
-    if isinstance(sample, Path) and readers(sample) is readers.gridded:
+    if isinstance(sample, Path) and opener.readers(sample) is opener.readers.gridded:
         stated = open_container(sample, settings.fast_io).find("eod")
         own_eod = sample if stated and stated.dims else None
-    files = Catalog(entries, check, skipped)
-    return Observations(header, settings, files, None, readers, factors, tuple(beside), own_eod)
+    files = Catalog(entries, opener.check, skipped)
+    return Observations(
+        header, settings, files, None, opener.readers, factors, tuple(beside), own_eod, part=part
+    )
+
+
+class _Opener:
+    """Lists the windows of files, and sees that all are like the ``first``."""
+
+    def __init__(self, settings: Settings, near: int | None, skipped: Skipped | None) -> None:
+        self._settings, self._near, self._skipped = settings, near, skipped
+        wishes = Wishes(
+            True, settings.obs_time_stamp, settings.obs_accumulation, settings.obs_units
+        )
+        reader = Reader(wishes, settings.bbox and Bounds(*settings.bbox), settings.fast_io)
+        self.readers = Readers(settings, gridded.Gridded(reader, settings.obs_variable))
+        self.first: tuple[Header, Source] | None = None
+        self.series: Series | None = None  # if the days are sums of shorter steps
+
+    def check(self, entry: Entry) -> None:
+        entry.parts = self._admit(self.readers(entry.source).header(entry.source), entry.source)
+
+    def named(self, entries: list[Entry]) -> list[Entry]:
+        """Files whose names tell their windows. The nearest sound one is opened."""
+        for entry in sorted(entries, key=lambda entry: _distance(entry, self._near)):
+            try:
+                self.check(entry)
+                break
+            except FileError as error:
+                set_aside(error, self._skipped)
+        return entries
+
+    def surveyed(self, sources: Sequence[Source]) -> list[Entry]:
+        found = survey(sources, self._look, _stamps, self._near, self._skipped, not self.first)
+        looks = {s: each for s, each in found.seen.items() if isinstance(each, gridded.Look)}
+        model, unopened = next(iter(found.seen), None), found.unopened
+        if looks:
+            timed = self._time(looks, unopened if model in looks else {})
+            unopened = dict(timed.unopened) if model in looks else unopened
+            if timed.timing.calendar is None:
+                self._sum_to_days(timed, looks, len(looks) < len(found.seen))
+                return []
+            found.seen = {s: e for s, e in found.seen.items() if s in timed.seen or s not in looks}
+        entries = []
+        for source, seen in found.seen.items():
+            try:
+                header = seen if isinstance(seen, Header) else self.readers.gridded.describe(seen)
+                entries.append(Entry(source, self._admit(header, source), checked=True))
+            except FileError as error:
+                set_aside(error, self._skipped if self.first else None)
+        if unopened and self.first:
+            calendar = self.first[0].calendar
+            middles = [calendar.days(n)[len(calendar.days(n)) // 2] for n in entries[0].parts]
+            for path, later in unopened.items():
+                entries.append(Entry(path, [calendar.label(d + later // DAY) for d in middles]))
+        return entries
+
+    def _look(self, source: Source) -> gridded.Look | Header:
+        reader = self.readers(source)
+        return reader.look(source) if isinstance(reader, gridded.Gridded) else reader.header(source)
+
+    def _time(self, looks: dict[Source, gridded.Look], unopened: Mapping[Path, int]) -> Timed:
+        reader, seen = self.readers.gridded, {s: look.evidence for s, look in looks.items()}
+        timed = time_source(reader.reader, next(iter(looks.values())).parts[0], seen, unopened)
+        self.readers = replace(self.readers, gridded=replace(reader, timing=timed.timing))
+        return timed
+
+    def _sum_to_days(self, timed: Timed, looks: dict[Source, gridded.Look], mixed: bool) -> None:
+        source, reader = next(iter(timed.seen)), self.readers.gridded
+        if mixed or self.first:
+            raise FileError(
+                source.name,
+                "holds steps shorter than a day, among days. Give the files of one product.",
+            )
+        eod, look = gridded.day_end(timed, self._settings), looks[source]
+        self.first = replace(reader.describe(look), product="cf", eod=eod), source
+        self.series = series_of(reader.reader, timed, {"total": look.parts}, self._skipped, eod)
+
+    def _admit(self, header: Header, source: Source) -> Sequence[int]:
+        if header.product == "cf" and self._settings.obs_format:
+            header = replace(header, product=self._settings.obs_format)
+        self.first = self.first or (header, source)
+        _check_alike(header, source, *self.first)
+        return header.labels
+
+
+def _stamps(seen: gridded.Look | Header) -> np.ndarray:
+    if isinstance(seen, Header):
+        return np.array([seen.calendar.days(label)[0] * DAY for label in seen.labels])
+    return seen.evidence.stamps
 
 
 def _rank(name: str) -> tuple[int, ...]:
@@ -156,17 +242,17 @@ def _promised_labels(source: Source) -> Sequence[int]:
 
 
 def _distance(entry: Entry, near: int | None) -> int:
-    step = entry.steps[0]
-    day = pentad_days(step)[0] if len(entry.steps) == PENTADS_A_YEAR else step
+    step = entry.parts[0]
+    day = pentad_days(step)[0] if len(entry.parts) == PENTADS_A_YEAR else step
     return abs(day - (near or 0))
 
 
 def _check_alike(header: Header, source: Source, model: Header, other: Source) -> None:
     def traits(each: Header) -> Iterable[str]:
         yield each.product.upper() if each.product != "cf" else "an unnamed product"
-        yield "pentads" if each.pentads else "daily totals"
+        yield str(each.calendar)
         yield str(each.where)
-        if not each.pentads:
+        if each.calendar == DAYS:
             yield f"days that end at hour {each.eod or 24}"
 
     for mine, theirs in zip(traits(header), traits(model), strict=False):

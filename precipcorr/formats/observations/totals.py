@@ -1,4 +1,4 @@
-"""What every observation format provides: totals over days or pentads."""
+"""What every observation format provides: totals over days, pentads, dekads or months."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ...core.calendar import DAYS, Calendar
 from ...core.grids import Grid, Points
 from ...errors import DamagedFile, FileError
 from ..containers.content import SELF_DESCRIBING, kind_of, read_bytes
@@ -17,15 +18,18 @@ RESCALED = "cmap/gpcp-clim"  # the product that rescale-cmap --series writes
 
 @dataclass(frozen=True)
 class Header:
-    """What one file holds. A label is the number of a day or of a pentad."""
+    """What one file holds. A label is the number of a window in the calendar."""
 
     product: str
     where: Grid | Points
     labels: Sequence[int]
-    pentads: bool = False
+    calendar: Calendar = DAYS
     eod: int | None = None  # if the file says
     variable: str = "precipitation"
     units: str = "mm/day"
+    covers: str = ""  # for people: what a stored value is, and how that is known
+    reasons: tuple[str, ...] = ("the product's format",)
+    title: str = ""  # of a product that is read as any other CF file is
 
 
 class TotalsReader(Protocol):

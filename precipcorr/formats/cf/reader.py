@@ -1,0 +1,81 @@
+"""Opening the fields of one source's files, all in the same way."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.grids import Bounds, Grid
+from ...errors import FileError, InputError, OtherData
+from ..containers.base import Container
+from ..containers.opening import Source, open_container
+from . import values
+from .axes import Axes, find_axes
+from .steps.evidence import Evidence, gather
+from .steps.question import Wishes
+
+
+class Opened(NamedTuple):
+    container: Container
+    axes: Axes
+    evidence: Evidence
+
+
+def check_grid(evidence: Evidence, grid: Grid) -> None:
+    if evidence.grid != grid:
+        raise FileError(
+            evidence.file,
+            f"has {evidence.grid}, but other files have {grid}. Give files on one grid.",
+        )
+
+
+@dataclass(frozen=True)
+class Reader:
+    """With a ``box``, only the cells in it are read; of observations, all that touch it."""
+
+    wishes: Wishes
+    box: Bounds | None = None
+    fast: bool = True
+    steps: values.StepReader = field(default_factory=values.StepReader, compare=False)
+
+    def open(self, source: Source, name: str, grid: Grid | None = None) -> Opened:
+        """A stored variable, which must be on the ``grid`` if one is given."""
+        container = open_container(source, self.fast)
+        key = name, self.box, self.wishes
+        if key not in container.memo:
+            container.memo[key] = self._describe(container, name)
+        opened = Opened(container, *container.memo[key])
+        if grid:
+            check_grid(opened.evidence, grid)
+        return opened
+
+    def _describe(self, container: Container, name: str) -> tuple[Axes, Evidence]:
+        variable = container.find(name)
+        if variable is None:
+            raise OtherData(
+                container.name,
+                f"has no {name}, as the other files do; it holds {container.field_names()}. "
+                "Download it again with that variable, or merge the files of each time.",
+            )
+        axes = find_axes(container, variable)
+        if self.box:
+            try:
+                axes = axes.cut(self.box, touching=self.wishes.observed)
+            except InputError as error:
+                raise FileError(container.name, f"{error}.") from None
+        return axes, gather(container, axes, self.wishes.units)
+
+    def read(self, opened: Opened, index: np.ndarray) -> np.ndarray:
+        """Stored steps as (time, lat, lon), with NaN for missing values."""
+        return self.steps.read(opened.container, opened.axes, index)
+
+    def millimetres(self, opened: Opened, minutes: int) -> float:
+        """The rain in a step of this length for a value of 1."""
+        name, option = opened.axes.variable.name, self.wishes.option("units")
+        units = opened.evidence.units
+        return values.millimetres(opened.container.name, name, units, option, 60 * minutes)
+
+    def quantum(self, opened: Opened, minutes: int) -> float:
+        """The mm between two values that packing can tell apart, or 0."""
+        scale = abs(float(np.ravel(opened.axes.variable.attrs.get("scale_factor", 1))[0]))
+        return 0.0 if scale == 1 else scale * self.millimetres(opened, minutes)

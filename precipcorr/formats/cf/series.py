@@ -1,0 +1,168 @@
+"""The steps of many files as hours or days: taken apart if running, then added up or spread."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.calendar import length_text, minute_text
+from ...core.grids import Grid
+from ...errors import FileError
+from ..catalog import Catalog, Entry
+from ..containers.opening import Source
+from .reader import Opened, Reader
+from .steps.running import RUN
+from .steps.timing import ELSEWHERE, NOTHING, Spans, Timing
+from .values import TINY_NEGATIVE, remove_negatives
+
+_AT_ONCE = 2**23  # values
+_PACKING_NOISE = 1e-3  # of the largest total; a running total that falls further is none
+Names = dict[str, tuple[str, ...]]  # for each of our fields, the stored variables that add up to it
+
+
+class Share(NamedTuple):
+    """The ticks that one file supplies, and which of its spans holds each."""
+
+    opened: Opened
+    spans: Spans
+    ticks: np.ndarray
+    which: np.ndarray
+
+
+@dataclass(frozen=True)
+class Series:
+    """The parts in its catalogue are the timing's ticks since 1970; the steps are hours or days."""
+
+    reader: Reader
+    timing: Timing
+    grid: Grid
+    names: Names
+    files: Catalog
+
+    def restricted(self, steps: Iterable[int]) -> "Series":
+        return replace(self, files=self.files.listing(steps))
+
+    def open(self, source: Source, stored: str) -> tuple[Opened, Spans]:
+        opened = self.reader.open(source, stored, self.grid)
+        memo, key = opened.container.memo, (opened.evidence, self.timing)
+        if key not in memo:
+            memo[key] = self.timing.spans(opened.evidence)
+        return opened, memo[key]
+
+    def entry(self, source: Source, spans: Spans) -> Entry:
+        """What a file has to offer. Of two forecasts for one time, the later wins."""
+        tick = self.timing.tick
+        if np.any(spans.starts % tick) or np.any(spans.ends % tick):
+            raise FileError(source.name, "has other steps than the rest. Give files of one kind.")
+        firsts, counts = spans.starts // tick, (spans.ends - spans.starts) // tick
+        ticks = np.repeat(firsts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
+        leans = np.repeat(spans.before == ELSEWHERE, counts)
+        needed = np.repeat(firsts - 1, counts)[leans]
+        leaning = dict(zip(ticks[leans].tolist(), needed.tolist(), strict=True))
+        rank = (int(spans.origins[0]),) if self.timing.period == RUN and ticks.size else ()
+        return Entry(source, ticks[~leans].tolist(), rank, True, leaning)
+
+    def shares(self, steps: Iterable[int], stored: str) -> Iterator[Share]:
+        """The files that hold these hours or days, in the order of time."""
+        parts = (part for step in steps if step in self.files for part in self.files.parts(step))
+        for entry, group in groupby(parts, self.files.entry):
+            opened, spans = self.open(entry.source, stored)
+            ticks = np.array(list(group))
+            minutes = ticks * self.timing.tick
+            which = np.searchsorted(spans.starts, minutes, "right") - 1
+            if (
+                lacking := minutes[(which < 0) | (minutes >= np.append(spans.ends, 0)[which])]
+            ).size:
+                raise FileError(
+                    opened.container.name,
+                    f"does not hold {minute_text(lacking[0])}, as its name says. Rename or "
+                    "replace it.",
+                )
+            yield Share(opened, spans, ticks, which)
+
+    def totals(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
+        """Each hour or day that is held, its rain in mm, and a count of tiny negatives."""
+        for step, pieces in groupby(self._pieces(steps, stored), lambda piece: piece[0]):
+            total, negatives = np.zeros(self.grid.shape), 0
+            for _, rain, count in pieces:
+                total += rain
+                negatives += count
+            yield step, total, negatives
+
+    def _pieces(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
+        """What each stored step adds to each hour or day."""
+        per, offset = len(self.files.parts(0)), self.files.parts(0).start
+        batch = max(_AT_ONCE // (self.grid.lat.size * self.grid.lon.size), 1)
+        for share in self.shares(steps, stored):
+            used, spans = np.unique(share.which), share.spans
+            for first in range(0, used.size, batch):
+                some = used[first : first + batch]
+                for at, (rain, negatives) in zip(
+                    some, self._rain(share, some, stored), strict=True
+                ):
+                    length = (spans.ends[at] - spans.starts[at]) // self.timing.tick
+                    owners = (share.ticks[share.which == at] - offset) // per
+                    for step, ticks in zip(*np.unique(owners, return_counts=True), strict=True):
+                        yield int(step), rain * (ticks / length), negatives
+                        negatives = 0
+
+    def _rain(
+        self, share: Share, some: np.ndarray, stored: str
+    ) -> Iterator[tuple[np.ndarray, int]]:
+        """The mm of some of a file's spans, each with its count of tiny negatives."""
+        opened, spans = share.opened, share.spans
+        index = np.union1d(spans.stored[some], spans.before[some][spans.before[some] >= 0])
+        fields = dict(zip(index.tolist(), self.reader.read(opened, index), strict=True))
+        for at in some:
+            start, end, origin = (
+                int(each[at]) for each in (spans.starts, spans.ends, spans.origins)
+            )
+            rain = self._millimetres(opened, fields[spans.stored[at]], origin, end)
+            negatives = remove_negatives(rain)
+            if spans.before[at] == ELSEWHERE:
+                rain = self._gain(opened, self._total_elsewhere(stored, origin, start), rain, end)
+            elif spans.before[at] != NOTHING:
+                before = self._millimetres(opened, fields[spans.before[at]], origin, start)
+                rain = self._gain(opened, before, rain, end)
+            yield rain, negatives
+
+    def _millimetres(self, opened: Opened, values: np.ndarray, origin: int, end: int) -> np.ndarray:
+        """A rate is the mean over its bounds, or else over one step."""
+        timing = self.timing
+        minutes = end - origin if timing.period is None or timing.by_bounds else timing.step
+        return np.multiply(values, self.reader.millimetres(opened, minutes), dtype=float)
+
+    def _total_elsewhere(self, stored: str, origin: int, end: int) -> np.ndarray:
+        opened, spans = self.open(self.files.entry(end // self.timing.tick - 1).source, stored)
+        (at,) = np.nonzero((spans.ends == end) & (spans.origins == origin))
+        if not at.size:
+            raise FileError(
+                opened.container.name,
+                f"is not the run whose total up to {minute_text(end)} the next file goes on from. "
+                "Give every step of each run.",
+            )
+        return self._millimetres(opened, self.reader.read(opened, spans.stored[at])[0], origin, end)
+
+    def _gain(self, opened: Opened, before: np.ndarray, after: np.ndarray, end: int) -> np.ndarray:
+        remove_negatives(before)
+        gain = after - before
+        packing = 2 * self.reader.quantum(opened, self.timing.step)
+        noise = max(TINY_NEGATIVE, packing, _PACKING_NOISE * np.fmax.reduce(before, axis=None))
+        if (fall := -np.fmin.reduce(gain, axis=None)) > noise:
+            raise FileError(
+                opened.container.name,
+                f"falls by {fall:.3g} mm at {minute_text(end)}, which a running total cannot. "
+                f"Check {self.reader.wishes.option('accumulation')}; if a new run starts "
+                "there, give one run at a time.",
+            )
+        return np.maximum(gain, 0)
+
+
+def too_short(series: Series, unit: str) -> str:
+    """For messages: what a series holds that makes up no hour or day."""
+    ticks = {part for entry in series.files.entries for part in (*entry.parts, *entry.leaning)}
+    tick, step = series.timing.tick, length_text(series.timing.step)
+    span = (minute_text(tick * each) for each in (min(ticks, default=0), max(ticks, default=0) + 1))
+    return f"no whole {unit}: the steps of {step} from {' to '.join(span)} are too short or too few"

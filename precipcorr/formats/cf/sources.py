@@ -1,0 +1,99 @@
+"""From the files of a source to its timing, and to a series of its hours or days."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from ...core.calendar import DAY, HOUR
+from ...errors import FileError
+from ..catalog import Catalog, Entry, Skipped, set_aside
+from ..containers.opening import Source
+from .reader import Reader, check_grid
+from .sampling import behaviour
+from .series import Names, Series
+from .steps.decision import decide
+from .steps.evidence import Evidence
+from .steps.question import Stamps
+from .steps.running import Verdict
+from .steps.timing import Timing
+from .values import millimetres
+
+
+@dataclass(frozen=True)
+class Timed:
+    """The files that have a source's timing. The unopened are some minutes later than the first."""
+
+    timing: Timing
+    seen: dict[Source, Evidence]
+    unopened: Mapping[Path, int]
+
+    @property
+    def first(self) -> Evidence:
+        return next(iter(self.seen.values()))
+
+
+def time_source(
+    reader: Reader, stored: str, seen: Mapping[Source, Evidence], unopened: Mapping[Path, int]
+) -> Timed:
+    """Ask `steps`, letting it see the values of one stored variable if it must."""
+    begins = {source: int(evidence.stamps[0]) for source, evidence in seen.items()}
+    first = next(iter(begins.values()))
+    begins |= {path: first + later for path, later in unopened.items()}
+    # From the wanted days on, so that the rest of an archive is opened only if these are dry.
+    start = first if unopened else min(begins.values())
+    ordered = sorted(begins, key=lambda source: (begins[source] < start, begins[source]))
+    stamps = Stamps(list(seen.values()), list(unopened.values()))
+
+    def values(kept: Stamps, timing: Timing) -> Verdict:
+        left_out = set(stamps.files) - set(kept.files)
+        files = [source for source in ordered if seen.get(source) not in left_out]
+        return behaviour(reader, stored, [each for each in files if each in seen], files, timing)
+
+    timing, kept = decide(stamps, reader.wishes, values)
+    used = set(kept.files)
+    seen = {source: evidence for source, evidence in seen.items() if evidence in used}
+    return Timed(timing, seen, unopened if kept.later else {})
+
+
+def series_of(
+    reader: Reader,
+    timed: Timed,
+    names: Names,
+    skipped: Skipped | None,
+    day_end: int | None = None,
+) -> Series:
+    """Hours; or, with a ``day_end`` in hours, the days that end then."""
+    timing = timed.timing
+    series, entries = Series(reader, timing, timed.first.grid, names, Catalog([])), []
+    for source, evidence in timed.seen.items():
+        try:
+            check_grid(evidence, series.grid)
+            if reader.wishes.rain:
+                name = next(iter(names.values()))[0]
+                millimetres(evidence.file, name, evidence.units, reader.wishes.option("units"), 1)
+            entries.append(series.entry(source, timing.spans(evidence)))
+        except FileError as error:
+            set_aside(error, skipped if entries else None)
+    check_entry(series, entries[0])
+    like = [*entries[0].parts, *entries[0].leaning]
+    entries += [
+        Entry(path, [part + later // timing.tick for part in like])
+        for path, later in timed.unopened.items()
+    ]
+    per = (HOUR if day_end is None else DAY) // timing.tick
+    offset = 0 if day_end is None else (day_end * HOUR - DAY) // timing.tick
+    return replace(
+        series, files=Catalog(entries, partial(check_entry, series), skipped, per, offset)
+    )
+
+
+def check_entry(series: Series, entry: Entry) -> None:
+    """Open a file, make sure that it has every field in known units, and note what it holds."""
+    for stored in (each for parts in series.names.values() for each in parts):
+        opened, spans = series.open(entry.source, stored)
+        if series.reader.wishes.rain:
+            series.reader.millimetres(opened, series.timing.step)
+    found = series.entry(entry.source, spans)
+    entry.parts, entry.leaning = found.parts, found.leaning
+    entry.rank = entry.rank or found.rank

@@ -1,0 +1,140 @@
+"""Steps of a day or more: which calendar a source follows, and ECMWF's special cases."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....core.calendar import (
+    CHIRPS_PENTADS,
+    DAY,
+    DAYS,
+    MONTHS,
+    PENTADS,
+    Calendar,
+    length_text,
+    minute_text,
+)
+from ....errors import FileError, OtherData
+from ..units import is_rate
+from . import dates, lengths
+from .evidence import Evidence
+from .producers import ECMWF
+from .question import Stamps, Wishes
+from .timing import Timing
+
+log = logging.getLogger(__name__)
+
+
+def with_calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
+    calendar, first = _calendar(timing, source, wishes), source.first
+    timing = replace(timing, step=DAY, calendar=calendar)
+    if wishes.stamp:
+        return timing.because(wishes.option("time-stamp"))
+    if wishes.accumulation == "daily" and calendar == DAYS:
+        return timing.because(wishes.option("accumulation"), stamp="end")
+    if first.producer is ECMWF and calendar == DAYS and first.bounds is None:
+        return _ecmwf_days(timing, first, wishes)
+    if first.producer is ECMWF and calendar == MONTHS and first.units == "m":
+        return _ecmwf_months(timing, first, wishes)
+    return timing
+
+
+def _calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Calendar:
+    first, days = source.first, timing.step / DAY
+    if days <= 1:
+        return DAYS
+    unit, scattered = dates.named_unit(first), all(each.stamps.size == 1 for each in source.files)
+    unbounded = first.bounds is None
+    named = [each for each in dates.LENGTHS if each.unit == unit and days >= dates.LENGTHS[each][0]]
+    spaced = [each for each, (least, most) in dates.LENGTHS.items() if least <= days <= most]
+    if scattered and unbounded and not unit and lengths.says_daily(first):
+        spaced = []
+    unopened = [replace(first, stamps=source.across(lambda each: each.stamps))]
+    files = unopened if unbounded else source.files
+    for candidates in (named, spaced):
+        if fitting := dates.best_calendars(files, candidates, wishes.stamp):
+            return fitting[0] if len(fitting) == 1 else _which_pentads(files, first, wishes)
+    if unbounded and timing.step % DAY == 0 and not unit:
+        if scattered:
+            check_looks_like_a_day(first, wishes)
+        if scattered or lengths.says_daily(first):
+            return DAYS
+    raise OtherData(
+        first.file,
+        f"holds steps of {length_text(timing.step)} that are not whole days, pentads, dekads or "
+        "months. Give the product in one of those; or, if these are single days, put daily in "
+        "the file's name.",
+    )
+
+
+def _which_pentads(files: Sequence[Evidence], first: Evidence, wishes: Wishes) -> Calendar:
+    """In some months the stamps of CMAP's pentads and of CHIRPS's are the same."""
+    if re.search("cmap|gpcp|merged analysis", first.words):
+        return PENTADS
+    if "chirps" in first.words:
+        return CHIRPS_PENTADS
+    windows = [
+        [each.days(n) for file in files for n in dates.fit(file, each, wishes.stamp)[0].tolist()]
+        for each in (PENTADS, CHIRPS_PENTADS)
+    ]
+    if windows[0] == windows[1] or is_rate(first.units):  # as CMAP and GPCP are
+        return PENTADS
+    if "pentad" in first.units:  # CHIRPS's own spelling
+        return CHIRPS_PENTADS
+    log.warning(
+        "%s: taking its pentads to be CMAP's 73 a year; if they are CHIRPS's six a month, put "
+        "chirps in the file's name.",
+        first.file,
+    )
+    return PENTADS
+
+
+def _ecmwf_days(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
+    """One hour of each day, as the CDS delivers it, is a day only in ERA5-Land at 00 UTC."""
+    if (
+        first.summed
+        or wishes.accumulation == "none"
+        or (is_rate(first.units) and not first.delivered)
+    ):
+        return timing
+    option = wishes.option("time-stamp")
+    if first.land and not np.any(first.stamps % DAY):
+        log.warning(
+            "%s: taking each step as the total of the day before, as ERA5-Land's at 00 UTC is; "
+            "set %s start if it is that of its own date.",
+            first.file,
+            option,
+        )
+        return timing.because("ERA5-Land's convention", stamp="end")
+    if first.delivered:
+        raise FileError(
+            first.file,
+            "has one of ECMWF's hourly steps a day, which is not the rain of a whole day. Download "
+            f"every hour; or, if these are daily totals, set {option} to start or end.",
+        )
+    return timing
+
+
+def _ecmwf_months(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
+    if wishes.units:
+        return timing
+    if first.delivered:
+        return timing.because("ECMWF's monthly means, which are in m a day", units="m/day")
+    raise FileError(
+        first.file,
+        "is in m, which in ECMWF's monthly means is m a day, but in sums m a month. Set "
+        f"{wishes.option('units')} to m/day or m/month.",
+    )
+
+
+def check_looks_like_a_day(evidence: Evidence, wishes: Wishes) -> None:
+    if not lengths.looks_like_a_day(evidence):
+        raise FileError(
+            evidence.file,
+            f"has one step, at {minute_text(evidence.stamps[0])} in {evidence.units!r}, "
+            "and nothing shows that it is a day. Add the other steps of the day; or, if it is a "
+            f"day's rain, give its units per day, as with {wishes.option('units')} mm/day.",
+        )

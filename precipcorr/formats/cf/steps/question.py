@@ -1,0 +1,45 @@
+"""What is asked: the files of a source, and what the user says of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .evidence import Evidence
+from .running import Verdict
+from .timing import Timing
+
+Behaviour = Callable[["Stamps", Timing], Verdict]  # looks at the values of these files and steps
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What a source is wanted for, and what the user says of it."""
+
+    observed: bool = False
+    stamp: str | None = None
+    accumulation: str | None = None
+    units: str | None = None
+    rain: bool = True  # or else temperature
+
+    def option(self, name: str) -> str:
+        if self.observed:
+            return f"--obs-{name}"
+        return "--background-units" if name == "units" else f"--{name}"
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The files that were opened, and how much later than the first of them each other one is."""
+
+    files: Sequence[Evidence]
+    later: Sequence[int] = ()
+
+    @property
+    def first(self) -> Evidence:
+        return self.files[0]
+
+    def across(self, times: Callable[[Evidence], np.ndarray]) -> np.ndarray:
+        """Some time of each step of the source, sorted."""
+        unopened = np.add.outer(np.array(self.later, int), times(self.first)).ravel()
+        return np.unique(np.concatenate([*map(times, self.files), unopened]))

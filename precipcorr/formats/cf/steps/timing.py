@@ -1,0 +1,129 @@
+"""What has been decided about the time of a source, and the span that it gives each value."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.calendar import CHIRPS_PENTADS, DAY, HOUR, PENTADS, Calendar, length_text, minute_text
+from ....errors import FileError
+from .evidence import Evidence
+from .running import RUN
+
+NOTHING, ELSEWHERE = -1, -2  # in place of the index of the total to take away
+_LONG_AGO = -(10**10)  # minutes: the start of a run that no file dates
+_STAMPED = {"start": "starting at", "middle": "centred on", "end": "ending at"}
+
+
+class Spans(NamedTuple):
+    """The steps of one file in the order of time, without overlap. Times are in minutes."""
+
+    stored: np.ndarray  # the index of each in the file
+    starts: np.ndarray
+    ends: np.ndarray
+    origins: np.ndarray  # since when the stored value counts; its start, but for running totals
+    before: np.ndarray  # where the total up to its start is stored
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A source has either a ``calendar`` of whole days, or steps to be added up or spread."""
+
+    step: int  # minutes
+    calendar: Calendar | None = None
+    stamp: str | None = None  # start, middle, end or instant, whatever the files say
+    usual: str | None = None  # the same, for files that say nothing
+    period: int | None = None  # minutes after which running totals start anew, or RUN
+    by_bounds: bool = False  # whether the bounds say since when a total runs
+    origin: int = _LONG_AGO  # of a run whose files do not say
+    longer: tuple[tuple[int, int], ...] = ()  # past which lead time a run has which longer step
+    tick: int = HOUR  # the minutes that every step and every hour is a multiple of
+    units: str | None = None  # in place of the files' own
+    reasons: tuple[str, ...] = field(default=(), compare=False)
+
+    def because(self, reason: str, **decided: Any) -> "Timing":
+        return replace(self, reasons=tuple(dict.fromkeys((*self.reasons, reason))), **decided)
+
+    def stamped(self, evidence: Evidence) -> str | None:
+        """Where in its step a file's stamp lies; "bounds" if these decide."""
+        if self.stamp or evidence.bounds is not None:
+            return self.stamp or "bounds"
+        if self.step < DAY and np.all(2 * (evidence.stamps % self.step) == self.step):
+            return "middle"
+        return (evidence.producer and evidence.producer.stamp) or self.usual
+
+    def edges(self, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
+        """The start and end of each step, were it no running total."""
+        stamped = self.stamped(evidence)
+        if stamped == "bounds":
+            assert evidence.bounds is not None
+            return evidence.bounds[:, 0], evidence.bounds[:, 1]
+        nearest = self.step // (2 * HOUR) * HOUR  # an instant serves the hours around it
+        shifts = {"start": 0, "middle": self.step // 2, "end": self.step, "instant": nearest}
+        starts = evidence.stamps - shifts[stamped or "end"]
+        return starts, starts + self.step
+
+    def origins(self, evidence: Evidence) -> np.ndarray:
+        starts, ends = self.edges(evidence)
+        if self.period is None:
+            return starts
+        if self.period != RUN:
+            return (ends - 1) // self.period * self.period
+        if self.by_bounds and evidence.bounds is not None:
+            return evidence.bounds[:, 0]
+        return np.full(ends.shape, self.origin) if evidence.runs is None else evidence.runs
+
+    def spans(self, evidence: Evidence) -> Spans:
+        (starts, ends), origins = self.edges(evidence), self.origins(evidence)
+        before = np.full(ends.shape, NOTHING)
+        if self.period is not None:
+            lengths = np.full(ends.shape, self.step)
+            for lead, length in self.longer:
+                lengths[ends - origins > lead] = length
+            starts = np.maximum(ends - lengths, origins)
+            totals = zip(ends.tolist(), origins.tolist(), strict=True)
+            places = dict(zip(totals, evidence.index.tolist(), strict=True))
+            for at in np.flatnonzero(starts > origins):
+                before[at] = places.get((starts[at], origins[at]), ELSEWHERE)
+        kept = np.flatnonzero(starts < ends)
+        kept = kept[np.argsort(starts[kept], kind="stable")]
+        spans = Spans(*(each[kept] for each in (evidence.index, starts, ends, origins, before)))
+        if (twice := spans.starts[1:][spans.starts[1:] < spans.ends[:-1]]).size:
+            raise FileError(
+                evidence.file,
+                f"holds {minute_text(twice[0])} twice. Remove one of the two steps, and keep each "
+                "forecast only up to the next.",
+            )
+        return spans
+
+    def common_tick(self, evidence: Evidence) -> int:
+        spans = self.spans(evidence)
+        return math.gcd(HOUR, int(np.gcd.reduce(spans.starts)), int(np.gcd.reduce(spans.ends)))
+
+    def covers(self, evidence: Evidence) -> str:
+        """For people: what a stored value is."""
+        if self.calendar:
+            kinds = {PENTADS: ", of 73 a year", CHIRPS_PENTADS: ", of six a month"}
+            return f"one {self.calendar.unit}{kinds.get(self.calendar, '')}"
+        if self.period is not None:
+            return f"{self._totals()}, in steps of {length_text(self.step)}"
+        stamped = _STAMPED.get(self.stamped(evidence) or "")
+        return length_text(self.step) + (f", {stamped} its stamp" if stamped else "")
+
+    def treatment(self, unit: str) -> str | None:
+        """For people: what is done to make hours or days of the steps, if anything is."""
+        done = [f"{self._totals()}, turned into the rain of each step"] * (self.period is not None)
+        steps = f"steps of {length_text(self.step)}" + " and longer" * bool(self.longer)
+        if self.calendar is None and (unit == "day" or self.step < HOUR):
+            done.append(f"{steps}, summed to {unit}s")
+        elif self.calendar is None and (self.step > HOUR or self.tick < HOUR or self.longer):
+            done.append(f"{steps}, spread evenly over their hours")
+        return "; ".join(done) or None
+
+    def _totals(self) -> str:
+        if self.period == RUN:
+            return "running totals since the start of a run"
+        if self.period == DAY:
+            return "running totals since 00 UTC"
+        return f"running totals that start anew every {length_text(self.period or 0)}"

@@ -1,0 +1,175 @@
+"""The lines in which ``inspect`` describes a background, observations or an output folder."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.calendar import DAYS, HOUR, day_text, hour_text, listed, within
+from ..formats.backgrounds.background import Background
+from ..formats.catalog import Catalog
+from ..formats.cf.series import Series, too_short
+from ..formats.observations.maps import read_end_of_day
+from ..formats.observations.observed import Observations
+from ..output.provenance import Provenance
+from ..output.store import Store
+
+Rows = list[tuple[str, str]]
+Period = tuple[int | None, int | None]
+_SAMPLED_VALUES, _SAMPLED_STEPS = 200_000_000, range(3, 1001)
+
+
+def background_rows(background: Background, period: Period) -> Rows:
+    rain, first, fields = background.rain, background.first, background.fields
+    rain.files.confirm([hour for hour in rain.files.steps() if within(hour // 24, *period)])
+    hours = [hour for hour in rain.files.steps() if within(hour // 24, *period)]
+    stored = [" + ".join(rain.names[name]) for name in fields.written]
+    stored += [*(background.temperature.names["TLML"] if background.temperature else ())]
+    product = background.product.upper()
+    if first.producer and background.product == "cf":
+        product = first.producer.title
+
+    def millimetres(day: int) -> np.ndarray:
+        total = np.sum([background.read(day, name)[0] for name in fields.total], axis=0)
+        return total * np.float32(3600)
+
+    days = sorted({hour // 24 for hour in hours})
+    size = 24 * math.prod(background.grid.shape)
+    return [
+        ("Kind", "background" if rain.timing.treatment("hour") else "hourly background"),
+        ("Product", "ERA5-Land" if first.land and product == "ERA5" else product),
+        ("Files", _files(rain.files)),
+        ("Grid", str(background.grid)),
+        ("Variables", ", ".join(stored)),
+        ("Units", first.units),
+        ("Each value covers", rain.timing.covers(first)),
+        ("Known from", "; ".join(rain.timing.reasons)),
+        *_steps(rain, "hour", hours, hour_text),
+        *([_values(days, millimetres, size, "days", 24)] if days else []),
+    ]
+
+
+def observation_rows(observations: Observations, period: Period) -> Rows:
+    def wanted() -> list[int]:
+        held = sorted(observations.files.steps())
+        return [n for n in held if any(within(day, *period) for day in observations.days(n))]
+
+    def means(label: int) -> np.ndarray:
+        observed = observations.read(label)
+        assert observed is not None
+        return observed.values
+
+    observations.confirm(wanted())
+    header, labels, unit = observations.header, wanted(), observations.header.calendar.unit
+    kind = {"day": "daily", "month": "monthly"}.get(unit, unit)
+    rows = [
+        ("Kind", f"{kind} observations"),
+        (
+            "Product",
+            header.title if header.title and header.product != "gpcp" else header.product.upper(),
+        ),
+        ("Files", _files(observations.files)),
+        ("Places" if observations.gauges else "Grid", str(header.where)),
+        ("Variables", header.variable.replace(",", " + ")),
+        ("Units", observations.settings.obs_units or header.units),
+        ("Each value covers", header.covers or f"one {unit}"),
+        ("Known from", "; ".join(header.reasons)),
+        *_steps(observations.series, unit, labels, observations.text),
+    ]
+    if header.calendar == DAYS:
+        end = observations.end_of_day()
+        rows.append(("End of day", f"hour {end}" if isinstance(end, int) else "by place"))
+    if labels:
+        rows.append(_values(labels, means, math.prod(header.where.shape), f"{unit}s", 1))
+    return rows
+
+
+def _steps(
+    series: Series | None, unit: str, steps: Collection[int], text: Callable[[int], str]
+) -> Rows:
+    """How a series is used, and its period; or the values of one that is too short for use."""
+    if series is None:
+        return period_rows(steps, text, f"{unit}s")
+    treatment = series.timing.treatment(unit)
+    rows = [("Read as", treatment)] if treatment else []
+    if series.files.steps():
+        return rows + period_rows(steps, text, f"{unit}s")
+    opened, _ = series.open(series.files.entries[0].source, next(iter(series.names.values()))[0])
+    rate = series.reader.millimetres(opened, series.timing.step) * HOUR / series.timing.step
+    values = series.reader.read(opened, opened.evidence.index[:1]).astype(float) * rate
+    values = values[values >= 0]
+    found = f"maximum {values.max(initial=0):.6g} mm/h, sum {values.sum():,.2f} mm/h"
+    return [*rows, ("Period", too_short(series, unit)), ("First step", found)]
+
+
+def _values(
+    steps: Sequence[int], read: Callable[[int], np.ndarray], size: int, unit: str, per_day: int
+) -> tuple[str, str]:
+    """The plain mean and the maximum, from evenly spread steps if there are too many."""
+    most = int(np.clip(_SAMPLED_VALUES // size, _SAMPLED_STEPS[0], _SAMPLED_STEPS[-1]))
+    places = np.unique(np.linspace(0, len(steps) - 1, min(most, len(steps))).round().astype(int))
+    total, count, largest = 0.0, 0, 0.0
+    for values in (read(steps[at]) for at in places):
+        valid = values[~np.isnan(values)]
+        total, count = total + valid.sum(dtype=float), count + valid.size
+        largest = max(largest, valid.max(initial=0))
+    label = "Values" if places.size == len(steps) else f"Values, in {places.size:,} sampled {unit}"
+    if not count:
+        return label, "all are missing"
+    peak = f"maximum {largest:.2f} {'mm/day' if per_day == 1 else 'mm/h'}"
+    return label, f"mean {per_day * total / count:.5g} mm/day, {peak}, of {count:,} valid values"
+
+
+def end_of_day_rows(path: Path) -> Rows:
+    found = read_end_of_day(path)
+    hours, counts = np.unique(found.hours[found.hours >= 0], return_counts=True)
+    cells = ", ".join(f"{hour}: {count:,}" for hour, count in zip(hours, counts, strict=True))
+    rows = [("Kind", "End-of-Day map"), ("Files", path.name), ("Grid", str(found.where))]
+    return [*rows, ("Cells by hour", cells)]
+
+
+def output_rows(store: Store) -> Rows:
+    records = [record for day in store.days() if (record := store.provenance(day))]
+    rows = [("Kind", "corrected precipitation"), ("Layout", store.settings.layout)]
+
+    def by(label: str, trait: Callable[[Provenance], str]) -> Iterator[tuple[str, str]]:
+        values = dict.fromkeys(map(trait, records))
+        for value in values:
+            days = listed(record.day for record in records if trait(record) == value)
+            yield label, f"{value}: {days}" if len(values) > 1 else value
+
+    rows += by("Made from", lambda record: f"{record.background.upper()} by method {record.method}")
+    rows += by("Settings", _settings)
+    rows += by("Grid", lambda record: str(record.grid))
+    rows += by("Variables", lambda record: ", ".join(record.fields))
+    rows += [
+        ("Units", "kg m-2 s-1"),
+        *period_rows({record.day for record in records}, day_text, "days"),
+    ]
+    return [*rows, ("Provisional", listed(r.day for r in records if r.missing) or "none")]
+
+
+def _settings(record: Provenance) -> str:
+    pairs = (f"{key} {value}" for layer in record.settings for key, value in layer.items())
+    return (
+        ", ".join(dict.fromkeys(pair for pair in pairs if not pair.startswith("method")))
+        or "defaults"
+    )
+
+
+def period_rows(steps: Collection[int], text: Callable[[int], str], unit: str = "steps") -> Rows:
+    if not steps:
+        return [("Period", "none")]
+    span = range(min(steps), max(steps) + 1)
+    gaps = listed((step for step in span if step not in steps), text, most=10)
+    count = f"{len(steps):,} {unit if len(steps) > 1 else unit[:-1]}"
+    return [("Period", f"{listed(span, text)} ({count})"), ("Gaps", gaps or "none")]
+
+
+def _files(catalog: Catalog) -> str:
+    return file_names([Path(entry.source.name) for entry in catalog.entries])
+
+
+def file_names(paths: list[Path]) -> str:
+    return paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")
