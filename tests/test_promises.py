@@ -170,7 +170,7 @@ def test_days_that_release_1_0_read_rightly_stay_up_to_date(cli, background, obs
 
 def test_days_that_it_misread_do_not(cli):
     """It took running totals as hours, as --accumulation none does."""
-    stamped(since_midnight(showers(24)), "2020-07-01 01:00").to_netcdf("model.nc")
+    stamped(since_midnight(showers(48)), "2020-07-01 01:00").to_netcdf("model.nc")
     daily(1).to_netcdf("obs.nc")
     inputs = []
     for options in ({"accumulation": "none"}, {}):

@@ -43,6 +43,13 @@ def test_half_hours_are_summed_and_an_hour_needs_both(cli):
     cli("correct", background="in", obs="obs.nc", out="out", check=False, **period).refused("11h")
 
 
+def test_imergs_final_run_beats_a_newer_late_one():
+    for rate, pattern in ((1, IMERG), (2, IMERG.replace("HHR", "HHR-L"))):
+        steps = stamped([rate] * 2, "2020-07-01", "30min", "precipitation", "mm/hr")
+        one_file_a_step(steps, "in", pattern)
+    assert_hours(open_background("in").PRECTOT, [[[1]]])
+
+
 def test_half_an_hour_is_neither_an_hour_nor_a_day():
     one_file_a_step(stamped([19], "2020-07-01", name="precipitation", units="mm/hr"), "in", IMERG)
     for opening in (open_background, open_observations):

@@ -8,6 +8,7 @@ from pathlib import Path
 from ...core.calendar import DAY, HOUR
 from ...errors import FileError
 from ..catalog import Catalog, Entry, Skipped, set_aside
+from ..containers.names import rank_in_name
 from ..containers.opening import Source
 from .reader import Reader, check_grid
 from .sampling import behaviour
@@ -81,6 +82,9 @@ def series_of(
         Entry(path, [part + later // timing.tick for part in like])
         for path, later in timed.unopened.items()
     ]
+    if timed.first.producer and timed.first.producer.title == "IMERG":
+        for entry in entries:  # its final run comes before the early and late ones
+            entry.rank = rank_in_name(Path(entry.source.name).name)
     per = (HOUR if day_end is None else DAY) // timing.tick
     offset = 0 if day_end is None else (day_end * HOUR - DAY) // timing.tick
     return replace(

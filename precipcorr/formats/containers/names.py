@@ -1,4 +1,4 @@
-"""What a file's name says of its time."""
+"""What a file's name says of its time and its version."""
 
 import re
 from contextlib import suppress
@@ -44,3 +44,13 @@ def minute_in_name(path: Path) -> int | None:
         day = day_of(date(int(found_day[1]), 1, 1)) + int(found_day[2]) - 1
         return day * DAY + int(found_day[3] or 0) * HOUR
     return None
+
+
+def rank_in_name(name: str) -> tuple[int, ...]:
+    """A final analysis comes before a real-time one, and a later version before an earlier."""
+    final = not re.search(r"\dRT|\.RT|_rt_|3B-(DAY|HHR)-[EL]|prelim", name)
+    version = re.search(r"[._]v(\d+)(?:[.r](\d{1,2})(?!\d))?", name, re.IGNORECASE)
+    major, minor = (int(part or 0) for part in (version.groups() if version else (0, 0)))
+    made = re.search(r"_c(\d{8})", name)
+    # CMAP's versions are YYMM, and the first was in 1998.
+    return final, major - 10_000 * (major > 9700), minor, int(made[1]) if made else 0

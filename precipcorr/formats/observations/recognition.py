@@ -1,64 +1,27 @@
 """Recognising the observations among the user's files."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import DAY, DAYS, PENTADS_A_YEAR, pentad_days
+from ...core.calendar import PENTADS_A_YEAR
 from ...core.grids import Bounds, Grid
 from ...core.orientation import Orientation
-from ...errors import FileError, InputError, NothingThere, OtherData
+from ...errors import FileError, InputError, NothingThere
 from ...settings import Settings
-from ..catalog import Catalog, Entry, Skipped, set_aside
-from ..cf.reader import Reader
-from ..cf.series import Series
-from ..cf.sources import Timed, series_of, time_source
-from ..cf.steps.question import Wishes
-from ..containers.content import SELF_DESCRIBING, kind_of
-from ..containers.names import day_in_name
+from ..catalog import Catalog, Entry, Skipped
+from ..containers.names import day_in_name, rank_in_name
 from ..containers.opening import Source, open_container
 from ..gauges.reading import is_table, read_gauges
 from ..gauges.records import Gauges
-from ..survey import survey
-from . import cmap_text, cpcu, gpcp_daily, gridded, pentads
+from . import cpcu, gpcp_daily
 from .factors import read_factors
+from .listing import Lister
 from .observed import Observations
-from .totals import RESCALED, Header, TotalsReader
-
-
-@dataclass(frozen=True)
-class Readers:
-    """Picks the reader for a file: by its name, by its content, or as the user says."""
-
-    settings: Settings
-    gridded: gridded.Gridded
-
-    def __call__(self, source: Source) -> TotalsReader:
-        if not isinstance(source, Path):
-            return self.gridded
-        name, asked = source.name.lower(), self.settings.obs_format
-        if re.search(r"\.(nc4?|hdf5?|h5|cdf|gri?b[12]?|tiff?|zarr|zip)(\.gz)?$", name):
-            return self.gridded
-        if cpcu.claims(source):
-            return cpcu.Native()
-        kind = kind_of(source)
-        if kind in SELF_DESCRIBING:
-            return self.gridded
-        product = next((key for key in ("cmap", "gpcp") if key in name), asked)
-        if product == "cmap" and (".txt" in name or (asked and kind == "text")):
-            return cmap_text.Text(self.settings.obs_variable)
-        if product == "gpcp" and "1dd" in name:
-            return gpcp_daily.OneDegree()
-        if product in ("cmap", "gpcp") and ".txt" not in name:
-            return pentads.Binary(product, self.settings.obs_variable)
-        if product == "cpcu" and kind == "binary":
-            return cpcu.Native()
-        raise OtherData(
-            source, "is not an observation file that is recognised. Name it with --obs-format."
-        )
+from .totals import RESCALED, Header
 
 
 def observations_from(
@@ -89,20 +52,20 @@ def _gridded(
     data = _of_product([source for source in sources if not _is_eod(source)], settings.obs_format)
     if not data:
         raise NothingThere(str(sources[0]), "is the End-of-Day map. Add the days themselves.")
-    opener = _Opener(settings, near, skipped)
+    lister = Lister(settings, near, skipped)
     promises = {source: _promised_labels(source) for source in data}
-    entries = opener.named([Entry(source, labels) for source, labels in promises.items() if labels])
-    entries += opener.surveyed([source for source in data if not promises[source]])
+    entries = lister.named([Entry(source, labels) for source, labels in promises.items() if labels])
+    entries += lister.surveyed([source for source in data if not promises[source]])
     for entry in entries:
-        entry.rank = _rank(Path(entry.source.name).name)
-    assert opener.first is not None
-    header, sample = opener.first
-    if opener.series:
+        entry.rank = rank_in_name(Path(entry.source.name).name)
+    assert lister.first is not None
+    header, sample = lister.first
+    if lister.series:
         if settings.rescale:
             raise InputError("--rescale is for CMAP pentads. Drop it.")
-        return Observations(header, settings, opener.series.files, series=opener.series)
+        return Observations(header, settings, lister.series.files, series=lister.series)
     part = None
-    if settings.bbox and opener.readers(sample) is not opener.readers.gridded:
+    if settings.bbox and lister.readers(sample) is not lister.readers.gridded:
         grid = header.where
         assert isinstance(grid, Grid)
         whole = Orientation(grid, np.arange(grid.lat.size), np.arange(grid.lon.size))
@@ -113,109 +76,13 @@ def _gridded(
         factors = read_factors(Path(settings.rescale), header)
     beside = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]
     own_eod = None
-    if isinstance(sample, Path) and opener.readers(sample) is opener.readers.gridded:
+    if isinstance(sample, Path) and lister.readers(sample) is lister.readers.gridded:
         stated = open_container(sample, settings.fast_io).find("eod")
         own_eod = sample if stated and stated.dims else None
-    files = Catalog(entries, opener.check, skipped)
+    files = Catalog(entries, lister.check, skipped)
     return Observations(
-        header, settings, files, None, opener.readers, factors, tuple(beside), own_eod, part=part
+        header, settings, files, None, lister.readers, factors, tuple(beside), own_eod, part=part
     )
-
-
-class _Opener:
-    """Lists the windows of files, and sees that all are like the ``first``."""
-
-    def __init__(self, settings: Settings, near: int | None, skipped: Skipped | None) -> None:
-        self._settings, self._near, self._skipped = settings, near, skipped
-        wishes = Wishes(
-            True, settings.obs_time_stamp, settings.obs_accumulation, settings.obs_units
-        )
-        reader = Reader(wishes, settings.bbox and Bounds(*settings.bbox), settings.fast_io)
-        self.readers = Readers(settings, gridded.Gridded(reader, settings.obs_variable))
-        self.first: tuple[Header, Source] | None = None
-        self.series: Series | None = None  # if the days are sums of shorter steps
-
-    def check(self, entry: Entry) -> None:
-        entry.parts = self._admit(self.readers(entry.source).header(entry.source), entry.source)
-
-    def named(self, entries: list[Entry]) -> list[Entry]:
-        """Files whose names tell their windows. The nearest sound one is opened."""
-        for entry in sorted(entries, key=lambda entry: _distance(entry, self._near)):
-            try:
-                self.check(entry)
-                break
-            except FileError as error:
-                set_aside(error, self._skipped)
-        return entries
-
-    def surveyed(self, sources: Sequence[Source]) -> list[Entry]:
-        found = survey(sources, self._look, _stamps, self._near, self._skipped, not self.first)
-        looks = {s: each for s, each in found.seen.items() if isinstance(each, gridded.Look)}
-        model, unopened = next(iter(found.seen), None), found.unopened
-        if looks:
-            timed = self._time(looks, unopened if model in looks else {})
-            unopened = dict(timed.unopened) if model in looks else unopened
-            if timed.timing.calendar is None:
-                self._sum_to_days(timed, looks, len(looks) < len(found.seen))
-                return []
-            found.seen = {s: e for s, e in found.seen.items() if s in timed.seen or s not in looks}
-        entries = []
-        for source, seen in found.seen.items():
-            try:
-                header = seen if isinstance(seen, Header) else self.readers.gridded.describe(seen)
-                entries.append(Entry(source, self._admit(header, source), checked=True))
-            except FileError as error:
-                set_aside(error, self._skipped if self.first else None)
-        if unopened and self.first:
-            calendar = self.first[0].calendar
-            middles = [calendar.days(n)[len(calendar.days(n)) // 2] for n in entries[0].parts]
-            for path, later in unopened.items():
-                entries.append(Entry(path, [calendar.label(d + later // DAY) for d in middles]))
-        return entries
-
-    def _look(self, source: Source) -> gridded.Look | Header:
-        reader = self.readers(source)
-        return reader.look(source) if isinstance(reader, gridded.Gridded) else reader.header(source)
-
-    def _time(self, looks: dict[Source, gridded.Look], unopened: Mapping[Path, int]) -> Timed:
-        reader, seen = self.readers.gridded, {s: look.evidence for s, look in looks.items()}
-        timed = time_source(reader.reader, next(iter(looks.values())).parts[0], seen, unopened)
-        self.readers = replace(self.readers, gridded=replace(reader, timing=timed.timing))
-        return timed
-
-    def _sum_to_days(self, timed: Timed, looks: dict[Source, gridded.Look], mixed: bool) -> None:
-        source, reader = next(iter(timed.seen)), self.readers.gridded
-        if mixed or self.first:
-            raise FileError(
-                source.name,
-                "holds steps shorter than a day, among days. Give the files of one product.",
-            )
-        eod, look = gridded.day_end(timed, self._settings), looks[source]
-        self.first = replace(reader.describe(look), product="cf", eod=eod), source
-        self.series = series_of(reader.reader, timed, {"total": look.parts}, self._skipped, eod)
-
-    def _admit(self, header: Header, source: Source) -> Sequence[int]:
-        if header.product == "cf" and self._settings.obs_format:
-            header = replace(header, product=self._settings.obs_format)
-        self.first = self.first or (header, source)
-        _check_alike(header, source, *self.first)
-        return header.labels
-
-
-def _stamps(seen: gridded.Look | Header) -> np.ndarray:
-    if isinstance(seen, Header):
-        return np.array([seen.calendar.days(label)[0] * DAY for label in seen.labels])
-    return seen.evidence.stamps
-
-
-def _rank(name: str) -> tuple[int, ...]:
-    """A final analysis comes before a real-time one, and a later version before an earlier."""
-    final = not re.search(r"\dRT|\.RT|_rt_|3B-DAY-[EL]|prelim", name)
-    version = re.search(r"[._]v(\d+)(?:[.r](\d{1,2})(?!\d))?", name, re.IGNORECASE)
-    major, minor = (int(part or 0) for part in (version.groups() if version else (0, 0)))
-    made = re.search(r"_c(\d{8})", name)
-    # CMAP's versions are YYMM, and the first was in 1998.
-    return final, major - 10_000 * (major > 9700), minor, int(made[1]) if made else 0
 
 
 def _is_eod(source: Source) -> bool:
@@ -239,25 +106,3 @@ def _promised_labels(source: Source) -> Sequence[int]:
         year = int(match[1]) + (1900 if int(match[1]) >= 79 else 2000)
         return range(year * PENTADS_A_YEAR, (year + 1) * PENTADS_A_YEAR)
     return gpcp_daily.days_in_name(source)
-
-
-def _distance(entry: Entry, near: int | None) -> int:
-    step = entry.parts[0]
-    day = pentad_days(step)[0] if len(entry.parts) == PENTADS_A_YEAR else step
-    return abs(day - (near or 0))
-
-
-def _check_alike(header: Header, source: Source, model: Header, other: Source) -> None:
-    def traits(each: Header) -> Iterable[str]:
-        yield each.product.upper() if each.product != "cf" else "an unnamed product"
-        yield str(each.calendar)
-        yield str(each.where)
-        if each.calendar == DAYS:
-            yield f"days that end at hour {each.eod or 24}"
-
-    for mine, theirs in zip(traits(header), traits(model), strict=False):
-        if mine != theirs:
-            raise FileError(
-                source if isinstance(source, Path) else source.name,
-                f"holds {mine}, but {other.name} holds {theirs}. Give the files of one product.",
-            )

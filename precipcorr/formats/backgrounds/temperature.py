@@ -1,0 +1,82 @@
+"""Finding the temperature by which option M tells snow from rain."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from ...core.calendar import HOUR
+from ...errors import FileError, OtherData
+from ..cf.series import Names, Series
+from ..cf.sources import series_of, time_source
+from ..cf.steps.evidence import Evidence
+from ..cf.steps.producers import ECMWF
+from ..cf.steps.question import Wishes
+from ..containers.opening import Source
+from ..survey import survey
+from . import era5
+from .background import Background
+from .hourly import TEMPERATURE
+from .opener import Collections, Opener, without_text
+
+
+def find_temperature(
+    opener: Opener, background: Background, collections: Collections, unnamed: Sequence[Source]
+) -> Series:
+    """Beside the rain, in flx files, or on the hour in inst1 lfo files and ECMWF's own."""
+    rain, first = background.rain, background.first
+    noon = (24 * (opener.near or 0) + 12) * HOUR // rain.timing.tick
+    nearby = min(rain.files.entries, key=lambda e: abs(min(e.parts, default=0) - noon)).source
+    ecmwf, found = first.producer is ECMWF or background.product == "era5", []
+    if (ecmwf or first.grib) and unnamed:
+        with suppress(OtherData):
+            found.append(_on_the_hour(opener, rain, without_text(unnamed)))
+    if not collections and not found:
+        geos_chem = first.producer and first.producer.title == "GEOS-Chem"
+        if beside := opener.open(nearby).find(TEMPERATURE, *["T2M"] * bool(geos_chem)):
+            timing = replace(rain.timing, period=None)
+            return replace(rain, timing=timing, names={TEMPERATURE: (beside.name,)})
+    for key, stamp in (("flx", "middle"), ("inst-lfo", "instant")):
+        sample = opener.sample(collections[key]) if key in collections else None
+        if sample and (variable := opener.open(sample).find(TEMPERATURE)):
+            reader = opener.reader(Wishes(stamp=stamp, rain=False))
+            names: Names = {TEMPERATURE: (variable.name,)}
+            found.append(
+                replace(opener.named(reader, sample, names, collections[key])[0], grid=rain.grid)
+            )
+    if not found:
+        raise _lacking(background, nearby, ecmwf)
+    hours = set(rain.files.steps())
+    return max(found, key=lambda series: len(hours.intersection(series.files.steps())))
+
+
+def _on_the_hour(opener: Opener, rain: Series, sources: Sequence[Source]) -> Series:
+    reader, stored = opener.reader(Wishes(stamp="instant", rain=False)), list[str]()
+
+    def look(source: Source) -> Evidence:
+        variable = opener.open(source).find(*stored, *era5.TEMPERATURES)
+        opened = reader.open(source, variable.name if variable else "t2m", rain.grid)
+        stored[:] = stored or [opened.axes.variable.name]
+        return opened.evidence
+
+    found = survey(sources, look, lambda each: each.stamps, opener.near, opener.skipped)
+    timed = time_source(reader, stored[0], found.seen, found.unopened)
+    return series_of(reader, timed, {TEMPERATURE: (stored[0],)}, opener.skipped)
+
+
+def _lacking(background: Background, source: Source, ecmwf: bool) -> FileError:
+    name, remedy = TEMPERATURE, "Add it to the files"
+    if ecmwf:
+        name, remedy = "t2m", "Add the 2 m temperature to the background, in any file"
+    elif background.product != "cf":
+        remedy = "Add the flx or inst1_2d_lfo_Nx files to the background"
+    total = background.fields.stored.get("PRECTOT")
+    instead = (
+        f"write no snow field, as with --variables {','.join(total)}"
+        if total
+        else "leave M out of --method"
+    )
+    return FileError(
+        source.name,
+        f"comes without {name}, which option M needs to tell snow from rain. {remedy}, or "
+        f"{instead}.",
+    )

@@ -1,0 +1,163 @@
+"""Choosing a reader for each file of gridded observations, and listing its windows."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core.calendar import DAY, DAYS, PENTADS_A_YEAR, pentad_days
+from ...core.grids import Bounds
+from ...errors import FileError, OtherData
+from ...settings import Settings
+from ..catalog import Entry, Skipped, set_aside
+from ..cf.reader import Reader
+from ..cf.series import Series
+from ..cf.sources import Timed, series_of, time_source
+from ..cf.steps.question import Wishes
+from ..containers.content import SELF_DESCRIBING, kind_of
+from ..containers.opening import Source
+from ..survey import survey
+from . import cmap_text, cpcu, gpcp_daily, gridded, pentads
+from .totals import Header, TotalsReader
+
+
+@dataclass(frozen=True)
+class Readers:
+    """Picks the reader for a file: by its name, by its content, or as the user says."""
+
+    settings: Settings
+    gridded: gridded.Gridded
+
+    def __call__(self, source: Source) -> TotalsReader:
+        if not isinstance(source, Path):
+            return self.gridded
+        name, asked = source.name.lower(), self.settings.obs_format
+        if re.search(r"\.(nc4?|hdf5?|h5|cdf|gri?b[12]?|tiff?|zarr|zip)(\.gz)?$", name):
+            return self.gridded
+        if cpcu.claims(source):
+            return cpcu.Native()
+        kind = kind_of(source)
+        if kind in SELF_DESCRIBING:
+            return self.gridded
+        product = next((key for key in ("cmap", "gpcp") if key in name), asked)
+        if product == "cmap" and (".txt" in name or (asked and kind == "text")):
+            return cmap_text.Text(self.settings.obs_variable)
+        if product == "gpcp" and "1dd" in name:
+            return gpcp_daily.OneDegree()
+        if product in ("cmap", "gpcp") and ".txt" not in name:
+            return pentads.Binary(product, self.settings.obs_variable)
+        if product == "cpcu" and kind == "binary":
+            return cpcu.Native()
+        raise OtherData(
+            source, "is not an observation file that is recognised. Name it with --obs-format."
+        )
+
+
+class Lister:
+    """Lists the windows of files, and sees that all are like the ``first``."""
+
+    def __init__(self, settings: Settings, near: int | None, skipped: Skipped | None) -> None:
+        self._settings, self._near, self._skipped = settings, near, skipped
+        wishes = Wishes(
+            True, settings.obs_time_stamp, settings.obs_accumulation, settings.obs_units
+        )
+        reader = Reader(wishes, settings.bbox and Bounds(*settings.bbox), settings.fast_io)
+        self.readers = Readers(settings, gridded.Gridded(reader, settings.obs_variable))
+        self.first: tuple[Header, Source] | None = None
+        self.series: Series | None = None  # if the days are sums of shorter steps
+
+    def check(self, entry: Entry) -> None:
+        entry.parts = self._admit(self.readers(entry.source).header(entry.source), entry.source)
+
+    def named(self, entries: list[Entry]) -> list[Entry]:
+        """Files whose names tell their windows. The nearest sound one is opened."""
+        for entry in sorted(entries, key=lambda entry: _distance(entry, self._near)):
+            try:
+                self.check(entry)
+                break
+            except FileError as error:
+                set_aside(error, self._skipped)
+        return entries
+
+    def surveyed(self, sources: Sequence[Source]) -> list[Entry]:
+        found = survey(sources, self._look, _stamps, self._near, self._skipped, not self.first)
+        looks = {s: each for s, each in found.seen.items() if isinstance(each, gridded.Look)}
+        model, unopened = next(iter(found.seen), None), found.unopened
+        if looks:
+            timed = self._time(looks, unopened if model in looks else {})
+            unopened = dict(timed.unopened) if model in looks else unopened
+            if timed.timing.calendar is None:
+                self._sum_to_days(timed, looks, len(looks) < len(found.seen))
+                return []
+            found.seen = {s: e for s, e in found.seen.items() if s in timed.seen or s not in looks}
+        entries = []
+        for source, seen in found.seen.items():
+            try:
+                header = seen if isinstance(seen, Header) else self.readers.gridded.describe(seen)
+                entries.append(Entry(source, self._admit(header, source), checked=True))
+            except FileError as error:
+                set_aside(error, self._skipped if self.first else None)
+        if unopened and self.first:
+            calendar = self.first[0].calendar
+            middles = [calendar.days(n)[len(calendar.days(n)) // 2] for n in entries[0].parts]
+            for path, later in unopened.items():
+                entries.append(Entry(path, [calendar.label(d + later // DAY) for d in middles]))
+        return entries
+
+    def _look(self, source: Source) -> gridded.Look | Header:
+        reader = self.readers(source)
+        return reader.look(source) if isinstance(reader, gridded.Gridded) else reader.header(source)
+
+    def _time(self, looks: dict[Source, gridded.Look], unopened: Mapping[Path, int]) -> Timed:
+        reader, seen = self.readers.gridded, {s: look.evidence for s, look in looks.items()}
+        timed = time_source(reader.reader, next(iter(looks.values())).parts[0], seen, unopened)
+        self.readers = replace(self.readers, gridded=replace(reader, timing=timed.timing))
+        return timed
+
+    def _sum_to_days(self, timed: Timed, looks: dict[Source, gridded.Look], mixed: bool) -> None:
+        source, reader = next(iter(timed.seen)), self.readers.gridded
+        if mixed or self.first:
+            raise FileError(
+                source.name,
+                "holds steps shorter than a day, among days. Give the files of one product.",
+            )
+        eod, look = gridded.day_end(timed, self._settings), looks[source]
+        self.first = replace(reader.describe(look), product="cf", eod=eod), source
+        self.series = series_of(reader.reader, timed, {"total": look.parts}, self._skipped, eod)
+
+    def _admit(self, header: Header, source: Source) -> Sequence[int]:
+        if header.product == "cf" and self._settings.obs_format:
+            header = replace(header, product=self._settings.obs_format)
+        self.first = self.first or (header, source)
+        _check_alike(header, source, *self.first)
+        return header.labels
+
+
+def _stamps(seen: gridded.Look | Header) -> np.ndarray:
+    if isinstance(seen, Header):
+        return np.array([seen.calendar.days(label)[0] * DAY for label in seen.labels])
+    return seen.evidence.stamps
+
+
+def _distance(entry: Entry, near: int | None) -> int:
+    step = entry.parts[0]
+    day = pentad_days(step)[0] if len(entry.parts) == PENTADS_A_YEAR else step
+    return abs(day - (near or 0))
+
+
+def _check_alike(header: Header, source: Source, model: Header, other: Source) -> None:
+    def traits(each: Header) -> Iterable[str]:
+        yield each.product.upper() if each.product != "cf" else "an unnamed product"
+        yield str(each.calendar)
+        yield str(each.where)
+        if each.calendar == DAYS:
+            yield f"days that end at hour {each.eod or 24}"
+
+    for mine, theirs in zip(traits(header), traits(model), strict=False):
+        if mine != theirs:
+            raise FileError(
+                source if isinstance(source, Path) else source.name,
+                f"holds {mine}, but {other.name} holds {theirs}. Give the files of one product.",
+            )
