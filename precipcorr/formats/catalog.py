@@ -123,14 +123,14 @@ class Catalog:
 
     def _changes(self, entry: Entry) -> bool:
         assert self._check is not None
-        promised = list(entry.parts)
+        promised = list(entry.parts), entry.leaning
         try:
             self._check(entry)
         except FileError as error:
             set_aside(error, self._skipped)
             entry.parts, entry.leaning = (), {}
         entry.checked = True
-        return list(entry.parts) != promised or bool(entry.leaning)
+        return (list(entry.parts), entry.leaning) != promised
 
     def listing(self, steps: Iterable[int]) -> "Catalog":
         """Just these steps, small enough to send to a worker."""

@@ -212,7 +212,7 @@ def test_era5_lands_midnight_steps_are_the_days_before():
     opened = open_observations("daily.nc")
     assert opened.time[0] == np.datetime64("2020-07-01")
     np.testing.assert_allclose(opened, expected)
-    assert open_observations("daily.nc", obs_time_stamp="start").time[0].dt.day == 2
+    assert open_observations("daily.nc", obs_accumulation="none").time[0].dt.day == 2
 
 
 def test_some_of_era5s_hours_are_not_the_rain_between_them():
@@ -226,3 +226,70 @@ def test_some_of_era5s_hours_are_not_the_rain_between_them():
         open_observations("midnight.nc")
     hours.resample(valid_time="D").sum(keep_attrs=True).to_netcdf("summed.nc")
     assert open_observations("summed.nc").time[0] == np.datetime64("2020-07-01")
+
+
+def test_days_of_tp_are_moved_only_on_signs_of_era5_land(caplog):
+    days = stamped([0.01, 0.02], "2020-07-01", "D", "tp", "m", FINE)
+    days.to_netcdf("totals.nc")
+    assert open_observations("totals.nc").time[0].dt.day == 1 and "daily if it is" in caplog.text
+    assert open_observations("totals.nc", obs_accumulation="daily").time[0].dt.day == 30
+    from_the_cds(land(grid=FINE)).resample(valid_time="D").sum(keep_attrs=True).to_netcdf("sums.nc")
+    open_observations("sums.nc")
+    assert "far too wet" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda d: d.assign_coords(time=d.time - np.timedelta64(30, "m")),
+        lambda d: d.assign(tp=(d.tp / 3.6).assign_attrs(units="kg m-2 s-1")),
+    ],
+)
+def test_era5_land_that_was_restamped_or_converted_still_runs(change):
+    change(land(grid=FINE)).to_netcdf("era5.nc")
+    assert_hours(rain("era5.nc"), HOURS)
+
+
+def test_era5_land_in_grib_with_every_step_called_an_analysis():
+    steps = zip(since_midnight(HOURS) / 1000, land().indexes["time"], strict=True)
+    Path("x.grb").write_bytes(b"".join(grib_message(v, FINE, t, None, 0) for v, t in steps))
+    assert_hours(rain("x.grb"), HOURS, atol=1e-4)
+
+
+@pytest.mark.parametrize("last", [[0.4, 0.4, 1.5, 2], [0.006, 0.012, 0.018, 0]])
+def test_an_evening_of_era5_is_no_running_total(last):
+    hours = np.array([0] * 20 + last).reshape(-1, 1, 1)
+    stamped(hours / 1000, "2020-07-01 01:00", name="tp", units="m").to_netcdf("era5.nc")
+    assert_hours(rain("era5.nc"), hours)
+
+
+def test_undated_runs_of_two_days_are_no_daily_totals():
+    totals = showers(144).reshape(3, 48, 5, 6).cumsum(axis=1).reshape(144, 5, 6)
+    stamped(totals, "2020-07-01 01:00").to_netcdf("runs.nc")
+    with pytest.raises(InputError, match="one run at a time"):
+        rain("runs.nc")
+
+
+def test_six_hours_of_a_run_from_03_utc_end_at_their_stamps():
+    stamped([0, 0, 6, 6], "2020-07-01 03:00", "6h", "RAINNC").to_netcdf("wrf.nc")
+    expected = np.repeat([0, 1, 0], 6).reshape(-1, 1, 1)
+    assert_hours(rain("wrf.nc", variables="RAINNC"), expected, "2020-07-01 03:00")
+
+
+@pytest.mark.parametrize("start", ["2020-07-01", "2020-07-18"])
+def test_an_archive_of_which_only_a_part_runs(start):
+    Path("model").mkdir()
+    for day in range(1, 21):
+        hours = showers(24, seed=day)
+        values = since_midnight(hours) if day > 10 else hours
+        stamped(values, f"2020-07-{day:02d} 01:00").to_netcdf(f"model/202007{day:02d}.nc")
+    with pytest.raises(InputError, match="files of one kind"):
+        rain("model", start=start, time_stamp="end")
+
+
+def test_a_large_grid_whose_middle_is_sea():
+    grid = np.arange(100) / 4, np.arange(100) / 4
+    hours = np.full((48, 100, 100), np.nan)
+    hours[:, :1] = showers(48, (grid[0][:1], grid[1]))
+    land(hours, grid).to_netcdf("wide.nc")
+    assert_hours(rain("wide.nc"), hours)

@@ -1,5 +1,6 @@
 """Steps of any length: spread or summed for a background, and as windows for observations."""
 
+import subprocess
 import tracemalloc
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from conftest import needs
 from makers import (
     CPCU,
     MM_H,
@@ -23,6 +25,8 @@ from makers import (
 )
 
 from precipcorr import InputError, correct, open_background, open_observations
+from precipcorr.formats.backgrounds.recognition import background_from
+from precipcorr.settings import Settings
 
 IMERG = "3B-HHR.MS.MRG.3IMERG.{0:%Y%m%d}-S{0:%H%M%S}-E000000.V07B.nc4"
 
@@ -332,3 +336,87 @@ def test_another_calendar_is_named_and_its_remedy_works():
         open_observations("noleap.nc")
     xr.load_dataset("noleap.nc").convert_calendar("standard").to_netcdf("real.nc")
     assert open_observations("real.nc").sizes["time"] == 3
+
+
+@pytest.mark.parametrize("hours", [1, 19])
+@pytest.mark.parametrize("start", ["2020-07-01", "2020-07-16"])
+def test_part_of_a_day_in_an_archive_of_days_is_left_out(hours, start):
+    starts = pd.date_range("2020-07-01", periods=20)
+    ends = starts + pd.to_timedelta(np.where(starts.day == 16, hours, 24), "h")
+    one_file_a_step(bounded(stamped(np.ones(20), starts), starts, ends), "obs")
+    held = dates_of(open_observations("obs", start=start))
+    assert "07-16" not in held and held[-4:] == ["07-17", "07-18", "07-19", "07-20"]
+
+
+def test_the_kind_of_pentad_does_not_depend_on_the_days_asked_for():
+    edges = pd.DatetimeIndex(
+        [f"2021-{m:02d}-{d:02d}" for m in range(1, 6) for d in range(1, 27, 5)]
+    )
+    lengths = np.diff(edges).astype("m8[D]").astype(int)
+    one_file_a_step(bounded(stamped(lengths, edges[:-1]), edges[:-1], edges[1:]), "obs")
+    assert (open_observations("obs", start="2021-01-08") == 1).all()
+
+
+def test_one_month_is_known_by_its_stream_or_its_attributes():
+    march = stamped([0.002], "2021-03-01", name="tp", units="m", GRIB_paramId=228)
+    march.assign_attrs(history='{"stream": ["moda"]}').to_netcdf("march.nc")
+    coverage = {"time_coverage_start": "2021-03-01", "time_coverage_end": "2021-03-31T23:59:59Z"}
+    stamped([2 / 24], "2021-03-01", units="mm/hr").assign_attrs(coverage).to_netcdf("rate.nc")
+    for name in ("march.nc", "rate.nc"):
+        opened = open_observations(name)
+        assert "month" in opened.long_name and opened.max() == pytest.approx(2)
+
+
+def cdo(*words):
+    subprocess.run(["cdo", "-s", *words], check=True)
+    return words[-1]
+
+
+@needs("cdo")
+@pytest.mark.parametrize(
+    "operator, step, units, right, mean",
+    [
+        ("monsum", "D", "mm/day", "mm", 2),
+        ("monmean", "D", "mm", "mm/day", 2),
+        ("daysum", "h", "mm/h", "mm", 48),
+        ("daymean", "h", "mm", "mm/h", 48),
+        ("daysum", "h", "mm", None, 48),
+        ("monmean", "D", "mm/day", None, 2),
+    ],
+)
+def test_units_that_cdos_sums_and_means_leave_behind(operator, step, units, right, mean):
+    count = 59 if step == "D" else 48
+    stamped([2] * count, "2021-01-01", step, units=units).to_netcdf("steps.nc")
+    cdo(operator, "steps.nc", "obs.nc")
+    if right:
+        with pytest.raises(InputError, match=f"but is still in {units}. Set --obs-units .*{right}"):
+            open_observations("obs.nc")
+    np.testing.assert_allclose(open_observations("obs.nc", obs_units=right), mean)
+
+
+@needs("cdo")
+@pytest.mark.parametrize("name, first", [("tp", "01:00"), ("pr", "00:30")])
+def test_three_hours_summed_by_cdo(name, first):
+    hours = showers(24)
+    stamped(hours / 1000, f"2020-07-01 {first}", name=name, units="m").to_netcdf("hours.nc")
+    expected = np.repeat(hours.reshape(8, 3, 5, 6).mean(axis=1), 3, axis=0)
+    assert_hours(open_background(cdo("timselsum,3", "hours.nc", "sums.nc")).PRECTOT, expected)
+
+
+def test_a_series_that_was_scaled_by_a_climatology_is_none():
+    history = "cdo ymonmul in.nc -div -ymonmean obs.nc -ymonmean in.nc out.nc"
+    daily(1, days=3).to_dataset().assign_attrs(history=history).to_netcdf("obs.nc")
+    assert open_observations("obs.nc").sizes["time"] == 3
+
+
+@pytest.mark.parametrize("spoil", ["twice", "stamps", "units"])
+@pytest.mark.parametrize("which", [0, 2])
+def test_a_night_sets_one_bad_file_aside(spoil, which):
+    for day in range(4):
+        first = f"2020-07-0{day + 1} 00:{'00' if (spoil, day) == ('stamps', which) else '30'}"
+        hours = stamped(np.ones(24), first, units="K" if (spoil, day) == ("units", which) else "mm")
+        hours.isel(time=[0, *range(24)][(spoil, day) != ("twice", which) :]).to_netcdf(f"{day}.nc")
+    skipped = []
+    background = background_from(sorted(Path().glob("*.nc")), Settings(), skipped=skipped)
+    assert [error.file for error in skipped] == [f"{which}.nc"]
+    assert len(background.rain.files.steps()) == 72

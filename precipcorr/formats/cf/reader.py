@@ -13,6 +13,7 @@ from . import values
 from .axes import Axes, find_axes
 from .steps.evidence import Evidence, gather
 from .steps.question import Wishes
+from .units import is_amount
 
 
 class Opened(NamedTuple):
@@ -78,4 +79,5 @@ class Reader:
     def quantum(self, opened: Opened, minutes: int) -> float:
         """The mm between two values that packing can tell apart, or 0."""
         scale = abs(float(np.ravel(opened.axes.variable.attrs.get("scale_factor", 1))[0]))
-        return 0.0 if scale == 1 else scale * self.millimetres(opened, minutes)
+        usable = scale != 1 and is_amount(opened.evidence.units)
+        return scale * self.millimetres(opened, minutes) if usable else 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -15,32 +16,35 @@ from .steps.timing import Timing
 from .values import StepReader, remove_negatives
 
 _PATCH = 96  # cells along each side of the part of a large grid that is looked at first
-_COMPARED = 8  # files
+_GLANCE = 240  # steps, after which a part that shows nothing is given up
+_COMPARED, _COMPARED_STEPS = 8, 48  # places in the source, and steps at each
 _BATCH = 12  # steps
 
 
 def behaviour(
-    reader: Reader, name: str, opened: Sequence[Source], ordered: Sequence[Source], timing: Timing
+    reader: Reader, name: str, first: Source, files: Sequence[Source], timing: Timing
 ) -> Verdict:
-    """``ordered`` are all the files, by time; of these, the ``opened`` ones must also agree."""
-    model = reader.open(opened[0], name)
+    """Look from the ``first`` of the files on, which are in the order of time; then all over."""
+    model, at = reader.open(first, name), files.index(first)
     quantum = reader.quantum(model, timing.step)
 
-    def judged(sources: Sequence[Source], part: Reader, small: bool) -> Verdict:
-        return judge(_fields(part, name, sources, timing, small), timing.step, quantum)
+    def judged(sources: Sequence[Source], view: tuple[Reader, bool], most: int | None) -> Verdict:
+        fields = _fields(view[0], name, sources, timing, view[1])
+        return judge(islice(fields, most), timing.step, quantum)
 
     # A dry or empty part says nothing, so look further, in the end even outside the user's box.
     reader = replace(reader, steps=StepReader())
     views = [(reader, True)] + [(reader, False)] * (max(model.axes.grid.shape) > _PATCH)
-    for view in views + [(replace(reader, box=None), False)] * bool(reader.box):
-        if (verdict := judged(ordered, *view)).strength >= Strength.LIKELY:
+    views += [(replace(reader, box=None), False)] * bool(reader.box)
+    for view in views:
+        verdict = judged([*files[at:], *files[:at]], view, None if view is views[-1] else _GLANCE)
+        if verdict.strength >= Strength.LIKELY:
             break
-    long = [each for each in opened if reader.open(each, name).evidence.stamps.size > 1]
-    places = np.unique(np.linspace(0, len(long) - 1, _COMPARED).astype(int)) if long[1:] else ()
-    own = {long[at]: judged([long[at]], reader, True) for at in places}
-    sure = {
-        each.period is None: file for file, each in own.items() if each.strength == Strength.CERTAIN
-    }
+    together = -(-24 // model.evidence.stamps.size)  # files
+    places = np.linspace(0, len(files) - together, _COMPARED if view[1] else 2).astype(int)
+    parts = {at: files[at : at + together] for at in places if len(files) >= 2 * together}
+    verdicts = [(part[0], judged(part, view, _COMPARED_STEPS)) for part in parts.values()]
+    sure = {v.period is None: file for file, v in verdicts if v.strength == Strength.CERTAIN}
     if len(sure) > 1:
         raise FileError(
             sure[False].name,
@@ -66,10 +70,11 @@ def _fields(
             for first in range(0, len(ends), batch):
                 stored = reader.read(opened, evidence.index[first : first + batch])
                 for at, values in enumerate(stored, first):
-                    rain = np.multiply(values, scale, dtype=float)
+                    rows, columns = (-(-size // (4 * _PATCH)) for size in values.shape)
+                    rain = np.multiply(values[::rows, ::columns], scale, dtype=float)
                     remove_negatives(rain)
                     run = None if evidence.runs is None else int(evidence.runs[at])
-                    yield Field(int(ends[at]), run, rain)
+                    yield Field(int(ends[at]), None if run == ends[at] else run, rain)
 
 
 def _middle(grid: Grid) -> Bounds:

@@ -164,5 +164,7 @@ def too_short(series: Series, unit: str) -> str:
     """For messages: what a series holds that makes up no hour or day."""
     ticks = {part for entry in series.files.entries for part in (*entry.parts, *entry.leaning)}
     tick, step = series.timing.tick, length_text(series.timing.step)
-    span = (minute_text(tick * each) for each in (min(ticks, default=0), max(ticks, default=0) + 1))
-    return f"no whole {unit}: the steps of {step} from {' to '.join(span)} are too short or too few"
+    if not ticks:
+        return f"no whole {unit}, only the start of a run"
+    span = " to ".join(minute_text(tick * each) for each in (min(ticks), max(ticks) + 1))
+    return f"no whole {unit}: the steps of {step} from {span} are too short or too few"

@@ -41,20 +41,20 @@ def time_source(
     begins = {source: int(evidence.stamps[0]) for source, evidence in seen.items()}
     first = next(iter(begins.values()))
     begins |= {path: first + later for path, later in unopened.items()}
-    # From the wanted days on, so that the rest of an archive is opened only if these are dry.
-    start = first if unopened else min(begins.values())
-    ordered = sorted(begins, key=lambda source: (begins[source] < start, begins[source]))
+    ordered = sorted(begins, key=begins.__getitem__)
     stamps = Stamps(list(seen.values()), list(unopened.values()))
 
     def values(kept: Stamps, timing: Timing) -> Verdict:
         left_out = set(stamps.files) - set(kept.files)
         files = [source for source in ordered if seen.get(source) not in left_out]
-        return behaviour(reader, stored, [each for each in files if each in seen], files, timing)
+        # In an archive, from the wanted days on: the rest is read only as far as it must be.
+        start = next(each for each in (seen if unopened else files) if seen[each] not in left_out)
+        return behaviour(reader, stored, start, files, timing)
 
     timing, kept = decide(stamps, reader.wishes, values)
     used = set(kept.files)
     seen = {source: evidence for source, evidence in seen.items() if evidence in used}
-    return Timed(timing, seen, unopened if kept.later else {})
+    return Timed(timing, seen, dict(zip(unopened, kept.later, strict=False)))
 
 
 def series_of(
@@ -75,13 +75,15 @@ def series_of(
                 millimetres(evidence.file, name, evidence.units, reader.wishes.option("units"), 1)
             entries.append(series.entry(source, timing.spans(evidence)))
         except FileError as error:
-            set_aside(error, skipped if entries else None)
+            set_aside(failure := error, skipped)
+    if not entries:
+        raise failure
     check_entry(series, entries[0])
-    like = [*entries[0].parts, *entries[0].leaning]
-    entries += [
-        Entry(path, [part + later // timing.tick for part in like])
-        for path, later in timed.unopened.items()
-    ]
+    if timed.unopened:
+        like = series.entry(next(iter(timed.seen)), timing.spans(timed.first))
+        entries += [
+            _later(like, path, each // timing.tick) for path, each in timed.unopened.items()
+        ]
     if timed.first.producer and timed.first.producer.title == "IMERG":
         for entry in entries:  # its final run comes before the early and late ones
             entry.rank = rank_in_name(Path(entry.source.name).name)
@@ -90,6 +92,11 @@ def series_of(
     return replace(
         series, files=Catalog(entries, partial(check_entry, series), skipped, per, offset)
     )
+
+
+def _later(entry: Entry, path: Path, ticks: int) -> Entry:
+    leaning = {part + ticks: needed + ticks for part, needed in entry.leaning.items()}
+    return Entry(path, [part + ticks for part in entry.parts], leaning=leaning)
 
 
 def check_entry(series: Series, entry: Entry) -> None:

@@ -70,5 +70,27 @@ def is_rate(units: str) -> bool:
         return False
 
 
+def is_amount(units: str) -> bool:
+    """Whether these are units of rain, and not per time."""
+    try:
+        return to_millimetres(units, 1) == to_millimetres(units, 2)
+    except InputError:
+        return False
+
+
+def rate_seconds(units: str) -> float:
+    """The time that a rate is per.
+
+    >>> rate_seconds("mm/day"), rate_seconds("kg m-2 s-1"), rate_seconds("mm/3h")
+    (86400.0, 1.0, 10800.0)
+    """
+    found = re.findall(r"(\d*) *([a-z]+)", units.lower().replace("-1", " ").replace("-2", " "))
+    for count, word in found[::-1]:
+        size, powers = _WORDS.get(word) or _WORDS.get(word.removesuffix("s"), (0, (0, 0, 0)))
+        if powers[2]:
+            return float(int(count or 1) * size)
+    return 0.0
+
+
 def _unknown(units: str) -> InputError:
     return InputError(f"{units!r} is not a unit of precipitation such as mm, mm/day or kg m-2 s-1")

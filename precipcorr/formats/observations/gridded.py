@@ -82,7 +82,7 @@ class Gridded:
         if timing.calendar is None:
             return header
         self._millimetres(evidence, look.parts[0], days=1)
-        found = labels_of(evidence, timing.calendar, timing.stamp)
+        found = labels_of(evidence, timing)
         eod = None if found.eod is None else round(found.eod)
         if found.eod is not None and abs(found.eod - round(found.eod)) > 0.05:
             log.warning(
@@ -154,8 +154,7 @@ class Gridded:
 def _labels(opened: Opened, timing: Timing) -> Labels:
     memo, key = opened.container.memo, (opened.evidence, timing)
     if key not in memo:
-        assert timing.calendar is not None
-        memo[key] = labels_of(opened.evidence, timing.calendar, timing.stamp)
+        memo[key] = labels_of(opened.evidence, timing)
     return memo[key]
 
 

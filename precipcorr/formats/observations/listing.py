@@ -98,12 +98,16 @@ class Lister:
                 header = seen if isinstance(seen, Header) else self.readers.gridded.describe(seen)
                 entries.append(Entry(source, self._admit(header, source), checked=True))
             except FileError as error:
-                set_aside(error, self._skipped if self.first else None)
-        if unopened and self.first:
+                set_aside(failure := error, self._skipped)
+        if not self.first:
+            raise failure
+        if unopened and model:
             calendar = self.first[0].calendar
-            middles = [calendar.days(n)[len(calendar.days(n)) // 2] for n in entries[0].parts]
+            labels = entries[0].parts if entries and entries[0].source is model else ()
+            days = [calendar.days(n)[len(calendar.days(n)) // 2] for n in labels]
+            days = days or (_stamps(found.seen[model]) // DAY).tolist()
             for path, later in unopened.items():
-                entries.append(Entry(path, [calendar.label(d + later // DAY) for d in middles]))
+                entries.append(Entry(path, [calendar.label(d + later // DAY) for d in days]))
         return entries
 
     def _look(self, source: Source) -> gridded.Look | Header:
@@ -130,7 +134,8 @@ class Lister:
     def _admit(self, header: Header, source: Source) -> Sequence[int]:
         if header.product == "cf" and self._settings.obs_format:
             header = replace(header, product=self._settings.obs_format)
-        self.first = self.first or (header, source)
+        if not (self.first and self.first[0].labels):
+            self.first = header, source
         _check_alike(header, source, *self.first)
         return header.labels
 
@@ -152,7 +157,7 @@ def _check_alike(header: Header, source: Source, model: Header, other: Source) -
         yield each.product.upper() if each.product != "cf" else "an unnamed product"
         yield str(each.calendar)
         yield str(each.where)
-        if each.calendar == DAYS:
+        if each.calendar == DAYS and each.labels:
             yield f"days that end at hour {each.eod or 24}"
 
     for mine, theirs in zip(traits(header), traits(model), strict=False):

@@ -11,7 +11,7 @@ from ....core.calendar import (
     length_text,
 )
 from ....errors import FileError
-from ..units import is_rate
+from ..units import is_amount, is_rate
 from .evidence import Evidence
 from .producers import ECMWF
 from .question import Behaviour, Stamps, Wishes
@@ -34,9 +34,7 @@ def with_accumulation(
         period, reason = RUN, timing.reasons[0]
     elif first.producer and first.producer.running:
         period, reason = RUN, f"{first.producer.title}'s convention"
-    elif (is_rate(first.units) and not first.land) or (
-        timing.stamped(first) == "middle" and not wishes.stamp
-    ):
+    elif all(_cannot_run(timing, each) for each in source.files[:2]):
         period, reason = None, timing.reasons[0]
     else:
         period, reason = _by_the_values(behaviour(source, timing), timing, first, option)
@@ -53,10 +51,18 @@ def with_accumulation(
     return _run(timing, source) if period == RUN else timing
 
 
+def _cannot_run(timing: Timing, first: Evidence) -> bool:
+    """Rates, and means stamped off the hour; but users convert and restamp ERA5-Land as it is."""
+    if not is_amount(first.units):
+        return not (first.land and is_rate(first.units))
+    midway = timing.stamped(first) == "middle" and np.any(first.stamps % HOUR) and not timing.stamp
+    return bool(midway) and first.producer is not ECMWF
+
+
 def _by_the_values(
     verdict: Verdict, timing: Timing, first: Evidence, option: str
 ) -> tuple[int | None, str]:
-    if verdict.irregular:
+    if verdict.irregular and not (first.land and first.converted and verdict.period == DAY):
         raise FileError(
             first.file,
             "seems to hold running totals, but they start anew neither at 00 UTC nor with a run "

@@ -30,14 +30,15 @@ log = logging.getLogger(__name__)
 
 def with_calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
     calendar, first = _calendar(timing, source, wishes), source.first
-    timing = replace(timing, step=DAY, calendar=calendar)
+    spans = [int(np.ptp(e.bounds, axis=1).max()) for e in source.files if e.bounds is not None]
+    timing = replace(timing, step=DAY, calendar=calendar, day_bounds=max(spans, default=DAY))
     if wishes.stamp:
         return timing.because(wishes.option("time-stamp"))
     if wishes.accumulation == "daily" and calendar == DAYS:
         return timing.because(wishes.option("accumulation"), stamp="end")
-    if first.producer is ECMWF and calendar == DAYS and first.bounds is None:
+    if first.producer is ECMWF and calendar == DAYS:
         return _ecmwf_days(timing, first, wishes)
-    if first.producer is ECMWF and calendar == MONTHS and first.units == "m":
+    if first.producer is ECMWF and calendar == MONTHS:
         return _ecmwf_months(timing, first, wishes)
     return timing
 
@@ -52,10 +53,13 @@ def _calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Calendar:
     spaced = [each for each, (least, most) in dates.LENGTHS.items() if least <= days <= most]
     if scattered and unbounded and not unit and lengths.says_daily(first):
         spaced = []
-    unopened = [replace(first, stamps=source.across(lambda each: each.stamps))]
-    files = unopened if unbounded else source.files
-    for candidates in (named, spaced):
-        if fitting := dates.best_calendars(files, candidates, wishes.stamp):
+    stamps = [replace(first, bounds=None, stamps=source.across(lambda each: each.stamps))]
+    files = stamps if unbounded else source.files
+    for candidates in (named, spaced if unbounded else list(dates.LENGTHS)):
+        fitting = dates.best_calendars(files, candidates, wishes.stamp)
+        if len(fitting) > 1:  # the bounds of a few files may leave open what all the names do not
+            fitting = dates.best_calendars(stamps, fitting, wishes.stamp) or fitting
+        if fitting:
             return fitting[0] if len(fitting) == 1 else _which_pentads(files, first, wishes)
     if unbounded and timing.step % DAY == 0 and not unit:
         if scattered:
@@ -65,8 +69,8 @@ def _calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Calendar:
     raise OtherData(
         first.file,
         f"holds steps of {length_text(timing.step)} that are not whole days, pentads, dekads or "
-        "months. Give the product in one of those; or, if these are single days, put daily in "
-        "the file's name.",
+        "months. Give the product in one of those"
+        + ("; or, if these are single days, put daily in the file's name." if unbounded else "."),
     )
 
 
@@ -94,39 +98,44 @@ def _which_pentads(files: Sequence[Evidence], first: Evidence, wishes: Wishes) -
 
 def _ecmwf_days(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
     """One hour of each day, as the CDS delivers it, is a day only in ERA5-Land at 00 UTC."""
-    if (
-        first.summed
-        or wishes.accumulation == "none"
-        or (is_rate(first.units) and not first.delivered)
-    ):
+    option = wishes.option("accumulation")
+    if wishes.accumulation == "none" or (is_rate(first.units) and not first.delivered):
         return timing
-    option = wishes.option("time-stamp")
+    if first.summed or first.bounds is not None:
+        if first.land and first.converted and not re.search("deltat|sub|diff", first.history):
+            log.warning(
+                "%s was summed from ERA5-Land, whose hours are running totals. Unless they were "
+                "taken apart first, its days are far too wet: give the hours themselves.",
+                first.file,
+            )
+        return timing
     if first.land and not np.any(first.stamps % DAY):
-        log.warning(
-            "%s: taking each step as the total of the day before, as ERA5-Land's at 00 UTC is; "
-            "set %s start if it is that of its own date.",
-            first.file,
-            option,
-        )
-        return timing.because("ERA5-Land's convention", stamp="end")
-    if first.delivered:
+        moved = "shifttime" in first.history
+        if not moved and (first.delivered or (first.converted and not lengths.says_daily(first))):
+            text = "the day before, as in ERA5-Land; set %s none if it is that of its own date"
+            timing = timing.because("ERA5-Land's convention", stamp="end")
+        else:
+            text = "its own date; set %s daily if it is that of the day before, as in ERA5-Land"
+        log.warning(f"%s: taking each step as the total of {text}.", first.file, option)
+    elif first.delivered:
         raise FileError(
             first.file,
             "has one of ECMWF's hourly steps a day, which is not the rain of a whole day. Download "
-            f"every hour; or, if these are daily totals, set {option} to start or end.",
+            f"every hour; or, if each is the total of its own date, set {option} none.",
         )
     return timing
 
 
 def _ecmwf_months(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
-    if wishes.units:
+    if wishes.units or is_rate(first.units) or "mon" in first.units:
         return timing
-    if first.delivered:
+    if first.units == "m" and (first.delivered or "moda" in first.history) and not first.summed:
         return timing.because("ECMWF's monthly means, which are in m a day", units="m/day")
+    unit = first.units
     raise FileError(
         first.file,
-        "is in m, which in ECMWF's monthly means is m a day, but in sums m a month. Set "
-        f"{wishes.option('units')} to m/day or m/month.",
+        f"is in {unit}, which in ECMWF's monthly means is {unit} a day, but in sums {unit} a "
+        f"month. Set {wishes.option('units')} to {unit}/day or {unit}/month.",
     )
 
 

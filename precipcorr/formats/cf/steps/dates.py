@@ -9,9 +9,10 @@ import numpy as np
 from ....core.calendar import CHIRPS_PENTADS, DAY, DAYS, DEKADS, HOUR, MONTHS, PENTADS, Calendar
 from ....errors import FileError
 from .evidence import Evidence
+from .timing import Timing
 
 LENGTHS = {PENTADS: (3, 6), CHIRPS_PENTADS: (3, 6), DEKADS: (8, 11), MONTHS: (28, 31)}  # days
-WORDS = {"pentad": r"pentad", "dekad": r"dekad", "month": r"month|\.mon\."}
+WORDS = {"pentad": r"pentad", "dekad": r"dekad", "month": r"month|\.mon\.|3b-mo|3b43"}
 
 
 class Labels(NamedTuple):
@@ -30,9 +31,16 @@ def named_unit(evidence: Evidence) -> str | None:
     return None
 
 
-def labels_of(evidence: Evidence, calendar: Calendar, stamp: str | None) -> Labels:
-    """``stamp`` says where in its window a stamp lies, if that is known."""
+def labels_of(evidence: Evidence, timing: Timing) -> Labels:
+    calendar, stamp, bounds = timing.calendar, timing.stamp, evidence.bounds
+    assert calendar is not None
     if calendar == DAYS:
+        if (
+            bounds is not None
+            and len(bounds) == 1
+            and np.ptp(bounds) < min(timing.day_bounds, DAY) - HOUR // 2
+        ):
+            return Labels([], [])
         found = _days(evidence, stamp)
     else:
         labels, misfit = fit(evidence, calendar, stamp)

@@ -11,11 +11,12 @@ from ....core.calendar import (
     HOUR,
     length_text,
 )
-from ....errors import FileError, LongSteps
+from ....errors import LongSteps
 from . import lengths
 from .accumulation import with_accumulation
 from .calendars import check_looks_like_a_day, with_calendar
 from .evidence import Evidence, least_gap
+from .methods import check_units
 from .question import Behaviour, Stamps, Wishes
 from .timing import Timing
 
@@ -36,7 +37,14 @@ def decide(source: Stamps, wishes: Wishes, behaviour: Behaviour) -> tuple[Timing
             f"is {_long_steps(step)}, not hourly or a few hours apart. Give the hourly files "
             "instead, or give this as observations.",
         )
-    timing = Timing(step, stamp=wishes.stamp, by_bounds=running, reasons=(reason,))
+    timing = Timing(
+        step,
+        stamp=wishes.stamp,
+        by_bounds=running,
+        option=wishes.option("time-stamp"),
+        reasons=(reason,),
+    )
+    check_units(source.first, step, wishes)
     producer = source.first.producer
     since_start = running or (producer and producer.running) or wishes.accumulation == "run"
     if step > DAY or (step == DAY and not (since_start and wishes.accumulation != "none")):
@@ -76,18 +84,14 @@ def _step(source: Stamps, wishes: Wishes) -> tuple[int, str, Stamps]:
             return gap, "the spacing of the stamps across files", source
         return *_lone_step(source.first, wishes), source
     kinds = {lengths.kind(length.minutes) for length in own.values()}
-    wanted = {DAY, lengths.kind(5 * DAY)} if wishes.observed else {HOUR}
-    chosen = kinds & wanted or {min(kinds)}
-    kept = [each for each in source.files if lengths.kind(own[each].minutes) in chosen]
-    for each in (each for each in source.files if each not in kept):
-        log.info("Passing over %s, which is %s.", each.file, _long_steps(own[each].minutes))
-    shortest, longest = (pick(kept, key=lambda each: own[each].minutes) for pick in (min, max))
-    if len(chosen) > 1:
-        raise FileError(
-            longest.file,
-            f"holds pentads, but {shortest.file} holds days. Give the files of one product.",
-        )
-    return *own[shortest], Stamps(kept, source.later if source.first in kept else ())
+    wanted = (DAY, lengths.kind(5 * DAY)) if wishes.observed else (HOUR,)
+    chosen = next((each for each in wanted if each in kinds), min(kinds))
+    kept = [each for each in source.files if lengths.kind(own[each].minutes) == chosen]
+    level = logging.WARNING if 2 * len(kept) <= len(own) else logging.INFO
+    for each in (each for each in source.files if lengths.kind(own[each].minutes) != chosen):
+        log.log(level, "Passing over %s, which is %s.", each.file, _long_steps(own[each].minutes))
+    shortest = min(own[each] for each in kept)
+    return *shortest, source.only(kept)
 
 
 def _lone_step(evidence: Evidence, wishes: Wishes) -> tuple[int, str]:
@@ -104,19 +108,15 @@ def _lone_step(evidence: Evidence, wishes: Wishes) -> tuple[int, str]:
 
 def _stamp(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
     """Where in its step a value is stamped."""
-    option = wishes.option("time-stamp")
-    for each in source.files:
-        if each.zone is None:
-            raise FileError(
-                each.file, "names its time zone. Write it as an offset in the units, like +05:30."
-            )
-        if timing.stamped(each) is None:
-            timing = _by_whole_days(timing, source, each, wishes)
-        if wishes.stamp:
-            _check_stamp_option(timing, each, option)
     first = source.first
     if wishes.stamp:
-        return timing.because(option)
+        if first.bounds is not None and np.any(timing.edges(first)[1] != first.bounds[:, 1]):
+            log.warning(
+                "%s contradicts the time bounds in the files, and is followed.", timing.option
+            )
+        return timing.because(timing.option)
+    if wishes.observed and not all(map(timing.stamped, source.files)):
+        return _by_whole_days(timing, source)
     if first.bounds is not None:
         return timing.because(lengths.bounds_reason(first))
     if first.producer and first.producer.stamp == timing.stamped(first):
@@ -125,36 +125,21 @@ def _stamp(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
     return timing.because("stamps in the middle of their steps") if middle else timing
 
 
-def _by_whole_days(timing: Timing, source: Stamps, evidence: Evidence, wishes: Wishes) -> Timing:
-    """Observations are only summed, so it will do that their steps begin and end with days."""
-    stamps, option = source.across(lambda each: each.stamps), wishes.option("time-stamp")
-    start = stamps[0] % DAY == 0 or (stamps[-1] + timing.step) % DAY == 0
-    end = (stamps[0] - timing.step) % DAY == 0 or stamps[-1] % DAY == 0
-    if not wishes.observed or start == end:
-        span = "hour" if timing.step == HOUR else length_text(timing.step)
-        raise FileError(
-            evidence.file,
-            f"does not say whether a value belongs to the {span} before or after its time stamp. "
-            f"Set {option} to start or end.",
-        )
+def _by_whole_days(timing: Timing, source: Stamps) -> Timing:
+    """Observations are only summed, so it will do that their steps begin and end with days.
+
+    The last stamp alone never makes it "end", or a growing source could change its old days.
+    """
+    first, last = source.across(lambda each: each.stamps)[[0, -1]] % DAY
+    start, end = first == 0 or last + timing.step == DAY, first == timing.step
+    if start == end or (start and last == 0):
+        return timing
     usual = "start" if start else "end"
     log.warning(
         "%s: taking each stamp as the %s of its step, since the steps then fill whole days; set %s "
         "if it is not.",
         source.first.file,
         usual,
-        option,
+        timing.option,
     )
     return timing.because("steps that fill whole days", usual=usual)
-
-
-def _check_stamp_option(timing: Timing, evidence: Evidence, option: str) -> None:
-    starts, ends = timing.edges(evidence)
-    if evidence.bounds is not None and not np.array_equal(ends, evidence.bounds[:, 1]):
-        log.warning("%s contradicts the time bounds in the files, and is followed.", option)
-    on_the_hour = not np.any(starts % HOUR) or not np.any((starts + (evidence.zone or 0)) % HOUR)
-    centred = timing.stamp == "middle" and timing.step > HOUR
-    if timing.step % HOUR == 0 and not (on_the_hour or centred):
-        raise FileError(
-            evidence.file, f"has hours that do not start on the UTC hour. Check {option}."
-        )

@@ -13,13 +13,14 @@ from ..axes import Axes, bounds_of
 from ..coordinates import climatology
 from ..values import StepReader, units_of
 from . import stamps as decoding
-from .producers import ECMWF, ERA5_LAND_CELL, Producer, producer_of
+from .producers import ECMWF, ECMWF_NAMES, ERA5_LAND_CELL, Producer, producer_of
 
 _NOISE = 3  # minutes by which single precision may move a stamp
-_SUMMED = re.compile(r"(day|mon|tim|timsel|hour)(sum|mean|avg)|_reduce|resample|time: *(sum|mean)")
+_SUMMED = re.compile(r"(day|mon|tim|timsel|hour)(sum|mean|avg)|_reduce|resample")
 _CLIMATOLOGY = re.compile(
     r"climatolog(?!y[ _](project|cent))|\bltm\b|long.term.mean|normals|chpclim"
 )
+_BY_YEAR = "y(mon|day|seas)(mean|avg)"  # CDO's operators that make a climatology
 _CDS_TIMES = ("seconds since 1970-01-01", "hours since 1900-01-01")
 
 
@@ -40,10 +41,13 @@ class Evidence:
     bounds_have_units: bool = False  # other than the stamps'
     units: str = ""
     words: str = ""  # the file's name and titles, in lower case
+    history: str = ""
+    method: str = ""  # of its cell_methods over time
     producer: Producer | None = None
     grib: bool = False
     # Of ECMWF's files:
     land: bool = False  # whether it is ERA5-Land
+    converted: bool = False  # whether it has the marks of ECMWF's converters, or its name
     delivered: bool = False  # whether its steps are still those that the CDS gave
     summed: bool = False  # whether it shows that its steps were made from shorter ones
 
@@ -76,9 +80,35 @@ def gather(container: Container, axes: Axes, units: str | None = None) -> Eviden
         words=" ".join(about).lower(),
         producer=producer,
         grib="GRIB_edition" in container.attrs,
+        history=container.text("history").lower(),
+        method="".join(re.findall(r"time: *(\w+)", variable.text("cell_methods"))[-1:]),
     )
+    found = _with_true_bounds(found)
     _refuse_statistics(container, axes, found)
-    return _with_ecmwf_marks(container, axes, found) if producer is ECMWF else found
+    name = variable.text("original_name") or variable.bare
+    own = producer is ECMWF and (name in ECMWF_NAMES or "GRIB_paramId" in variable.attrs)
+    return _with_ecmwf_marks(container, axes, found) if own else found
+
+
+def _with_true_bounds(found: Evidence) -> Evidence:
+    """CDO's sums have the first and last summed stamp as bounds, which is one step too little."""
+    gap, bounds = found.gap or DAY, found.bounds
+    if bounds is None or gap >= DAY or not _SUMMED.search(found.history):
+        return found
+    lacking = gap - int(np.ptp(bounds, axis=1).max())
+    if lacking <= 0 or gap % lacking:
+        return found
+    stamp = found.producer.stamp if found.producer else None
+    if np.all(2 * (bounds % lacking) == lacking):
+        stamp = "middle"
+    if stamp is None:
+        raise FileError(
+            found.file,
+            "was summed from steps that do not say whether they are stamped at their start or "
+            "end. Give those steps themselves.",
+        )
+    early = {"start": 0, "middle": lacking // 2, "end": lacking}[stamp]
+    return replace(found, bounds=bounds + np.array([-early, lacking - early]))
 
 
 def _clock(axes: Axes) -> str | None:
@@ -127,6 +157,8 @@ def _stamps_and_runs(container: Container, axes: Axes) -> tuple[np.ndarray, np.n
         return stamps + leads, np.broadcast_to(stamps, (axes.steps,))
     if run and run is not first:
         runs = np.broadcast_to(decoding.read_times(container, run), stamps.shape)
+        if stamps.size > 1 and np.array_equal(runs, stamps):  # no forecast, but plain times
+            runs = None
     elif (start := decoding.parse_time(container.text("simulation_start_date"))) is not None:
         runs = np.full(stamps.shape, start)
     return stamps, runs
@@ -194,7 +226,12 @@ def _refuse_statistics(container: Container, axes: Axes, found: Evidence) -> Non
     if (
         (time and "climatology" in time.attrs)
         or "over years" in methods
-        or re.search(r"\by(mon|day|seas)(mean|avg)", container.text("history"))
+        or re.search(rf"cdo( +-\w( +[^ y]\w*)?)* +-?{_BY_YEAR}", found.history.partition("\n")[0])
+        or (
+            one_year
+            and re.search(_BY_YEAR, found.history)
+            and not re.search("ymon(mul|div|add|sub)", found.history)
+        )
         or found.stamps[0] < -1900 * 365 * DAY  # the year 1, as in NOAA's long-term means
         or (one_year and _CLIMATOLOGY.search(words))
     ):
@@ -208,17 +245,23 @@ def _refuse_statistics(container: Container, axes: Axes, found: Evidence) -> Non
 
 def _with_ecmwf_marks(container: Container, axes: Axes, found: Evidence) -> Evidence:
     """Summing steps with xarray drops ``expver`` and the CDS's own units of time."""
-    variable, history = axes.variable, container.text("history").lower()
+    variable, history = axes.variable, found.history
     time = axes.coordinates.get(_clock(axes) or "")
     written = (time.text("stored_units") or time.text("units")) if time else ""
-    summed = bool(_SUMMED.search(f"{history} {variable.text('cell_methods')}"))
-    summed |= bool(time and "time_shift" in time.attrs)  # the CDS's daily statistics
     versions = container.find("expver")
-    converted = "GRIB_paramId" in variable.attrs or "grib_to_netcdf" in history
     untouched = bool(versions and versions.dims) or written.startswith(_CDS_TIMES) or found.grib
+    summed = bool(_SUMMED.search(history)) or found.method in ("sum", "mean")
+    summed |= bool(time and "time_shift" in time.attrs)  # the CDS's daily statistics
     summed |= bool(container.find("number")) and not untouched
+    traced = "GRIB_paramId" in variable.attrs or "grib_to_netcdf" in history
+    named = bool(re.search(r"era5?.?land|^land\b", found.words))
     cell = variable.attrs.get("GRIB_iDirectionIncrementInDegrees") or axes.grid.lon.step
-    land = float(cell) < ERA5_LAND_CELL or bool(re.search("era5?.?land|^land\\b", found.words))
+    stream = f"{history} {container.text('grib_stream')} {variable.text('GRIB_stepType')}"
     return replace(
-        found, land=land, delivered=converted and untouched and not summed, summed=summed
+        found,
+        words=found.words + " monthly" * bool(re.search(r"\b(moda|avga[ds])\b", stream)),
+        land=named or float(cell) < ERA5_LAND_CELL,
+        converted=traced or named or "valid_time" in variable.dims,
+        delivered=traced and untouched and not summed,
+        summed=summed,
     )

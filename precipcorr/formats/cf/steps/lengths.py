@@ -25,7 +25,7 @@ def kind(minutes: int) -> int:
     """One number for all the lengths of a day, of a pentad, of a dekad and of a month."""
     if minutes < DAY:
         return minutes
-    return DAY * next((days for days in (1, 7, 15) if minutes <= days * DAY), 31)
+    return DAY * next((days for days in (1, 2, 7, 15) if minutes <= days * DAY), 31)
 
 
 def own_lengths(
@@ -73,6 +73,8 @@ def looks_like_a_day(evidence: Evidence) -> bool:
 def _shown(evidence: Evidence, spacing: int | None, count: int) -> Length | None:
     if evidence.bounds is not None:
         return Length(_bounded(evidence), bounds_reason(evidence))
+    if evidence.gap in (2 * DAY, 3 * DAY) and says_daily(evidence) and not named_unit(evidence):
+        return Length(DAY, "the word daily in its name or title")
     if evidence.gap:
         return Length(evidence.gap, "the spacing of the stamps")
     hint = _hinted(evidence, spacing, count)
@@ -100,8 +102,8 @@ def _hinted(evidence: Evidence, spacing: int | None, count: int) -> Length | Non
     unit = named_unit(evidence)
     if unit and (unit in units or not says_daily(evidence) or "monthly" in evidence.words):
         return Length(_NAMED_DAYS[unit] * DAY, f"the word {unit} in its units, name or title")
-    if end - start == DAY:
-        return Length(DAY, "the times in its attributes")
+    if end - start == DAY or (28 <= (end - start) / DAY <= 31 and not looks_like_a_day(evidence)):
+        return Length(end - start, "the times in its attributes")
     timed = re.search(r"\d{8}\D{0,2}\d\d", Path(evidence.file).name)  # with an hour, so a granule
     if daily or (count > 2 and (spacing or 0) >= DAY and not timed):
         return None

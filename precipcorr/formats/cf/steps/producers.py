@@ -6,14 +6,15 @@ from typing import NamedTuple
 from ...containers.base import Container, Variable
 
 ERA5_LAND_CELL = 0.2  # degrees; ERA5-Land's cells are smaller than this, and ERA5's larger
-_ECMWF_NAMES = ("tp", "mtpr", "avg_tprate", "cp", "lsp", "sf", "t2m")
+_SHORT_NAMES = ("tp", "mtpr", "avg_tprate", "cp", "lsp", "sf", "t2m")
+ECMWF_NAMES = (*_SHORT_NAMES, "total_precipitation")
 _DESCRIPTIONS = re.compile(
     r"title|.*fileheader|shortname|longname|inputpointer|dataset.*|.*_version"
 )
 
 
 class Producer(NamedTuple):
-    """A product is known by ``marks`` in a file's name and titles, and by its ``variable``."""
+    """A product is known by ``marks`` in a file's name and titles, and by a ``variable`` in it."""
 
     title: str
     marks: str
@@ -51,14 +52,20 @@ def producer_of(container: Container, variable: Variable) -> Producer | None:
     attrs = container.attrs | variable.attrs
     said = (f"{k} {v}" for k, v in attrs.items() if _DESCRIPTIONS.fullmatch(k.lower()))
     about = " ".join([container.file_name, *said]).replace("\n", " ").lower()
-    name = variable.text("original_name").lower() or variable.bare
-    known = (p for p in _PRODUCERS if re.search(p.marks, about) and re.match(p.variable, name))
+    names = [
+        each.text("original_name").lower() or each.bare for each in container.variables.values()
+    ]
+    known = (
+        each
+        for each in _PRODUCERS
+        if re.search(each.marks, about) and any(re.match(each.variable, name) for name in names)
+    )
     return next(known, None)
 
 
 def is_ecmwf(container: Container) -> bool:
     """Go by the traces that ECMWF's converters leave, or by the file's name."""
-    variable = container.find(*_ECMWF_NAMES)
+    variable = container.find(*_SHORT_NAMES)
     if variable is None:
         return False
     traces = container.text("history", "institution", "grib_centre", "source", "title").lower()

@@ -39,6 +39,13 @@ class Stamps:
     def first(self) -> Evidence:
         return self.files[0]
 
+    def only(self, kept: Sequence[Evidence]) -> "Stamps":
+        """The unopened files are like the first two, and go only if both of those do."""
+        if kept[0] not in self.files[:2]:
+            return Stamps(kept)
+        shift = int(kept[0].stamps[0] - self.first.stamps[0])
+        return Stamps(kept, [each - shift for each in self.later])
+
     def across(self, times: Callable[[Evidence], np.ndarray]) -> np.ndarray:
         """Some time of each step of the source, sorted."""
         unopened = np.add.outer(np.array(self.later, int), times(self.first)).ravel()

@@ -16,6 +16,7 @@ RUN = 0  # in place of a period: the total starts anew only with a run of the mo
 _PERIODS = RUN, DAY, 12 * HOUR, 6 * HOUR
 _NOISE, _NOISE_SHARE = 0.005, 2e-3  # packing moves a value by up to this in mm, or of the largest
 _WET = 4  # times the noise: a total whose fall would show
+_SOAKED = 20  # times the noise: a total that the next day's first step will not equal by chance
 _FALLEN = 0.01  # the share of a field's water that must be gone
 _FEW, _SEVERAL, _MANY, _ENOUGH = 3, 6, 12, 72  # steps
 _SELDOM = 0.15  # the share of wet steps that fall; for real rain it is a half or more
@@ -53,6 +54,7 @@ class _Change(NamedTuple):
     rose: bool
     varied: bool  # a rise that follows one of another size
     rested: bool
+    carried: bool  # whether it surely went on from the total before
 
 
 def judge(fields: Iterable[Field], step: int, quantum: float = 0.0) -> Verdict:
@@ -64,7 +66,7 @@ def judge(fields: Iterable[Field], step: int, quantum: float = 0.0) -> Verdict:
             if field.run == previous.run:
                 change, earlier = _change(previous, field, earlier, quantum)
                 restarts += change.wet and change.start % DAY == 0
-                changes += [change] if change.wet or change.rose else []
+                changes += [change] if change.wet or change.rose or change.fell else []
             else:
                 restarts += bool(changes)
             if changes and _is_settled(changes, restarts):
@@ -81,13 +83,16 @@ def _change(
     noise = max(_NOISE, 1.5 * quantum, _NOISE_SHARE * held.max())
     wet, rising = held > _WET * noise, gain > noise
     lost = -gain[gain < -noise].sum()
+    still = wet & (np.abs(gain) <= noise)
+    telling = np.any(held[still] > _SOAKED * noise) or np.unique(held[wet][:1000]).size >= _MANY
     change = _Change(
         before.end,
         wet=bool(wet.any()),
-        fell=bool(lost > _FALLEN * held.sum() and wet.any()),
+        fell=bool(lost > _FALLEN * held.sum()),
         rose=bool(rising.any()),
         varied=bool(np.any(rising & (earlier > noise) & (np.abs(gain - earlier) > noise))),
-        rested=bool(np.any(wet & (np.abs(gain) <= noise))),
+        rested=bool(still.any()),
+        carried=bool(telling and not lost),
     )
     return change, gain
 
@@ -113,10 +118,10 @@ def _verdict(changes: list[_Change]) -> Verdict:
             strength = _strength(inner, restarted=any(each.fell for each in changes))
             if period in (RUN, DAY) or strength == Strength.CERTAIN:
                 midnight = any(each.wet and each.start % DAY == 0 for each in inner)
-                keeps = (
-                    any(each.rested for each in inner) or inner[-1].start - inner[0].start >= DAY
-                )
-                return Verdict(period, strength, False, midnight, keeps)
+                keeps = sum(each.rested for each in inner) > 1
+                keeps |= inner[-1].start - inner[0].start >= DAY
+                skipped = period != RUN and any(c.carried and not c.start % period for c in changes)
+                return Verdict(period, strength, skipped and strength > 0, midnight, keeps)
     falls, wet = sum(each.fell for each in changes), sum(each.wet for each in changes)
     varied = sum(each.varied for each in changes)
     irregular = varied >= _SEVERAL and wet >= _MANY and falls <= _SELDOM * wet

@@ -40,6 +40,8 @@ class Timing:
     longer: tuple[tuple[int, int], ...] = ()  # past which lead time a run has which longer step
     tick: int = HOUR  # the minutes that every step and every hour is a multiple of
     units: str | None = None  # in place of the files' own
+    day_bounds: int = DAY  # minutes; less where they are the first and last of the summed stamps
+    option: str = "--time-stamp"
     reasons: tuple[str, ...] = field(default=(), compare=False)
 
     def because(self, reason: str, **decided: Any) -> "Timing":
@@ -49,9 +51,12 @@ class Timing:
         """Where in its step a file's stamp lies; "bounds" if these decide."""
         if self.stamp or evidence.bounds is not None:
             return self.stamp or "bounds"
-        if self.step < DAY and np.all(2 * (evidence.stamps % self.step) == self.step):
+        own = evidence.producer.stamp if evidence.producer else None
+        # On whole hours, as 03 and 09 UTC are, it may as well be a run that began there.
+        telling = np.any(evidence.stamps % HOUR) or (not own and self.period is None)
+        if self.step < DAY and telling and np.all(2 * (evidence.stamps % self.step) == self.step):
             return "middle"
-        return (evidence.producer and evidence.producer.stamp) or self.usual
+        return own or self.usual
 
     def edges(self, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
         """The start and end of each step, were it no running total."""
@@ -74,7 +79,29 @@ class Timing:
             return evidence.bounds[:, 0]
         return np.full(ends.shape, self.origin) if evidence.runs is None else evidence.runs
 
+    def _check_stamps(self, evidence: Evidence) -> None:
+        if evidence.zone is None:
+            raise FileError(
+                evidence.file,
+                "names its time zone. Write it as an offset in the units, like +05:30.",
+            )
+        if self.stamped(evidence) is None:
+            span = "hour" if self.step == HOUR else length_text(self.step)
+            raise FileError(
+                evidence.file,
+                f"does not say whether a value belongs to the {span} before or after its time "
+                f"stamp. Set {self.option} to start or end.",
+            )
+        starts = self.edges(evidence)[0]
+        off_the_hour = np.any(starts % HOUR) and np.any((starts + evidence.zone) % HOUR)
+        centred = self.stamp == "middle" and self.step > HOUR
+        if self.stamp and self.step % HOUR == 0 and off_the_hour and not centred:
+            raise FileError(
+                evidence.file, f"has hours that do not start on the UTC hour. Check {self.option}."
+            )
+
     def spans(self, evidence: Evidence) -> Spans:
+        self._check_stamps(evidence)
         (starts, ends), origins = self.edges(evidence), self.origins(evidence)
         before = np.full(ends.shape, NOTHING)
         if self.period is not None:
@@ -98,7 +125,11 @@ class Timing:
         return spans
 
     def common_tick(self, evidence: Evidence) -> int:
-        spans = self.spans(evidence)
+        """A file that has no spans is refused, or set aside, when it is catalogued."""
+        try:
+            spans = self.spans(evidence)
+        except FileError:
+            return HOUR
         return math.gcd(HOUR, int(np.gcd.reduce(spans.starts)), int(np.gcd.reduce(spans.ends)))
 
     def covers(self, evidence: Evidence) -> str:

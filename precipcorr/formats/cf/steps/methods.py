@@ -1,0 +1,43 @@
+"""Whether a file's units still hold after its steps were summed or averaged."""
+
+import logging
+import re
+
+from ....core.calendar import DAY
+from ....errors import FileError
+from ..units import is_rate, rate_seconds
+from .evidence import Evidence
+from .question import Wishes
+
+log = logging.getLogger(__name__)
+_ARITHMETIC = re.compile(r"(mul|div)(c|dpm)|expr|ncap")  # by which a user may have mended it
+
+
+def check_units(evidence: Evidence, step: int, wishes: Wishes) -> None:
+    """CDO leaves the units as they were, so a sum of rates still looks like a rate.
+
+    Producers label sound totals as means too, so ``cell_methods`` alone is no ground to refuse.
+    """
+    units = evidence.units
+    if wishes.units or not wishes.rain or re.search("mon|pentad|dekad", units.lower()):
+        return
+    if is_rate(units):
+        method, made = "sum", "sum"
+        if rate_seconds(units) == 60 * step:  # as a day's mm/day is
+            return
+        meaning = f"a sum of rates, but is still in {units}"
+        example = "mm for a sum of hourly mm/h or of daily mm/day"
+    else:
+        method, made = "mean", "(mean|avg)"
+        meaning = f"a mean of amounts, but is still in {units}"
+        example = f"{units}/h for a mean of hours, or {units}/day for one of days"
+    advice = f"Set {wishes.option('units')} to what a value is, such as {example}."
+    by_cdo = evidence.bounds is not None and re.search(
+        rf"(?<![a-z])(hour|day|mon|tim|timsel){made}", evidence.history
+    )
+    if by_cdo and not _ARITHMETIC.search(evidence.history) and evidence.method == method:
+        raise FileError(evidence.file, f"is {meaning}. {advice}")
+    if evidence.method == method and (method == "sum" or step > DAY):
+        log.warning(
+            "%s says that it is %s, and is read as that. %s", evidence.file, meaning, advice
+        )
