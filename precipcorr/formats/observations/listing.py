@@ -92,7 +92,7 @@ class Lister:
                 self._sum_to_days(timed, looks, len(looks) < len(found.seen))
                 return []
             found.seen = {s: e for s, e in found.seen.items() if s in timed.seen or s not in looks}
-        entries = []
+        model, entries = next(iter(found.seen), None), []
         for source, seen in found.seen.items():
             try:
                 header = seen if isinstance(seen, Header) else self.readers.gridded.describe(seen)
