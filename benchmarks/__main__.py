@@ -10,7 +10,7 @@ import click
 
 import precipcorr
 
-from . import batch, service
+from . import batch, gauges, service
 from .measuring import Bench
 
 PARTS = {
@@ -22,6 +22,7 @@ PARTS = {
         batch.scaling,
         batch.variational,
         batch.start,
+        gauges.gauges,
         service.service,
     )
 }

@@ -1,6 +1,7 @@
 """Every option of a correction, in one object for the command line, TOML files and Python."""
 
 import difflib
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
@@ -16,6 +17,7 @@ from pydantic import (
 )
 
 from .errors import InputError
+from .local_time import HOURS, UTC, LocalTime
 
 
 def _lower(value: Any) -> Any:
@@ -41,6 +43,22 @@ LayoutName = Literal["cf", "geosldas", "geosldas-daily", "agcm", "zarr"]
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
     ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error"), "V"
 )
+COLUMN_ROLES = [
+    "station",
+    "lat",
+    "lon",
+    "date",
+    "time",
+    "year",
+    "month",
+    "day",
+    "amount",
+    "units",
+    "element",
+    "quality",
+    "days",
+    "eod",
+]
 SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 
@@ -66,10 +84,10 @@ class Settings(Model):
     obs: Paths = option((), "Grids, by hour to month, or a table of gauges.", "Input", "PATH")
     eod: int | str | None = option(
         None,
-        "End of the observation day in hours after 00 UTC of its date (0 to 48), or a map of it. "
-        "Default: CPCU's EOD file, the time bounds, or 24.",
+        "End of the observation day: hours after 00 UTC of its date (-24 to 48), a local time "
+        'like "09:00 Australia/Sydney", or a map. Default: the data\'s own, or 24.',
         "Input",
-        "FILE|HOUR",
+        "HOUR|TIME|FILE",
     )
     bbox: Annotated[tuple[float, float, float, float] | None, BeforeValidator(_separated)] = option(
         None, "Read and write only this part of the background, in degrees.", "Input", "W,S,E,N"
@@ -118,6 +136,12 @@ class Settings(Model):
     )
 
     stations: str | None = option(None, "Table of gauge coordinates.", "Gauges", "FILE")
+    columns: str | None = option(
+        None,
+        "Headings of a table's columns, as station=District+Mandal,date=Day,amount=RR.",
+        "Gauges",
+        "ROLE=HEADING,...",
+    )
     date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, AnyCase] = option(
         None, "How to read a date such as 01/02/2024.", "Gauges"
     )
@@ -153,7 +177,7 @@ class Settings(Model):
     obs_variable: str | None = option(None, "The observed variable or column.", "Detection", "NAME")
     obs_units: str | None = option(None, "Units of the observations.", "Detection", "UNITS")
     obs_time_stamp: Annotated[Stamp | None, AnyCase] = option(
-        None, "As --time-stamp, for gridded observations.", "Detection"
+        None, "As --time-stamp, for the observations.", "Detection"
     )
     obs_accumulation: Annotated[Accumulation | None, AnyCase] = option(
         None, "As --accumulation, for gridded observations.", "Detection"
@@ -188,10 +212,27 @@ class Settings(Model):
         try:
             hour = float(value)
         except (TypeError, ValueError):
-            return str(value)
-        if not (hour.is_integer() and 0 <= hour <= 48):
-            raise ValueError("the end of day is a whole hour from 0 to 48; 24 is the UTC day")
+            time = LocalTime.parse(str(value))
+            if time is None or time.zone != UTC or time.minutes % 60:
+                return str(time or value)
+            hour = time.minutes / 60
+        if not (hour.is_integer() and int(hour) in HOURS):
+            raise ValueError("the end of day is a whole hour from -24 to 48; 24 is the UTC day")
         return int(hour)
+
+    @field_validator("stations", "mask", "rescale", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _roles_and_headings(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            value = ",".join(f"{role}={'+'.join(_listed(h))}" for role, h in value.items())
+        if value is not None:
+            column_headings(str(value))
+        return value
 
     @field_validator("bbox", mode="wrap")
     @classmethod
@@ -225,6 +266,10 @@ class Settings(Model):
             raise ValueError("xESMF has no simple weighting; drop one of the two options")
         return self
 
+    @property
+    def local_eod(self) -> LocalTime | None:
+        return LocalTime.parse(self.eod) if isinstance(self.eod, str) else None
+
     def uses(self, letter: str) -> bool:
         """Whether the method has this letter."""
         return letter in self.method
@@ -236,6 +281,23 @@ class Settings(Model):
 
 PATH_SETTINGS = ("background", "obs", "eod", "rescale", "mask", "ensemble", "stations")
 ModelType = TypeVar("ModelType", bound=BaseModel)
+
+
+def column_headings(text: str) -> dict[str, str]:
+    """The heading that ``--columns`` gives each role.
+
+    >>> column_headings("Station=District+Mandal, amount=Rain, total")
+    {'station': 'District+Mandal', 'amount': 'Rain, total'}
+    """
+    found = {}
+    for pair in re.split(r",(?=\s*\w+\s*=)", text):
+        role, _, heading = (part.strip() for part in pair.partition("="))
+        if not heading:
+            raise ValueError("give pairs of role and heading, such as station=Name,amount=RR")
+        if role.lower() not in COLUMN_ROLES:
+            raise ValueError(f"{role} is no role; use one of {', '.join(COLUMN_ROLES)}")
+        found[role.lower()] = heading
+    return found
 
 
 def choices(name: str) -> tuple[str, ...]:

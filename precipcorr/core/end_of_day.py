@@ -5,40 +5,54 @@ from dataclasses import dataclass
 import numpy as np
 
 from .grids import EDGE_NUDGE, Grid, Points
+from .schedule import Schedule
+
+UNKNOWN = -99
 
 
 @dataclass(frozen=True, eq=False)
 class EndOfDay:
-    """The hour at which the day ends in each cell or at each gauge; -1 where it is not known."""
+    """The hour at which the day ends in each cell or at each gauge, or UNKNOWN."""
 
     where: Grid | Points
     hours: np.ndarray
 
     def at(self, where: Grid | Points) -> np.ndarray:
-        """The hours at the observations themselves; -1 stays where the two are on one grid."""
+        """The hours at the observations themselves; UNKNOWN stays where the two are on one grid."""
         if not isinstance(self.where, Grid) or self.where == where:
             return self.hours
         if isinstance(where, Grid):
             return self.on(where)
         rows, columns = self.where.rows_of(where.lat), self.where.columns_of(where.lon)
-        return np.where((rows >= 0) & (columns >= 0), self.on(self.where)[rows, columns], -1)
+        return np.where((rows >= 0) & (columns >= 0), self.on(self.where)[rows, columns], UNKNOWN)
 
     def on(self, grid: Grid) -> np.ndarray:
         """Each cell takes the hour found at its centre, or else the nearest one."""
-        known = self.hours >= 0
+        known = self.hours != UNKNOWN
         if np.ptp(self.hours[known]) == 0:
             return np.full(grid.shape, self.hours[known][0])
         if isinstance(self.where, Grid):
-            hours = self.where.sample(self.hours, grid, outside=-1)
+            hours = self.where.sample(self.hours, grid, outside=UNKNOWN)
             donors = np.flatnonzero(_border(known))  # the nearest cell is never an inner one
             places = self.where.points()[donors]
         else:
-            hours = np.full(grid.shape, -1)
+            hours = np.full(grid.shape, UNKNOWN)
             donors = np.flatnonzero(known)
             places = self.where[donors]
-        if (lacking := np.flatnonzero(hours < 0)).size:
+        if (lacking := np.flatnonzero(hours == UNKNOWN)).size:
             hours.flat[lacking] = self.hours.flat[donors[_nearest(places, grid.points()[lacking])]]
         return hours
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftingEnd:
+    """Hours that change with the date. Without ``places``, one time holds everywhere."""
+
+    schedule: Schedule
+    places: EndOfDay | None = None  # in place of hours, it has the schedule's number of each gauge
+
+    def owners(self, grid: Grid) -> np.ndarray:
+        return self.places.on(grid) if self.places else np.zeros(grid.shape, int)
 
 
 def _border(known: np.ndarray) -> np.ndarray:

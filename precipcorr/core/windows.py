@@ -30,10 +30,40 @@ class Choice(NamedTuple):
     cells: np.ndarray
 
 
+class Split:
+    """For each cell, the hour of a UTC day with which its late window begins."""
+
+    def __init__(self, hours: np.ndarray) -> None:
+        self.hours = hours
+
+    def __getstate__(self) -> dict[str, object]:
+        """Workers derive the cached masks again, which is cheaper than receiving them."""
+        return {key: value for key, value in vars(self).items() if "cells_" not in key}
+
+    @cached_property
+    def cells_at(self) -> dict[int, np.ndarray]:
+        """For each split hour after midnight, where it applies."""
+        hours = np.flatnonzero(np.bincount(self.hours.ravel()))
+        return {int(hour): self.hours == hour for hour in hours if hour}
+
+    def sums(self, *parts: np.ndarray) -> DaySums:
+        """Total a day's 24 hourly rates, given as parts that add up to the whole."""
+        early, running = np.zeros(self.hours.shape), np.zeros(self.hours.shape)
+        for hour in range(24):
+            if (cells := self.cells_at.get(hour)) is not None:
+                np.copyto(early, running, where=cells)
+                np.copyto(running, 0.0, where=cells)
+            for part in parts:
+                running += part[hour]
+        return DaySums(early * 3600, running * 3600)
+
+
 class Windows(ABC):
     """The observation windows as each background cell sees them."""
 
-    split: np.ndarray
+    @abstractmethod
+    def split(self, day: int) -> Split:
+        """Where each cell's UTC day is parted."""
 
     @abstractmethod
     def labels(self, day: int) -> range:
@@ -63,31 +93,16 @@ class Windows(ABC):
     def edge_signs(self, day: int, hour: int) -> np.ndarray:
         """-1 where this hour is among its window's first, 1 among its last, else 0."""
 
-    def __getstate__(self) -> dict[str, object]:
-        """Workers derive the cached masks again, which is cheaper than receiving them."""
-        return {key: value for key, value in vars(self).items() if "cells_" not in key}
-
-    @cached_property
-    def cells_splitting_at(self) -> dict[int, np.ndarray]:
-        """For each split hour after midnight, where it applies."""
-        hours = np.flatnonzero(np.bincount(self.split.ravel()))
-        return {int(hour): self.split == hour for hour in hours if hour}
-
-    def sums(self, *parts: np.ndarray) -> DaySums:
-        """Total a day's 24 hourly rates, given as parts that add up to the whole."""
-        early, running = np.zeros(self.split.shape), np.zeros(self.split.shape)
-        for hour in range(24):
-            if (cells := self.cells_splitting_at.get(hour)) is not None:
-                np.copyto(early, running, where=cells)
-                np.copyto(running, 0.0, where=cells)
-            for part in parts:
-                running += part[hour]
-        return DaySums(early * 3600, running * 3600)
+    def edges(self, day: int, late: bool) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each cell's early or late window in hours from the day's start, if some are irregular."""
+        return None
 
     def tilt(self, day: int, *parts: np.ndarray) -> DaySums:
-        """Like `sums`, but a window's last hours less its first."""
+        """Like `Split.sums`, but a window's last hours less its first."""
         signs = np.array([self.edge_signs(day, hour) for hour in range(24)])
-        return self.sums(*(part * signs.reshape(24, *signs.shape[1:] or (1, 1)) for part in parts))
+        return self.split(day).sums(
+            *(part * signs.reshape(24, *signs.shape[1:] or (1, 1)) for part in parts)
+        )
 
 
 class Days(Windows):
@@ -98,9 +113,15 @@ class Days(Windows):
     """
 
     def __init__(self, eod: np.ndarray) -> None:
-        self.eod = eod.astype(np.uint8)
-        self.split = self.eod % 24
-        self._ends = [int(end) for end in np.flatnonzero(np.bincount(self.eod.ravel()))]
+        self.eod = eod.astype(np.int8)
+        self._split = Split((self.eod % 24).astype(np.uint8))
+        self._ends = (np.flatnonzero(np.bincount(self.eod.ravel() + 24)) - 24).tolist()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key != "_cells_by_lag"}
+
+    def split(self, day: int) -> Split:
+        return self._split
 
     @cached_property
     def _cells_by_lag(self) -> dict[int, np.ndarray]:
@@ -136,18 +157,23 @@ class Days(Windows):
         for lag, cells in self._cells_by_lag.items():
             np.copyto(total, sums(label + lag - 1).late, where=cells)
             if any(end // 24 == lag and end % 24 for end in self._ends):
-                np.add(total, sums(label + lag).early, out=total, where=cells & (self.split > 0))
+                np.add(
+                    total, sums(label + lag).early, out=total, where=cells & (self._split.hours > 0)
+                )
         return total
 
     def edge_signs(self, day: int, hour: int) -> np.ndarray:
-        return _edge_signs((hour + 24 - self.split) % 24, 24)
+        return signs_at_edges((hour + 24 - self._split.hours) % 24, 24)
 
 
 class Periods(Windows):
     """Windows of several days, each from 00 UTC: pentads, dekads or months."""
 
     def __init__(self, calendar: Calendar, shape: tuple[int, int]) -> None:
-        self._calendar, self.split = calendar, np.zeros(shape, np.uint8)
+        self._calendar, self._split = calendar, Split(np.zeros(shape, np.uint8))
+
+    def split(self, day: int) -> Split:
+        return self._split
 
     def labels(self, day: int) -> range:
         label = self._calendar.label(day)
@@ -161,16 +187,16 @@ class Periods(Windows):
         return self.hours(self._calendar.label(day))
 
     def choices(self, day: int, late: bool) -> list[Choice]:
-        return [Choice(self._calendar.label(day), self.split == 0)]
+        return [Choice(self._calendar.label(day), self._split.hours == 0)]
 
     def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
         days = self._calendar.days(label)
-        return sum((sums(day).late for day in days), np.zeros(self.split.shape)) / len(days)
+        return sum((sums(day).late for day in days), np.zeros(self._split.hours.shape)) / len(days)
 
     def edge_signs(self, day: int, hour: int) -> np.ndarray:
         window = self.hours_around(day)
-        return _edge_signs(np.array(24 * day + hour - window.start), len(window))
+        return signs_at_edges(np.array(24 * day + hour - window.start), len(window))
 
 
-def _edge_signs(position: np.ndarray, length: int) -> np.ndarray:
+def signs_at_edges(position: np.ndarray, length: int | np.ndarray) -> np.ndarray:
     return (position >= length - EDGE_HOURS).astype(np.int8) - (position < EDGE_HOURS)

@@ -11,12 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.grids import Points
 from ..errors import InputError
-from ..formats.cf.values import millimetres, units_of
-from ..formats.cf.variables import precipitation_variable
 from ..formats.containers.base import Container, Variable
 from ..formats.containers.chunks import Box
+from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..settings import Settings
 
@@ -102,34 +100,12 @@ def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
 
 
 def as_gauges(data: xr.Dataset | xr.DataArray, settings: Settings) -> Gauges | None:
-    """Daily amounts as (time, station), if latitude and longitude lie along one dimension."""
+    """Amounts by time and station, if latitude and longitude lie along one dimension."""
     dataset = as_dataset(data, settings.obs_variable or "precip")
     lat, lon = (_named(dataset, *names) for names in (("lat", "latitude"), ("lon", "longitude")))
     if lat is None or lon is None or lat.ndim > 1 or lat.dims != lon.dims:
         return None
-    dataset = dataset.compute()
-    for name in ("time", *(() if lat.dims else ("station",))):  # one day, or one station
-        if name not in dataset.dims and (name == "station" or name in dataset.coords):
-            dataset = dataset.expand_dims(name)
-    station = lat.dims[0] if lat.dims else "station"
-    container = Labelled(dataset, "the gauges")
-    variable = container.find(settings.obs_variable or "") or precipitation_variable(container)
-    if variable is None or len(variable.dims) != 2:
-        raise InputError("The gauges need one variable by time and station. Set obs_variable.")
-    amounts = dataset[variable.name].transpose(..., station)
-    days = _as_times(amounts[amounts.dims[0]].values).astype("datetime64[D]").astype(int).tolist()
-    if len(set(days)) < len(days):
-        raise InputError("The gauges have two values for one day. Sum them to days first.")
-    scale = millimetres(
-        container.name, variable.name, settings.obs_units or units_of(variable), "obs_units", 86400
-    )
-    places = Points(
-        np.atleast_1d(lat.values).astype(float), np.atleast_1d(lon.values).astype(float)
-    )
-    own = dataset["eod"].fillna(-1) if "eod" in dataset and dataset["eod"].ndim == 1 else -1
-    stations = tuple(map(str, amounts[station].values))
-    rows = dict(zip(days, amounts.values.astype(float) * scale, strict=True))
-    return Gauges(container.name, stations, places, rows, np.full(places.shape, own, int))
+    return read_gauges([Labelled(dataset.compute(), "the gauges")], settings)
 
 
 def _named(dataset: xr.Dataset, *names: str) -> xr.DataArray | None:

@@ -21,6 +21,7 @@ from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..output.provenance import describe
 from ..output.variables import DIAGNOSTICS
+from ..pipeline.fitting import check_fit
 from ..pipeline.inputs import Inputs, open_members
 from ..pipeline.layer import Layer
 from ..pipeline.planning import Planner
@@ -60,8 +61,9 @@ def correct(
     method
         A, B or V, followed by any of the options M, T and X.
     eod
-        When the observation day ends, in hours after 00 UTC of its date: a number, a map or a
-        file. By default the observations' ``eod`` coordinate or time bounds, and otherwise 24.
+        When the observation day ends, in hours after 00 UTC of its date: a number, a map, a
+        file, or a local time like "09:00 Australia/Sydney". By default the observations' own,
+        and otherwise 24.
     start, end
         The first and last UTC day. By default, all days that the inputs cover.
     mask
@@ -88,6 +90,7 @@ def correct(
     planner.refuse_gaps(plans, settings.on_gap)
     plans = [plan for plan in plans if plan.leg is not None]
 
+    check_fit(planner, plans)
     for label, treatment in inputs.treatments():
         log.info("%s: %s.", label, treatment)
     days = [plan.day for plan in plans]
@@ -143,12 +146,14 @@ def _stand_in(value: Any, name: str) -> Any:
     return str(value) if isinstance(value, os.PathLike) else value
 
 
-def _own_eod(observations: object) -> xr.DataArray | None:
+def _own_eod(observations: object) -> xr.DataArray | str | None:
     """The end of day that `open_observations` attaches. Gauges carry theirs along."""
     if not isinstance(observations, xr.Dataset | xr.DataArray):
         return None
     eod = as_dataset(observations, "precip").get("eod")
-    return None if eod is None or eod.ndim == 1 else eod
+    if eod is not None and "local_time" in eod.attrs:
+        return str(eod.attrs["local_time"])
+    return None if eod is None or eod.ndim == 1 or "station" in eod.dims else eod
 
 
 def _members(ensemble: Any) -> list[xr.Dataset | xr.DataArray]:

@@ -13,7 +13,7 @@ import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
 from ..core.calendar import DAYS, day_of, hours_of, listed, within
-from ..core.end_of_day import EndOfDay
+from ..core.end_of_day import UNKNOWN, ShiftingEnd
 from ..core.grids import Grid
 from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
@@ -23,6 +23,7 @@ from ..formats.cf.series import too_short
 from ..formats.finding import find_files
 from ..formats.observations.observed import Observations
 from ..formats.observations.recognition import observations_from
+from ..local_time import HOURS
 from ..output.provenance import describe_days
 from ..output.store import Store
 from ..pipeline.product import store_in
@@ -113,9 +114,8 @@ def open_observations(
         dims, values = ("station",), values.compute(scheduler="synchronous")
         coordinates["station"] = list(observations.gauges.stations)
         coordinates |= {"lat": (dims, where.lat), "lon": (dims, where.lon)}
-    if header.calendar == DAYS and (hours := _eod(observations)) is not None:
-        about = {"long_name": "end of the day, in hours after 00 UTC of its date"}
-        coordinates["eod"] = (dims if np.ndim(hours) else (), hours, about)
+    if header.calendar == DAYS:
+        coordinates |= _eod(observations, dims, labels)
     attrs = {
         "long_name": "daily mean precipitation"
         if header.calendar == DAYS
@@ -167,15 +167,29 @@ def to_day(when: When) -> int | None:
         raise InputError(f"{when!r} is not a date like 2020-07-01.") from None
 
 
-def _eod(observations: Observations) -> np.ndarray | int | None:
-    """None if CPCU's map is not at hand; `correct` will then ask for it."""
+def _eod(observations: Observations, dims: tuple[str, ...], labels: list[int]) -> dict[str, Any]:
+    """The coordinate; none if CPCU's map is not at hand, which `correct` will then ask for."""
     try:
         end = observations.end_of_day()
     except InputError:
         if observations.settings.eod is not None:
             raise
-        return None
-    return end.at(observations.where) if isinstance(end, EndOfDay) else end
+        return {}
+    about: dict[str, Any] = {"long_name": "end of the day, in hours after 00 UTC of its date"}
+    if isinstance(end, int):
+        return {"eod": ((), end, about)}
+    if isinstance(end, ShiftingEnd):
+        hours = np.array([end.schedule.hours(label) for label in labels])
+        if end.places is None:
+            return {"eod": ("time", hours[:, 0], about | {"local_time": observations.settings.eod})}
+        dims, hours = ("time", *dims), np.where(end.places.hours == UNKNOWN, UNKNOWN, hours)
+    else:
+        hours = end.at(observations.where)
+    if observations.gauges:
+        about["valid_min"] = HOURS.start
+    if np.any(hours == UNKNOWN):
+        hours = np.where(hours == UNKNOWN, np.nan if observations.gauges else -1, hours)
+    return {"eod": (dims, hours, about)}
 
 
 # Dask's threads may be reading other files through xarray at the same time, under its lock.

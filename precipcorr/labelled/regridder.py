@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..core.end_of_day import EndOfDay
+from ..core.end_of_day import UNKNOWN, EndOfDay
 from ..core.orientation import Orientation, orient
 from ..core.regridding import remap
 from ..errors import InputError
@@ -107,7 +107,9 @@ class Regridder:
         )
         if eod is not None and set(eod.dims) == set(dims):  # hours are carried over, not averaged
             hours = orientation.arrange(eod.transpose(*dims).fillna(-1).values.astype(int))
-            carried = EndOfDay(orientation.grid, hours).on(self._target.grid)
+            carried = EndOfDay(orientation.grid, np.where(hours < 0, UNKNOWN, hours)).on(
+                self._target.grid
+            )
             result = result.assign_coords(
                 eod=(list(new), carried[np.ix_(self._rows, self._columns)], eod.attrs)
             )

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..errors import FileError, InputError
 from ..formats.catalog import Skipped
 from ..output.ledger import Ledger
 from ..pipeline.config import Config, ProductConfig
+from ..pipeline.fitting import check_fit
 from ..pipeline.planning import Plan, Planner
 from ..pipeline.running import publish
 from .schedule import days_to_fetch, due_plans
@@ -36,6 +38,7 @@ class Night:
         }
         self._sources: dict[str, dict[str, Any]] = {name: {"errors": []} for name in config.sources}
         self.errors: list[str] = []
+        self.warnings: list[str] = []
 
     def run(self) -> None:
         started = _now()
@@ -44,7 +47,7 @@ class Night:
                 with self._recorded(name, self._sources[name]):
                     self._fetch(name)
         for name, product in self._config.products.items():
-            with self._recorded(name, self._products[name]):
+            with self._recorded(name, self._products[name]), self._warnings_noted(name):
                 self._update(product)
             self._describe(name)
         self._judge_files()
@@ -57,6 +60,7 @@ class Night:
                 "finished": _now(),
                 "ok": not self.errors,
                 "errors": self.errors,
+                "warnings": self.warnings,
                 "products": self._products,
                 "sources": self._sources,
             }
@@ -70,6 +74,19 @@ class Night:
         except Exception as error:
             expected = isinstance(error, InputError | OSError)
             self._fail(name, entry, str(error) if expected else repr(error), trace=not expected)
+
+    @contextmanager
+    def _warnings_noted(self, name: str) -> Iterator[None]:
+        handler, logger = BufferingHandler(capacity=10**9), logging.getLogger("precipcorr")
+        handler.addFilter(lambda record: record.levelno == logging.WARNING)
+        logger.addHandler(handler)
+        try:
+            yield
+        finally:
+            logger.removeHandler(handler)
+            texts = (record.getMessage().removeprefix(f"{name}: ") for record in handler.buffer)
+            self._products[name]["warnings"] = found = list(dict.fromkeys(texts))
+            self.warnings += [f"{name}: {text}" for text in found]
 
     def _fail(self, name: str, entry: dict[str, Any], message: str, trace: bool = False) -> None:
         entry["errors"].append(message)
@@ -103,6 +120,9 @@ class Night:
             self._note_newest(planner)
         if not planner.background_days():
             raise InputError(f"no day can be made. {planner.holdings()}")
+        check_fit(
+            planner, [plan for plan in plans if not plan.up_to_date or plan.day >= self._recent]
+        )
         groups: dict[str, list[int]] = {}
         for plan in (each for each in plans if not each.up_to_date):
             groups.setdefault(_action(plan, plan.day in stored), []).append(plan.day)

@@ -7,10 +7,10 @@ from functools import partial, reduce
 import numpy as np
 
 from ..core import methods
+from ..core.findings import Finding
 from ..core.hours import DayCorrection
 from ..core.methods import Correction, Flag
 from ..core.windows import DaySums
-from ..formats.observations.observed import Finding
 from .inputs import Inputs
 from .summary import Tally
 
@@ -64,7 +64,7 @@ class Engine:
             )
             for late in (False, True)
         )
-        return DayCorrection(layers[0].grid, layers[0].windows, early, late)
+        return DayCorrection(layers[0].grid, layers[0].windows, day, early, late)
 
     def window_mean(self, layer: int, label: int) -> np.ndarray:
         """Step (i): the background over one window, in mm/day."""
@@ -112,7 +112,7 @@ class Engine:
             background = self._inputs.background
             read = {name: background.read(day, name) for name in background.fields.total}
             parts = [values for values, _ in read.values()]
-            sums = [layer.windows.sums(*parts) for layer in self._inputs.layers]
+            sums = [layer.windows.split(day).sums(*parts) for layer in self._inputs.layers]
             if self._inputs.settings.uses("V"):
                 sums += self._ensemble_sums(day, parts)
             if self._today is not None and abs(day - self._today) > _HORIZON:
@@ -126,7 +126,7 @@ class Engine:
     def _ensemble_sums(self, day: int, parts: list[np.ndarray]) -> list[DaySums]:
         windows = self._inputs.layers[0].windows
         return [
-            windows.sums(*(member.read(day, name)[0] for name in member.fields.total))
+            windows.split(day).sums(*(member.read(day, name)[0] for name in member.fields.total))
             for member in self._inputs.members
         ] or [windows.tilt(day, *parts)]
 

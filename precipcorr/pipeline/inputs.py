@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..core.calendar import days_of, hour_text, hours_of, listed
+from ..core.calendar import days_of, hour_text, hours_of, length_text, listed
 from ..core.grids import Grid
 from ..errors import FileError, InputError, NothingThere
 from ..formats.backgrounds.background import Background
@@ -179,6 +179,11 @@ class Inputs:
         found = [("Background", self.background.rain.timing.treatment("hour"))]
         for series in (layer.observations.series for layer in self.layers):
             found.append(("Observations", series.timing.treatment("day") if series else None))
+        for gauges in (layer.observations.gauges for layer in self.layers):
+            if gauges and gauges.step:
+                found.append(
+                    ("Observations", f"steps of {length_text(gauges.step)}, summed to days")
+                )
         return [(label, text) for label, text in found if text]
 
 

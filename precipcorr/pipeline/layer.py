@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -13,11 +13,13 @@ import numpy as np
 from ..core import methods
 from ..core.africa import africa
 from ..core.calendar import DAYS
-from ..core.end_of_day import EndOfDay
+from ..core.end_of_day import EndOfDay, ShiftingEnd
+from ..core.findings import Finding
 from ..core.gauges import Interpolation, grid_gauges, half_degree_cover
 from ..core.grids import Grid
 from ..core.methods import Correction
 from ..core.regridding import remap
+from ..core.shifting import ShiftingDays
 from ..core.weights import Remap
 from ..core.windows import Days, Periods, Windows
 from ..errors import InputError
@@ -25,7 +27,7 @@ from ..formats.catalog import Catalog, Skipped
 from ..formats.containers.opening import Source
 from ..formats.gauges.records import Gauges
 from ..formats.observations.maps import read_mask
-from ..formats.observations.observed import Finding, Observations, array_digest
+from ..formats.observations.observed import Observations, array_digest
 from ..formats.observations.recognition import observations_from
 from ..formats.observations.totals import Header
 from ..settings import PATH_SETTINGS, Settings
@@ -64,8 +66,13 @@ class Layer:
         calendar = observations.header.calendar
         if calendar == DAYS:
             end = observations.end_of_day(eod)
-            hours = end.on(grid) if isinstance(end, EndOfDay) else np.full(grid.shape, end)
-            windows: Windows = Days(hours)
+            if isinstance(end, ShiftingEnd):
+                windows: Windows = ShiftingDays(end.schedule, end.owners(grid))
+                observations = replace(observations, schedule=end.schedule if end.places else None)
+            else:
+                windows = Days(
+                    end.on(grid) if isinstance(end, EndOfDay) else np.full(grid.shape, end)
+                )
         elif settings.eod in (None, 24):
             windows = Periods(calendar, grid.shape)
         else:
@@ -165,6 +172,13 @@ class Layer:
         labels = self.windows.labels(day)
         return range(self.windows.hours(labels[0]).start, self.windows.hours(labels[-1]).stop)
 
+    def recorded_ends(self, day: int) -> list[str]:
+        """Digests of when a day's windows begin and end, if that changes with the date."""
+        if not isinstance(self.windows, ShiftingDays):
+            return []
+        labels = self.windows.labels(day)
+        return [array_digest(self.windows.ends(n)) for n in range(labels.start - 1, labels.stop)]
+
     @cached_property
     def recorded_settings(self) -> dict[str, Any]:
         """All that decides the values, with the content of maps in place of their paths."""
@@ -173,6 +187,8 @@ class Layer:
         if isinstance(self.windows, Days):
             eod = self.windows.eod
             record["eod"] = f"map {array_digest(eod)}" if np.ptp(eod) else int(eod.flat[0])
+        if isinstance(self.windows, ShiftingDays):
+            record["eod"] = "by date"  # the hours themselves are among each day's inputs
         if self.settings.mask and self.excluded is not None:
             record["mask"] = f"map {array_digest(self.excluded)}"
         if self.settings.rescale:

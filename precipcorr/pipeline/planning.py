@@ -244,6 +244,8 @@ class Planner:
             for label in layer.windows.labels(day)
             if label in layer.observations.files
         ]
+        if ends := [digest for layer in inputs.layers for digest in layer.recorded_ends(day)]:
+            files["ends"] = ends
         missing = Gaps(inputs.absent(hours))
         missing.add(plan.gaps)
         return Provenance(

@@ -102,6 +102,8 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
         return str(folder / Path(path).expanduser())
 
     paths = {name: getattr(settings, name) for name in PATH_SETTINGS}
+    if settings.local_eod:
+        del paths["eod"]
     return settings.model_copy(
         update={name: full(value) for name, value in paths.items() if isinstance(value, str)}
         | {

@@ -13,6 +13,7 @@ from ..output.findings import write_findings
 from ..output.provenance import Provenance
 from ..output.store import Store
 from .engine import Engine
+from .fitting import check_fit
 from .inputs import Inputs
 from .planning import Plan, Planner, undoes
 from .product import Product
@@ -51,6 +52,8 @@ def run_product(
     on_gap = product.settings.on_gap
     plans = planner.planned(planner.period(start, end, on_gap), keep_finished)
     planner.refuse_gaps(plans, on_gap)
+    if not all(plan.up_to_date for plan in plans):
+        check_fit(planner, plans)
     return publish(planner, plans, workers, progress)
 
 
@@ -84,6 +87,11 @@ def publish(
             watch.clean_up()
     legs = sorted({plan.leg for plan in due if plan.leg is not None})
     summary.treatments = [*dict.fromkeys(t for n in legs for t in planner.inputs(n).treatments())]
+    if legs:
+        layers = [layer for leg in legs for layer in planner.inputs(leg).layers]
+        tables = [layer.observations.gauges for layer in layers if layer.observations.gauges]
+        summary.remarks = [remark for gauges in tables for remark in gauges.remarks]
+        write_findings(store.folder, None, summary.remarks)
     summary.made.sort()
     summary.up_to_date = sorted({p.day for p in plans} - {*summary.made, *summary.impossible})
     summary.unlike = _unlike_neighbours(store, plans)

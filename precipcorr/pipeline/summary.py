@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.calendar import day_text, listed
+from ..core.findings import Finding
 from ..core.hours import DayCorrection
 from ..core.quality import WORLD_RECORD
 from ..core.windows import DaySums
-from ..formats.observations.observed import Finding, Observations, Observed
-from ..output.findings import FOLDER
+from ..formats.observations.observed import Observations, Observed
+from ..output.findings import FOLDER, UNDATED
 
 EXTREME_FACTOR = 100
 _SHOWN = 5  # findings; the reports have all
@@ -44,7 +45,7 @@ class Tally:
     findings: dict[tuple[str, int], tuple[int, list[Finding]]] = field(default_factory=dict)
 
     def add_day(self, day: int, correction: DayCorrection, sums: DaySums) -> None:
-        grid, split = correction.grid, correction.windows.split
+        grid, split = correction.grid, correction.split.hours
         early, late = correction.early, correction.late
         before = sums.early + sums.late
         whole = ~np.isnan(before)
@@ -126,6 +127,7 @@ class Summary:
     impossible: list[int] = field(default_factory=list)
     unlike: list[int] = field(default_factory=list)  # neighbours made with other settings
     treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
+    remarks: list[Finding] = field(default_factory=list)  # on stations and lines of tables
     tally: Tally = field(default_factory=Tally)
 
     def rows(self) -> list[tuple[str, str]]:
@@ -159,6 +161,10 @@ class Summary:
             rows.append(("Tiny negatives set to zero", f"{negatives:,}"))
         if tally.incomplete:
             rows.append(("Background missing", f"{tally.incomplete:,} cell-days"))
+        if self.remarks:
+            listed_in = f"{len(self.remarks):,}, listed in {FOLDER}/{UNDATED}.csv in the output"
+            rows.append(("Faulty stations and lines", listed_in))
+            rows += [("", f"{each.kind}: {each}") for each in self.remarks[:_SHOWN]]
         return rows + self._finding_rows("rejected") + self._finding_rows("unmet")
 
     def _finding_rows(self, kind: str) -> list[tuple[str, str]]:

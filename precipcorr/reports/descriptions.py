@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.calendar import DAYS, HOUR, day_text, hour_text, listed, within
+from ..core.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 from ..formats.backgrounds.background import Background
 from ..formats.catalog import Catalog
 from ..formats.cf.series import Series, too_short
@@ -78,11 +79,21 @@ def observation_rows(observations: Observations, period: Period) -> Rows:
         *_steps(observations.series, unit, labels, observations.text),
     ]
     if header.calendar == DAYS:
-        end = observations.end_of_day()
-        rows.append(("End of day", f"hour {end}" if isinstance(end, int) else "by place"))
+        rows.append(("End of day", _end_text(observations.end_of_day())))
+    if (gauges := observations.gauges) and (gauges.faults.size or gauges.remarks):
+        rows.append(("Left out", f"{gauges.faults.size:,} values"))
+        rows += [(each.kind.capitalize(), str(each)) for each in gauges.remarks[:5]]
     if labels:
         rows.append(_values(labels, means, math.prod(header.where.shape), f"{unit}s", 1))
     return rows
+
+
+def _end_text(end: int | EndOfDay | ShiftingEnd) -> str:
+    if isinstance(end, ShiftingEnd):
+        times = [str(end.schedule.times[n]) for n in np.unique(end.schedule.which)]
+        return f"by date: {', '.join(times[:4])}{' and more' * (len(times) > 4)}"
+    hours = [end] if isinstance(end, int) else np.unique(end.hours[end.hours != UNKNOWN])
+    return f"hour {hours[0]}" if len(hours) == 1 else "by place"
 
 
 def _steps(

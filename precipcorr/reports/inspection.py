@@ -11,9 +11,11 @@ from ..formats.backgrounds.recognition import background_from
 from ..formats.containers.content import SELF_DESCRIBING, kind_of
 from ..formats.containers.opening import open_container
 from ..formats.finding import find_files
-from ..formats.gauges.reading import is_table
+from ..formats.gauges.netcdf import holds_stations
+from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu
 from ..formats.observations.recognition import observations_from
+from ..pipeline.fitting import check_fit
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product, store_in
 from ..settings import Settings
@@ -49,6 +51,7 @@ def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
         plans = planner.confirmed(planner.period(*period, settings.on_gap))
         planner.refuse_gaps(plans, settings.on_gap)
         plans = [plan for plan in plans if plan.leg is not None]
+        check_fit(planner, plans)
         planner.product.store.check(planner.provenance(plans[0]))
         found.append([("Can be corrected", listed(plan.day for plan in plans))])
     return found
@@ -58,8 +61,8 @@ def _family(path: Path) -> str:
     """Files of one product and collection differ only in their digits and endings."""
     if name := geos.parse_name(path.name):
         return f"{name.product} {name.collection} {name.unusable}"
-    if cpcu.claims(path):
-        return "cpcu"
+    if cpcu.claims(path) or is_table(path):  # tables go together, as one may place another's gauges
+        return "cpcu" if cpcu.claims(path) else "tables"
     return "".join(letter for letter in path.name.removesuffix(".gz") if not letter.isdigit())
 
 
@@ -72,7 +75,7 @@ class _Inspector:
         try:
             return [self._describe(members)]
         except InputError as error:
-            if not 1 < len(members) <= _FEW:
+            if len(members) == 1 or (len(members) > _FEW and not is_table(members[0])):
                 return [error]
             each = [found for path in members for found in self.findings([path])]
             return each if any(isinstance(found, InputError) for found in each) else [*each, error]
@@ -87,7 +90,12 @@ class _Inspector:
         if name:
             return self._background(members)
         told = any(value for key, value in self._settings if key.startswith("obs_"))
-        if told or is_table(first) or kind_of(first) not in SELF_DESCRIBING:
+        if (
+            told
+            or is_table(first)
+            or kind_of(first) not in SELF_DESCRIBING
+            or holds_stations(first)
+        ):
             return self._observations(members)
         try:
             return self._background(members)

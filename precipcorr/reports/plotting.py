@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, dates, ticker
+from matplotlib import colors, dates, rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
@@ -43,6 +43,11 @@ _RAIN = _Scale(RAIN_LEVELS, _RAIN_COLOURS, "mm/day")
 _FACTOR = _Scale(_FACTOR_LEVELS, _FACTOR_COLOURS, "factor")
 
 
+# A dollar sign in a user's file name is no formula.
+plain_text = rc_context({"text.parse_math": False})
+
+
+@plain_text
 def plot(
     written: Written,
     path: Path,

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .plotting import ACCENT, INK, save
+from .plotting import ACCENT, INK, plain_text, save
 from .scoring import BACKGROUND, Score, Scores
 
 MEASURES = {
@@ -17,6 +17,7 @@ MEASURES = {
 }
 
 
+@plain_text
 def plot_scores(scores: Scores, path: Path) -> None:
     methods = scores.methods
     figure = Figure(figsize=(12, 7), layout="constrained")

@@ -13,6 +13,7 @@ from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..pipeline.engine import Engine
+from ..pipeline.fitting import check_layer
 from ..pipeline.inputs import Inputs
 from ..pipeline.layer import Layer
 from ..pipeline.product import Leg
@@ -75,6 +76,7 @@ def score(
     grid, windows = inputs.background.grid, inputs.layers[0].windows
     rows, columns = grid.rows_of(truth.places.lat), grid.columns_of(truth.places.lon)
     labels = _labels(inputs, truth, start, end)
+    check_layer(inputs.background, inputs.layers[0], labels)
     layers = [[_layer(inputs.layers[0], s, source) for s in variants] for _, source in splits]
 
     engine, pairs = Engine(inputs), []
@@ -123,7 +125,9 @@ def _splits(
         )
     if withheld:
         options = (
-            layer.settings if given else layer.settings.changed(obs_variable=None, obs_units=None)
+            layer.settings
+            if given
+            else layer.settings.changed(obs_variable=None, obs_units=None, obs_time_stamp=None)
         )
         truth = read_gauges(find_files([withheld]), options)
         taken = set(zip(truth.places.lat, truth.places.lon, strict=True))

@@ -41,7 +41,7 @@ class Stretch:
         if day not in self._sums:
             self._sums = {key: sums for key, sums in self._sums.items() if abs(key - day) < 8}
             hours = self.hours(day)
-            self._sums[day] = [each.windows.sums(hours) for each in self.inputs.layers]
+            self._sums[day] = [each.windows.split(day).sums(hours) for each in self.inputs.layers]
         return self._sums[day][layer]
 
 

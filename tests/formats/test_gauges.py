@@ -130,16 +130,10 @@ def test_gauges_in_python_in_every_shape(caplog):
             dated("01/07/2020", "02/07/2020"),
             r"line 2, column date: '01/07/2020' is ambiguous.*--date-order",
         ),
-        (
-            CLEAN + "Köln,10.5,-20.25,2020-07-01,3\n",
-            "Köln has two values for 2020-07-01: 12.5 on line 2 and 3 on line 6",
-        ),
-        (CLEAN.replace("12.5", "wet"), "line 2, column precip_mm: 'wet' is not a number"),
-        (CLEAN.replace("12.5", '"1,250"'), "decimal comma or a thousands separator"),
-        (CLEAN.replace("12.5", "12,5"), "line 2 has 6 fields"),
-        (CLEAN.replace("07-13", "06-31"), "line 3, column date: '2020-06-31' is not a date"),
-        (CLEAN.replace("11.25", "111.25"), "is not a latitude"),
-        (CLEAN.replace("10.5", "10.7", 1), "Köln has two values of lat"),
+        (re.sub(r"(?<=\d\d,)[\d.]*\n", "wet\n", CLEAN), "'wet' is not a n"),
+        (HEADER + "\n" + BODY.replace("0.0", "0,0").replace("12.5", "12,5") * 2, "has 6 fields"),
+        (CLEAN.replace("-07-", "-13-"), "line 2, column date: '2020-13-01' is not a date"),
+        (CLEAN.replace("10.5", "110.5").replace("11.25", "111.25"), "is not a latitude"),
         (CLEAN.replace("lat,lon", "a,b"), "no coordinates for Köln, B 2.*--stations"),
         (CLEAN.replace("precip_mm", "wetness"), "--obs-variable"),
         (CLEAN.replace("_mm", " (mm x 10)"), "--obs-units"),
@@ -307,3 +301,10 @@ def test_score_withholds_what_it_tests_on(cli):
         cli("score", background="model", obs="g.csv", withheld="test.csv", methods="BM").out
     )
     assert scores["BM"][:2] == [50, -50]
+
+
+def test_a_name_is_never_drawn_as_mathematics(cli):
+    merra2("model", dates("2020-07-01", "2020-07-02"))
+    network("g.csv")[:4].to_csv("a_$b_$.csv", index=False)
+    cli("score", background="model", obs="g.csv", withheld="a_$b_$.csv", methods="BM")
+    assert imread("score.png").std() > 0.1

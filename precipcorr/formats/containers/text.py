@@ -1,6 +1,8 @@
 """Text files in whatever encoding an editor or a spreadsheet saved them."""
 
 import codecs
+import io
+import re
 from pathlib import Path
 
 from .content import read_bytes
@@ -15,17 +17,33 @@ _MARKS = (
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    strays = error.object[error.start : error.end]
+    # The five bytes that it lacks stay apart, so that two names do not become one.
+    return "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in strays), error.end
 
 
 codecs.register_error("precipcorr-cp1252", _as_windows)
 
 
 def read_text(path: Path) -> str:
-    """The text, with plain newlines. Bytes that are not Unicode are taken as Windows-1252."""
-    content = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    text = content.decode(encoding, "precipcorr-cp1252")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\0")
+    """The text, with plain newlines."""
+    text = decoded(io.BufferedReader(io.BytesIO(read_bytes(path)))).read()
+    return text.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def decoded(stream: io.BufferedReader) -> io.TextIOWrapper:
+    """Bytes that are not Unicode are taken as Windows-1252."""
+    head = stream.peek(4)
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in head[:2]:
+        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return io.TextIOWrapper(stream, encoding, "precipcorr-cp1252")
+
+
+def seems_garbled(text: str) -> bool:
+    """Whether text reads like Cyrillic, Greek or East Asian bytes taken as Windows-1252.
+
+    >>> [seems_garbled(name) for name in ("Москва".encode("cp1251").decode("cp1252"), "Conceição")]
+    [True, False]
+    """
+    return bool(re.search("[\x80-\xffŒœŠšŸŽž\u2013-\u2122]{3}|[\x80-\x9fƒ†‡‰‹]", text))

@@ -1,21 +1,19 @@
 """What the headings of a gauge table mean: which column is which, and in what units."""
 
-import logging
 import re
+import unicodedata
 
-from ...errors import FileError, InputError
-from ..cf.units import to_millimetres
-from .tables import Table, words
-
-log = logging.getLogger(__name__)
+Positions = dict[str, tuple[int, ...]]  # by role, the columns whose cells together make it up
 
 # The usual headings of each column, the likeliest first, without spaces and units.
 _HEADINGS = {
     "station": "stationid station stationcode stationno stationnumber stnid stn stid siteid site "
-    "gaugeid gauge gageid gage id code stationname sitename gaugename name location",
-    "lat": "lat latitude stationlat stationlatitude",
-    "lon": "lon longitude long lng stationlon stationlongitude",
-    "date": "date obsdate observationdate datum fecha datetime timestamp time",
+    "gaugeid gauge gageid gage id code stationname sitename gaugename name location "
+    "staid stationsid codigo",
+    "lat": "lat latitude stationlat stationlatitude geobreite geogrbreite",
+    "lon": "lon longitude long lng stationlon stationlongitude geolaenge geogrlaenge",
+    "date": "date obsdate observationdate datum fecha datetime timestamp time yyyymmdd "
+    "timeend timestart timelocal datetimeend datetimestart datetimelocal datetimelst validtime",
     "year": "year yr yyyy",
     "month": "month mon mm",
     "day": "day dd",
@@ -25,6 +23,18 @@ _HEADINGS = {
     "eod": "eod eodhour endofday endofdayhour endhour",
     "units": "units unit",
     "element": "element variable parameter datatype",
+    "time": "time hour hr hh hora timelocal timelst",
+    "quality": "qualityflag qcflag qflag quality qualitycode qc flag",
+    "days": "days ndays numdays accumulationdays accumdays period perioddays",
+}
+# The columns that complete a coordinate: its minutes, seconds and hemisphere.
+_PARTS = {
+    role: (
+        f"{stem}(m|min|mins|minutes?)",
+        f"{stem}(s|sec|secs|seconds?)",
+        f"({stem})?({sides}|{sides[::-1]})|{stem}(hem.*|dir.*|sign)",
+    )
+    for role, stem, sides in (("lat", "lat(itude)?", "ns"), ("lon", "lon(g|gitude)?", "ew"))
 }
 _DEPTH = r"mm|cm|in|inch|inches|millimet(?:er|re)s?"
 _DECORATION = re.compile(
@@ -33,25 +43,73 @@ _DECORATION = re.compile(
 _SCALE = r"tenths?|hundredths?|x?\d.*"
 
 
-def roles(header: list[str], variable: str | None) -> dict[str, int]:
-    """The position of each known column. An amount counts only beside a date."""
-    names, found = [_bare(heading) for heading in header], {}
+def roles(header: list[str], variable: str | None = None) -> Positions:
+    """The columns of each role that is known by its heading."""
+    names, found = [_bare(heading) for heading in header], Positions()
     for role, usual in _HEADINGS.items():
-        name = next((each for each in usual.split() if each in names), None)
+        free = [each for each in usual.split() if each in names]
+        name = next(
+            (each for each in free if role != "time" or (names.index(each),) != found.get("date")),
+            None,
+        )
         if name and (role != "amount" or names.count(name) == 1):  # else the user must choose
-            found[role] = names.index(name)
+            found[role] = (names.index(name),)
     if variable:
         found.pop("amount", None)
-        spelled = [words(heading) for heading in header]
-        if words(variable) in spelled:
-            found["amount"] = spelled.index(words(variable))
+        found |= {"amount": at} if (at := named(header, variable)) else {}
+    for role in found.keys() & _PARTS.keys():
+        found[role] += _completions(header, role, found[role][0])
+    return found
+
+
+def settled(found: Positions) -> Positions:
+    """With one way to date a row, and no amount if there is none."""
+    found = dict(found)
     if found.keys() >= {"year", "month", "day"}:
-        found.pop("date", None)  # which may be a mere time of day
+        if "date" in found:  # which may be a mere time of day
+            found.setdefault("time", found.pop("date"))
+            found.pop("date", None)
         return found
     if "day" in found:
         found.setdefault("date", found["day"])
     dropped = ("year", "month", "day") if "date" in found else ("year", "month", "amount")
-    return {role: position for role, position in found.items() if role not in dropped}
+    return {role: positions for role, positions in found.items() if role not in dropped}
+
+
+def named(header: list[str], heading: str) -> tuple[int, ...]:
+    """The column with a heading that the user gave, or the several that + joins; or none."""
+    for spell in (str.casefold, compact):
+        spelt = [spell(each) for each in header]
+        for parts in ([heading], heading.split("+")):
+            wanted = [spell(part.strip()) for part in parts]
+            if all(each and each in spelt for each in wanted):
+                return tuple(spelt.index(each) for each in wanted)
+    return ()
+
+
+def compact(heading: str) -> str:
+    return "".join(words(heading))
+
+
+def words(heading: str) -> list[str]:
+    """The lower-case words of a heading.
+
+    >>> words("Précip_Total (mm)"), words("StationID")
+    (['precip', 'total', 'mm'], ['station', 'id'])
+    """
+    bare = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
+    return re.findall("[a-z0-9]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", bare).lower())
+
+
+def _completions(header: list[str], role: str, degrees: int) -> tuple[int, ...]:
+    names = [compact(heading) for heading in header]
+    minutes, seconds, side = (
+        [at for at, name in enumerate(names) if at != degrees and re.fullmatch(pattern, name)][:1]
+        for pattern in _PARTS[role]
+    )
+    if any(name.startswith(role) and name.endswith("max") for name in names):  # so a minimum
+        minutes = []
+    return (*minutes, *(seconds if minutes else ()), *side)
 
 
 def _bare(heading: str) -> str:
@@ -73,34 +131,10 @@ def counts_backwards(heading: str) -> bool:
     )
 
 
-def millimetres(table: Table, given: str | None) -> float:
-    """The rain for an amount of 1. Without any word of units it is 1 mm, and the log says so."""
-    heading = table.headings["amount"]
-    stated = {text for text in table.columns.get("units", ()) if text}
-    units = given or " and ".join(sorted(stated)) or _units_in(heading)
-    try:
-        if not units:
-            hinted = re.search(
-                r"inch|\bcm\b|tenth|hundredth|0[.,]1 ?mm|^in$", table.remarks, re.I | re.M
-            )
-            if hinted or "element" in table.columns:
-                raise InputError("its units are unclear")
-            log.info(
-                "%s: taking %s to be in mm; set --obs-units if it is not.", table.path, heading
-            )
-            return 1.0
-        scale = to_millimetres(units, 86400)
-        if not given and re.search(r"[/ ](h|hr|hour|s|min)\b", units):
-            raise InputError(f"{units!r} is no unit for a day's total")
-    except InputError as error:
-        raise FileError(table.path, f"{heading}: {error}. Set --obs-units, as '0.1 mm'.") from None
-    return scale
-
-
-def _units_in(heading: str) -> str:
+def units_in(heading: str) -> str:
     """What is left of a heading without its name and its mention of 24 hours.
 
-    >>> [_units_in(text) for text in ("rain_in", "Rain in 24h", "Rainfall in mm", "RR (l/m2)")]
+    >>> [units_in(text) for text in ("rain_in", "Rain in 24h", "Rainfall in mm", "RR (l/m2)")]
     ['in', '', 'mm', 'l/m2']
     """
     text = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", heading).lower().replace("_", " ")

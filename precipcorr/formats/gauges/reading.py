@@ -1,172 +1,137 @@
-"""Rain gauges in tables: one row for each station and day."""
+"""Reading any files of gauges: tables of rain, station lists, and NetCDF."""
 
-import math
-import re
+import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from ...core.calendar import day_text
-from ...core.grids import Points
 from ...errors import FileError, OtherData
 from ...settings import Settings
-from . import columns, spelling
+from ..containers.content import kind_of
+from ..containers.opening import Source, open_container
+from . import columns, netcdf
+from .assembling import assemble
+from .layouts import TOP, Layout, find_layout
 from .records import Gauges
-from .tables import Table, read_table
+from .rows import Register, Rows
+from .sheets import Sheet, sheets_of
+from .sites import Sites
+from .table_rows import rows_of
+from .tables import read_table
 
-_SUFFIXES = re.compile(r"\.(csv|tsv|tab|txt|dat)(\.gz)?$", re.IGNORECASE)
+log = logging.getLogger(__name__)
+_LONGEST_LIST = 500_000  # lines; GHCN has 130,000 stations
 
 
-def is_table(path: Path) -> bool:
-    return bool(_SUFFIXES.search(path.name)) and not re.search("cmap|gpcp|prcp_cu", path.name, re.I)
-
-
-def read_gauges(paths: Sequence[Path], settings: Settings) -> Gauges:
-    """Join tables of amounts, and tables that only give coordinates."""
-    listed = [*paths, *([Path(settings.stations)] if settings.stations else [])]
-    tables = [_read(path, settings.obs_variable) for path in listed]
-    amounts = [table for table in tables if "amount" in table.columns and table.path in paths]
-    if not amounts:
-        raise OtherData(
-            paths[0],
-            "has no columns for date and amount. Give one row for each station and day, with "
-            "headings such as station, lat, lon, date, precip_mm; or set --obs-variable.",
-        )
-    values: dict[tuple[str, int], tuple[float, Table, int]] = {}
-    for table in amounts:
-        _add_amounts(table, settings, values)
-    if not values:
-        raise FileError(paths[0], "has a header but no rows of rain. Save it again with the data.")
-    names = {_key(name): name for table in amounts for name in dict.fromkeys(_stations(table))}
-    about = {role: _station_values(tables, role) for role in ("lat", "lon", "eod")}
-    keys = list(dict.fromkeys(key for key, _ in values))
-    if lost := [names[key] for key in keys if key not in about["lat"] or key not in about["lon"]]:
-        raise FileError(
-            listed[-1],
-            f"has no coordinates for {', '.join(lost[:5])}{' and more' * (len(lost) > 5)}. Add lat "
-            "and lon columns, or give a table of them with --stations.",
-        )
-    # The order of the rows must not reach the last bit of a result.
-    keys.sort(key=lambda key: (about["lat"][key], about["lon"][key], key))
-    column = {key: number for number, key in enumerate(keys)}
-    days = {day: np.full(len(keys), np.nan) for day in sorted({day for _, day in values})}
-    if len(days) > 2 and np.diff(list(days)).min() >= 28:
-        raise OtherData(paths[0], "has dates a month or more apart. Give daily amounts.")
-    for (key, day), (value, _, _) in values.items():
-        days[day][column[key]] = value
-    lat, lon, eod = (np.array([about[role].get(key, -1) for key in keys], float) for role in about)
-    return Gauges(
-        str(paths[0]), tuple(names[key] for key in keys), Points(lat, lon), days, eod.astype(int)
+def read_gauges(sources: Sequence[Source], settings: Settings) -> Gauges:
+    """Join files of amounts, and files that only give coordinates."""
+    sites, parts, lists = (
+        Sites(Register()),
+        list[Rows | None](),
+        list[tuple[Sheet, Layout | None]](),
     )
-
-
-def _read(path: Path, variable: str | None) -> Table:
-    table = read_table(path, partial(columns.roles, variable=variable))
-    if table is None:
-        raise OtherData(
-            path,
-            "has no header row that is recognised. Use headings such as station, lat, lon, date "
-            "and precip_mm.",
-        )
-    return table
-
-
-def _key(name: str) -> str:
-    """Spreadsheets drop leading zeros, and people vary the letter case."""
-    return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=\d)\.0$", "", name)).casefold()
-
-
-def _stations(table: Table) -> list[str]:
-    if any(table.columns.get("station", ())):
-        return table.columns["station"]
-    if table.columns.keys() >= {"lat", "lon"}:
-        return [f"{a} {b}" for a, b in zip(table.columns["lat"], table.columns["lon"], strict=True)]
-    raise FileError(table.path, "has neither a station column nor lat and lon. Add them.")
-
-
-def _add_amounts(
-    table: Table, settings: Settings, values: dict[tuple[str, int], tuple[float, Table, int]]
-) -> None:
-    if "element" in table.columns:  # a row for each variable, of which rain is one
-        table = table.rows(list(map(columns.names_precipitation, table.columns["element"])))
-    table, days = _dated(table, settings.date_order)
-    scale = columns.millimetres(table, settings.obs_units)
-    points = any("." in text for text in table.columns["amount"])
-    unit = re.compile(r"(?<=\d) ?mm$" if scale == 1 else "$^")
-    amounts = table.parsed(
-        "amount", lambda text: spelling.amount(unit.sub("", text), points) * scale
-    )
-    stations = _stations(table)
-    keys = {name: _key(name) for name in set(stations)}
-    for name, day, value, line in zip(stations, days, amounts, table.lines, strict=True):
-        if not name.strip():
-            raise FileError(table.path, f"line {line} has no station. Fill it in on every row.")
-        earlier, where, other = values.get((keys[name], day), (math.nan, table, line))
-        if math.isnan(earlier):
-            values[keys[name], day] = value, table, line
-        elif value != earlier and not math.isnan(value):
-            elsewhere = "" if where.path == table.path else f" of {where.path.name}"
+    station_headings = set()
+    for source in sources:
+        if not isinstance(source, Path) or kind_of(source) in ("hdf5", "classic", "zarr"):
+            if not netcdf.holds_stations(source) and isinstance(source, Path):
+                raise FileError(source, "is a grid, among gauges. Give either gauges or grids.")
+            parts.append(netcdf.rows_of(open_container(source), settings, sites))
+            continue
+        for sheet, layout in _laid_out(source, settings):
+            if layout and layout.has_rain:
+                parts.append(rows_of(read_table(sheet, layout), settings, sites))
+                station_headings.add(layout.heading("station"))
+            else:
+                lists.append((sheet, layout))
+    first = str(sources[0]) if isinstance(sources[0], Path) else sources[0].name
+    if not parts:
+        raise _no_rain(first, lists)
+    if not (rows := [each for each in parts if each and each.site.size]):
+        raise FileError(first, "has a header but no rows of rain. Save it again with the data.")
+    for sheet, layout in lists:
+        if not _add_list(sites, sheet, layout, station_headings) and not _is_metadata(sheet):
+            log.warning(
+                "Passing over %s, in which neither rain nor places were recognised.", sheet.name
+            )
+    if settings.stations:
+        given = _laid_out(Path(settings.stations), settings)
+        if not sum(_add_list(sites, *each, station_headings) for each in given):
             raise FileError(
-                table.path,
-                f"station {name} has two values for {day_text(day)}: {earlier:g} on line "
-                f"{other}{elsewhere} and {value:g} on line {line}. Keep one.",
+                settings.stations, "lists no stations. Give it the columns station, lat and lon."
             )
+    parts.clear()
+    gauges = assemble(first, rows, sites, settings)
+    _report(gauges)
+    return gauges
 
 
-def _dated(table: Table, order: str | None) -> tuple[Table, list[int]]:
-    """Each row's day. Rows of totals under the data are dropped."""
-    if "date" not in table.columns:
-        parts = zip(*(table.columns[role] for role in ("year", "month", "day")), strict=True)
-        columns = table.columns | {"date": ["-".join(each) for each in parts]}
-        table = replace(table, headings=table.headings | {"date": "day"}, columns=columns)
-        order = "ymd"
-    end = len(table.lines)
-    while end and _is_total(table, end - 1):
-        end -= 1
-    table = table.rows([row < end for row in range(len(table.lines))])
-    if order is None:
-        (order, days), *others = spelling.date_orders(dict.fromkeys(table.columns["date"]))
-        if others and len(days) == len(set(table.columns["date"])):
-            rival, read = others[0]
-            text = next(text for text in days if days[text] != read.get(text))
-            raise table.error(
-                "date",
-                text,
-                f"is ambiguous: it may be {day_text(days[text])} or {day_text(read[text])}. Set "
-                f"--date-order to {order} or {rival}.",
-            )
-    return table, table.parsed("date", partial(spelling.day, order=order))
-
-
-def _is_total(table: Table, row: int) -> bool:
-    """Whether a row has no date, and belongs to no station that another row has."""
-    if re.search(r"\d", table.columns["date"][row]):
-        return False
-    names = table.columns.get("station", [""] * len(table.lines))
-    return not names[row] or names.count(names[row]) == 1
-
-
-def _station_values(tables: list[Table], role: str) -> dict[str, float]:
-    """A latitude, longitude or end of day for each station that has one."""
-
-    def parse(text: str) -> float:
-        if role == "eod" or spelling.is_missing(text):
-            return spelling.hour(text)
-        return spelling.degrees(text, "NS" if role == "lat" else "EW")
-
-    found: dict[str, float] = {}
-    for table in (each for each in tables if role in each.columns):
-        values = table.parsed(role, parse)
-        if role != "eod" and columns.counts_backwards(table.headings[role]):
-            values = [-abs(value) for value in values]
-        for name, value in dict.fromkeys(zip(_stations(table), values, strict=True)):
-            if not math.isnan(value) and abs(found.setdefault(_key(name), value) - value) > 1e-3:
-                raise FileError(
-                    table.path,
-                    f"station {name} has two values of {table.headings[role]}, "
-                    f"{found[_key(name)]:g} and {value:g}. Correct one, or give it two names.",
-                )
+def _laid_out(path: Path, settings: Settings) -> list[tuple[Sheet, Layout | None]]:
+    found = []
+    for sheet in sheets_of(path):
+        with sheet.lines() as lines:
+            top = [line.rstrip("\n") for line in islice(lines, TOP)]
+        found.append((sheet, find_layout(sheet.name, top, settings)))
     return found
+
+
+def _add_list(sites: Sites, sheet: Sheet, layout: Layout | None, headings: set[str]) -> bool:
+    """A list names its stations in the same columns as the rain's tables, if it has those."""
+    with sheet.lines() as lines:
+        text = "".join(islice(lines, _LONGEST_LIST))
+    tabular = layout is not None and layout.positions.keys() & {"lat", "eod"}
+    if (not tabular or (layout and layout.separator == " ")) and sites.add_text(text):
+        return True
+    if not layout or not tabular:
+        return False
+    shared = [at for each in sorted(headings) if (at := columns.named(layout.header, each))]
+    own = layout.positions.get("station")
+    station = next((at for at in shared if len(at) > 1 or not own or at != own), own)
+    if station is None:
+        return False
+    kept = {r: at for r, at in layout.positions.items() if r in ("lat", "lon", "eod")}
+    for names in dict.fromkeys(filter(None, (station, own))):
+        listed = replace(
+            layout, positions=kept | {"station": names}, spread={}, across="", labels=()
+        )
+        sites.add_list(read_table(sheet, listed))
+    return True
+
+
+def _is_metadata(sheet: Sheet) -> bool:
+    """What DWD, ECA&D and BoM put beside their data."""
+    return (
+        sheet.stem.lower().startswith(("metadat", "elements", "sources"))
+        or "note" in sheet.stem.lower()
+    )
+
+
+def _no_rain(file: str, lists: list[tuple[Sheet, Layout | None]]) -> OtherData:
+    problem = "has no columns for date and amount"
+    if not any(layout for _, layout in lists):
+        problem = "has no header row that is recognised"
+    return OtherData(
+        file,
+        f"{problem}. Use headings such as station, lat, lon, date and precip_mm; or name them with "
+        "--columns or --obs-variable.",
+    )
+
+
+def _report(gauges: Gauges) -> None:
+    """A run lists what it meets of these; this is for those who only open the table."""
+    if gauges.faults.size:
+        day = int(gauges.faults["day"][0])
+        log.warning(
+            "%s: leaving out %s of its values, such as on %s, %s.",
+            gauges.name,
+            f"{gauges.faults.size:,}",
+            day_text(day),
+            gauges.left_out(day)[0],
+        )
+    for kind, count in Counter(each.kind for each in gauges.remarks).items():
+        example = next(each for each in gauges.remarks if each.kind == kind)
+        log.warning(
+            "%s: %s%s.", kind.capitalize(), example, f"; and {count - 1:,} more" * (count > 1)
+        )

@@ -1,12 +1,56 @@
 """Daily amounts at rain gauges, held in memory."""
 
-from collections.abc import Iterable
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
-from ...core.end_of_day import EndOfDay
+from ...core.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
+from ...core.findings import Finding
 from ...core.grids import Points
+from ...local_time import LOCAL, LocalTime
+from .clocks import Clocks, General
+from .rows import Origin
+
+REPORT = np.dtype([("day", "i4"), ("gauge", "i4"), ("value", "f8")])
+FAULT = np.dtype([*REPORT.descr, ("reason", "i4")])
+
+
+def between(records: np.ndarray, days: range) -> np.ndarray:
+    """The part of records, sorted by day, that lies in some days."""
+    first, stop = (
+        bisect_left(records, day, key=itemgetter("day")) for day in (days.start, days.stop)
+    )
+    return records[first:stop]
+
+
+class Reports(Mapping[int, np.ndarray]):
+    """By day, every gauge's mm, NaN without a report. Only the reports take up memory."""
+
+    def __init__(self, days: Sequence[int], records: np.ndarray, gauges: int) -> None:
+        self._days, self._records, self._gauges = dict.fromkeys(days), records, gauges
+
+    def __getitem__(self, day: int) -> np.ndarray:
+        if day not in self._days:
+            raise KeyError(day)
+        found, values = between(self._records, range(day, day + 1)), np.full(self._gauges, np.nan)
+        values[found["gauge"]] = found["value"]
+        return values
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._days)
+
+    def __len__(self) -> int:
+        return len(self._days)
+
+    def during(self, days: range) -> "Reports":
+        held = [day for day in days if day in self._days]
+        return Reports(held, between(self._records, days), self._gauges)
+
+    def only(self, kept: np.ndarray) -> "Reports":
+        return Reports(list(self), self._records[kept[self._records["gauge"]]], self._gauges)
 
 
 @dataclass(eq=False)
@@ -14,19 +58,50 @@ class Gauges:
     name: str
     stations: tuple[str, ...]
     places: Points
-    days: dict[int, np.ndarray]  # mm, NaN where there is no report
-    eod: np.ndarray  # -1 where it is not given
+    days: Reports
+    clocks: Clocks
+    faults: np.ndarray  # the values that were left out, by day
+    reasons: Mapping[int, str]
+    remarks: Sequence[Finding]  # faults of stations and lines, which belong to no day
+    origins: Sequence[Origin]
+    step: int = 0  # minutes, of the shortest steps that were summed to days
 
-    def during(self, labels: Iterable[int]) -> "Gauges":
-        return replace(self, days={day: self.days[day] for day in labels if day in self.days})
+    def during(self, days: range) -> "Gauges":
+        faults = between(self.faults, days)
+        reasons = {number: self.reasons[number] for number in faults["reason"].tolist()}
+        return replace(
+            self,
+            days=self.days.during(days),
+            faults=faults,
+            reasons=reasons,
+            remarks=(),
+            origins=(),
+        )
 
     def only(self, kept: np.ndarray) -> "Gauges":
         """The same, with no reports from the stations that are not kept."""
-        return replace(self, days={d: np.where(kept, v, np.nan) for d, v in self.days.items()})
+        return replace(self, days=self.days.only(kept))
 
-    def end_of_day(self, general: int | EndOfDay | None) -> int | EndOfDay:
-        """A station's own hour, or the one for all, or else its nearest neighbour's."""
-        rest = general.at(self.places) if isinstance(general, EndOfDay) else general
-        return EndOfDay(
-            self.places, np.where(self.eod >= 0, self.eod, -1 if rest is None else rest)
-        )
+    def left_out(self, day: int) -> list[Finding]:
+        lat, lon = self.places.lat, self.places.lon
+        return [
+            Finding(
+                "rejected", self.stations[n], float(lat[n]), float(lon[n]), value, self.reasons[why]
+            )
+            for _, n, value, why in between(self.faults, range(day, day + 1)).tolist()
+        ]
+
+    def end_of_day(self, general: General) -> EndOfDay | ShiftingEnd | None:
+        """A station's own hour, the one for all, its network's, or its nearest neighbour's.
+
+        None if there is no more to go by than ``general``.
+        """
+        local = isinstance(general, LocalTime) and general.zone == LOCAL
+        if not (self.clocks.known or local):
+            return None
+        schedule, known = self.clocks.schedule(general)
+        days = range(min(self.days, default=0), max(self.days, default=0) + 1)
+        if (hours := schedule.steady(days)) is not None:
+            return EndOfDay(self.places, np.where(known, hours, UNKNOWN))
+        numbers = np.where(known, np.arange(known.size), UNKNOWN)
+        return ShiftingEnd(schedule, EndOfDay(self.places, numbers))

@@ -11,8 +11,9 @@ from contextlib import suppress
 from datetime import date, timedelta
 
 from ...core.calendar import day_of
+from ...local_time import HOURS, LocalTime
 
-_MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.]+", re.IGNORECASE)
+_MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.*]+", re.IGNORECASE)
 _MISSING_CODES = {999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0}
 _TRACE = re.compile(r"nil|t|tr\.?|trace|<\s*(0[.,]\d+|1)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -23,7 +24,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 def plain(text: str) -> str:
     """Without typographic variants, invisible characters and a spreadsheet's text marks."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    text = " ".join(re.sub("\x1b\\[[0-9;]*m|[\0\u200b\u200e\u200f\ufeff]", "", text).split())
+    text = " ".join(re.sub("\x1b\\[[0-9;]*m|[\0\x1a\u200b\u200e\u200f\ufeff]", "", text).split())
     return re.sub(r'^="(.*)"$|^\'(.*?)\'?$', lambda found: found[1] or found[2] or "", text).strip()
 
 
@@ -68,12 +69,24 @@ def amount(text: str, points: bool = False) -> float:
     return math.nan if coded else value + 0.0
 
 
+def coded_amount(text: str, missing: tuple[float, ...], trace: float | None) -> float:
+    """With a network's own codes only, since 999 tenths are rain."""
+    if is_missing(text) or _TRACE.fullmatch(text.lower()):
+        return amount(text)
+    value = number(text)
+    return math.nan if value in missing else 0.0 if value == trace else value + 0.0
+
+
 def degrees(text: str, sides: str) -> float:
     """A latitude (sides "NS") or a longitude ("EW").
 
     >>> degrees("17,5", "NS"), degrees("78°30' W", "EW")
     (17.5, -78.5)
     """
+    if len(cells := [cell for cell in text.split("\t") if cell]) > 1:  # from several columns
+        side = cells.pop()[0] if cells[-1][0].upper() in sides else ""
+        text = ":".join(cells) + side
+    text = text.strip()
     letters = re.findall(f"^[{sides}]|[{sides}]$", text.upper())
     parts = re.split("[°o:'′’\"]+", text.strip(sides + sides.lower() + " ").rstrip("°o'′’\" "))
     size = sum(abs(number(part.strip())) / 60**place for place, part in enumerate(parts))
@@ -82,14 +95,45 @@ def degrees(text: str, sides: str) -> float:
     return -size if text.startswith(("-", "–")) or letters == [sides[1]] else size
 
 
-def hour(text: str) -> float:
-    """An end of day such as 3, 03:00 or 0300; NaN if blank."""
+def end_of_day(text: str) -> LocalTime | None:
+    """As 3, -1, 03:00, 0300 or 09:00 Australia/Sydney; None if blank."""
     if is_missing(text):
-        return math.nan
-    value = number(re.sub(r"((:00)+|(?<=^\d\d)00)?\s*(z|h|utc)?$", "", text.lower()))
-    if not (value.is_integer() and 0 <= value <= 48):
-        raise ValueError("is not a whole hour from 0 to 48")
-    return value
+        return None
+    if re.fullmatch(r"[+-]?\d\d?([.,]0+)?", text) and (hour := int(number(text))) in HOURS:
+        return LocalTime(60 * hour)
+    if (time := LocalTime.parse(text)) is None:
+        raise ValueError("is not a whole hour from -24 to 48, or a local time")
+    return time
+
+
+def minute(text: str, alone: bool = False) -> int | None:
+    """The time of day after a date, or ``alone`` in a cell, less the offset of its zone.
+
+    >>> minute("2020-07-01T06:30+05:30"), minute("2020070106"), minute("0100 UTC", alone=True)
+    (60, 360, 60)
+    """
+    text = text.lower()
+    found = re.search(r"(?<![\d+-])(?P<h>\d{1,2}):(?P<m>\d\d)(:[\d.,]+)?\s*(?P<rest>.*)$", text)
+    found = found or re.fullmatch(r"[12]\d{7}t?(?P<h>\d\d)(?P<m>\d\d)?(\d\d)?(?P<rest>z?)", text)
+    if alone and not found:
+        found = re.fullmatch(r"(?P<h>\d\d??)(?P<m>\d\d)?(\.0)? ?(?P<rest>utc|z|h|[ap]m)?", text)
+    if not found:
+        serial = re.fullmatch(r"[2-6]\d{4}[.,](\d+)", text)  # a spreadsheet's day number
+        return round(float(f"0.{serial[1]}") * 1440) if serial else None
+    hour, rest = int(found["h"]), found["rest"] or ""
+    if rest.startswith(("a", "p")):
+        hour = hour % 12 + 12 * rest.startswith("p")
+    zone = re.search(r"([+-])(\d\d):?(\d\d)?$", rest)
+    offset = int(f"{zone[1]}1") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
+    return 60 * hour + int(found["m"] or 0) - offset if hour <= 24 else None
+
+
+def without_clock(text: str) -> str:
+    return re.sub(_CLOCK, "", text.lower())
+
+
+def is_date(text: str) -> bool:
+    return bool(date_orders([text])[0][1])
 
 
 def day(text: str, order: str) -> int:
@@ -98,10 +142,10 @@ def day(text: str, order: str) -> int:
     >>> day("1970-01-02 00:00", "dmy"), day("2 Jan 70", "mdy"), day("01/02/1970", "mdy")
     (1, 1, 1)
     """
-    text = re.sub(_CLOCK, "", text.lower())
+    text = without_clock(text)
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number
         return day_of(_EXCEL_EPOCH + timedelta(days=int(text[:5])))
-    compact = re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)(?:\.0+|t?\d{4,6}z?)?", text)
+    compact = re.fullmatch(r"([12]\d{3})(\d\d)(\d\d)(?:\.0+|t?\d{2,6}z?)?", text)
     parts = list(compact.groups()) if compact else re.findall(r"\d+", text)
     months = [n for n, name in enumerate(_MONTHS, 1) if re.search(rf"(?<![a-z]){name}", text)]
     if len(months) == 1 and len(parts) == 2:

@@ -1,129 +1,195 @@
-"""Delimited text with a header row, somewhere near the top."""
+"""Reading the rows of a table, each distinct cell once, however many rows there are."""
 
 import csv
-import io
 import re
-import unicodedata
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from itertools import compress
-from pathlib import Path
-from typing import TypeVar
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain, count, islice
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...errors import FileError
-from ..containers.content import kind_of
-from ..containers.text import read_text
+from .layouts import Layout
+from .sheets import Sheet
 from .spelling import plain
 
-Value = TypeVar("Value")
-_SEPARATORS = (",", ";", "\t", "|", " ")
-_TITLE_ROWS = 60
+MAX_VALUES = 50_000_000
+JOINT = "\t"  # between the cells of a role that has several columns
+_CELLS_AT_ONCE = 200_000
+_MOST_REMARKS = 1000
+_ODD_KEY = re.compile(r"^\D*$|^\s*[^\d\s].* ")  # no date or place, or perhaps a sentence
+
+
+class Column(NamedTuple):
+    codes: np.ndarray  # for each row, which of the texts it has
+    texts: list[str]
+
+    def parsed(self, parse: Callable[[str], Any], bad: Any) -> tuple[np.ndarray, dict[int, str]]:
+        """Each row's value; and for each text that has none, the reason."""
+        values, problems = [], {}
+        for code, text in enumerate(self.texts):
+            try:
+                values.append(parse(text))
+            except ValueError as error:
+                values.append(bad)
+                problems[code] = f"{text!r} {error}"
+        return np.array(values, np.asarray(bad).dtype)[self.codes], problems
+
+    def where(self, test: Callable[[str], Any]) -> np.ndarray:
+        return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
+
+    def used(self) -> list[str]:
+        return [self.texts[code] for code in np.flatnonzero(np.bincount(self.codes))]
 
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
-    headings: dict[str, str]  # by role, as the file spells them
-    columns: dict[str, list[str]]
-    lines: list[int]
-    remarks: str  # the titles, and the cells of rows that hold no data
+    sheet: Sheet
+    layout: Layout
+    columns: dict[str, Column]
+    lines: np.ndarray
+    titles: str  # the lines above the header
+    remarks: list[list[str]] = field(default_factory=list)  # rows that hold no data
+    ragged: list[tuple[int, str]] = field(default_factory=list)  # lines with other fields, and why
 
-    def rows(self, kept: list[bool]) -> "Table":
-        columns = {role: list(compress(texts, kept)) for role, texts in self.columns.items()}
-        return replace(self, columns=columns, lines=list(compress(self.lines, kept)))
+    def rows(self, kept: np.ndarray) -> "Table":
+        if kept.all():
+            return self
+        columns = {
+            role: each._replace(codes=each.codes[kept]) for role, each in self.columns.items()
+        }
+        return replace(self, columns=columns, lines=self.lines[kept])
 
-    def parsed(self, role: str, parse: Callable[[str], Value]) -> list[Value]:
-        """A column's values, each distinct text being read once."""
-        values = {}
-        for text in dict.fromkeys(self.columns[role]):
-            try:
-                values[text] = parse(text)
-            except ValueError as error:
-                raise self.error(role, text, f"{error}. Correct it.") from None
-        return [values[text] for text in self.columns[role]]
+    def cell(self, role: str, row: int | np.integer) -> str:
+        return self.columns[role].texts[self.columns[role].codes[row]]
 
-    def error(self, role: str, text: str, problem: str) -> FileError:
-        line = self.lines[self.columns[role].index(text)]
-        return FileError(
-            self.path, f"line {line}, column {self.headings[role]}: {text!r} {problem}"
+    def about(self, role: str, row: int | np.integer) -> str:
+        """For messages: where a cell is."""
+        return f"line {self.lines[row]}, column {self.layout.heading(role)}"
+
+
+class _Coder:
+    """Numbers the distinct cells of a role."""
+
+    def __init__(self, positions: Iterable[int], spread: bool) -> None:
+        self._pick, self._spread = (
+            itemgetter(*(places := list(positions))),
+            spread and len(places) > 1,
         )
+        self._numbers: dict[Any, int] = defaultdict(count().__next__)
+        self._pieces = [np.zeros(0, np.int32)]
+
+    def add(self, rows: list[list[str]]) -> None:
+        cells = map(self._pick, rows)
+        numbers = map(
+            self._numbers.__getitem__, chain.from_iterable(cells) if self._spread else cells
+        )
+        self._pieces.append(np.fromiter(numbers, np.int32))
+
+    def column(self) -> Column:
+        texts = [
+            plain(cell) if isinstance(cell, str) else JOINT.join(map(plain, cell))
+            for cell in self._numbers
+        ]
+        codes, self._pieces = np.concatenate(self._pieces), []
+        return Column(codes, texts)
 
 
-def words(heading: str) -> list[str]:
-    """The lower-case words of a heading.
-
-    >>> words("Précip_Total (mm)"), words("StationID")
-    (['precip', 'total', 'mm'], ['station', 'id'])
-    """
-    bare = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
-    return re.findall("[a-z0-9]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", bare).lower())
-
-
-def read_table(path: Path, roles: Callable[[list[str]], Mapping[str, int]]) -> Table | None:
-    """``roles`` finds the wanted columns in a row; the header is the row where it finds most."""
-    if kind_of(path) == "zip":  # it also refuses web pages and empty files
-        raise FileError(path, "is a ZIP archive or a workbook. Unpack it, or save it as CSV.")
-    text = read_text(path)
-    top = text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
-    candidates = [
-        (-len(roles(_split(line.lstrip("# "), separator))), number, place)
-        for number, line in enumerate(top)
-        for place, separator in enumerate(_SEPARATORS)
-        if separator in line and len(line) < 10_000
-    ]
-    found, start, place = min(candidates, default=(0, 0, 0))
-    if -found < 2:
-        return None
-    separator = _SEPARATORS[place]
-    header = _split(top[start].lstrip("# "), separator)
-    positions = roles(header)
-    rows, lines, remarks = _body(path, text, start, separator, header, max(positions.values()))
-    columns = {}
-    for role, position in positions.items():
-        cleaned = {cell: plain(cell) for cell in {row[position] for row in rows}}
-        columns[role] = [cleaned[row[position]] for row in rows]
-    headings = {role: header[position] for role, position in positions.items()}
-    return Table(path, headings, columns, lines, "\n".join(top[:start] + remarks))
+def read_table(sheet: Sheet, layout: Layout) -> Table:
+    coders = {role: _Coder(at, False) for role, at in layout.positions.items()}
+    coders |= {role: _Coder(at, True) for role, at in layout.spread.items()}
+    sieve, pieces, width = _Sieve(sheet, layout), [np.zeros(0, np.int32)], len(layout.labels) or 1
+    with sheet.lines() as lines:
+        titles = "".join(islice(lines, layout.start)).rstrip("\n").rpartition("\n")[0]
+        for rows, numbers in sieve.batches(lines):
+            for coder in coders.values():
+                coder.add(rows)
+            pieces.append(numbers)
+    numbers, columns = np.concatenate(pieces), {r: coder.column() for r, coder in coders.items()}
+    if layout.spread:  # a row for each amount
+        for role in layout.positions.keys() - layout.spread.keys():
+            columns[role] = columns[role]._replace(codes=np.repeat(columns[role].codes, width))
+        labels = np.tile(np.arange(width, dtype=np.int32), numbers.size)
+        columns[layout.across], numbers = (
+            Column(labels, list(layout.labels)),
+            np.repeat(numbers, width),
+        )
+    return Table(sheet, layout, columns, numbers, titles, sieve.remarks, sieve.ragged)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    return [
-        plain(cell)
-        for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    ]
+class _Sieve:
+    """Parts the rows of data from remarks, repeated headers and rows with too many fields."""
 
+    def __init__(self, sheet: Sheet, layout: Layout) -> None:
+        self._sheet, self._layout = sheet, layout
+        self.remarks: list[list[str]] = []
+        self.ragged: list[tuple[int, str]] = []
+        self._named = max(at for at, name in enumerate(layout.header) if name) + 1
+        used = [at for each in (*layout.positions.values(), *layout.spread.values()) for at in each]
+        self._used = max(used) + 1
+        keys = (layout.positions.get(role) for role in ("date", "year", "lat"))
+        self._key = next(filter(None, keys), (0,))[0]
 
-def _body(
-    path: Path, text: str, start: int, separator: str, header: list[str], last_used: int
-) -> tuple[list[list[str]], list[int], list[str]]:
-    """The rows of data below the header, their line numbers, and the cells of other rows."""
-    source = io.StringIO("".join(text.split("\n", start + 1)[start + 1 :]))
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    rows, lines, remarks = [], [], list[str]()
-    named = max(n for n, name in enumerate(header) if name) + 1
-    try:
-        for row in reader:
-            line = start + 1 + reader.line_num
-            if _is_remark(row):
-                remarks += map(plain, row)
-                continue
-            if plain(row[0]) == header[0] and [plain(cell) for cell in row] == header:
-                continue
-            if any(cell.strip() for cell in row[named:]) or (
-                separator == " " and len(row) <= last_used
-            ):
-                raise FileError(
-                    path,
-                    f"line {line} has {len(row)} fields, but the header has {named}. Quote values "
-                    f"that hold a {separator!r}, and mark missing ones.",
-                )
-            rows.append(row + [""] * (last_used + 1 - len(row)))
-            lines.append(line)
-    except csv.Error as error:
-        raise FileError(
-            path, f"line {start + 1 + reader.line_num}: {error}. Check its quotes."
-        ) from None
-    return rows, lines, remarks
+    def batches(self, lines: Iterator[str]) -> Iterator[tuple[list[list[str]], np.ndarray]]:
+        """Rows that are wide enough, with their line numbers."""
+        layout = self._layout
+        reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)
+        size = max(_CELLS_AT_ONCE // len(layout.header), 1)
+        try:
+            while rows := list(islice(reader, size)):
+                if reader.line_num * (len(layout.labels) or 1) > MAX_VALUES:
+                    raise FileError(
+                        self._sheet.name,
+                        f"is past the limit of {MAX_VALUES:,} values in a table. Split it.",
+                    )
+                end = layout.start + reader.line_num + 1
+                numbers = np.arange(end - len(rows), end, dtype=np.int32)
+                dropped = {
+                    at for at in self._suspects(rows) if not self._keeps(rows[at], numbers[at])
+                }
+                if dropped:
+                    rows = [row for at, row in enumerate(rows) if at not in dropped]
+                yield rows, np.delete(numbers, list(dropped))
+        except csv.Error as error:
+            line = layout.start + reader.line_num
+            raise FileError(self._sheet.name, f"line {line}: {error}. Check its quotes.") from None
+
+    def _suspects(self, rows: list[list[str]]) -> Iterable[int]:
+        """Usually none, which sets of whole columns show far faster than a look at each row."""
+        widths = set(map(len, rows))
+        if len(widths) > 1 or not self._used <= min(widths) <= self._named + 1:
+            return range(len(rows))
+        odd = any(map(_ODD_KEY.search, set(map(itemgetter(self._key), rows))))
+        odd |= any(cell.lstrip().startswith("#") for cell in set(map(itemgetter(0), rows)))
+        odd |= min(widths) > self._named and any(map(str.strip, map(itemgetter(-1), rows)))
+        odd |= any("\n" in cell for cell in set(map(itemgetter(-1), rows)))
+        return range(len(rows)) if odd else ()
+
+    def _keeps(self, row: list[str], line: int) -> bool:
+        layout = self._layout
+        if _is_remark(row) or (
+            layout.across == "station" and not re.search(r"\d", row[0] + row[self._key % len(row)])
+        ):
+            self.remarks += [list(map(plain, row))] * (len(self.remarks) < _MOST_REMARKS)
+            return False
+        if (
+            plain(row[0]).lstrip("# ") == layout.header[0]
+            and list(map(plain, row[1:])) == layout.header[1:]
+        ):
+            return False
+        if any(cell.count("\n") > 1 and layout.separator in cell for cell in row[-1:]):
+            raise FileError(self._sheet.name, f"near line {line}, a quote is not closed. Close it.")
+        if any(map(str.strip, row[self._named :])) or (
+            layout.separator == " " and len(row) < self._used
+        ):
+            why = f"line {line} has {len(row)} fields, but the header has {self._named}"
+            self.ragged.append((int(line), why))
+            return False
+        row += [""] * (self._used - len(row))
+        return True
 
 
 def _is_remark(row: list[str]) -> bool:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.end_of_day import EndOfDay
+from ...core.end_of_day import UNKNOWN, EndOfDay
 from ...core.grids import Grid
 from ...errors import FileError
 from ..cf.axes import find_axes
@@ -37,7 +37,7 @@ def read_end_of_day(source: Source) -> EndOfDay:
     if not known.size or known.max() > 48 or np.any(known % 1):
         name = source if isinstance(source, Path) else source.name
         raise FileError(name, "is not a map of whole hours from 0 to 48. Check --eod.")
-    return EndOfDay(grid, np.where(hours >= 0, hours, -1).astype(np.int8))
+    return EndOfDay(grid, np.where(hours >= 0, hours, UNKNOWN).astype(np.int8))
 
 
 def read_mask(source: Source, target: Grid) -> np.ndarray:

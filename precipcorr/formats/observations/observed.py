@@ -12,10 +12,14 @@ import numpy as np
 from isal import isal_zlib
 
 from ...core.climatology import rescale
-from ...core.end_of_day import EndOfDay
+from ...core.end_of_day import EndOfDay, ShiftingEnd
+from ...core.findings import Finding
 from ...core.grids import Grid, Points
 from ...core.orientation import Orientation
 from ...core.quality import screen
+from ...core.schedule import Schedule
+from ...errors import InputError
+from ...local_time import LOCAL, LocalTime
 from ...settings import Settings
 from ..catalog import Catalog
 from ..cf.series import Series
@@ -28,22 +32,6 @@ from .totals import Header, TotalsReader
 
 log = logging.getLogger(__name__)
 _QC_DAYS = 15  # on each side of a day, for the test of outliers in time
-
-
-class Finding(NamedTuple):
-    """An observation that was "rejected", or that a strong constraint left "unmet"."""
-
-    kind: str
-    station: str
-    lat: float
-    lon: float
-    value: float
-    reason: str
-
-    def __str__(self) -> str:
-        return (
-            f"{self.station or f'{self.lat:g}, {self.lon:g}'} with {self.value:g} mm; {self.reason}"
-        )
 
 
 class Observed(NamedTuple):
@@ -68,6 +56,7 @@ class Observations:
     own_eod: Path | None = None  # a file of observations that has a map of it inside
     series: Series | None = None  # where days are sums of shorter steps
     part: Orientation | None = None  # of a grid that can only be read whole
+    schedule: Schedule | None = None  # of the gauges, if their hours change
     _digests: dict[int, str] = field(default_factory=dict, repr=False, compare=False)
 
     @property
@@ -88,7 +77,7 @@ class Observations:
         """The dates that a label stands for."""
         return self.header.calendar.days(label)
 
-    def end_of_day(self, eod_map: Source | None = None) -> int | EndOfDay:
+    def end_of_day(self, eod_map: Source | None = None) -> int | EndOfDay | ShiftingEnd:
         """The user's word, or else what the observations say or come with, or else 24."""
         eod, stated = self.settings.eod, self.header.eod
         if isinstance(eod, int) and stated is not None and eod != stated:
@@ -103,18 +92,27 @@ class Observations:
                 else "Following --eod.",
             )
             eod = stated if same else eod
-        given = eod_map or (Path(eod) if isinstance(eod, str) else eod)
+        given = eod_map or self.settings.local_eod or (Path(eod) if isinstance(eod, str) else eod)
         if given is None:
             given = self.header.eod if self.own_eod is None else self.own_eod
         if given is None and self.header.product == "cpcu":
             given = cpcu.find_eod(self.beside)
-        end = given if given is None or isinstance(given, int) else read_end_of_day(given)
-        if self.gauges and (self.gauges.eod >= 0).any():
-            return self.gauges.end_of_day(end)
+        end = given if isinstance(given, int | LocalTime | None) else read_end_of_day(given)
+        if self.gauges and (own := self.gauges.end_of_day(end)):
+            return own
+        if isinstance(end, LocalTime):
+            return self._everywhere(end)
         if end is None and self.header.product != "gpcp":
             level = logging.WARNING if self.gauges else logging.INFO
             log.log(level, "Taking each observed day to be the UTC day; set --eod if it is not.")
         return 24 if end is None else end
+
+    def _everywhere(self, time: LocalTime) -> int | ShiftingEnd:
+        if time.zone == LOCAL:
+            raise InputError("A grid lies in no one time zone. Name it in --eod, like Europe/Rome.")
+        schedule = Schedule.of(time)
+        steady = schedule.steady(self.files.span())
+        return ShiftingEnd(schedule) if steady is None else int(steady[0])
 
     def confirm(self, labels: Iterable[int]) -> None:
         """Open and check the files that these windows need."""
@@ -131,9 +129,10 @@ class Observations:
     def read(self, label: int) -> Observed | None:
         if label not in self.files:
             return None
-        values, rejected = self._stored(label), []
+        values, rejected = self.stored(label), []
         if self.gauges:  # a negative in a table is a slip to be listed, not a code
-            rejected = self._rejections(label, values)
+            rejected = self.gauges.left_out(label) + self._displaced(label, values)
+            rejected += self._rejections(label, values)
         negatives = remove_negatives(values)
         if not self.gauges:
             rejected = self._rejections(label, values)
@@ -172,9 +171,10 @@ class Observations:
         margin = _QC_DAYS if self.screened else 0
         return range(label - margin, label + margin + 1)
 
-    def _stored(self, label: int) -> np.ndarray:
+    def stored(self, label: int) -> np.ndarray:
+        """A window before any check."""
         if self.gauges:
-            return self.gauges.days[label].copy()
+            return self.gauges.days[label]
         if series := self.series:
             parts = (next(series.totals([label], name))[1] for name in series.names["total"])
             return reduce(np.add, parts)
@@ -183,13 +183,24 @@ class Observations:
         values = self.readers(source).read(source, label)
         return self.part.arrange(values) if self.part else values
 
+    def _displaced(self, label: int, values: np.ndarray) -> list[Finding]:
+        """Blank the totals around a jump of the reading time that the windows cannot follow."""
+        if self.schedule is None:
+            return []
+        lost = np.flatnonzero(self.schedule.displaced(label) & ~np.isnan(values)).tolist()
+        found = self.findings(
+            "rejected", values, dict.fromkeys(lost, "its reading time jumps back")
+        )
+        values[lost] = np.nan
+        return found
+
     def _rejections(self, label: int, values: np.ndarray) -> list[Finding]:
         """Blank the values that fail quality control, and list them."""
         if not self.screened:
             return []
         others = [n for n in self._around(label) if n != label and n in self.files]
         reasons = screen(
-            values.ravel(), self._places, lambda: (self._stored(n).ravel() for n in others)
+            values.ravel(), self._places, lambda: (self.stored(n).ravel() for n in others)
         )
         rejected = self.findings("rejected", values, reasons)
         values.flat[list(reasons)] = np.nan

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import PENTADS_A_YEAR
+from ...core.calendar import PENTADS_A_YEAR, length_text
 from ...core.grids import Bounds, Grid
 from ...core.orientation import Orientation
 from ...errors import FileError, InputError, NothingThere
@@ -15,8 +15,10 @@ from ...settings import Settings
 from ..catalog import Catalog, Entry, Skipped
 from ..containers.names import day_in_name, rank_in_name
 from ..containers.opening import Source, open_container
-from ..gauges.reading import is_table, read_gauges
+from ..gauges.netcdf import holds_stations
+from ..gauges.reading import read_gauges
 from ..gauges.records import Gauges
+from ..gauges.sheets import is_table
 from . import cpcu, gpcp_daily
 from .factors import read_factors
 from .listing import Lister
@@ -32,18 +34,32 @@ def observations_from(
 ) -> Observations:
     """Recognise the product. Where names tell the dates, only files ``near`` a day are opened."""
     if not isinstance(sources, Gauges):
-        paths = [source for source in sources if isinstance(source, Path)]
-        tables = [path for path in paths if is_table(path)]
-        if settings.obs_format != "gauges" and (settings.obs_format or len(tables) < len(sources)):
+        tables = [source for source in sources if isinstance(source, Path) and is_table(source)]
+        others = sorted(set(sources) - set(tables), key=str) if tables else sources
+        stations = bool(others) and not settings.obs_format and holds_stations(others[0])
+        if settings.obs_format != "gauges" and not stations and (settings.obs_format or others):
             for path in (each for each in tables if str(each) in settings.obs):
                 raise FileError(path, "is a table, among grids. Give either gauges or grids.")
             return _gridded(sources, settings, near, skipped)
-        sources = read_gauges(tables or paths, settings)
+        sources = read_gauges(sources if stations else tables or sources, settings)
     if settings.rescale:
         raise InputError("--rescale is for CMAP pentads, not gauges. Drop it.")
-    header = Header("gauges", sources.places, list(sources.days), units="mm")
+    header = _header(sources)
     files = Catalog([Entry(Path(sources.name), header.labels, checked=True)])
     return Observations(header, settings, files, sources)
+
+
+def _header(gauges: Gauges) -> Header:
+    networks = ", ".join(dict.fromkeys(each.network for each in gauges.origins if each.network))
+    return Header(
+        "gauges",
+        gauges.places,
+        list(gauges.days),
+        units=", ".join(dict.fromkeys(each.units for each in gauges.origins)),
+        covers=f"{length_text(gauges.step)}, summed to days" if gauges.step else "",
+        reasons=("the times of the rows" if gauges.step else "the dates of the rows",),
+        title=networks,
+    )
 
 
 def _gridded(

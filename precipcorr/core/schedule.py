@@ -1,0 +1,101 @@
+"""When each of several gauges is read, where that changes with summer time or over the years."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..local_time import UTC, LocalTime
+
+ALWAYS = -(10**6)  # the first day of a gauge's first spell
+_SPAN = 4 * 10**6  # days; more than lie between any two dates
+_RECALLED = 256
+_MEMORY = 4  # days after which a jump of the reading time is over
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Spells with one reading time each, sorted by gauge and first day. Every gauge has one."""
+
+    owners: np.ndarray
+    firsts: np.ndarray
+    which: np.ndarray  # of the times
+    times: Sequence[LocalTime]
+
+    @classmethod
+    def of(cls, time: LocalTime) -> "Schedule":
+        return cls(np.zeros(1, int), np.array([ALWAYS]), np.zeros(1, int), [time])
+
+    @property
+    def size(self) -> int:
+        return int(self.owners[-1]) + 1
+
+    def only(self, kept: np.ndarray) -> "Schedule":
+        """For some gauges, given in rising order, which are numbered anew."""
+        spells = np.isin(self.owners, kept)
+        owners = np.searchsorted(kept, self.owners[spells])
+        return replace(self, owners=owners, firsts=self.firsts[spells], which=self.which[spells])
+
+    def hours(self, day: int | np.ndarray, owners: np.ndarray | None = None) -> np.ndarray:
+        """The hours after 00 UTC of a date at which all gauges, or some, are read."""
+        owners = np.arange(self.size) if owners is None else owners.astype(int)
+        which = self.which[np.searchsorted(self._keys, owners * _SPAN + day, "right") - 1]
+        if not self._zoned:
+            return np.array([(time.minutes + 30) // 60 for time in self.times])[which]
+        pairs, inverse = np.unique(which.astype(int) * _SPAN + day - ALWAYS, return_inverse=True)
+        found = [self.times[n // _SPAN].hour(n % _SPAN + ALWAYS) for n in pairs.tolist()]
+        return np.array(found, int)[inverse]
+
+    def steady(self, days: range) -> np.ndarray | None:
+        """The hours, if they stay as they are through these days and a further year."""
+        hours = self.hours(days.start)
+        seasons = range(days.start, days.stop + 366, 45) if self._zoned else ()
+        changed = self.firsts > ALWAYS
+        later = self.hours(self.firsts[changed], self.owners[changed])
+        same = np.array_equal(later, hours[self.owners[changed]]) and all(
+            np.array_equal(self.hours(day), hours) for day in seasons
+        )
+        return hours if same else None
+
+    def ends(self, day: int) -> np.ndarray:
+        """The hour since 1970 at which each gauge's window of a date ends.
+
+        A UTC day can hold only one such end. Where the reading time jumps back so far that it
+        would hold two, the second window is empty, and its hours go to the next.
+        """
+        return self._recalled("ends", day, self._ends)
+
+    def _ends(self, day: int) -> np.ndarray:
+        ends = self._stated(day - _MEMORY)
+        for each in range(day - _MEMORY + 1, day + 1):
+            stated = self._stated(each)
+            crowded = (stated // 24 == ends // 24) & (ends % 24 > 0)
+            ends = np.where((stated <= ends) | crowded, ends, stated)
+        return ends
+
+    def displaced(self, day: int) -> np.ndarray:
+        """The gauges whose window of a date is not the one that they measured."""
+        return np.any([self.ends(each) != self._stated(each) for each in (day - 1, day)], axis=0)
+
+    def _stated(self, day: int) -> np.ndarray:
+        return 24 * day + self._recalled("hours", day, self.hours)
+
+    def _recalled(self, what: str, day: int, find: Callable[[int], np.ndarray]) -> np.ndarray:
+        if (found := self._recent.get((what, day))) is None:
+            if len(self._recent) > _RECALLED:
+                self._recent.clear()
+            found = self._recent[what, day] = find(day)
+        return found
+
+    @cached_property
+    def _recent(self) -> dict[tuple[str, int], np.ndarray]:
+        return {}
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return self.owners.astype(int) * _SPAN + self.firsts
+
+    @cached_property
+    def _zoned(self) -> bool:
+        return any(self.times[n].zone != UTC for n in np.unique(self.which))

@@ -1,0 +1,122 @@
+"""The amounts of a table: their units, and which of them their producer flags."""
+
+import logging
+import re
+from functools import partial
+
+import numpy as np
+
+from ...errors import FileError, InputError
+from ..cf.units import is_rate, rate_seconds, to_millimetres
+from . import columns, spelling
+from .networks import FAILED, NOT_MEASURED, SEVERAL_DAYS
+from .rows import Register, refuse, too_many
+from .tables import Table
+
+log = logging.getLogger(__name__)
+_HINTS = re.compile(r"inch|\bcm\b|tenth|hundredth|0[.,]1 ?mm|^in$", re.IGNORECASE | re.MULTILINE)
+_GOOD = (
+    r"|good|ok|okay|valid|pass(ed)?|checked|verified|approved|correct|yes|true|y|t|trace|estimated"
+)
+_BAD = "suspect|suspicious|bad|fail|doubt|dubious|erro|wrong|invalid|reject|poor|question"
+_FLAGS = {
+    rf"(?i).*\b({_BAD})": FAILED,
+    r"(?i).*\b(accum|multi)": SEVERAL_DAYS,
+    r"(?i)missing": NOT_MEASURED,
+}
+_WETTEST_INCHES = 45  # in any day of GHCN; a table with more is in other units
+
+
+def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
+    """The units, and whether they are stated. Without any word of them they are mm."""
+    network, heading = table.layout.network, table.layout.heading("amount")
+    column = table.columns.get("units")
+    own = " and ".join(sorted(filter(None, column.used()))) if column else ""
+    own = own or ("" if table.layout.spread else columns.units_in(heading))
+    try:
+        if given or (own and not (network and network.name)):
+            to_millimetres(given or own, 86400)
+            if not (given or timed) and is_rate(own) and rate_seconds(own) < 86400:
+                raise InputError(f"{own!r} is no unit for a day's total")
+            return given or own, True
+        if network and network.name:
+            units = network.units or _by_decimals(table.columns["amount"].used())
+            if not network.stated:
+                log.info(
+                    "Taking %s's unit to be %r; set --obs-units if it is not.",
+                    network.name,
+                    units,
+                )
+            return units, network.stated
+        remarks = "\n".join([table.titles, *(cell for row in table.remarks for cell in row)])
+        if _HINTS.search(remarks) or "element" in table.columns:
+            raise InputError("its units are unclear")
+    except InputError as error:
+        raise FileError(
+            table.sheet.name, f"{heading}: {error}. Set --obs-units, as '0.1 mm'."
+        ) from None
+    log.info(
+        "Taking amounts without units, as under %s, to be mm; set --obs-units if they are not.",
+        heading,
+    )
+    return "mm", False
+
+
+def _by_decimals(texts: list[str]) -> str:
+    """NOAA writes tenths as whole numbers, mm with one decimal and inches with two.
+
+    >>> [_by_decimals(each) for each in (["191", "0"], ["19.1", "0.0"], ["0.75", "0.00"])]
+    ['0.1 mm', 'mm', 'in']
+    """
+    numbers = [found for text in texts if (found := re.fullmatch(r"(\d+)(?:[.,](\d+))?", text))]
+    decimals = max((len(each[2] or "") for each in numbers), default=0)
+    largest = max((int(each[1]) for each in numbers), default=0)
+    if decimals == 1 and largest and all(each[2] in (None, "0") for each in numbers):
+        raise InputError(
+            "NOAA gives it in inches, mm or tenths, and these numbers do not say which"
+        )
+    return (
+        "0.1 mm" if not decimals else "in" if decimals == 2 and largest < _WETTEST_INCHES else "mm"
+    )
+
+
+def read_amounts(
+    table: Table, units: str, rate: bool, register: Register
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's mm, or mm/h of a ``rate``, and its fault if it has one."""
+    column, network = table.columns["amount"], table.layout.network
+    scale = to_millimetres(units, 3600 if rate else 86400)
+    parse = partial(spelling.amount, points=any("." in text for text in column.used()))
+    if network and network.name:
+        parse = partial(spelling.coded_amount, missing=network.missing, trace=network.trace)
+    unit = re.compile(r"(?<=\d) ?mm$" if scale == 1 else "$^")
+    values, problems = column.parsed(lambda text: parse(unit.sub("", text)) * scale, np.nan)
+    faults = np.where(np.isnan(values), 0, _flagged(table, register)).astype(np.int32)
+    bad = np.flatnonzero(np.isin(column.codes, list(problems)))
+    reasons = (f"{table.about('amount', row)}: {problems[column.codes[row]]}" for row in bad)
+    if too_many(bad.size, values.size):
+        refuse(table.sheet.name, next(reasons), bad.size, "Correct them, or check --columns.")
+    faults[bad] = [register.faults(f"{table.sheet.name}, {reason}") for reason in reasons]
+    return values, faults
+
+
+def _flagged(table: Table, register: Register) -> np.ndarray | int:
+    column, network = table.columns.get("quality"), table.layout.network
+    if column is None:
+        return 0
+    flags = network.flags if network and network.name else _FLAGS
+
+    def fault(text: str) -> int:
+        meaning = next((why for pattern, why in flags.items() if re.match(pattern, text)), None)
+        return register.faults(meaning and f"{meaning} (flag {' '.join(text.split()) or 'blank'})")
+
+    unknown = [t for t in column.used() if not fault(t) and not re.fullmatch(_GOOD, t.lower())]
+    if flags is _FLAGS and unknown and len(column.used()) > 1:
+        log.warning(
+            "%s: the codes %s of %s are not known, so their values are used. Blank the bad ones, "
+            "or write suspect there.",
+            table.sheet.name,
+            ", ".join(unknown[:8]),
+            table.layout.heading("quality"),
+        )
+    return column.parsed(fault, 0)[0]

@@ -1,0 +1,117 @@
+"""Putting the rows of all files together as the records of gauges."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.grids import Points
+from ...errors import FileError
+from ...local_time import LocalTime
+from ...settings import Settings
+from . import days
+from .clocks import Clocks, spells_of
+from .records import FAULT, REPORT, Gauges, Reports
+from .rows import NO_TIME, Register, Rows, too_many
+from .sites import Sites, key_of
+
+_UNPLACED_SHARE = 0.5  # of the stations; with more, their list must be the wrong one
+
+
+def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> Gauges:
+    register, rows = sites.register, Rows.joined(parts)
+    parts.clear()
+    names, places, listed = _place(rows, sites, settings.stations or file)
+    steps = days.step_lengths(rows, len(names), register)
+    rows.minute[steps[rows.site] == 0] = NO_TIME
+    days.merge_repeats(rows, names, register)
+    customs = np.array([0, *(register.times(each.eod) for each in register.files.items)], np.int16)
+    usual = np.zeros(len(names), int)
+    usual[rows.site] = customs[rows.file]
+    clocks = Clocks(places, spells_of(rows), listed, usual, register.times.items)
+    if steps.any():
+        rows, clocks = _with_sums(file, rows, steps, clocks, register, settings)
+    else:
+        days.refuse_longer_totals(rows, file)
+    days.leave_out_totals(rows, register)
+    sound = ~np.isnan(rows.value) & (rows.fault == 0)
+    reports = Reports(np.unique(rows.day).tolist(), _records(rows, sound, REPORT), len(names))
+    faults, reasons = (
+        _records(rows, rows.fault > 0, FAULT),
+        dict(enumerate(register.faults.items, 1)),
+    )
+    step = int(steps[steps > 0].min()) if steps.any() else 0
+    origins = register.files.items
+    return Gauges(
+        file, names, places, reports, clocks, faults, reasons, register.remarks, origins, step
+    )
+
+
+def _place(rows: Rows, sites: Sites, file: str) -> tuple[tuple[str, ...], Points, np.ndarray]:
+    """Number the rows' sites by their places, and drop the rows of those that have none."""
+    register, same = sites.register, sites.resolve()
+    used = np.unique(same[np.flatnonzero(np.bincount(rows.site))]).tolist()
+    lost = [sites.all[n] for n in used if not sites.all[n].place]
+    if too_many(len(lost), len(used), _UNPLACED_SHARE):
+        listed = ", ".join(site.name for site in lost[:5]) + " and more" * (len(lost) > 5)
+        trouble = next((f" {s.name} {s.trouble}." for s in lost if "no coord" not in s.trouble), "")
+        raise FileError(
+            file,
+            f"has no coordinates for {listed}.{trouble} Add lat and lon columns, or give a table "
+            "of them with --stations.",
+        )
+    for site in lost:
+        register.remark("rejected", site.name, site.trouble)
+    placed = [(place, key_of(sites.all[n].name), n) for n in used if (place := sites.all[n].place)]
+    placed.sort()  # the order of the rows must not reach the last bit of a result
+    numbers = np.full(len(sites.all), -1, np.int32)
+    numbers[[n for _, _, n in placed]] = np.arange(len(placed))
+    rows.site = numbers[same][rows.site]
+    if lost:
+        rows.keep(rows.site >= 0)
+    names, counts = [], Counter[str]()
+    for (lat, lon), key, number in placed:
+        counts[key] += 1
+        names.append(sites.all[number].name + f" ({counts[key]})" * (counts[key] > 1))
+        if counts[key] > 1:
+            reason = f"has a further place, {lat:g}, {lon:g}, where it counts as {names[-1]}"
+            register.remark("moved", sites.all[number].name, reason)
+    hours = np.array([register.times(sites.hours.get(key)) for _, key, _ in placed])
+    return tuple(names), Points(*np.array([place for place, _, _ in placed]).T.copy()), hours
+
+
+def _with_sums(
+    file: str, rows: Rows, steps: np.ndarray, clocks: Clocks, register: Register, settings: Settings
+) -> tuple[Rows, Clocks]:
+    """The hour up to which a gauge's steps are summed becomes its own end of day."""
+    if isinstance(settings.eod, str) and not settings.local_eod:
+        raise FileError(file, "has records shorter than a day. Give --eod as an hour or a time.")
+    asked = LocalTime(60 * settings.eod) if isinstance(settings.eod, int) else settings.local_eod
+    own = np.where(clocks.usual > 0, clocks.usual, register.times(LocalTime(1440)))
+    listed = np.where(
+        (steps > 0) & (clocks.listed == 0), register.times(asked) or own, clocks.listed
+    )
+    clocks = replace(clocks, listed=listed)
+    short = steps[rows.site] > 0
+    daily = rows.take(~short)
+    rows.keep(short)
+    sums = days.sum_to_days(rows, steps, clocks.schedule(None)[0], clocks.places, register)
+    whole = sums.day[~np.isnan(sums.value) & (sums.fault == 0)]
+    if not whole.size and not daily.site.size:
+        raise days.no_whole_day(file, steps)
+    if whole.size:  # the broken days at either end are still to come, or never were
+        sums.keep((sums.day >= whole.min()) & (sums.day <= whole.max()))
+    rows = Rows.joined([daily, sums])
+    rows.keep(np.lexsort((rows.day, rows.site)))
+    return rows, clocks
+
+
+def _records(rows: Rows, chosen: np.ndarray, kind: np.dtype) -> np.ndarray:
+    index = np.flatnonzero(chosen)
+    index = index[np.argsort(rows.day[index], kind="stable")]
+    records = np.empty(index.size, kind)
+    for name, column in zip(
+        kind.names or (), (rows.day, rows.site, rows.value, rows.fault), strict=False
+    ):
+        records[name] = column[index]
+    return records

@@ -1,0 +1,76 @@
+"""When each gauge's day ends: by its own rows, the user's word, or its network's custom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.end_of_day import UNKNOWN, EndOfDay
+from ...core.grids import Points
+from ...core.schedule import ALWAYS, Schedule
+from ...local_time import LOCAL, UTC, LocalTime
+from .rows import Numbering, Rows
+
+General = int | LocalTime | EndOfDay | None  # what --eod says
+
+
+@dataclass(frozen=True, eq=False)
+class Clocks:
+    """Times are numbers among ``times``, and 0 is none."""
+
+    places: Points
+    spells: np.ndarray  # gauge, first day and time, for each time that a gauge's rows give
+    listed: np.ndarray  # by gauge, from a station list
+    usual: np.ndarray  # by gauge, from its network
+    times: Sequence[LocalTime]
+
+    @property
+    def known(self) -> bool:
+        return bool(self.spells.size or self.listed.any() or self.usual.any())
+
+    def schedule(self, general: General) -> tuple[Schedule, np.ndarray]:
+        """The times of all gauges, and which of these are known. The others have the UTC day."""
+        times = Numbering[LocalTime]()
+        for time in self.times:
+            times(time)
+        if isinstance(general, EndOfDay):
+            hours = general.at(self.places).tolist()
+            asked = np.array([times(None if h == UNKNOWN else LocalTime(60 * h)) for h in hours])
+        else:
+            asked = np.array(
+                times(LocalTime(60 * general) if isinstance(general, int) else general)
+            )
+        steady = np.select(
+            [self.listed > 0, asked + 0 * self.listed > 0], [self.listed, asked], self.usual
+        )
+        rest = np.setdiff1d(np.arange(steady.size), self.spells[0])
+        known = np.ones(steady.size, bool)
+        known[rest] = steady[rest] > 0
+        steady = np.where(steady > 0, steady, times(LocalTime(1440)))
+        spells = np.concatenate(
+            [self.spells, [rest, np.full(rest.size, ALWAYS), steady[rest]]], axis=1
+        )
+        owners, firsts, which = spells[:, np.lexsort(spells[1::-1])]
+        local = np.isin(which, [n for n, time in enumerate(times.items, 1) if time.zone == LOCAL])
+        pairs, inverse = np.unique([owners[local], which[local]], axis=1, return_inverse=True)
+        zoned = [
+            times(times[n]._replace(zone=zone_at(self.places, at))) for at, n in pairs.T.tolist()
+        ]
+        which[local] = np.array(zoned, int)[inverse.ravel()]
+        return Schedule(owners, firsts, which - 1, times.items), known
+
+
+def spells_of(rows: Rows) -> np.ndarray:
+    """From rows sorted by gauge and day. After a gap, a total still covers a whole day."""
+    said = rows.reading > 0
+    site, day, time = rows.site[said], rows.day[said].astype(int), rows.reading[said]
+    opens = np.diff(site, prepend=-1) != 0
+    first = np.where(opens, ALWAYS, np.maximum(np.roll(day, 1) + 1, day - 1))
+    changes = opens | ((np.diff(time, prepend=0) != 0) & (np.diff(day, prepend=0) > 0))
+    return np.array([site[changes], first[changes], time[changes]], int)
+
+
+def zone_at(places: Points, index: int) -> str:
+    from tzfpy import get_tz
+
+    return get_tz(float((places.lon[index] + 180) % 360 - 180), float(places.lat[index])) or UTC

@@ -1,0 +1,116 @@
+"""The date and time of each row of a table."""
+
+import re
+from functools import cache, partial
+
+import numpy as np
+
+from ...core.calendar import day_text
+from ...errors import FileError
+from . import spelling
+from .rows import NO_TIME, Register, refuse, too_many
+from .tables import Column, Table
+
+_NO_DAY = -(10**8)
+
+
+def dated(table: Table, order: str | None, register: Register) -> tuple[Table, np.ndarray]:
+    """The rows that have a date, and their days. Rows of totals under the data are dropped."""
+    network, columns = table.layout.network, table.columns
+    if "date" in columns:
+        column, order = columns["date"], order or (network.order if network else None)
+    else:
+        parts = [columns[role] for role in ("year", "month", "day")]
+        column, order = joined(parts, "-"), "ymd"
+    bare = Column(column.codes, [spelling.without_clock(text) for text in column.texts])
+    data = ~_totals(table, bare)
+    order = order or _order(table, bare, data)
+    days, problems = bare.parsed(cache(partial(spelling.day, order=order)), _NO_DAY)
+    if table.layout.across == "day":
+        days = _in_month(days, columns["day"].codes) if "date" in columns else days
+        data &= (days != _NO_DAY) | ~columns["amount"].where(_is_padding)
+    bad = np.flatnonzero(data & (days == _NO_DAY))
+    role = "date" if "date" in columns else "day"
+    reasons = (
+        f"{table.about(role, row)}: {problems.get(bare.codes[row], 'no such day')}" for row in bad
+    )
+    if too_many(bad.size, int(data.sum())):
+        refuse(table.sheet.name, next(reasons), bad.size, "Correct them, or check --date-order.")
+    for reason in reasons:
+        register.remark("rejected", table.sheet.name, reason)
+    data &= days != _NO_DAY
+    return table.rows(data), days[data]
+
+
+def minutes(table: Table) -> np.ndarray:
+    """Each row's time of day, from a column of its own or from after the date."""
+    found = np.full(table.lines.size, NO_TIME, np.int16)
+    for role in table.columns.keys() & {"date", "time"}:
+        times = [spelling.minute(text, alone=role == "time") for text in table.columns[role].texts]
+        own = np.array([NO_TIME if t is None else t for t in times], np.int16)[
+            table.columns[role].codes
+        ]
+        found = np.where((own != NO_TIME) & ((found == NO_TIME) | (role == "time")), own, found)
+    return found
+
+
+def joined(parts: list[Column], joint: str) -> Column:
+    sizes = [max(len(part.texts), 1) for part in parts]
+    keys, codes = np.unique(
+        np.ravel_multi_index([p.codes for p in parts], sizes), return_inverse=True
+    )
+    cells = zip(*np.unravel_index(keys, sizes), strict=True)
+    return Column(
+        codes, [joint.join(p.texts[n] for p, n in zip(parts, each, strict=True)) for each in cells]
+    )
+
+
+def _totals(table: Table, dates: Column) -> np.ndarray:
+    """The last rows, if they have no date and belong to no station that another row has."""
+    found, stations = np.zeros(table.lines.size, bool), table.columns.get("station")
+    counts = np.bincount(stations.codes) if stations else None
+    for row in range(found.size - 1, -1, -1):
+        if re.search(r"\d", dates.texts[dates.codes[row]]):
+            break
+        if (
+            stations
+            and counts is not None
+            and table.cell("station", row)
+            and counts[stations.codes[row]] > 1
+        ):
+            break
+        found[row] = True
+    return found
+
+
+def _order(table: Table, dates: Column, data: np.ndarray) -> str:
+    texts = dict.fromkeys(Column(dates.codes[data], dates.texts).used())
+    (order, days), *others = spelling.date_orders(texts)
+    if others:
+        rival, read = others[0]
+        text = next((text for text in days if text in read and days[text] != read[text]), None)
+        if text is not None:
+            row = int(np.argmax(dates.codes == dates.texts.index(text)))
+            raise FileError(
+                table.sheet.name,
+                f"{table.about('date', row)}: {text!r} is ambiguous: it may be "
+                f"{day_text(days[text])} or {day_text(read[text])}. Set --date-order to {order} or "
+                f"{rival}.",
+            )
+    return order
+
+
+def _in_month(days: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """So many days after the first of each one's month, if the month has that many."""
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    found = months.astype("datetime64[D]") + later
+    return np.where(
+        (days != _NO_DAY) & (found.astype(months.dtype) == months), found.astype(int), _NO_DAY
+    )
+
+
+def _is_padding(text: str) -> bool:
+    """What fills a month's row up to 31 days."""
+    return spelling.is_missing(text) or bool(
+        re.fullmatch(r"-\d.*|0([.,]0*)?|9{3,}([.,]\d*)?", text)
+    )

@@ -1,0 +1,207 @@
+"""Finding the header among a table's first lines, and what each of its columns is for."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from ...errors import FileError
+from ...settings import Settings, column_headings
+from . import columns, spelling
+from .columns import Positions
+from .networks import NETWORKS, Network, network_of
+
+TOP = 200  # lines, among which the header is sought
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_TITLES, _WIDEST = 60, 10_000  # lines before the header of no known network, and its characters
+_DATES = {"date", "time", "year", "month", "day"}
+_SAMPLED = 8  # rows
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a row has several amounts, each is for one of the ``labels`` of the role ``across``."""
+
+    start: int  # the number of lines before the rows
+    separator: str
+    header: list[str]
+    positions: Positions
+    network: Network | None = None
+    spread: dict[str, list[int]] = field(default_factory=dict)  # by role, a column for each label
+    across: str = ""
+    labels: Sequence[str] = ()
+
+    @property
+    def has_rain(self) -> bool:
+        return "amount" in self.positions or "amount" in self.spread
+
+    def heading(self, role: str) -> str:
+        positions = self.positions.get(role) or self.spread.get(role, [])[:1]
+        return "+".join(self.header[at] for at in positions) or role
+
+
+def split(line: str, separator: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [spelling.plain(cell) for cell in cells]
+
+
+def find_layout(name: str, top: list[str], settings: Settings) -> Layout | None:
+    """A known network's header; else the line with most known headings; else one over dates."""
+    asked = column_headings(settings.columns) if settings.columns else {}
+    if settings.obs_variable:
+        asked.setdefault("amount", settings.obs_variable)
+    try:
+        found = _of_network(top) or _most_headings(top, asked) or _over_dates(top)
+    except csv.Error as error:
+        raise FileError(name, f"is no table ({error}). Save it as CSV.") from None
+    if found is None:
+        return None
+    given = {role: at for role, h in asked.items() if (at := columns.named(found.header, h))}
+    if found.network and given.get("amount", found.positions.get("amount")) != found.positions.get(
+        "amount"
+    ):
+        other = found.network._replace(units=None, flags={}, stated=False, missing=(-999, -9999))
+        found = replace(found, network=other._replace(name=""), spread={})
+    positions = {r: at for r, at in found.positions.items() if r != "amount" or r not in asked}
+    if "date" in given:
+        positions = {r: at for r, at in positions.items() if r not in ("year", "month", "day")}
+    positions = {r: at for r, at in positions.items() if at not in given.values()} | given
+    found = _with_spread(replace(found, positions=positions), top, "amount" in asked)
+    elsewhere = {"lat", "lon", "eod"}  # those may be in a list of stations
+    lacking = [heading for role, heading in asked.items() if role not in given.keys() | elsewhere]
+    if lacking and settings.columns and (found.has_rain or _DATES & found.positions.keys()):
+        present = ", ".join(found.header[:20])
+        raise FileError(name, f"has no column {lacking[0]!r}, only {present}. Check --columns.")
+    return found
+
+
+def _headers(top: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+    for number, line in enumerate(top):
+        for separator in (each for each in _SEPARATORS if each in line):
+            yield number + 1, separator, split(line.lstrip("# "), separator)
+
+
+def _rows(top: list[str], start: int, separator: str) -> list[list[str]]:
+    """Some rows of data."""
+    lines = [line for line in top[start:] if re.search(r"\d", line) and not line.startswith("#")]
+    return [split(line, separator) for line in lines[:_SAMPLED]]
+
+
+def _of_network(top: list[str]) -> Layout | None:
+    first = top[0].replace('"', "").strip() if top else ""
+    for each in NETWORKS:
+        if each.first_row and re.match(each.first_row, first):
+            return _by_facts(Layout(0, ",", each.marks.split(), {}, each))
+    for start, separator, header in _headers([line if _is_worded(line) else "" for line in top]):
+        names = [columns.compact(heading) for heading in header]
+        rows = _rows(top, start, separator)[:1] if "station" in names else []
+        stations = [dict(zip(names, row, strict=False)).get("station", "") for row in rows]
+        if separator != " " and (network := network_of(names, stations)):
+            return _by_facts(Layout(start, separator, header, {}, network))
+    return None
+
+
+def _is_worded(line: str) -> bool:
+    """A header has more letters than digits, which spares trying every row."""
+    return len(re.findall("[A-Za-z]", line)) > len(re.findall(r"\d", line))
+
+
+def _by_facts(layout: Layout) -> Layout:
+    assert layout.network is not None
+    names = [columns.compact(heading) for heading in layout.header]
+    positions = columns.roles(layout.header)
+    spread: dict[str, list[int]] = {}
+
+    def place(pattern: str) -> int | None:
+        return next((at for at, name in enumerate(names) if re.fullmatch(pattern, name)), None)
+
+    for role in ("quality", "days"):  # only the network can say what its flags mean
+        positions.pop(role, None)
+    for role, choices in layout.network.headings.items():
+        if "#" in choices:
+            days = [place(choices.replace("#", f"{day:02d}")) for day in range(1, 32)]
+            spread |= {role: [at for at in days if at is not None]} if None not in days else {}
+            continue
+        found = [tuple(map(place, choice.split("+"))) for choice in choices.split()]
+        if whole := [each for each in found if None not in each]:
+            positions[role] = tuple(at for at in whole[0] if at is not None)
+        elif not choices:
+            positions.pop(role, None)
+    if "date" in layout.network.headings and "date" in positions:
+        positions = {r: at for r, at in positions.items() if r not in ("year", "month", "day")}
+    return replace(layout, positions=positions, spread=spread)
+
+
+def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
+    best, most = None, 1
+    for start, separator, header in _headers(
+        [line if len(line) < _WIDEST else "" for line in top[:_TITLES]]
+    ):
+        positions = columns.roles(header)
+        given = {role: at for role, h in asked.items() if (at := columns.named(header, h))}
+        known = columns.settled(positions | given).keys() - {"time", "quality", "days"}
+        if _days_of_month(header) and positions.keys() >= {"year", "month"}:
+            known |= {"year", "month", "amount"}
+        if len(known) > most:
+            best, most = Layout(start, separator, header, positions), len(known)
+    return best
+
+
+def _over_dates(top: list[str]) -> Layout | None:
+    """A column for each station: the first line that is as wide as the dated rows under it."""
+    for start, separator, header in _headers(top[:_TITLES]):
+        rows = [row for row in _rows(top, start, separator) if row and spelling.is_date(row[0])]
+        headed = all(header[1:-1]) and any(header[1:]) and not spelling.is_date(header[0])
+        as_wide = all(len(row) > 1 and abs(len(row) - len(header)) <= 1 for row in rows)
+        if rows and headed and as_wide:
+            return Layout(start, separator, header, {"date": (0,)})
+    return None
+
+
+def _days_of_month(header: list[str]) -> list[int]:
+    """The columns headed 1 to 31, or d01 to d31."""
+    numbers = [re.fullmatch(r"[a-z]*0?(\d\d?)", columns.compact(each)) for each in header]
+    places = [at for at, number in enumerate(numbers) if number]
+    days = [int(number[1]) for number in numbers if number]
+    return places if days == list(range(1, 32)) else []
+
+
+def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
+    """Settle the dates; and where no column is the amount, look for one a day or one a station."""
+    positions, header, spread = layout.positions, layout.header, layout.spread
+    if (
+        not spread
+        and "amount" not in positions
+        and "day" not in positions
+        and positions.keys() >= {"year", "month"}
+    ):
+        spread = {"amount": days} if (days := _days_of_month(header)) else {}
+    if spread:
+        days_text = [str(day) for day in range(1, 32)]
+        return replace(layout, spread=spread, across="day", labels=days_text)
+    positions = columns.settled(positions)
+    dated = bool(positions.keys() & {"date", "year"})
+    if dated and not amount_asked and positions.keys() <= _DATES:
+        used = {at for each in positions.values() for at in each}
+        others = [at for at, heading in enumerate(header) if heading and at not in used]
+        if others and not any(map(columns.names_precipitation, header)):
+            names = [header[at] for at in others]
+            return replace(
+                layout,
+                positions=positions,
+                spread={"amount": others},
+                across="station",
+                labels=names,
+            )
+    if "amount" in positions and not positions.keys() & {"station", "lat"} and not layout.network:
+        positions |= _leading_names(layout, positions, top)
+    return replace(layout, positions=positions)
+
+
+def _leading_names(layout: Layout, positions: Positions, top: list[str]) -> Positions:
+    """Columns of words before the date, such as district and village, name a station together."""
+    rows, first = _rows(top, layout.start, layout.separator), min(map(min, positions.values()))
+    worded = all(
+        len(row) > first and all(re.search(r"[^\W\d]", c) for c in row[:first]) for row in rows
+    )
+    return {"station": tuple(range(first))} if first and rows and worded else {}

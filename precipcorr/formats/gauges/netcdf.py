@@ -1,0 +1,219 @@
+"""Gauges in NetCDF or an xarray object: CF's time series, rectangular or ragged."""
+
+import logging
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.calendar import DAY, HOUR
+from ...errors import FileError, InputError, OtherData
+from ...local_time import HOURS, LocalTime
+from ...settings import Settings
+from ..cf.axes import bounds_of
+from ..cf.coordinates import role
+from ..cf.steps import stamps
+from ..cf.units import is_rate
+from ..cf.values import millimetres, units_of, unpack
+from ..cf.variables import total_parts
+from ..containers.base import Container, Variable
+from ..containers.opening import Source, open_container
+from .rows import Origin, Rows
+from .sites import Sites
+from .tables import MAX_VALUES
+
+log = logging.getLogger(__name__)
+
+
+def holds_stations(source: Source) -> bool:
+    """Whether latitude and longitude lie along one dimension, or the file says time series."""
+    with suppress(FileError):
+        container = open_container(source)
+        lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
+        if lat and lon and lat.dims == lon.dims and len(lat.dims) < 2:
+            return bool(lat.dims) or container.text("featuretype").lower() == "timeseries"
+    return False
+
+
+def rows_of(container: Container, settings: Settings, sites: Sites) -> Rows:
+    lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
+    assert lat and lon
+    variable = _rain(container, settings, lat)
+    time = _by_role(container, "time", variable)
+    if time is None or np.prod(variable.shape, dtype=float) > MAX_VALUES:
+        problem = "has no time" if time is None else f"has more than {MAX_VALUES:,} values"
+        raise OtherData(container.name, f"{variable.name} {problem}. Give it by time and station.")
+    values = _numbers(container, variable)
+    station = _stations(container, variable, lat)
+    places = zip(*(_numbers(container, each).ravel().tolist() for each in (lat, lon)), strict=True)
+    numbers = [
+        sites.number(name, place if abs(place[0]) <= 90 and abs(place[1]) <= 360 else None)
+        for name, place in zip(_names(container, lat), places, strict=True)
+    ]
+    times = _times(container, time)
+    timed = np.unique(times.minutes % DAY).size > 1
+    origin = _origin(container, variable, settings, timed, times)
+    scale = millimetres(
+        container.name, variable.name, origin.units, "--obs-units", 3600 if origin.rate else 86400
+    )
+
+    def spread(numbers: np.ndarray, over: Variable) -> np.ndarray:
+        return _spread(numbers, over, variable)
+
+    minutes, given = spread(times.minutes, time), {}
+    if (eod := _ends(container, times, time)) is not None:
+        hours, over = eod
+        codes = {h: sites.register.times(LocalTime(HOUR * int(h))) for h in HOURS if h in hours}
+        known = np.select([hours == h for h in codes], list(codes.values())) if codes else 0 * hours
+        given["reading"] = spread(np.nan_to_num(known), over)
+    rows = Rows.of(
+        np.array(numbers)[station],
+        minutes // DAY,
+        values.ravel() * scale,
+        sites.register.files(origin),
+        minute=minutes % DAY,
+        **given,
+    )
+    rows.keep(spread(times.held, time))
+    return rows
+
+
+class _Times(NamedTuple):
+    minutes: np.ndarray  # since 1970; for days, on the date that labels them
+    held: np.ndarray
+    ends: np.ndarray | None  # of days, in hours after 00 UTC of their date
+    bounded: bool
+
+
+def _times(container: Container, time: Variable) -> _Times:
+    units, calendar = time.text("units"), time.text("calendar")
+    stored = _numbers(container, time).ravel()
+    held = ~np.isnan(stored)
+    try:
+        minutes = stamps.decode(np.where(held, stored, stored[held][:1].sum()), units, calendar)
+        bounds = None
+        if pair := bounds_of(container, time):
+            own = pair[0].text("units")
+            bounds = stamps.decode(pair[1], own if " since " in own else units, calendar)
+    except InputError as error:
+        raise FileError(container.name, f"{error}.") from None
+    if bounds is not None and np.ptp(bounds, axis=1).any():
+        ends = bounds.max(axis=1)
+        if np.ptp(bounds, axis=1).max() > 25 * HOUR:
+            raise OtherData(container.name, "has totals over several days. Give daily amounts.")
+        if np.ptp(bounds, axis=1).max() < 23 * HOUR:
+            return _Times(ends, held, None, True)
+        days = np.minimum(minutes // DAY, (ends - 1) // DAY)
+        return _Times(days * DAY, held, np.round(ends / HOUR) - 24 * days, True)
+    zone = stamps.zone_of(time.text("stored_units") or units) or 0
+    if zone and np.all((minutes + zone) % DAY == 0):  # local midnight opens the local day
+        return _Times(minutes + zone, held, np.full(minutes.shape, round(24 - zone / HOUR)), False)
+    return _Times(minutes, held, None, False)
+
+
+def _ends(
+    container: Container, times: _Times, time: Variable
+) -> tuple[np.ndarray, Variable] | None:
+    """The end of day as `open_observations` leaves it, or else as the times show it."""
+    eod = container.find("eod")
+    if eod and eod.dims:
+        hours = _numbers(container, eod)
+        if eod.text("long_name").startswith("end of the day") and "valid_min" not in eod.attrs:
+            hours[hours == -1] = np.nan  # as release 1.0 marked unknown hours
+        return hours, eod
+    return None if times.ends is None else (times.ends, time)
+
+
+def _origin(
+    container: Container, variable: Variable, settings: Settings, timed: bool, times: _Times
+) -> Origin:
+    units = settings.obs_units or units_of(variable)
+    if not units:
+        log.info(
+            "%s: taking %s to be in mm; set --obs-units if it is not.",
+            container.name,
+            variable.name,
+        )
+    stamp = "end" if times.bounded else settings.obs_time_stamp
+    eod = container.find("eod")
+    usual = LocalTime(HOUR * int(container.read(eod.name))) if eod and not eod.dims else None
+    rate = timed and is_rate(units)
+    return Origin(container.name, "", units or "mm", bool(units), rate, usual, stamp)
+
+
+def _by_role(container: Container, wanted: str, within: Variable | None = None) -> Variable | None:
+    found = [each for each in container.variables.values() if role(each) == wanted]
+    found = [each for each in found if not within or set(each.dims) <= set(within.dims)]
+    return min(
+        found,
+        key=lambda each: (each.dims != (each.name,), "bnd" in each.name, not each.dims),
+        default=None,
+    )
+
+
+def _rain(container: Container, settings: Settings, lat: Variable) -> Variable:
+    names = [settings.obs_variable] if settings.obs_variable else [*total_parts(container)[:1]]
+    usual = ("rainfall_amount", "precipitation_amount", "precip_mm") * (not settings.obs_variable)
+    variable = container.find(*names, *usual)
+    if variable is None or len(variable.dims) > 2:
+        raise OtherData(
+            container.name,
+            f"has no rain by time and station; it holds {container.field_names()}. Name it with "
+            "--obs-variable.",
+        )
+    return variable
+
+
+def _numbers(container: Container, variable: Variable) -> np.ndarray:
+    stored = np.atleast_1d(container.read(variable.name))
+    return np.array(unpack(stored, variable), float) if stored.size else stored.astype(float)
+
+
+def _spread(numbers: np.ndarray, over: Variable, variable: Variable) -> np.ndarray:
+    """One for each value of a variable, from an array over some of its dimensions."""
+    shared = [dim for dim in over.dims if dim in variable.dims]
+    numbers = numbers.reshape([over.shape[over.dims.index(dim)] for dim in shared])
+    numbers = numbers.transpose([shared.index(dim) for dim in variable.dims if dim in shared])
+    shape = [
+        size if dim in shared else 1
+        for dim, size in zip(variable.dims, variable.shape, strict=True)
+    ]
+    return np.broadcast_to(numbers.reshape(shape), variable.shape).ravel()
+
+
+def _stations(container: Container, variable: Variable, lat: Variable) -> np.ndarray:
+    """The station of each value."""
+    count = lat.shape[0] if lat.shape else 1
+    if count == 1 or lat.dims[0] in variable.dims:
+        return _spread(np.arange(count), lat, variable)
+    for each in container.variables.values():
+        if each.text("instance_dimension") and each.dims == variable.dims:
+            index = container.read(each.name).astype(int)
+        elif (each.text("sample_dimension"),) == variable.dims:
+            index = np.repeat(
+                np.arange(count), container.read(each.name).clip(0, variable.shape[0])
+            )
+        else:
+            continue
+        if index.shape == variable.shape and 0 <= index.min() <= index.max() < count:
+            return index
+    raise OtherData(
+        container.name,
+        f"does not say which station each {variable.name} is from. Give it by time and station.",
+    )
+
+
+def _names(container: Container, lat: Variable) -> list[str]:
+    count = lat.shape[0] if lat.shape else 1
+    marked = [v for v in container.variables.values() if v.text("cf_role") == "timeseries_id"]
+    usual = container.find(*lat.dims, "station_id", "station", "station_name", "id")
+    for variable in filter(None, [*marked, usual]):
+        stored = container.read(variable.name)
+        if stored.size and stored.size % count == 0:
+            rows = stored.reshape(count, -1).tolist()
+            spelt = [
+                b"".join(r).decode(errors="replace") if isinstance(r[0], bytes) else str(r[0])
+                for r in rows
+            ]
+            return [name.strip() or str(number) for number, name in enumerate(spelt)]
+    return [str(number) for number in range(count)] if lat.shape else [container.file_name]

@@ -1,0 +1,123 @@
+"""Reports of gauges as columns of numbers, whatever file they came from."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from typing import Generic, NoReturn, TypeVar
+
+import numpy as np
+
+from ...core.findings import Finding
+from ...errors import FileError
+from ...local_time import LocalTime
+
+NO_TIME = -30_000  # in place of a minute of the day
+_FEW_FAULTS, _MANY_FAULTS = 2, 0.1  # as a number, and as a share of the rows
+Item = TypeVar("Item", bound=Hashable)
+
+
+class Numbering(Generic[Item]):
+    """Gives things numbers from 1 on, so that an array can hold them; 0 is none."""
+
+    def __init__(self) -> None:
+        self.items: list[Item] = []
+        self._numbers: dict[Item, int] = {}
+
+    def __call__(self, item: Item | None) -> int:
+        if item is not None and item not in self._numbers:
+            self.items.append(item)
+            self._numbers[item] = len(self.items)
+        return 0 if item is None else self._numbers[item]
+
+    def __getitem__(self, number: int) -> Item:
+        return self.items[number - 1]
+
+
+@dataclass
+class Rows:
+    site: np.ndarray
+    day: np.ndarray
+    value: np.ndarray  # mm; or mm/h, if the file says that it holds rates
+    file: np.ndarray
+    line: np.ndarray
+    minute: np.ndarray  # after 00 UTC of the day
+    fault: np.ndarray  # why the value cannot be used
+    reading: np.ndarray  # the time at which its day ends, if the row says
+    days: np.ndarray  # over which it was measured
+    rank: np.ndarray  # of two rows for one time, the higher wins
+
+    @classmethod
+    def of(
+        cls, site: np.ndarray, day: np.ndarray, value: np.ndarray, file: int, **given: np.ndarray
+    ) -> "Rows":
+        """What is not given is zero, and there is no time of day."""
+        kinds = {
+            "line": "i4",
+            "minute": "i2",
+            "fault": "i4",
+            "reading": "i2",
+            "days": "i2",
+            "rank": "i1",
+        }
+        others = {
+            name: np.full(site.size, NO_TIME * (name == "minute"), kind)
+            if name not in given
+            else given[name].astype(kind, copy=False)
+            for name, kind in kinds.items()
+        }
+        return cls(
+            site.astype("i4"), day.astype("i4"), value, np.full(site.size, file, "i4"), **others
+        )
+
+    @classmethod
+    def joined(cls, parts: list["Rows"]) -> "Rows":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
+        )
+
+    def keep(self, index: np.ndarray) -> None:
+        """Select or order the rows, a column at a time to spare memory."""
+        for each in fields(self):
+            setattr(self, each.name, getattr(self, each.name)[index])
+
+    def take(self, index: np.ndarray) -> "Rows":
+        return Rows(*(getattr(self, each.name)[index] for each in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What holds for all the rows of one file."""
+
+    name: str
+    network: str = ""
+    units: str = "mm"
+    stated: bool = True  # whether the file or the user gave the units
+    rate: bool = False
+    eod: LocalTime | None = None  # its network's
+    stamp: str | None = None
+    zone: str = ""  # of times that have none: "local" with summer time, "standard" without
+
+
+@dataclass
+class Register:
+    """What the numbers in rows stand for, and the faults that belong to no one day."""
+
+    files: Numbering[Origin] = field(default_factory=Numbering)
+    faults: Numbering[str] = field(default_factory=Numbering)
+    times: Numbering[LocalTime] = field(default_factory=Numbering)
+    remarks: list[Finding] = field(default_factory=list)
+
+    def remark(self, kind: str, subject: str, reason: str) -> None:
+        self.remarks.append(Finding(kind, subject, math.nan, math.nan, math.nan, reason))
+
+
+def too_many(faults: int, rows: int, share: float = _MANY_FAULTS) -> bool:
+    """Whether faults are so common that the table must be misread."""
+    return faults > 0 and (faults >= rows or faults > max(_FEW_FAULTS, share * rows))
+
+
+def refuse(file: str, example: str, faults: int, remedy: str) -> NoReturn:
+    more = f", and {faults - 1:,} more are like it" * (faults > 1)
+    raise FileError(file, f"{example}{more}. {remedy}")

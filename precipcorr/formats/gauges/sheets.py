@@ -1,0 +1,141 @@
+"""The texts in a file of gauges: itself, the members of its archive, or its worksheets."""
+
+import csv
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import date, datetime, time
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from isal import igzip, isal_zlib
+
+from ...errors import FileError
+from ..containers.base import reading
+from ..containers.content import check_unpacked, is_gzip, kind_of
+from ..containers.text import decoded
+from . import ghcn
+
+MAX_TEXT = 4 * 2**30  # bytes; ten million rows have about a tenth of it
+_LONGEST_LINE = 2**24  # bytes
+_FAILURES: tuple[Any, ...] = EOFError, zlib.error, isal_zlib.error, zipfile.BadZipFile
+_TEXTS = re.compile(r"\.(csv|tsv|tab|txt|dat|dly)(\.gz)?$", re.IGNORECASE)
+_WORKBOOKS = re.compile(r"\.(xls[xmb]?|ods)$", re.IGNORECASE)
+
+
+class Sheet(NamedTuple):
+    name: str  # for messages
+    stem: str  # which may be a station's name
+    lines: Callable[[], AbstractContextManager[Iterator[str]]]
+
+
+def is_table(path: Path) -> bool:
+    """By its name, or by the names in its archive."""
+    if path.suffix.lower() == ".zip":
+        with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+            grids = any(re.search(r"\.(nc4?|gri?b2?|tiff?)$", name) for name in names)
+            return not grids and any(map(_TEXTS.search, names))
+    named = _TEXTS.search(path.name) or _WORKBOOKS.search(path.name)
+    return bool(named) and not re.search("cmap|gpcp|prcp_cu", path.name, re.IGNORECASE)
+
+
+def sheets_of(path: Path) -> list[Sheet]:
+    kind = kind_of(path)  # refuses web pages and empty files
+    if kind != "zip":
+        with path.open("rb") as stream:
+            if stream.read(4) == b"\xd0\xcf\x11\xe0":  # Excel before 2007
+                return _worksheets(path)
+        return [Sheet(str(path), _stem(path.name), partial(_lines, path, None))]
+    with reading(path, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    if any(each.filename.startswith(("xl/", "content.xml")) for each in members):
+        check_unpacked(path, sum(each.file_size for each in members))
+        return _worksheets(path)
+    if any(each.flag_bits & 1 or each.compress_type > zipfile.ZIP_DEFLATED for each in members):
+        raise FileError(path, "is a ZIP archive with a password or a rare method. Unpack it.")
+    names = [each.filename for each in members if not Path(each.filename).name.startswith(".")]
+    return [
+        Sheet(f"{path} ({name})", _stem(Path(name).name), partial(_lines, path, name))
+        for name in names
+        if _TEXTS.search(name)
+    ]
+
+
+def _stem(name: str) -> str:
+    return _WORKBOOKS.sub("", _TEXTS.sub("", name))
+
+
+@contextmanager
+def _lines(path: Path, member: str | None) -> Iterator[Iterator[str]]:
+    with reading(path, *_FAILURES), _bytes(path, member) as stream:
+        yield ghcn.as_rows_if_monthly(decoded(io.BufferedReader(_Limited(path, stream), 2**20)))
+
+
+@contextmanager
+def _bytes(path: Path, member: str | None) -> Iterator[Any]:
+    if member is None:
+        with igzip.open(path) if is_gzip(path) else path.open("rb") as stream:
+            yield stream
+    else:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as inner:
+            yield inner
+
+
+class _Limited(io.RawIOBase):
+    """Stops a stream that unpacks to more than any table does."""
+
+    def __init__(self, path: Path, stream: IO[bytes]) -> None:
+        self._path, self._stream = path, stream
+        self._total = self._line = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        piece = self._stream.read(len(buffer))
+        self._total += len(piece)
+        self._line = 0 if b"\n" in piece or b"\r" in piece else self._line + len(piece)
+        if self._total > MAX_TEXT or self._line > _LONGEST_LINE:
+            raise FileError(
+                self._path,
+                f"is past the limit of {MAX_TEXT // 2**30} GiB for a table, or of "
+                f"{_LONGEST_LINE // 2**20} MiB for a line. If it is sound, split it.",
+            )
+        buffer[: len(piece)] = piece
+        return len(piece)
+
+
+def _worksheets(path: Path) -> list[Sheet]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    with reading(path, CalamineError), path.open("rb") as stream:
+        book = CalamineWorkbook.from_filelike(stream)
+        found = {name: book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names}
+    found = {name: rows for name, rows in found.items() if rows}
+    return [
+        Sheet(
+            f"{path} (sheet {name})",
+            name if len(found) > 1 else _stem(path.name),
+            partial(_as_csv, rows),
+        )
+        for name, rows in found.items()
+    ]
+
+
+@contextmanager
+def _as_csv(rows: list[list[Any]]) -> Iterator[Iterator[str]]:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([map(_spelt, row) for row in rows])
+    text.seek(0)
+    yield text
+
+
+def _spelt(cell: Any) -> str:
+    if isinstance(cell, datetime | date | time):
+        return cell.isoformat()
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(str(cell).split())

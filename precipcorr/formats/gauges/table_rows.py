@@ -1,0 +1,131 @@
+"""Turning a table of rain into rows of numbers."""
+
+import re
+
+import numpy as np
+
+from ...local_time import LOCAL, LocalTime
+from ...settings import Settings
+from ..cf.units import is_rate
+from . import amounts, columns, dating, spelling
+from .networks import SEVERAL_DAYS
+from .rows import Origin, Register, Rows, refuse, too_many
+from .sites import Sites
+from .tables import Table
+
+_RAGGED_SHARE = 0.01  # unquoted decimal commas cost only the wet days, so few may be lost to them
+_LONGEST_TOTAL = 366  # days
+
+
+def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
+    """None if it has no row of rain."""
+    register, name = sites.register, table.sheet.name
+    if too_many(
+        len(table.ragged),
+        len(table.ragged) + np.unique(table.lines).size if table.ragged else 0,
+        _RAGGED_SHARE,
+    ):
+        remedy = f"Quote values that hold a {table.layout.separator!r}, and mark missing ones."
+        refuse(name, table.ragged[0][1], len(table.ragged), remedy)
+    for _, reason in table.ragged:
+        register.remark("rejected", name, reason)
+    table = _of_rain(table)
+    if not table.lines.size:
+        return None
+    table, days = dating.dated(table, settings.date_order, register)
+    if not table.lines.size:
+        return None
+    site, minute = sites.of_rows(table), dating.minutes(table)
+    origin = _origin(table, settings, timed=np.unique(minute).size > 1)
+    values, faults = amounts.read_amounts(table, origin.units, origin.rate, register)
+    given = {"line": table.lines, "minute": minute, "fault": faults}
+    given |= _readings(table, register) | _lengths(table)
+    if "rank" in table.columns:
+        given["rank"] = table.columns["rank"].where(lambda text: text == "2")
+    rows = Rows.of(site, days, values, register.files(origin), **given)
+    _mark_totals(table, rows, register)
+    if (nameless := np.flatnonzero(site < 0)).size:
+        reasons = (f"line {line} has no station" for line in table.lines[nameless])
+        if too_many(nameless.size, site.size):
+            refuse(name, next(reasons), nameless.size, "Fill it in on every row.")
+        for reason in reasons:
+            register.remark("rejected", name, reason)
+        rows.keep(site >= 0)
+    return rows
+
+
+def _of_rain(table: Table) -> Table:
+    """Where there is a row for each variable, those of precipitation."""
+    if "element" not in table.columns:
+        return table
+    longer = ("DAPR", "MDPR") if table.layout.network else ()
+    return table.rows(
+        table.columns["element"].where(lambda t: t in longer or columns.names_precipitation(t))
+    )
+
+
+def _origin(table: Table, settings: Settings, timed: bool) -> Origin:
+    network = table.layout.network
+    units, stated = amounts.units_of(table, settings.obs_units, timed)
+    said = {word for role in ("date", "time") for word in columns.words(table.layout.heading(role))}
+    stamp = next(iter(said & {"start", "end"}), network.stamp if network else None)
+    return Origin(
+        table.sheet.name,
+        network.name if network else "",
+        units,
+        stated,
+        rate=timed and is_rate(units),
+        eod=spelling.end_of_day(network.eod) if network and network.eod else None,
+        stamp=settings.obs_time_stamp or stamp,
+        zone="standard" if "lst" in said else LOCAL if LOCAL in said else "",
+    )
+
+
+def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:
+    """The end of each row's day: from a column of them, or the local time of the reading."""
+
+    def local(text: str) -> int:
+        clock = text.rpartition(",")[2]
+        fits = re.fullmatch(r"\d{3,4}|\d\d?:.*", clock)
+        time = LocalTime.parse(clock, LOCAL) if fits else None
+        return register.times(time if time and time.minutes <= 1440 else None)
+
+    if column := table.columns.get("eod"):
+        found, problems = column.parsed(lambda text: register.times(spelling.end_of_day(text)), -1)
+        bad = np.flatnonzero(found < 0)
+        reasons = (f"{table.about('eod', row)}: {problems[column.codes[row]]}" for row in bad)
+        if too_many(bad.size, found.size):
+            refuse(table.sheet.name, next(reasons), bad.size, "Correct them.")
+        for reason in reasons:
+            register.remark("ignored", table.sheet.name, reason)
+        return {"reading": found.clip(0)}
+    column = table.columns.get("reading")
+    return {"reading": column.parsed(local, 0)[0]} if column else {}
+
+
+def _lengths(table: Table) -> dict[str, np.ndarray]:
+    """The days that each amount was measured over, if a column has such numbers and no other."""
+    if "days" not in table.columns:
+        return {}
+
+    def length(text: str) -> int:
+        value = 0.0 if spelling.is_missing(text) or text == "-9999" else spelling.number(text)
+        if not (value.is_integer() and 0 <= value <= _LONGEST_TOTAL):
+            raise ValueError("is no number of days")
+        return int(value)
+
+    found = table.columns["days"].parsed(length, -1)[0]
+    in_hours = not table.layout.network and np.all(np.isin(found, (0, 24)))
+    return {} if in_hours or np.mean(found < 0) > 0.5 else {"days": found.clip(0)}
+
+
+def _mark_totals(table: Table, rows: Rows, register: Register) -> None:
+    """GHCN has rows of their own for the rain and the days of a longer total."""
+    if "element" not in table.columns:
+        return
+    counts, totals = (table.columns["element"].where(name.__eq__) for name in ("DAPR", "MDPR"))
+    rows.days[counts] = (
+        table.rows(counts).columns["amount"].parsed(int, 0)[0].clip(0, _LONGEST_TOTAL)
+    )
+    rows.value[counts], rows.fault[counts] = np.nan, 0
+    rows.fault[totals] = register.faults(f"{SEVERAL_DAYS} (MDPR)")
