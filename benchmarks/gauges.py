@@ -12,9 +12,9 @@ _STATIONS, _DAYS = 2000, 5000
 _BARE_READ = "import csv, sys\nfor row in csv.reader(open(sys.argv[1])): pass"
 
 
-def table(root: Path, by_year: bool) -> Path:
-    """Ten million rows: a plain table station by station, or GHCN's, day by day with a list."""
-    folder = root / ("gauges-ghcn" if by_year else "gauges-plain")
+def table(root: Path, kind: str) -> Path:
+    """Ten million rows: GHCN's day by day, or else station by station, rounded or unrounded."""
+    folder = root / f"gauges-{kind.lower()}"
     if (folder / "rain.csv").exists():
         return folder
     folder.mkdir(parents=True, exist_ok=True)
@@ -23,11 +23,12 @@ def table(root: Path, by_year: bool) -> Path:
     places = [f"{lat:.4f},{lon:.4f}" for lat, lon in random.uniform(25, 50, (_STATIONS, 2))]
     days = [date(2000, 1, 1) + timedelta(days=number) for number in range(_DAYS)]
 
-    def tenths(count: int) -> list[int]:
-        return list(random.gamma(0.2, 150, count).astype(int).tolist())
+    def tenths(count: int) -> list[float]:
+        amounts = random.gamma(0.2, 150, count)
+        return list((amounts if kind == "unrounded" else amounts.astype(int)).tolist())
 
     with (folder / ".rain").open("w") as file:
-        if by_year:
+        if kind == "GHCN":
             listed = map(",".join, zip(["station", *names], ["lat,lon", *places], strict=True))
             (folder / "stations.csv").write_text("\n".join(listed))
             for stamp in (f"{day:%Y%m%d}" for day in days):
@@ -44,10 +45,8 @@ def table(root: Path, by_year: bool) -> Path:
 
 def gauges(bench: Bench) -> None:
     """Ten million rows of gauges, read by inspect, beside a mere splitting of them"""
-    for name, folder in (
-        ("plain", table(bench.folder, False)),
-        ("GHCN", table(bench.folder, True)),
-    ):
+    for name in ("plain", "unrounded", "GHCN"):
+        folder = table(bench.folder, name)
         runs = {
             f"precipcorr, {name}": (*PRECIPCORR, "inspect", folder),
             f"csv, {name}": (sys.executable, "-c", _BARE_READ, folder / "rain.csv"),

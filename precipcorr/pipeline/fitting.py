@@ -41,7 +41,8 @@ class _Sample(NamedTuple):
 
 def check_fit(planner: Planner, plans: Sequence[Plan]) -> None:
     """Refuse units that nothing states and that cannot be right, and warn of other misfits."""
-    for leg in sorted({plan.leg for plan in plans if plan.leg is not None}):
+    legs = sorted({plan.leg for plan in plans if plan.leg is not None})
+    for leg in filter(planner.has_inputs, legs):  # a kept day's may have been cleared away
         inputs, days = planner.inputs(leg), [plan.day for plan in plans if plan.leg == leg]
         days = _spread(days, 4 * _SAMPLED_WINDOWS)
         for layer in inputs.layers:

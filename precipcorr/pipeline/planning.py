@@ -53,6 +53,9 @@ class Planner:
         self._opened: dict[int, Inputs | str] = {0: opened} if opened else {}
         self._identity = cache(lambda path: (path.name, *identity(path)))
 
+    def has_inputs(self, leg: int) -> bool:
+        return isinstance(self._open(leg), Inputs)
+
     def inputs(self, leg: int) -> Inputs:
         opened = self._open(leg)
         assert isinstance(opened, Inputs)

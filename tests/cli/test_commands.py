@@ -92,7 +92,7 @@ def test_a_shell_glob_and_an_output_among_the_inputs(cli, inputs):
         ({"method": "BB"}, ["--method", "A, B or V"]),
         ({"max_factor": "nan"}, ["--max-factor"]),
         ({"eod": "eod.lnx"}, ["eod.lnx", "cannot be read"]),
-        ({"eod": 49}, ["--eod", "0 to 48"]),
+        ({"eod": 49}, ["--eod", "-24 to 48"]),
         ({"start": "2020-07-03", "end": "2020-07-02"}, ["before the start"]),
         ({"start": "2021-01-01"}, ["cover only 2020-07-01 to 2020-07-05"]),
         ({"start": "2020-07-01", "end": "9999-12-31"}, ["holds 2020-07-01 00h"]),

@@ -259,3 +259,12 @@ def test_names_in_other_code_pages_are_not_garbled_in_silence(caplog, name, enco
     Path("g.csv").write_bytes(SOUND.replace("A,", f"{name},").encode(encoding))
     assert open_observations("g.csv").sum() == 12
     assert "seem garbled" in caplog.text
+
+
+def test_amounts_that_never_repeat_keep_every_digit(monkeypatch):
+    monkeypatch.setattr("precipcorr.formats.gauges.tables._MOST_KEYS", 10)
+    amounts = np.random.default_rng(0).gamma(0.2, 15, (3000, 2))
+    amounts[2500, 0], amounts[2600, 1] = N, 0
+    pd.DataFrame(amounts, pd.date_range("2000", periods=3000), ["A", "B"]).to_csv("g.csv")
+    Path("list.csv").write_text(LIST)
+    np.testing.assert_array_equal(open_observations("g.csv", stations="list.csv"), amounts)

@@ -156,6 +156,7 @@ def test_without_a_start_it_begins_where_days_can_be_final(week, night):
         "finished",
         "ok",
         "errors",
+        "warnings",
         "products",
         "sources",
     ]

@@ -106,7 +106,8 @@ def test_temperature_is_decoded_only_where_rain_is_added(run, monkeypatch):
     monkeypatch.setattr(RawChunks, "_decode", watched)
     run()
     assert [corner for name, corner in corners if name == "/TLML"] == [(h, 4, 4) for h in range(3)]
-    assert len(corners) == len(set(corners)) == 3 + 3 * 24 * 4
+    assert len(set(corners)) == 3 + 3 * 24 * 4
+    assert len(corners) - len(set(corners)) == 24 * 4  # the check's sample of the total
 
 
 def lfo(pattern, day=DAY):

@@ -71,15 +71,18 @@ def test_a_yearly_file_that_grows_redoes_no_old_day(cli):
     assert rewritten(before, versions("out")) == ["20200702", "20200704"]
 
 
-def test_each_day_of_background_is_decoded_once(cli, monkeypatch):
+def test_each_day_of_background_is_decoded_once_after_the_check(cli, monkeypatch):
     merra2("model", WEEK)
     cpcu("obs", WEEK, eod=np.where(np.arange(720) < 43, 12, 30))
     reads, read = [], Background.read
     monkeypatch.setattr(
         Background, "read", lambda self, *key: reads.append(key) or read(self, *key)
     )
+    monkeypatch.setattr("precipcorr.pipeline.fitting._SAMPLED_VALUES", 1)  # as on a global grid
     cli("correct", **FILES, method="AM")
-    assert len(reads) == len(set(reads)) >= 3 * 5 + 2
+    sample, run = reads[:3], reads[3:]
+    assert {name for _, name in sample} == {"PRECTOT"} and len(set(sample)) == 3
+    assert len(run) == len(set(run)) >= 3 * 5 + 2
 
 
 def test_where_ends_of_day_meet_method_a_waits_for_the_fifth_day(cli):

@@ -91,6 +91,8 @@ def read_amounts(
         parse = partial(spelling.coded_amount, missing=network.missing, trace=network.trace)
     unit = re.compile(r"(?<=\d) ?mm$" if scale == 1 else "$^")
     values, problems = column.parsed(lambda text: parse(unit.sub("", text)) * scale, np.nan)
+    if column.numbers is not None:
+        np.multiply(column.numbers, scale, out=values, where=~np.isnan(column.numbers))
     faults = np.where(np.isnan(values), 0, _flagged(table, register)).astype(np.int32)
     bad = np.flatnonzero(np.isin(column.codes, list(problems)))
     reasons = (f"{table.about('amount', row)}: {problems[column.codes[row]]}" for row in bad)

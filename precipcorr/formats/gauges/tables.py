@@ -2,10 +2,12 @@
 
 import csv
 import re
+from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
+from math import nan
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -18,14 +20,20 @@ from .spelling import plain
 
 MAX_VALUES = 50_000_000
 JOINT = "\t"  # between the cells of a role that has several columns
-_CELLS_AT_ONCE = 200_000
-_MOST_REMARKS = 1000
+_CELLS_AT_ONCE = 4000  # few enough to stay in the processor's cache
+_MOST_REMARKS, _MOST_KEYS = 1000, 100_000
+_COMPUTED = re.compile(r"(?!999)\d{1,3}\.\d{4,}(e-\d+)?", re.ASCII).fullmatch
 _ODD_KEY = re.compile(r"^\D*$|^\s*[^\d\s].* ")  # no date or place, or perhaps a sentence
 
 
 class Column(NamedTuple):
     codes: np.ndarray  # for each row, which of the texts it has
     texts: list[str]
+    numbers: np.ndarray | None = None  # for each row NaN, or a number that overrides its text
+
+    def rows(self, kept: np.ndarray) -> "Column":
+        numbers = None if self.numbers is None else self.numbers[kept]
+        return Column(self.codes[kept], self.texts, numbers)
 
     def parsed(self, parse: Callable[[str], Any], bad: Any) -> tuple[np.ndarray, dict[int, str]]:
         """Each row's value; and for each text that has none, the reason."""
@@ -58,9 +66,7 @@ class Table:
     def rows(self, kept: np.ndarray) -> "Table":
         if kept.all():
             return self
-        columns = {
-            role: each._replace(codes=each.codes[kept]) for role, each in self.columns.items()
-        }
+        columns = {role: each.rows(kept) for role, each in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[kept])
 
     def cell(self, role: str, row: int | np.integer) -> str:
@@ -75,32 +81,55 @@ class _Coder:
     """Numbers the distinct cells of a role."""
 
     def __init__(self, positions: Iterable[int], spread: bool) -> None:
-        self._pick, self._spread = (
-            itemgetter(*(places := list(positions))),
-            spread and len(places) > 1,
-        )
-        self._numbers: dict[Any, int] = defaultdict(count().__next__)
+        places = list(positions)
+        self._pick, self._spread = itemgetter(*places), spread and len(places) > 1
+        self._codes: dict[Any, int] = defaultdict(count().__next__)
         self._pieces = [np.zeros(0, np.int32)]
 
     def add(self, rows: list[list[str]]) -> None:
         cells = map(self._pick, rows)
-        numbers = map(
-            self._numbers.__getitem__, chain.from_iterable(cells) if self._spread else cells
-        )
-        self._pieces.append(np.fromiter(numbers, np.int32))
+        self._add_cells(chain.from_iterable(cells) if self._spread else cells)
+
+    def _add_cells(self, cells: Iterable[Any]) -> None:
+        self._pieces.append(np.fromiter(map(self._codes.__getitem__, cells), np.int32))
 
     def column(self) -> Column:
         texts = [
             plain(cell) if isinstance(cell, str) else JOINT.join(map(plain, cell))
-            for cell in self._numbers
+            for cell in self._codes
         ]
         codes, self._pieces = np.concatenate(self._pieces), []
         return Column(codes, texts)
 
 
+class _AmountCoder(_Coder):
+    """Computed amounts, with all their decimals, never repeat. Once many, they become numbers."""
+
+    def __init__(self, positions: Iterable[int], spread: bool) -> None:
+        super().__init__(positions, spread)
+        self._numbers = array("d")
+
+    def _add_cells(self, cells: Iterable[Any]) -> None:
+        if len(self._codes) > _MOST_KEYS:
+            cells = list(cells)
+            numbers = [float(each) if _COMPUTED(str(each)) else nan for each in cells]
+            self._numbers.fromlist(numbers)
+            cells = [c if n is nan else "0.0001" for c, n in zip(cells, numbers, strict=True)]
+        super()._add_cells(cells)
+
+    def column(self) -> Column:
+        column, numbers = super().column(), np.frombuffer(self._numbers)
+        if not numbers.size:
+            return column
+        before = column.codes.size - numbers.size
+        return column._replace(numbers=np.pad(numbers, (before, 0), constant_values=nan))
+
+
 def read_table(sheet: Sheet, layout: Layout) -> Table:
-    coders = {role: _Coder(at, False) for role, at in layout.positions.items()}
-    coders |= {role: _Coder(at, True) for role, at in layout.spread.items()}
+    coders = {
+        role: (_AmountCoder if role == "amount" else _Coder)(at, role in layout.spread)
+        for role, at in (layout.positions | layout.spread).items()
+    }
     sieve, pieces, width = _Sieve(sheet, layout), [np.zeros(0, np.int32)], len(layout.labels) or 1
     with sheet.lines() as lines:
         titles = "".join(islice(lines, layout.start)).rstrip("\n").rpartition("\n")[0]
@@ -127,6 +156,7 @@ class _Sieve:
         self._sheet, self._layout = sheet, layout
         self.remarks: list[list[str]] = []
         self.ragged: list[tuple[int, str]] = []
+        self._sound_keys: set[str] = set()
         self._named = max(at for at, name in enumerate(layout.header) if name) + 1
         used = [at for each in (*layout.positions.values(), *layout.spread.values()) for at in each]
         self._used = max(used) + 1
@@ -162,10 +192,12 @@ class _Sieve:
         widths = set(map(len, rows))
         if len(widths) > 1 or not self._used <= min(widths) <= self._named + 1:
             return range(len(rows))
-        odd = any(map(_ODD_KEY.search, set(map(itemgetter(self._key), rows))))
-        odd |= any(cell.lstrip().startswith("#") for cell in set(map(itemgetter(0), rows)))
+        keys = set(map(itemgetter(self._key), rows)) - self._sound_keys
+        if not (odd := any(map(_ODD_KEY.search, keys))) and len(self._sound_keys) < _MOST_KEYS:
+            self._sound_keys |= keys
+        odd |= "#" in "".join(map(itemgetter(0), rows))
         odd |= min(widths) > self._named and any(map(str.strip, map(itemgetter(-1), rows)))
-        odd |= any("\n" in cell for cell in set(map(itemgetter(-1), rows)))
+        odd |= "\n" in "".join(map(itemgetter(-1), rows))
         return range(len(rows)) if odd else ()
 
     def _keeps(self, row: list[str], line: int) -> bool:
