@@ -34,7 +34,7 @@ class Night:
         self._newest: dict[str, int] = {}  # by source
         self._skipped: Skipped = []
         self._products: dict[str, dict[str, Any]] = {
-            name: {"errors": []} for name in config.products
+            name: {"errors": [], "warnings": []} for name in config.products
         }
         self._sources: dict[str, dict[str, Any]] = {name: {"errors": []} for name in config.sources}
         self.errors: list[str] = []
@@ -47,7 +47,7 @@ class Night:
                 with self._recorded(name, self._sources[name]):
                     self._fetch(name)
         for name, product in self._config.products.items():
-            with self._recorded(name, self._products[name]), self._warnings_noted(name):
+            with self._recorded(name, self._products[name]):
                 self._update(product)
             self._describe(name)
         self._judge_files()
@@ -77,6 +77,7 @@ class Night:
 
     @contextmanager
     def _warnings_noted(self, name: str) -> Iterator[None]:
+        """For doubts about the inputs. Provisional days, which every night has, are none."""
         handler, logger = BufferingHandler(capacity=10**9), logging.getLogger("precipcorr")
         handler.addFilter(lambda record: record.levelno == logging.WARNING)
         logger.addHandler(handler)
@@ -84,7 +85,7 @@ class Night:
             yield
         finally:
             logger.removeHandler(handler)
-            texts = (record.getMessage().removeprefix(f"{name}: ") for record in handler.buffer)
+            texts = (record.getMessage() for record in handler.buffer)
             self._products[name]["warnings"] = found = list(dict.fromkeys(texts))
             self.warnings += [f"{name}: {text}" for text in found]
 
@@ -114,15 +115,14 @@ class Night:
         name, entry = product.name, self._products[product.name]
         stored = self._ledgers[name].read()
         planner = Planner(product.product, near=self._today, skipped=self._skipped)
-        try:
-            plans = due_plans(product, planner, stored, self._today, self._recent)
-        finally:
-            self._note_newest(planner)
-        if not planner.background_days():
-            raise InputError(f"no day can be made. {planner.holdings()}")
-        check_fit(
-            planner, [plan for plan in plans if not plan.up_to_date or plan.day >= self._recent]
-        )
+        with self._warnings_noted(name):
+            try:
+                plans = due_plans(product, planner, stored, self._today, self._recent)
+            finally:
+                self._note_newest(planner)
+            if not planner.background_days():
+                raise InputError(f"no day can be made. {planner.holdings()}")
+            check_fit(planner, [p for p in plans if not p.up_to_date or p.day >= self._recent])
         groups: dict[str, list[int]] = {}
         for plan in (each for each in plans if not each.up_to_date):
             groups.setdefault(_action(plan, plan.day in stored), []).append(plan.day)

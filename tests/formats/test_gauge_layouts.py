@@ -33,6 +33,10 @@ SHAPES = {
         "g.csv": ",A,B\n2020-07-01,5,NA\n2020-07-02,3,4\n",
         "list.csv": LIST,
     },
+    "with the date last, and remarks": {
+        "g.csv": "A,B,Remarks,Date\n5,,,2020-07-01\n3,4,hail,2020-07-02\n",
+        "list.csv": LIST,
+    },
     "places above the dates": {
         "g.csv": "ID,A,B\nLON,20,21\nLAT,10.5,11\nELV,300,400\n20200701,5,-99\n20200702,3,4\n"
     },

@@ -162,6 +162,7 @@ def test_without_a_start_it_begins_where_days_can_be_final(week, night):
     ]
     assert report["products"]["land"] == {
         "errors": [],
+        "warnings": [],
         "written": ["2020-07-06", "2020-07-07"],
         "absent": [],
         "newest_final": "2020-07-04",

@@ -150,11 +150,12 @@ def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
 def _over_dates(top: list[str]) -> Layout | None:
     """A column for each station: the first line that is as wide as the dated rows under it."""
     for start, separator, header in _headers(top[:_TITLES]):
-        rows = [row for row in _rows(top, start, separator) if row and spelling.is_date(row[0])]
-        headed = all(header[1:-1]) and any(header[1:]) and not spelling.is_date(header[0])
+        (at,) = columns.roles(header).get("date", (0,))
+        rows = [r for r in _rows(top, start, separator) if len(r) > at and spelling.is_date(r[at])]
+        headed = all(header[1:-1]) and any(header[1:]) and not spelling.is_date(header[at])
         as_wide = all(len(row) > 1 and abs(len(row) - len(header)) <= 1 for row in rows)
         if rows and headed and as_wide:
-            return Layout(start, separator, header, {"date": (0,)})
+            return Layout(start, separator, header, {"date": (at,)})
     return None
 
 
@@ -183,6 +184,7 @@ def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
     dated = bool(positions.keys() & {"date", "year"})
     if dated and not amount_asked and positions.keys() <= _DATES:
         used = {at for each in positions.values() for at in each}
+        used |= _worded_columns(_rows(top, layout.start, layout.separator))
         others = [at for at, heading in enumerate(header) if heading and at not in used]
         if others and not any(map(columns.names_precipitation, header)):
             names = [header[at] for at in others]
@@ -196,6 +198,16 @@ def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
     if "amount" in positions and not positions.keys() & {"station", "lat"} and not layout.network:
         positions |= _leading_names(layout, positions, top)
     return replace(layout, positions=positions)
+
+
+def _worded_columns(rows: list[list[str]]) -> set[int]:
+    """Those of remarks or weekdays, with words and no number."""
+    cells = enumerate(zip(*rows, strict=False))
+    return {
+        at
+        for at, texts in cells
+        if not re.search(r"\d", "".join(texts)) and not all(map(spelling.is_code, texts))
+    }
 
 
 def _leading_names(layout: Layout, positions: Positions, top: list[str]) -> Positions:

@@ -32,6 +32,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def is_code(text: str) -> bool:
+    """What may stand in place of an amount."""
+    return is_missing(text) or bool(_TRACE.fullmatch(text.lower()))
+
+
 def number(text: str, points: bool = False) -> float:
     """A comma is the decimal mark unless a point follows it.
 
@@ -71,7 +76,7 @@ def amount(text: str, points: bool = False) -> float:
 
 def coded_amount(text: str, missing: tuple[float, ...], trace: float | None) -> float:
     """With a network's own codes only, since 999 tenths are rain."""
-    if is_missing(text) or _TRACE.fullmatch(text.lower()):
+    if is_code(text):
         return amount(text)
     value = number(text)
     return math.nan if value in missing else 0.0 if value == trace else value + 0.0
