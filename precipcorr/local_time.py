@@ -35,7 +35,7 @@ class LocalTime(NamedTuple):
         hour = int(found["hour"])
         if found["half"]:
             hour = hour % 12 + 12 * (found["half"][0].lower() == "p")
-        zone = UTC if found["utc"] else _zone_name(found["zone"]) if found["zone"] else zone
+        zone = UTC if found["utc"] else zone_name(found["zone"]) if found["zone"] else zone
         return cls(60 * hour + int(found["minute"] or 0), zone)
 
     def hour(self, day: int) -> int:
@@ -66,7 +66,7 @@ def _zone(name: str) -> tzinfo:
 
 
 @cache
-def _zone_name(text: str) -> str:
+def zone_name(text: str) -> str:
     if text.lower() in ("utc", "gmt", "z", "h", LOCAL):
         return LOCAL if text.lower() == LOCAL else UTC
     if (found := _OFFSET.fullmatch(text)) and int(found[2]) < 15:

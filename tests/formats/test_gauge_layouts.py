@@ -29,6 +29,11 @@ def assert_two_gauges(opened):
 
 SHAPES = {
     "a column for each": {"g.csv": "date,A,B\n2020-07-01,5,\n2020-07-02,3,4\n", "list.csv": LIST},
+    "beside another element": {
+        "precip.csv": "date,A,B\n2020-07-01,5,\n2020-07-02,3,4\n",
+        "tmax.csv": "date,A,B\n2020-07-01,31,32\n",
+        "list.csv": LIST,
+    },
     "with no heading over the dates": {
         "g.csv": ",A,B\n2020-07-01,5,NA\n2020-07-02,3,4\n",
         "list.csv": LIST,
@@ -177,6 +182,10 @@ def logger_table(heading="time_end", step="1h", first="2020-07-01 00:00", spelli
         (logger_table(), {"eod": "08:00 Europe/Amsterdam"}, -17),
         (logger_table(spelling="%FT%H:%M+02:00"), {}, 3),
         (logger_table("time_local"), {}, 3),
+        (logger_table("Time (CET)"), {}, 2),
+        (logger_table("Time (UTC+2)"), {}, 3),
+        (logger_table().assign(tz="Europe/London"), {}, 2),
+        (logger_table().assign(tz="CEST"), {}, 3),
         (logger_table().sample(frac=1, random_state=1), {}, 1),
     ],
 )
@@ -191,6 +200,37 @@ def test_a_day_that_lacks_a_step_is_left_out_and_rates_are_summed():
     table.to_csv("g.csv", index=False)
     expected = [sum(range(1, 145)) / 6, N, sum(range(289, 433)) / 6]
     np.testing.assert_allclose(open_observations("g.csv")[:, 0], expected)
+
+
+def test_minutes_in_a_column_of_their_own():
+    table = logger_table(step="30min")
+    times = pd.to_datetime(table.pop("time_end")).dt
+    parts = {part: getattr(times, part) for part in ("year", "month", "day", "hour", "minute")}
+    table.assign(**parts).to_csv("g.csv", index=False)
+    assert open_observations("g.csv")[0] == sum(range(1, 49))
+
+
+def test_a_time_of_day_that_is_not_recognised_is_no_repeat():
+    table = logger_table("date", spelling="%F").assign(stunde=np.arange(73) % 24, rain_mm=0)
+    table.loc[30, "rain_mm"] = 5
+    table.to_csv("g.csv", index=False)
+    with pytest.raises(InputError, match=r"two values for 2020-07-02.*--columns"):
+        open_observations("g.csv")
+
+
+def test_days_in_another_step_are_reported(caplog):
+    table = pd.concat([logger_table(), logger_table(step="30min", first="2020-07-04")[1:]])
+    table.to_csv("g.csv", index=False)
+    open_observations("g.csv")
+    assert "has 24 sound steps, not 48" in caplog.text
+
+
+def test_the_total_is_read_and_not_the_rain_alone():
+    Path("g.csv").write_text(
+        "lat,lon,date,rain,total_precip,total_precip_flag\n"
+        "1,2,2020-07-01,2,9,\n1,2,2020-07-02,2,9,bad"
+    )
+    assert open_observations("g.csv").sum() == 9
 
 
 def test_wet_hours_alone_are_no_days():

@@ -4,6 +4,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from precipcorr import InputError, open_observations
@@ -59,6 +60,49 @@ TABLES = {
     "Climate Data Online in mm": (
         f"STATION,NAME,DATE,PRCP\n{GHCN},X,2020-07-01,12.7\n{GHCN},X,2020-07-02,0.0\n",
         [12.7, 0],
+        24,
+    ),
+    "Climate Data Online, with a column for each flag": (
+        "STATION,DATE,TMAX,Measurement Flag,Quality Flag,PRCP,Measurement Flag,Quality Flag\n"
+        f"GHCND:{GHCN},20200701,300, ,I,25, , \nGHCND:{GHCN},20200702,300, , ,500, ,O\n",
+        [2.5, N],
+        24,
+    ),
+    "GHCN as R's rnoaa saves it": (f"id,date,prcp\n{GHCN},2020-07-01,100\n", [10], 24),
+    "Environment Canada in French": (
+        "ID climatologique;Date/Heure;Précip. tot. (mm);Précip. tot. Indicateur\n"
+        "42;2020-07-01;3,2;\n42;2020-07-02;20,0;A\n",
+        [3.2, N],
+        30,
+    ),
+    "Environment Canada, cut to a few columns": (
+        "Station Name,Date/Time,Total Precip (mm),Total Precip Flag\n"
+        "42,2020-07-01,3.2,\n42,2020-07-02,20.0,A\n",
+        [3.2, N],
+        30,
+    ),
+    "Meteo-France's API": ("POSTE;DATE;RR;QRR\n42;20200701;5,2;1\n42;20200702;7;2", [5.2, N], 30),
+    "KNMI by the hour": (
+        "# STN,YYYYMMDD,H,RH\n" + "".join(f"42,20200701,{h},{h}\n" for h in range(1, 25)),
+        [30],
+        24,
+    ),
+    "DWD by ten minutes": (
+        "STATIONS_ID;MESS_DATUM;RWS_DAU_10;RWS_10;eor\n"
+        + "".join(
+            f"42;{time:%Y%m%d%H%M};10;0.10;eor\n"
+            for time in pd.date_range("2020-07-01 00:10", periods=144, freq="10min")
+        ),
+        [14.4],
+        24,
+    ),
+    "INMET by the hour": (
+        "Data;Hora (UTC);Temp. Ins. (C);Chuva (mm)\n"
+        + "".join(
+            f"{time:%Y/%m/%d;%H%M};20,1;0,5\n"
+            for time in pd.date_range("2020-07-01 01:00", periods=24, freq="h")
+        ),
+        [12],
         24,
     ),
     "GSOD": (
@@ -157,6 +201,24 @@ def test_the_users_word_outranks_a_networks_custom(listed):
     Path("g.txt").write_text(TABLES["KNMI rain stations"][0])
     opened = open_observations("g.txt", stations=listed, eod=9, obs_units="mm")
     assert (opened.item(), opened.eod.item()) == (287, 9)
+
+
+def test_gsod_without_its_marks_is_not_taken_for_mm(listed):
+    Path("g.csv").write_text("STATION,DATE,PRCP\n42,2020-07-01,0.50\n42,2020-07-02,99.99")
+    with pytest.raises(InputError, match="GSOD's code"):
+        open_observations("g.csv", stations=listed)
+    opened = open_observations("g.csv", stations=listed, obs_units="in")
+    np.testing.assert_allclose(opened[:, 0], [12.7, N])
+    assert open_observations("g.csv", stations=listed, obs_units="mm").max() == 99.99
+
+
+def test_joined_files_that_only_their_titles_tell_apart_are_refused():
+    file = "Codigo Estacao: {}\nLatitude: {}\nLongitude: -47.9\ndate;rain\n2020-07-0{};1\n"
+    Path("g.csv").write_text(file.format(7, -15.7, 1) + file.format(8, -10.1, 2))
+    with pytest.raises(InputError, match="titles of several stations"):
+        open_observations("g.csv")
+    Path("g.csv").write_text(file.format(7, -15.7, 1) + file.format(7, -15.7, 2))
+    assert open_observations("g.csv").sum() == 2
 
 
 def test_noaa_numbers_that_could_be_in_any_unit_are_refused(listed):

@@ -97,6 +97,8 @@ def test_tables_as_people_save_them(form):
         ("precip_in", 254),
         ("Precip (0.01 in)", 2.54),
         ("RR (mm/10)", 1),
+        ("Rain (1/10 mm)", 1),
+        ("Rain (in.)", 254),
     ],
 )
 def test_units_in_a_heading(heading, millimetres):

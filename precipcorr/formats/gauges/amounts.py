@@ -39,6 +39,8 @@ def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
             if not (given or timed) and is_rate(own) and rate_seconds(own) < 86400:
                 raise InputError(f"{own!r} is no unit for a day's total")
             return given or own, True
+        if _has_gsods_code(table) and not (network and network.units):
+            raise InputError("its largest value is 99.99, GSOD's code for missing among inches")
         if network and network.name:
             units = network.units or _by_decimals(table.columns["amount"].used())
             if not network.stated:
@@ -60,6 +62,13 @@ def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
         heading,
     )
     return "mm", False
+
+
+def _has_gsods_code(table: Table) -> bool:
+    column = table.columns["amount"]
+    if table.layout.heading("amount").upper() != "PRCP" or "99.99" not in column.texts:
+        return False
+    return bool(np.nanmax(column.parsed(spelling.amount, 0.0)[0]) == 99.99)
 
 
 def _by_decimals(texts: list[str]) -> str:
@@ -91,6 +100,8 @@ def read_amounts(
         parse = partial(spelling.coded_amount, missing=network.missing, trace=network.trace)
     unit = re.compile(r"(?<=\d) ?mm$" if scale == 1 else "$^")
     values, problems = column.parsed(lambda text: parse(unit.sub("", text)) * scale, np.nan)
+    if scale == to_millimetres("in", 1):
+        values[column.where("99.99".__eq__)] = np.nan
     if column.numbers is not None:
         np.multiply(column.numbers, scale, out=values, where=~np.isnan(column.numbers))
     faults = np.where(np.isnan(values), 0, _flagged(table, register)).astype(np.int32)

@@ -100,7 +100,8 @@ def _with_sums(
     if not whole.size and not daily.site.size:
         raise days.no_whole_day(file, steps)
     if whole.size:  # the broken days at either end are still to come, or never were
-        sums.keep((sums.day >= whole.min()) & (sums.day <= whole.max()))
+        first, last = sums.day.min(), sums.day.max()
+        sums.keep(np.isin(sums.day, whole) | ((sums.day > first) & (sums.day < last)))
     rows = Rows.joined([daily, sums])
     rows.keep(np.lexsort((rows.day, rows.site)))
     return rows, clocks

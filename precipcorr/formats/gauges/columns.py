@@ -17,13 +17,15 @@ _HEADINGS = {
     "year": "year yr yyyy",
     "month": "month mon mm",
     "day": "day dd",
-    "amount": "precip precipitation prcp prec rain rainfall precipamount precipitationamount "
-    "rainamount rainfallamount totalprecip totalprecipitation preciptotal totalrain totalrainfall "
-    "dailyrain dailyrainfall dailyprecip dailyprecipitation pcp ppt pr rr rf tp amount value",
+    "amount": "precip precipitation prcp prec totalprecip totalprecipitation preciptotal rain "
+    "rainfall precipamount precipitationamount precipitationheight rainamount rainfallamount "
+    "totalrain totalrainfall dailyrain dailyrainfall dailyprecip dailyprecipitation pcp ppt pr rr "
+    "rf tp amount value",
     "eod": "eod eodhour endofday endofdayhour endhour",
     "units": "units unit",
     "element": "element variable parameter datatype",
     "time": "time hour hr hh hora timelocal timelst",
+    "zone": "tz tzcd timezone",
     "quality": "qualityflag qcflag qflag quality qualitycode qc flag",
     "days": "days ndays numdays accumulationdays accumdays period perioddays",
 }
@@ -59,7 +61,18 @@ def roles(header: list[str], variable: str | None = None) -> Positions:
         found |= {"amount": at} if (at := named(header, variable)) else {}
     for role in found.keys() & _PARTS.keys():
         found[role] += _completions(header, role, found[role][0])
+    (hour,) = found.get("time", (-2,))
+    if re.fullmatch("mi|mins?|minutes?", "".join(names[hour + 1 : hour + 2])):
+        found["time"] = hour, hour + 1
     return found
+
+
+def own_flag(header: list[str], amount: int) -> Positions:
+    """The column of quality that is named after the amount's, as rain_flag or QRR."""
+    name = re.escape(_bare(header[amount]))
+    pattern = f"qc?{name}|{name}(flag|qflag|qc|quality|status|attributes)"
+    flags = [at for at, heading in enumerate(header) if re.fullmatch(pattern, _bare(heading))]
+    return {"quality": (flags[0],)} if flags else {}
 
 
 def settled(found: Positions) -> Positions:
@@ -140,5 +153,6 @@ def units_in(heading: str) -> str:
     text = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", heading).lower().replace("_", " ")
     text = re.sub(r"((\b(in|per|over)|/) *)?24[ -]*h(rs?|ours?)?\b", " ", text)
     text = re.sub(r"\bin +(?=[\w(\[])", " ", text)  # the preposition, not the inch
+    text = re.sub(r"\b1/10 ?mm", "0.1 mm", re.sub(r"\bin\.", "in", text))
     start = re.search(rf"[(\[]|\b({_DEPTH}|{_SCALE})\b", text)
     return " ".join(re.sub(r"[()\[\],]", " ", text[start.start() :]).split()) if start else ""

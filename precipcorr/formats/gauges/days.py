@@ -26,6 +26,7 @@ from .rows import NO_TIME, Register, Rows, refuse, too_many
 log = logging.getLogger(__name__)
 _LONGEST_STEP = 12 * HOUR
 _SPAN = 2**32  # more minutes than lie between any two dates
+_MOST_RUNS = 0.3  # of the rows
 _SPARSE = 5  # days between all dates, at which they look like the starts of longer totals
 
 
@@ -82,6 +83,9 @@ def merge_repeats(rows: Rows, names: Sequence[str], register: Register) -> None:
 def _mark_rivals(
     rows: Rows, firsts: np.ndarray, seconds: np.ndarray, names: Sequence[str], register: Register
 ) -> None:
+    if not firsts.size:
+        return
+
     def told(first: int, second: int) -> str:
         time = instants(rows.take(np.array([first])))[0]
         when = day_text(rows.day[first]) if rows.minute[first] == NO_TIME else minute_text(time)
@@ -92,7 +96,10 @@ def _mark_rivals(
             f"{elsewhere} and {rows.value[second]:g} on line {rows.line[second]}"
         )
 
-    if too_many(firsts.size, rows.site.size):
+    # Where a time of day was overlooked, most rows follow one of their own date, dry as they are.
+    runs = np.diff(rows.line) == 1
+    runs &= (np.diff(rows.day) == 0) & (np.diff(rows.minute) == 0) & (np.diff(rows.site) == 0)
+    if too_many(firsts.size, rows.site.size) or too_many(runs.sum(), runs.size, _MOST_RUNS):
         example = f"station {names[rows.site[firsts[0]]]} {told(firsts[0], seconds[0])}"
         remedy = "Keep one; or name the columns that tell them apart, with --columns."
         refuse(register.files[rows.file[seconds[0]]].name, example, firsts.size, remedy)
@@ -180,21 +187,21 @@ def _starts(rows: Rows, step: np.ndarray, places: Points, register: Register) ->
             usual,
             "" if unsaid[0].zone else ", and as UTC unless it has an offset",
         )
-    zones = (
-        np.array(["", *(each.zone for each in files)])[rows.file]
-        if any(f.zone for f in used)
-        else None
-    )
-    for site in np.unique(rows.site[zones != ""]) if zones is not None else ():
-        mine = slice(*np.searchsorted(rows.site, [site, site + 1]))
-        zone, summer = zone_at(places, site), zones is not None and zones[mine][0] == LOCAL
-        hours, inverse = np.unique(times[mine] // HOUR, return_inverse=True)
-        times[mine] -= np.array([utc_offset(zone, HOUR * h, summer) for h in hours.tolist()])[
-            inverse
-        ]
+    for number in np.unique(rows.file).tolist():
+        if stated := files[number - 1].zone:
+            mine = np.flatnonzero(rows.file == number)
+            for part in np.split(mine, np.flatnonzero(np.diff(rows.site[mine])) + 1):
+                times[part] -= _offsets(times[part], stated, zone_at(places, rows.site[part[0]]))
     shares = {"start": 0, "middle": 0.5, "end": 1}
     early = np.array([0, *(shares[each.stamp or usual] for each in files)])[rows.file]
     return times - (early * step).astype(int)
+
+
+def _offsets(times: np.ndarray, stated: str, own: str) -> np.ndarray:
+    zone = own if stated in (LOCAL, "standard") else stated
+    hours, inverse = np.unique(times // HOUR, return_inverse=True)
+    offsets = [utc_offset(zone, HOUR * hour, stated != "standard") for hour in hours.tolist()]
+    return np.array(offsets)[inverse]
 
 
 def no_whole_day(file: str, steps: np.ndarray) -> FileError:

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from ...errors import FileError
 from ...settings import Settings, column_headings
@@ -14,7 +15,19 @@ from .networks import NETWORKS, Network, network_of
 TOP = 200  # lines, among which the header is sought
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _TITLES, _WIDEST = 60, 10_000  # lines before the header of no known network, and its characters
-_DATES = {"date", "time", "year", "month", "day"}
+_DATES = {"date", "time", "zone", "year", "month", "day"}
+# A table with a column for each station can say only in its name that it holds no rain.
+_OTHER_ELEMENTS = {
+    "tmax",
+    "tmin",
+    "tmean",
+    "tavg",
+    "tas",
+    "tasmax",
+    "tasmin",
+    "temperature",
+    "wind",
+}
 _SAMPLED = 8  # rows
 
 
@@ -68,6 +81,8 @@ def find_layout(name: str, top: list[str], settings: Settings) -> Layout | None:
     positions = {r: at for r, at in positions.items() if at not in given.values()} | given
     found = _with_spread(replace(found, positions=positions), top, "amount" in asked)
     elsewhere = {"lat", "lon", "eod"}  # those may be in a list of stations
+    if found.across == "station" and _OTHER_ELEMENTS & set(columns.words(Path(name).stem)):
+        return None
     lacking = [heading for role, heading in asked.items() if role not in given.keys() | elsewhere]
     if lacking and settings.columns and (found.has_rain or _DATES & found.positions.keys()):
         present = ", ".join(found.header[:20])
@@ -94,8 +109,9 @@ def _of_network(top: list[str]) -> Layout | None:
             return _by_facts(Layout(0, ",", each.marks.split(), {}, each))
     for start, separator, header in _headers([line if _is_worded(line) else "" for line in top]):
         names = [columns.compact(heading) for heading in header]
-        rows = _rows(top, start, separator)[:1] if "station" in names else []
-        stations = [dict(zip(names, row, strict=False)).get("station", "") for row in rows]
+        key = next((each for each in ("station", "id") if each in names), "")
+        rows = _rows(top, start, separator)[:1] if key else []
+        stations = [dict(zip(names, row, strict=False)).get(key, "") for row in rows]
         if separator != " " and (network := network_of(names, stations)):
             return _by_facts(Layout(start, separator, header, {}, network))
     return None
@@ -113,7 +129,11 @@ def _by_facts(layout: Layout) -> Layout:
     spread: dict[str, list[int]] = {}
 
     def place(pattern: str) -> int | None:
-        return next((at for at, name in enumerate(names) if re.fullmatch(pattern, name)), None)
+        """Of equal headings, as of each element's flags, the one that follows the amount."""
+        found = [at for at, name in enumerate(names) if re.fullmatch(pattern, name)]
+        later = [at for at in found if (at,) > positions.get("amount", ())]
+        equal = len({names[at] for at in found}) == 1
+        return next(iter(later if equal and later else found), None)
 
     for role in ("quality", "days"):  # only the network can say what its flags mean
         positions.pop(role, None)
@@ -139,7 +159,7 @@ def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
     ):
         positions = columns.roles(header)
         given = {role: at for role, h in asked.items() if (at := columns.named(header, h))}
-        known = columns.settled(positions | given).keys() - {"time", "quality", "days"}
+        known = columns.settled(positions | given).keys() - {"time", "zone", "quality", "days"}
         if _days_of_month(header) and positions.keys() >= {"year", "month"}:
             known |= {"year", "month", "amount"}
         if len(known) > most:
@@ -197,6 +217,8 @@ def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
             )
     if "amount" in positions and not positions.keys() & {"station", "lat"} and not layout.network:
         positions |= _leading_names(layout, positions, top)
+    if "amount" in positions and not layout.network:
+        positions |= columns.own_flag(header, positions["amount"][0])
     return replace(layout, positions=positions)
 
 

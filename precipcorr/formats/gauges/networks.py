@@ -40,11 +40,27 @@ _GHCN_BY_YEAR = Network(
     (-9999,),
     _GHCN_FLAGS,
 )
-_CANADA = {"station": "climateid climateidentifier", "lat": "latitudey y", "lon": "longitudex x"}
+_GHCN_BY_STATION = Network(
+    "GHCN-Daily",
+    "(station|id) date prcp",
+    {
+        "amount": "prcp",
+        "quality": "prcpattributes measurementflag+qualityflag",
+        "reading": "prcpattributes timeofobservation",
+        "days": "dapr",
+    },
+    None,
+    (-9999,),
+    _GHCN_FLAGS,
+    stated=False,
+    stations=f"(GHCND:)?{_GHCN_IDS}",
+)
+_CANADA = {"station": "climateid climateidentifier idclimatologique"}
+_CANADA |= {"lat": "latitudey y", "lon": "longitudex x"}
 _CANADA_FLAGS = {"[AFCL]": SEVERAL_DAYS, "M": NOT_MEASURED, r"\^": PART_OF_A_DAY}
 _DWD = {"station": "stationsid", "date": "messdatum"}
 _KNMI = {"station": "stn", "date": "yyyymmdd"}
-_FRANCE = {"station": "numposte", "date": "aaaammjj aaaammjjhh"}
+_FRANCE = {"station": "numposte poste", "date": "aaaammjj aaaammjjhh date"}
 _METEOSTAT = "date tavg tmin tmax prcp snow wdir wspd wpgt pres tsun"
 
 NETWORKS = (
@@ -60,31 +76,39 @@ NETWORKS = (
         "24",
         stations=r"[\dA][\d.E+]+$",
     ),
-    Network(
-        "GHCN-Daily",
-        "station date prcp",
-        {
-            "amount": "prcp",
-            "quality": "prcpattributes",
-            "reading": "prcpattributes",
-            "days": "dapr",
-        },
-        None,
-        (-9999,),
-        _GHCN_FLAGS,
-        stated=False,
-        stations=f"(GHCND:)?{_GHCN_IDS}",
-    ),
+    _GHCN_BY_STATION,
+    _GHCN_BY_STATION._replace(marks="date prcp prcpattributes"),
     Network(
         "CoCoRaHS",
-        "observationdate observationtime stationnumber",
+        "observationdate stationnumber (totalprecipamt|gaugecatch)",
         {"amount": "totalprecipamt gaugecatch", "reading": "observationtime", "time": ""},
         "in",
         stated=False,  # its export can be switched to mm, under the same headings
     ),
     Network(
+        "CoCoRaHS",
+        "enddatetime stationnumber totalprecipamt",
+        {"date": "enddatetime", "amount": "totalprecipamt", "quality": "stationnumber"},
+        "in",
+        flags={"": SEVERAL_DAYS},  # its reports of several days are a file of their own
+    ),
+    Network(
         "Environment Canada",
-        "climateid totalprecipmm",
+        "preciptotmm preciptotindicateur",
+        _CANADA | {"date": "dateheure", "amount": "preciptotmm", "quality": "preciptotindicateur"},
+        flags=_CANADA_FLAGS,
+        eod="30",
+    ),
+    Network(
+        "Environment Canada",
+        "climateidentifier utcdate precipamount",
+        _CANADA | {"date": "utcdate", "amount": "precipamount", "quality": "precipamountflag"},
+        flags=_CANADA_FLAGS,
+        stamp="end",
+    ),
+    Network(
+        "Environment Canada",
+        "(climateid|totalprecipflag) totalprecipmm",
         _CANADA | {"amount": "totalprecipmm", "quality": "totalprecipflag"},
         flags=_CANADA_FLAGS,
         eod="30",
@@ -119,6 +143,9 @@ NETWORKS = (
     Network("DWD", "stationsid messdatum rs", _DWD | {"amount": "rs"}, "mm", (-999,), eod="30"),
     Network("DWD", "stationsid messdatum r1", _DWD | {"amount": "r1"}, "mm", (-999,), stamp="end"),
     Network(
+        "DWD", "stationsid messdatum rws10", _DWD | {"amount": "rws10"}, "mm", (-999,), stamp="end"
+    ),
+    Network(
         "ECA&D",
         "date rr qrr souid",
         {"station": "staid", "amount": "rr", "quality": "qrr"},
@@ -129,8 +156,8 @@ NETWORKS = (
     Network("KNMI", "stn yyyymmdd rd", _KNMI | {"amount": "rd"}, "0.1 mm", eod="8"),
     Network(
         "KNMI",
-        "stn yyyymmdd hh rh",
-        _KNMI | {"amount": "rh", "time": "hh"},
+        "stn yyyymmdd hh? rh",
+        _KNMI | {"amount": "rh", "time": "hh?"},
         "0.1 mm",
         trace=-1,
         stamp="end",
@@ -138,14 +165,14 @@ NETWORKS = (
     Network("KNMI", "stn yyyymmdd rh", _KNMI | {"amount": "rh"}, "0.1 mm", eod="24", trace=-1),
     Network(
         "Meteo-France",
-        "numposte aaaammjj rr",
+        "(num)?poste (aaaammjj|date) rr",
         _FRANCE | {"amount": "rr", "quality": "qrr"},
         flags={"2": FAILED},
         eod="30",
     ),
     Network(
         "Meteo-France",
-        "numposte aaaammjjhh rr1",
+        "(num)?poste (aaaammjjhh|date) rr1",
         _FRANCE | {"amount": "rr1", "quality": "qrr1"},
         flags={"2": FAILED},
         stamp="end",
@@ -181,8 +208,12 @@ NETWORKS = (
     ),
     Network(
         "INMET",
-        "precipitacaototalhorariomm",
-        {"date": "data.*", "time": "hora(utc|medicao)", "amount": "precipitacaototalhorariomm"},
+        "hora(utc|medicao) (precipitacaototalhorario|chuva)mm",
+        {
+            "date": "data.*",
+            "time": "hora(utc|medicao)",
+            "amount": "(precipitacaototalhorario|chuva)mm",
+        },
         missing=(-9999,),
         stamp="end",
     ),

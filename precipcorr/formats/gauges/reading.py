@@ -124,8 +124,8 @@ def _report(gauges: Gauges) -> None:
     if gauges.faults.size:
         day = int(gauges.faults["day"][0])
         log.warning(
-            "%s: leaving out %s of its values, such as on %s, %s.",
-            gauges.name,
+            "%s: leaving out %s of the values, such as on %s, %s.",
+            gauges.origins[0].name + " and the others" * (len(gauges.origins) > 1),
             f"{gauges.faults.size:,}",
             day_text(day),
             gauges.left_out(day)[0],

@@ -97,7 +97,7 @@ class Origin:
     rate: bool = False
     eod: LocalTime | None = None  # its network's
     stamp: str | None = None
-    zone: str = ""  # of times that have none: "local" with summer time, "standard" without
+    zone: str = ""  # of its times: a name, or the gauge's, "local" or "standard" (all year)
 
 
 @dataclass

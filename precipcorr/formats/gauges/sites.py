@@ -4,6 +4,7 @@ import logging
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,6 +58,7 @@ class Sites:
     def of_rows(self, table: Table) -> np.ndarray:
         """Each row's site, or -1 if it names no station."""
         self.add_text(table.titles, table.sheet.stem if "station" not in table.columns else None)
+        self._add_later_titles(table)
         self._add_marked_rows(table)
         station = table.columns.get("station")
         placed = table.columns.keys() >= {"lat", "lon"}
@@ -121,6 +123,20 @@ class Sites:
         for station, *cells in places:
             self._list(station, cells)
         return bool(places)
+
+    def _add_later_titles(self, table: Table) -> None:
+        """Files that were joined keep their titles, which alone may tell their stations apart."""
+        text = "\n".join(table.layout.separator.join(row) for row in table.remarks)
+        starts = [each.start() for each in TITLE_STATION.finditer(text)]
+        for start, end in pairwise([*starts, len(text)]):
+            self.add_text(text[start:end])
+        if table.columns.keys().isdisjoint({"station", "lat"}):
+            for pattern in (TITLE_STATION, re.compile(_TITLE_PLACE.format("lat"))):
+                if len(set(pattern.findall(f"{table.titles}\n{text}"))) > 1:
+                    raise FileError(
+                        table.sheet.name,
+                        "has the titles of several stations. Keep each in a file of its own.",
+                    )
 
     def _add_marked_rows(self, table: Table) -> None:
         """Where each station has a column, rows marked LAT and LON may place them."""

@@ -14,7 +14,7 @@ from ...core.calendar import day_of
 from ...local_time import HOURS, LocalTime
 
 _MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.*]+", re.IGNORECASE)
-_MISSING_CODES = {999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0}
+_MISSING_CODES = {999.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0}
 _TRACE = re.compile(r"nil|t|tr\.?|trace|<\s*(0[.,]\d+|1)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"[t\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
@@ -117,7 +117,7 @@ def minute(text: str, alone: bool = False) -> int | None:
     >>> minute("2020-07-01T06:30+05:30"), minute("2020070106"), minute("0100 UTC", alone=True)
     (60, 360, 60)
     """
-    text = text.lower()
+    text = re.sub(r"^(\d\d?)\t(\d\d?)$", lambda n: f"{n[1]}:{n[2]:0>2}", text.lower())  # 2 columns
     found = re.search(r"(?<![\d+-])(?P<h>\d{1,2}):(?P<m>\d\d)(:[\d.,]+)?\s*(?P<rest>.*)$", text)
     found = found or re.fullmatch(r"[12]\d{7}t?(?P<h>\d\d)(?P<m>\d\d)?(\d\d)?(?P<rest>z?)", text)
     if alone and not found:

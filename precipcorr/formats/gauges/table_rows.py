@@ -1,10 +1,11 @@
 """Turning a table of rain into rows of numbers."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
-from ...local_time import LOCAL, LocalTime
+from ...local_time import LOCAL, LocalTime, zone_name
 from ...settings import Settings
 from ..cf.units import is_rate
 from . import amounts, columns, dating, spelling
@@ -15,6 +16,9 @@ from .tables import Table
 
 _RAGGED_SHARE = 0.01  # unquoted decimal commas cost only the wet days, so few may be lost to them
 _LONGEST_TOTAL = 366  # days
+_NAMED_ZONE = re.compile(r"(UTC|GMT)[+-][\d:]+|[A-Z][a-z]+/[A-Z]\w+")
+_SUMMER_TIME = re.compile(r"local|bst|[cew]est|mesz|(a[cek]|nz|[acemp])dt")
+_STANDARD_TIME = re.compile(r"[cew]et|mez|brt|(a[cekw]|nz|sa|[acehijklmp])st")
 
 
 def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
@@ -77,8 +81,21 @@ def _origin(table: Table, settings: Settings, timed: bool) -> Origin:
         rate=timed and is_rate(units),
         eod=spelling.end_of_day(network.eod) if network and network.eod else None,
         stamp=settings.obs_time_stamp or stamp,
-        zone="standard" if "lst" in said else LOCAL if LOCAL in said else "",
+        zone=_zone(table, said),
     )
+
+
+def _zone(table: Table, said: set[str]) -> str:
+    """An abbreviation such as IST fits several zones, so it is taken as the gauge's own."""
+    headings = " ".join(table.layout.heading(role) for role in ("date", "time"))
+    cells = table.columns["zone"].used() if "zone" in table.columns else []
+    if stated := _NAMED_ZONE.search(" ".join([headings, *cells * (len(cells) == 1)])):
+        with suppress(ValueError):
+            return zone_name(stated[0])
+    said |= {cell.lower() for cell in cells}
+    if any(map(_SUMMER_TIME.fullmatch, said)):
+        return LOCAL
+    return "standard" if any(map(_STANDARD_TIME.fullmatch, said)) else ""
 
 
 def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:
