@@ -76,7 +76,8 @@ class Schedule:
 
     def displaced(self, day: int) -> np.ndarray:
         """The gauges whose window of a date is not the one that they measured."""
-        return np.any([self.ends(each) != self._stated(each) for each in (day - 1, day)], axis=0)
+        start, end = self.ends(day - 1), self.ends(day)
+        return (start != self._stated(day - 1)) | (end != self._stated(day)) | (start == end)
 
     def _stated(self, day: int) -> np.ndarray:
         return 24 * day + self._recalled("hours", day, self.hours)

@@ -13,7 +13,7 @@ import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
 from ..core.calendar import DAYS, day_of, hours_of, listed, within
-from ..core.end_of_day import UNKNOWN, ShiftingEnd
+from ..core.end_of_day import UNKNOWN, EndOfDay
 from ..core.grids import Grid
 from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
@@ -178,17 +178,19 @@ def _eod(observations: Observations, dims: tuple[str, ...], labels: list[int]) -
     about: dict[str, Any] = {"long_name": "end of the day, in hours after 00 UTC of its date"}
     if isinstance(end, int):
         return {"eod": ((), end, about)}
-    if isinstance(end, ShiftingEnd):
+    if isinstance(end, EndOfDay):
+        hours = end.at(observations.where)
+    else:
         hours = np.array([end.schedule.hours(label) for label in labels])
         if end.places is None:
-            return {"eod": ("time", hours[:, 0], about | {"local_time": observations.settings.eod})}
-        dims, hours = ("time", *dims), np.where(end.places.hours == UNKNOWN, UNKNOWN, hours)
-    else:
-        hours = end.at(observations.where)
-    if observations.gauges:
-        about["valid_min"] = HOURS.start
-    if np.any(hours == UNKNOWN):
-        hours = np.where(hours == UNKNOWN, np.nan if observations.gauges else -1, hours)
+            dims, hours, about["local_time"] = ("time",), hours[:, 0], str(end.schedule.times[0])
+        else:
+            dims, hours = ("time", *dims), np.where(end.places.hours == UNKNOWN, UNKNOWN, hours)
+    unknown = hours == UNKNOWN
+    if observations.gauges or np.any(hours[~unknown] < 0):
+        about["valid_min"] = HOURS.start  # so -1 is an hour, and no mark of an unknown one
+    if unknown.any():
+        hours = np.where(unknown, np.nan if "valid_min" in about else -1, hours)
     return {"eod": (dims, hours, about)}
 
 

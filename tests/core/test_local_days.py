@@ -98,3 +98,45 @@ def test_summer_time_in_parts_and_by_workers(cli):
     assert_totals(written("whole").PRECTOT[:, :1, :1], ends(days[2:-1]), range(4, 7))
     assert "up to date" in cli("correct", **inputs, out="whole").out
     cli("verify", "whole")
+
+
+@pytest.mark.parametrize("kind", ["grid", "gauges"])
+def test_opened_observations_keep_their_summer_time_through_a_file(kind):
+    days = dates("2020-09-30", "2020-10-07")
+    merra2("model", days, SYDNEY)
+    daily(10, SYDNEY, "2020-09-30", 8).to_netcdf("grid")
+    Path("gauges.csv").write_text(
+        "lat,lon,date,rain_mm\n" + "".join(f"-34,151,{d},10\n" for d in days)
+    )
+    opened = open_observations(f"{kind}*", eod="09:00 Australia/Sydney")
+    opened.to_netcdf("saved.nc")
+    for observed in (opened, open_observations("saved.nc"), "saved.nc"):
+        corrected = correct(xr.open_mfdataset("model/*"), observed).PRECTOT[:, :1, :1]
+        assert_totals(corrected, ends(days[2:-1]), [10] * 4)
+
+
+@pytest.mark.parametrize(
+    "east, attrs, used", [(-2, {}, -2), (-1, {"valid_min": -24}, -1), (-1, {}, 1), (-999, {}, 1)]
+)
+def test_a_map_with_negative_hours(caplog, east, attrs, used):
+    hours = daily([[1, east]], SYDNEY)[0].drop_vars("time").rename("eod").drop_attrs()
+    hours.assign_attrs(attrs).to_netcdf("map.nc")
+    daily(10, SYDNEY, days=5).to_netcdf("obs.nc")
+    opened = open_observations("obs.nc", eod="map.nc")
+    corrected = correct(hourly(MM_H + showers(120, SYDNEY), SYDNEY), opened)
+    start = pd.Timestamp("2020-07-03") + pd.Timedelta(hours=used)
+    np.testing.assert_allclose(millimetres(corrected, start)[:, 1], 10, rtol=1e-5)
+    assert ("to mean unknown" in caplog.text) == ((east, used) == (-1, 1))
+
+
+def test_a_jump_back_by_a_whole_day_is_reported(cli):
+    gauge((30, 30, 30, 6, 6, 6))
+    merra2("model", dates("2020-07-01", "2020-07-08"), SYDNEY)
+    text = cli("correct", background="model", obs="g.csv", out="out").out
+    assert "2020-07-04, A with 14 mm; its reading time jumps back" in text
+
+
+def test_an_hour_that_no_gauge_needs_is_warned_of(caplog):
+    gauge((7, 7))
+    assert open_observations("g.csv", eod=12).eod == 7
+    assert "--eod 12 is not used" in caplog.text

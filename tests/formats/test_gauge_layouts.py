@@ -312,3 +312,10 @@ def test_amounts_that_never_repeat_keep_every_digit(monkeypatch):
     pd.DataFrame(amounts, pd.date_range("2000", periods=3000), ["A", "B"]).to_csv("g.csv")
     Path("list.csv").write_text(LIST)
     np.testing.assert_array_equal(open_observations("g.csv", stations="list.csv"), amounts)
+
+
+@pytest.mark.parametrize("heading, first", [("days", 183), ("period", 1)])
+def test_a_counter_is_no_length_of_a_total(heading, first):
+    rows = [f"1,2,2020-07-0{n + 1},5,{first + n}" for n in range(4)]
+    Path("g.csv").write_text("\n".join([f"lat,lon,date,rain,{heading}", *rows]))
+    assert open_observations("g.csv").sum() == 20

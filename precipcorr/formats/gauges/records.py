@@ -1,5 +1,6 @@
 """Daily amounts at rain gauges, held in memory."""
 
+import logging
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from ...local_time import LOCAL, LocalTime
 from .clocks import Clocks, General
 from .rows import Origin
 
+log = logging.getLogger(__name__)
 REPORT = np.dtype([("day", "i4"), ("gauge", "i4"), ("value", "f8")])
 FAULT = np.dtype([*REPORT.descr, ("reason", "i4")])
 
@@ -102,6 +104,8 @@ class Gauges:
         schedule, known = self.clocks.schedule(general)
         days = range(min(self.days, default=0), max(self.days, default=0) + 1)
         if (hours := schedule.steady(days)) is not None:
+            if isinstance(general, int) and general not in hours:
+                log.warning("--eod %d is not used, since every gauge has its own hour.", general)
             return EndOfDay(self.places, np.where(known, hours, UNKNOWN))
         numbers = np.where(known, np.arange(known.size), UNKNOWN)
         return ShiftingEnd(schedule, EndOfDay(self.places, numbers))

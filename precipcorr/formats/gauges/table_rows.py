@@ -47,6 +47,8 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
     if "rank" in table.columns:
         given["rank"] = table.columns["rank"].where(lambda text: text == "2")
     rows = Rows.of(site, days, values, register.files(origin), **given)
+    if not table.layout.network and _totals_overlap(rows):
+        rows.days[:] = 0
     _mark_totals(table, rows, register)
     if (nameless := np.flatnonzero(site < 0)).size:
         reasons = (f"line {line} has no station" for line in table.lines[nameless])
@@ -134,6 +136,13 @@ def _lengths(table: Table) -> dict[str, np.ndarray]:
     found = table.columns["days"].parsed(length, -1)[0]
     in_hours = not table.layout.network and np.all(np.isin(found, (0, 24)))
     return {} if in_hours or np.mean(found < 0) > 0.5 else {"days": found.clip(0)}
+
+
+def _totals_overlap(rows: Rows) -> bool:
+    """If totals of several days mostly end a day apart, their column counts something else."""
+    longer = rows.days > 1
+    ends = rows.site[longer] * np.int64(2**32) + rows.day[longer]
+    return bool(2 * np.isin(ends - 1, ends).sum() >= max(ends.size, 1))
 
 
 def _mark_totals(table: Table, rows: Rows, register: Register) -> None:

@@ -1,5 +1,6 @@
 """Maps that do not change with time: End-of-Day hours and masks."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -7,42 +8,66 @@ import numpy as np
 from ...core.end_of_day import UNKNOWN, EndOfDay
 from ...core.grids import Grid
 from ...errors import FileError
+from ...local_time import HOURS
 from ..cf.axes import find_axes
 from ..cf.values import StepReader
+from ..containers.base import Container, Variable
 from ..containers.content import SELF_DESCRIBING, kind_of
 from ..containers.opening import Source, open_container
 from . import cpcu
 
+log = logging.getLogger(__name__)
 
-def read_map(source: Source, *names: str) -> tuple[Grid, np.ndarray]:
-    """The only two-dimensional field of a file, or else the one with one of these names."""
+
+def _find_map(source: Source, name: str) -> tuple[Container, Variable]:
+    """The only two-dimensional field of a file, or else the one with this name."""
     container = open_container(source)
     fields = [v for v in container.variables.values() if len(v.dims) > 1 and "bnds" not in v.name]
-    variable = container.find(*names) or (fields[0] if len(fields) == 1 else None)
+    variable = container.find(name) or (fields[0] if len(fields) == 1 else None)
     if variable is None:
         raise FileError(
-            container.name, f"holds {container.field_names()}. Keep one map, or call it {names[0]}."
+            container.name, f"holds {container.field_names()}. Keep one map, or call it {name}."
         )
+    return container, variable
+
+
+def _read_map(container: Container, variable: Variable) -> tuple[Grid, np.ndarray]:
     axes = find_axes(container, variable)
     return axes.grid, StepReader().read(container, axes, np.array([0]))[0]
 
 
 def read_end_of_day(source: Source) -> EndOfDay:
     """CPC's native map, or a NetCDF one."""
+    name = source if isinstance(source, Path) else source.name
     if isinstance(source, Path) and kind_of(source) not in SELF_DESCRIBING:
-        grid, hours = cpcu.GRID, cpcu.read_eod(source)
+        grid, hours, lowest = cpcu.GRID, cpcu.read_eod(source), 0
     else:
-        grid, hours = read_map(source, "eod")
-    known = hours[hours >= 0]
-    if not known.size or known.max() > 48 or np.any(known % 1):
-        name = source if isinstance(source, Path) else source.name
-        raise FileError(name, "is not a map of whole hours from 0 to 48. Check --eod.")
-    return EndOfDay(grid, np.where(hours >= 0, hours, UNKNOWN).astype(np.int8))
+        container, variable = _find_map(source, "eod")
+        grid, hours = _read_map(container, variable)
+        lowest = _lowest_hour(str(name), variable, hours)
+    known = hours[hours >= lowest]
+    if not known.size or known.max() > HOURS[-1] or np.any(known % 1):
+        raise FileError(name, "is not a map of whole hours from -24 to 48. Check --eod.")
+    return EndOfDay(grid, np.where(hours >= lowest, hours, UNKNOWN).astype(np.int8))
+
+
+def _lowest_hour(name: str, variable: Variable, hours: np.ndarray) -> int:
+    """Alone among later hours, -1 and -9 may be codes for an unknown one."""
+    below = set(hours[(hours < 0) & (hours >= HOURS.start)].tolist())
+    if "valid_min" in variable.attrs or below - {-1, -9} or not np.any(hours >= 0):
+        return HOURS.start
+    if below and not variable.text("long_name").startswith("end of the day"):  # our own mark
+        log.warning(
+            "%s: taking %d to mean unknown. If it is an hour, give the map valid_min = -24.",
+            name,
+            max(below),
+        )
+    return 0
 
 
 def read_mask(source: Source, target: Grid) -> np.ndarray:
     """Which cells of a grid have their centre on a non-zero value of a map."""
-    grid, values = read_map(source, "mask")
+    grid, values = _read_map(*_find_map(source, "mask"))
     if grid.rows_of(target.lat.centres).max() < 0 or grid.columns_of(target.lon.centres).max() < 0:
         name = source if isinstance(source, Path) else source.name
         raise FileError(

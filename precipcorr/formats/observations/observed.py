@@ -53,7 +53,7 @@ class Observations:
     readers: Callable[[Source], TotalsReader] | None = None
     factors: np.ndarray | None = None
     beside: tuple[Source, ...] = ()  # where to seek CPCU's EOD file
-    own_eod: Path | None = None  # a file of observations that has a map of it inside
+    own_eod: Path | LocalTime | None = None  # a file of observations that has a map of it inside
     series: Series | None = None  # where days are sums of shorter steps
     part: Orientation | None = None  # of a grid that can only be read whole
     schedule: Schedule | None = None  # of the gauges, if their hours change

@@ -11,6 +11,7 @@ from ...core.calendar import PENTADS_A_YEAR, length_text
 from ...core.grids import Bounds, Grid
 from ...core.orientation import Orientation
 from ...errors import FileError, InputError, NothingThere
+from ...local_time import LocalTime
 from ...settings import Settings
 from ..catalog import Catalog, Entry, Skipped
 from ..containers.names import day_in_name, rank_in_name
@@ -91,10 +92,11 @@ def _gridded(
     if settings.rescale and header.product != RESCALED:
         factors = read_factors(Path(settings.rescale), header)
     beside = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]
-    own_eod = None
+    own_eod: Path | LocalTime | None = None
     if isinstance(sample, Path) and lister.readers(sample) is lister.readers.gridded:
         stated = open_container(sample, settings.fast_io).find("eod")
-        own_eod = sample if stated and stated.dims else None
+        if stated and stated.dims:
+            own_eod = LocalTime.parse(stated.text("local_time")) or sample
     files = Catalog(entries, lister.check, skipped)
     return Observations(
         header, settings, files, None, lister.readers, factors, tuple(beside), own_eod, part=part
