@@ -137,6 +137,7 @@ class Points:
 
     def __str__(self) -> str:
         return (
-            f"{len(self.lat)} gauges (latitude {self.lat.min():g} to {self.lat.max():g}, "
+            f"{len(self.lat)} gauge{'s' * (len(self.lat) > 1)} "
+            f"(latitude {self.lat.min():g} to {self.lat.max():g}, "
             f"longitude {self.lon.min():g} to {self.lon.max():g})"
         )

@@ -44,8 +44,10 @@ class ShiftingDays(Windows):
         return range(int(self._window(day, False)[1].min()), int(self._window(day, True)[2].max()))
 
     def choices(self, day: int, late: bool) -> list[Choice]:
+        """An empty window is among them, with no cell, so that its observations are reported."""
         labels = self._window(day, late)[0]
-        return [Choice(int(label), (labels == label)[self._owners]) for label in np.unique(labels)]
+        first = min(labels.min(), self._window(day, False)[0].max() + 1)
+        return [Choice(n, (labels == n)[self._owners]) for n in range(first, labels.max() + 1)]
 
     def edges(self, day: int, late: bool) -> tuple[np.ndarray, np.ndarray]:
         _, start, end = self._window(day, late)

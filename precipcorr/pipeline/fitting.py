@@ -20,7 +20,7 @@ from .layer import Layer
 from .planning import Plan, Planner
 
 log = logging.getLogger(__name__)
-_SAMPLED_VALUES = 10_000_000  # of the background: one window of a global day, 60 of a region
+_SAMPLED_VALUES = 8_000_000  # of the background: one window of a global day, 60 of a region
 _SAMPLED_WINDOWS, _SAMPLED_PLACES = 60, 40_000
 _LIKELY_UNITS = {
     "mm": "mm",

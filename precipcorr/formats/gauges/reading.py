@@ -28,12 +28,9 @@ _LONGEST_LIST = 500_000  # lines; GHCN has 130,000 stations
 
 def read_gauges(sources: Sequence[Source], settings: Settings) -> Gauges:
     """Join files of amounts, and files that only give coordinates."""
-    sites, parts, lists = (
-        Sites(Register()),
-        list[Rows | None](),
-        list[tuple[Sheet, Layout | None]](),
-    )
-    station_headings = set()
+    sites, parts = Sites(Register()), list[Rows | None]()
+    lists: list[tuple[Sheet, Layout | None]] = []
+    station_headings, with_rain = set(), []
     for source in sources:
         if not isinstance(source, Path) or kind_of(source) in ("hdf5", "classic", "zarr"):
             if not netcdf.holds_stations(source) and isinstance(source, Path):
@@ -44,9 +41,11 @@ def read_gauges(sources: Sequence[Source], settings: Settings) -> Gauges:
             if layout and layout.has_rain:
                 parts.append(rows_of(read_table(sheet, layout), settings, sites))
                 station_headings.add(layout.heading("station"))
+                with_rain.append(source)
             else:
                 lists.append((sheet, layout))
-    first = str(sources[0]) if isinstance(sources[0], Path) else sources[0].name
+    source = (with_rain or sources)[0]
+    first = str(source) if isinstance(source, Path) else source.name
     if not parts:
         raise _no_rain(first, lists)
     if not (rows := [each for each in parts if each and each.site.size]):

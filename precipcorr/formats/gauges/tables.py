@@ -20,7 +20,8 @@ from .spelling import plain
 
 MAX_VALUES = 50_000_000
 JOINT = "\t"  # between the cells of a role that has several columns
-_CELLS_AT_ONCE = 4000  # few enough to stay in the processor's cache
+# Few enough to stay in the processor's cache, and not to wake the garbage collector.
+_CELLS_AT_ONCE, _ROWS_AT_ONCE = 8000, 300
 _MOST_REMARKS, _MOST_KEYS = 1000, 100_000
 _COMPUTED = re.compile(r"(?!999)\d{1,3}\.\d{4,}(e-\d+)?", re.ASCII).fullmatch
 _ODD_KEY = re.compile(r"^\D*$|^\s*[^\d\s].* ")  # no date or place, or perhaps a sentence
@@ -167,7 +168,7 @@ class _Sieve:
         """Rows that are wide enough, with their line numbers."""
         layout = self._layout
         reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)
-        size = max(_CELLS_AT_ONCE // len(layout.header), 1)
+        size = min(_CELLS_AT_ONCE // len(layout.header) + 1, _ROWS_AT_ONCE)
         try:
             while rows := list(islice(reader, size)):
                 if reader.line_num * (len(layout.labels) or 1) > MAX_VALUES:
@@ -182,7 +183,8 @@ class _Sieve:
                 }
                 if dropped:
                     rows = [row for at, row in enumerate(rows) if at not in dropped]
-                yield rows, np.delete(numbers, list(dropped))
+                    numbers = np.delete(numbers, list(dropped))
+                yield rows, numbers
         except csv.Error as error:
             line = layout.start + reader.line_num
             raise FileError(self._sheet.name, f"line {line}: {error}. Check its quotes.") from None
