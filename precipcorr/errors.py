@@ -1,5 +1,7 @@
 """The errors that a user can mend."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from os import PathLike
 from types import ModuleType
@@ -56,3 +58,14 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package {module.partition('.')[0]}, which is not installed. "
             f"Install it with: pip install 'precipcorr[{extra}]'"
         ) from error
+
+
+@contextmanager
+def blamed_on(file: str) -> Iterator[None]:
+    """Put a file's name on a cause and remedy that were raised without one."""
+    try:
+        yield
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(file, f"{error}.") from None

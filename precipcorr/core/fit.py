@@ -44,9 +44,9 @@ def station_ratios(observed: np.ndarray, background: np.ndarray) -> dict[int, fl
     judged = np.flatnonzero((both & (background >= _WET)).sum(axis=0) >= 2 * _ENOUGH_STORMS)
     ours, theirs = (np.where(both, each, 0).sum(axis=0)[judged] for each in (observed, background))
     ratios = ours / theirs
-    usual = np.median(ratios) if judged.size > 2 * _FEWEST_NEIGHBOURS else 1.0
-    off = np.minimum(ratios, ratios / usual * 2) > RATIO_LIMIT if usual else ratios > RATIO_LIMIT
-    off |= np.maximum(ratios, ratios / (usual or 1) / 2) < 1 / RATIO_LIMIT
+    usual = (np.median(ratios) if judged.size > 2 * _FEWEST_NEIGHBOURS else 0) or 1.0
+    off = np.minimum(ratios, ratios / usual * 2) > RATIO_LIMIT
+    off |= np.maximum(ratios, ratios / usual / 2) < 1 / RATIO_LIMIT
     return dict(zip(judged[off].tolist(), ratios[off].tolist(), strict=True))
 
 

@@ -91,13 +91,7 @@ def open_observations(
         obs_accumulation=settings.obs_accumulation or settings.accumulation,
     )
     observations = observations_from(find_files(as_list(path)), settings, near=first)
-
-    def wanted() -> list[int]:
-        held = sorted(observations.files.steps())
-        return [n for n in held if any(within(d, first, last) for d in observations.days(n))]
-
-    observations.confirm(wanted())
-    if not (labels := wanted()):
+    if not (labels := observations.confirmed_between(first, last)):
         held, series = listed(observations.files.steps(), observations.text), observations.series
         held = too_short(series, "day") if series and not held else f"only {held}"
         raise GapError(f"The observations hold {held}.")

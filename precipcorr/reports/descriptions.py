@@ -52,17 +52,13 @@ def background_rows(background: Background, period: Period) -> Rows:
 
 
 def observation_rows(observations: Observations, period: Period) -> Rows:
-    def wanted() -> list[int]:
-        held = sorted(observations.files.steps())
-        return [n for n in held if any(within(day, *period) for day in observations.days(n))]
-
     def means(label: int) -> np.ndarray:
         observed = observations.read(label)
         assert observed is not None
         return observed.values
 
-    observations.confirm(wanted())
-    header, labels, unit = observations.header, wanted(), observations.header.calendar.unit
+    labels = observations.confirmed_between(*period)
+    header, unit = observations.header, observations.header.calendar.unit
     kind = {"day": "daily", "month": "monthly"}.get(unit, unit)
     rows = [
         ("Kind", f"{kind} observations"),

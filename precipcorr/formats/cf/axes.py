@@ -10,7 +10,7 @@ import numpy as np
 from ...core.calendar import stretches
 from ...core.grids import Bounds, Grid
 from ...core.orientation import Orientation, orient
-from ...errors import FileError, InputError, OtherData
+from ...errors import FileError, OtherData, blamed_on
 from ..containers.base import Container, Variable
 from ..containers.geotiff import PROJECTION
 from .coordinates import find_coordinates, not_latitude_longitude
@@ -73,12 +73,8 @@ def find_axes(container: Container, variable: Variable) -> Axes:
         log.info(text, container.attrs[PROJECTION])
     _check_size(container, {role: variable.shape[at] for role, at in found.positions.items()})
     lat, lon = found.variables["lat"], found.variables["lon"]
-    try:
+    with blamed_on(container.name):
         orientation = _orientation(container, variable, lat, lon)
-    except FileError:
-        raise
-    except InputError as error:
-        raise FileError(container.name, f"{error}.") from None
     return Axes(variable, orientation, found.positions, found.variables)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.grids import Bounds, Grid
-from ...errors import FileError, InputError, OtherData
+from ...errors import FileError, OtherData, blamed_on
 from ..containers.base import Container
 from ..containers.opening import Source, open_container
 from . import values
@@ -60,10 +60,8 @@ class Reader:
             )
         axes = find_axes(container, variable)
         if self.box:
-            try:
+            with blamed_on(container.name):
                 axes = axes.cut(self.box, touching=self.wishes.observed)
-            except InputError as error:
-                raise FileError(container.name, f"{error}.") from None
         return axes, gather(container, axes, self.wishes.units)
 
     def read(self, opened: Opened, index: np.ndarray) -> np.ndarray:

@@ -41,15 +41,13 @@ _PARTS = (
 )
 
 
-def precipitation_variable(container: Container) -> Variable | None:
-    """The variable that a file of no known product calls precipitation, if there is one."""
+def _by_standard_name(container: Container) -> Variable | None:
     standard = [
         variable
         for variable in container.variables.values()
         if variable.text("standard_name") in _STANDARD_NAMES and len(variable.dims) > 1
     ]
-    named = container.find(*_USUAL_NAMES)
-    return named or (standard[0] if len(standard) == 1 else None)
+    return standard[0] if len(standard) == 1 else None
 
 
 def total_parts(container: Container) -> tuple[str, ...]:
@@ -60,7 +58,7 @@ def total_parts(container: Container) -> tuple[str, ...]:
         if all(container.find(name) for name in needed):
             _refuse_buckets(container)
             return tuple(each.name for name in needed + optional if (each := container.find(name)))
-    variable = precipitation_variable(container) or container.find(*_PRODUCTS_NAMES)
+    variable = _by_standard_name(container) or container.find(*_PRODUCTS_NAMES)
     if variable and variable.bare == "p" and not variable.text("units").startswith("mm"):
         variable = None  # pressure
     if (

@@ -23,7 +23,7 @@ def unpacked(path: Path, _version: tuple[int, int], member: str | None) -> bytes
     """The content of a gzip file, or of one member of a ZIP archive."""
     if member is None:
         return read_bytes(path)
-    with _opened(path) as archive, archive.open(member) as stream:
+    with open_zip(path) as archive, archive.open(member) as stream:
         size = archive.getinfo(member).file_size
         check_unpacked(path, size)
         return stream.read(size)  # no more, whatever the stream would give
@@ -32,7 +32,7 @@ def unpacked(path: Path, _version: tuple[int, int], member: str | None) -> bytes
 def member_kinds(path: Path) -> dict[str, str]:
     """The members that are containers, with the kind of each."""
     kinds = {}
-    with _opened(path) as archive:
+    with open_zip(path) as archive:
         names = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
         if len(names) > _MOST_MEMBERS:
             raise FileError(path, f"is a ZIP archive of {len(names):,} files. Unpack it.")
@@ -51,7 +51,7 @@ def member_kinds(path: Path) -> dict[str, str]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
     with reading(path, zipfile.BadZipFile, zlib.error, EOFError), zipfile.ZipFile(path) as archive:
         usual = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED  # others cannot be unpacked within a limit
         if any(each.flag_bits & 1 or each.compress_type not in usual for each in archive.filelist):

@@ -10,7 +10,7 @@ from ...errors import FileError, InputError
 from ..cf.units import is_rate, rate_seconds, to_millimetres
 from . import columns, spelling
 from .networks import FAILED, NOT_MEASURED, SEVERAL_DAYS
-from .rows import Register, refuse, too_many
+from .rows import Register, borne
 from .tables import Table
 
 log = logging.getLogger(__name__)
@@ -107,9 +107,11 @@ def read_amounts(
     faults = np.where(np.isnan(values), 0, _flagged(table, register)).astype(np.int32)
     bad = np.flatnonzero(np.isin(column.codes, list(problems)))
     reasons = (f"{table.about('amount', row)}: {problems[column.codes[row]]}" for row in bad)
-    if too_many(bad.size, values.size):
-        refuse(table.sheet.name, next(reasons), bad.size, "Correct them, or check --columns.")
-    faults[bad] = [register.faults(f"{table.sheet.name}, {reason}") for reason in reasons]
+    name, remedy = table.sheet.name, "Correct them, or check --columns."
+    faults[bad] = [
+        register.faults(f"{name}, {each}")
+        for each in borne(name, reasons, bad.size, values.size, remedy)
+    ]
     return values, faults
 
 

@@ -34,8 +34,7 @@ def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> 
     else:
         days.refuse_longer_totals(rows, file)
     days.leave_out_totals(rows, register)
-    sound = ~np.isnan(rows.value) & (rows.fault == 0)
-    reports = Reports(np.unique(rows.day).tolist(), _records(rows, sound, REPORT), len(names))
+    reports = Reports(np.unique(rows.day).tolist(), _records(rows, rows.sound, REPORT), len(names))
     faults, reasons = (
         _records(rows, rows.fault > 0, FAULT),
         dict(enumerate(register.faults.items, 1)),
@@ -96,7 +95,7 @@ def _with_sums(
     daily = rows.take(~short)
     rows.keep(short)
     sums = days.sum_to_days(rows, steps, clocks.schedule(None)[0], clocks.places, register)
-    whole = sums.day[~np.isnan(sums.value) & (sums.fault == 0)]
+    whole = sums.day[sums.sound]
     if not whole.size and not daily.site.size:
         raise days.no_whole_day(file, steps)
     if whole.size:  # the broken days at either end are still to come, or never were

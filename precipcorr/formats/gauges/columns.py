@@ -45,7 +45,7 @@ _DECORATION = re.compile(
 _SCALE = r"tenths?|hundredths?|x?\d.*"
 
 
-def roles(header: list[str], variable: str | None = None) -> Positions:
+def roles(header: list[str]) -> Positions:
     """The columns of each role that is known by its heading."""
     names, found = [_bare(heading) for heading in header], Positions()
     for role, usual in _HEADINGS.items():
@@ -56,9 +56,6 @@ def roles(header: list[str], variable: str | None = None) -> Positions:
         )
         if name and (role != "amount" or names.count(name) == 1):  # else the user must choose
             found[role] = (names.index(name),)
-    if variable:
-        found.pop("amount", None)
-        found |= {"amount": at} if (at := named(header, variable)) else {}
     for role in found.keys() & _PARTS.keys():
         found[role] += _completions(header, role, found[role][0])
     (hour,) = found.get("time", (-2,))
@@ -81,7 +78,6 @@ def settled(found: Positions) -> Positions:
     if found.keys() >= {"year", "month", "day"}:
         if "date" in found:  # which may be a mere time of day
             found.setdefault("time", found.pop("date"))
-            found.pop("date", None)
         return found
     if "day" in found:
         found.setdefault("date", found["day"])

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.calendar import day_text
 from ...errors import FileError
 from . import spelling
-from .rows import NO_TIME, Register, refuse, too_many
+from .rows import NO_TIME, Register, borne
 from .tables import Column, Table
 
 _NO_DAY = -(10**8)
@@ -34,9 +34,8 @@ def dated(table: Table, order: str | None, register: Register) -> tuple[Table, n
     reasons = (
         f"{table.about(role, row)}: {problems.get(bare.codes[row], 'no such day')}" for row in bad
     )
-    if too_many(bad.size, int(data.sum())):
-        refuse(table.sheet.name, next(reasons), bad.size, "Correct them, or check --date-order.")
-    for reason in reasons:
+    remedy = "Correct them, or check --date-order."
+    for reason in borne(table.sheet.name, reasons, bad.size, int(data.sum()), remedy):
         register.remark("rejected", table.sheet.name, reason)
     data &= days != _NO_DAY
     return table.rows(data), days[data]

@@ -63,7 +63,7 @@ def merge_repeats(rows: Rows, names: Sequence[str], register: Register) -> None:
     """Sort by gauge and time. Of rows for one time a sound one is kept, unless two such differ."""
     key = rows.site * np.int64(_SPAN) + instants(rows)
     if np.any(key[1:] <= key[:-1]):
-        sound = ~np.isnan(rows.value) & (rows.fault == 0)
+        sound = rows.sound
         merit = (4 * rows.rank + 2 * sound + (rows.fault > 0)).astype(np.int8)
         order = np.argsort(16 * key - merit, kind="stable")
         rows.keep(order)
@@ -153,7 +153,7 @@ def sum_to_days(
     for _ in range(4):  # on to the first day that ends after the step begins
         day += starts >= _ends(schedule, rows.site, day)
     leads = np.flatnonzero(np.r_[True, (np.diff(rows.site) != 0) | (np.diff(day) != 0)])
-    sound = ~np.isnan(rows.value) & (rows.fault == 0) & (rows.value >= 0)
+    sound = rows.sound & (rows.value >= 0)
     rates = np.array([False, *(each.rate for each in register.files.items)])[rows.file]
     amounts = np.where(sound, rows.value, 0) * np.where(rates, step / HOUR, 1)
     found, step = rows.take(leads), step[leads]

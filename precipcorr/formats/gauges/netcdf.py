@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.calendar import DAY, HOUR
-from ...errors import FileError, InputError, OtherData
+from ...errors import FileError, OtherData, blamed_on
 from ...local_time import HOURS, LocalTime
 from ...settings import Settings
 from ..cf.axes import bounds_of
@@ -38,7 +38,7 @@ def holds_stations(source: Source) -> bool:
 def rows_of(container: Container, settings: Settings, sites: Sites) -> Rows:
     lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
     assert lat and lon
-    variable = _rain(container, settings, lat)
+    variable = _rain(container, settings)
     time = _by_role(container, "time", variable)
     if time is None or np.prod(variable.shape, dtype=float) > MAX_VALUES:
         problem = "has no time" if time is None else f"has more than {MAX_VALUES:,} values"
@@ -89,14 +89,12 @@ def _times(container: Container, time: Variable) -> _Times:
     units, calendar = time.text("units"), time.text("calendar")
     stored = _numbers(container, time).ravel()
     held = ~np.isnan(stored)
-    try:
+    with blamed_on(container.name):
         minutes = stamps.decode(np.where(held, stored, stored[held][:1].sum()), units, calendar)
         bounds = None
         if pair := bounds_of(container, time):
             own = pair[0].text("units")
             bounds = stamps.decode(pair[1], own if " since " in own else units, calendar)
-    except InputError as error:
-        raise FileError(container.name, f"{error}.") from None
     if bounds is not None and np.ptp(bounds, axis=1).any():
         ends = bounds.max(axis=1)
         if np.ptp(bounds, axis=1).max() > 25 * HOUR:
@@ -151,7 +149,7 @@ def _by_role(container: Container, wanted: str, within: Variable | None = None) 
     )
 
 
-def _rain(container: Container, settings: Settings, lat: Variable) -> Variable:
+def _rain(container: Container, settings: Settings) -> Variable:
     names = [settings.obs_variable] if settings.obs_variable else [*total_parts(container)[:1]]
     usual = ("rainfall_amount", "precipitation_amount", "precip_mm") * (not settings.obs_variable)
     variable = container.find(*names, *usual)

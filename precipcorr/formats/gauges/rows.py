@@ -1,7 +1,7 @@
 """Reports of gauges as columns of numbers, whatever file they came from."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Generic, NoReturn, TypeVar
 
@@ -77,6 +77,10 @@ class Rows:
             *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
         )
 
+    @property
+    def sound(self) -> np.ndarray:
+        return ~np.isnan(self.value) & (self.fault == 0)
+
     def keep(self, index: np.ndarray) -> None:
         """Select or order the rows, a column at a time to spare memory."""
         for each in fields(self):
@@ -116,6 +120,20 @@ class Register:
 def too_many(faults: int, rows: int, share: float = _MANY_FAULTS) -> bool:
     """Whether faults are so common that the table must be misread."""
     return faults > 0 and (faults >= rows or faults > max(_FEW_FAULTS, share * rows))
+
+
+def borne(
+    file: str,
+    reasons: Iterable[str],
+    faults: int,
+    rows: int,
+    remedy: str,
+    share: float = _MANY_FAULTS,
+) -> list[str]:
+    """The reasons of so many faults, if they are few enough. Else the table is refused."""
+    if too_many(faults, rows, share):
+        refuse(file, next(iter(reasons)), faults, remedy)
+    return list(reasons)
 
 
 def refuse(file: str, example: str, faults: int, remedy: str) -> NoReturn:

@@ -15,6 +15,7 @@ from typing import IO, Any, NamedTuple
 from isal import igzip, isal_zlib
 
 from ...errors import FileError
+from ..containers.archives import open_zip
 from ..containers.base import reading
 from ..containers.content import check_unpacked, is_gzip, kind_of
 from ..containers.text import decoded
@@ -51,13 +52,11 @@ def sheets_of(path: Path) -> list[Sheet]:
             if stream.read(4) == b"\xd0\xcf\x11\xe0":  # Excel before 2007
                 return _worksheets(path)
         return [Sheet(str(path), _stem(path.name), partial(_lines, path, None))]
-    with reading(path, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+    with open_zip(path) as archive:
         members = archive.infolist()
     if any(each.filename.startswith(("xl/", "content.xml")) for each in members):
         check_unpacked(path, sum(each.file_size for each in members))
         return _worksheets(path)
-    if any(each.flag_bits & 1 or each.compress_type > zipfile.ZIP_DEFLATED for each in members):
-        raise FileError(path, "is a ZIP archive with a password or a rare method. Unpack it.")
     names = [each.filename for each in members if not Path(each.filename).name.startswith(".")]
     return [
         Sheet(f"{path} ({name})", _stem(Path(name).name), partial(_lines, path, name))

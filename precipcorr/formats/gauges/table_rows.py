@@ -10,7 +10,7 @@ from ...settings import Settings
 from ..cf.units import is_rate
 from . import amounts, columns, dating, spelling
 from .networks import SEVERAL_DAYS
-from .rows import Origin, Register, Rows, refuse, too_many
+from .rows import Origin, Register, Rows, borne
 from .sites import Sites
 from .tables import Table
 
@@ -24,15 +24,11 @@ _STANDARD_TIME = re.compile(r"[cew]et|mez|brt|(a[cekw]|nz|sa|[acehijklmp])st")
 def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
     """None if it has no row of rain."""
     register, name = sites.register, table.sheet.name
-    if too_many(
-        len(table.ragged),
-        len(table.ragged) + np.unique(table.lines).size if table.ragged else 0,
-        _RAGGED_SHARE,
-    ):
+    if ragged := table.ragged:
+        count = len(ragged) + np.unique(table.lines).size
         remedy = f"Quote values that hold a {table.layout.separator!r}, and mark missing ones."
-        refuse(name, table.ragged[0][1], len(table.ragged), remedy)
-    for _, reason in table.ragged:
-        register.remark("rejected", name, reason)
+        for reason in borne(name, ragged, len(ragged), count, remedy, _RAGGED_SHARE):
+            register.remark("rejected", name, reason)
     table = _of_rain(table)
     if not table.lines.size:
         return None
@@ -52,9 +48,7 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
     _mark_totals(table, rows, register)
     if (nameless := np.flatnonzero(site < 0)).size:
         reasons = (f"line {line} has no station" for line in table.lines[nameless])
-        if too_many(nameless.size, site.size):
-            refuse(name, next(reasons), nameless.size, "Fill it in on every row.")
-        for reason in reasons:
+        for reason in borne(name, reasons, nameless.size, site.size, "Fill it in on every row."):
             register.remark("rejected", name, reason)
         rows.keep(site >= 0)
     return rows
@@ -113,9 +107,7 @@ def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:
         found, problems = column.parsed(lambda text: register.times(spelling.end_of_day(text)), -1)
         bad = np.flatnonzero(found < 0)
         reasons = (f"{table.about('eod', row)}: {problems[column.codes[row]]}" for row in bad)
-        if too_many(bad.size, found.size):
-            refuse(table.sheet.name, next(reasons), bad.size, "Correct them.")
-        for reason in reasons:
+        for reason in borne(table.sheet.name, reasons, bad.size, found.size, "Correct them."):
             register.remark("ignored", table.sheet.name, reason)
         return {"reading": found.clip(0)}
     column = table.columns.get("reading")

@@ -62,7 +62,7 @@ class Table:
     lines: np.ndarray
     titles: str  # the lines above the header
     remarks: list[list[str]] = field(default_factory=list)  # rows that hold no data
-    ragged: list[tuple[int, str]] = field(default_factory=list)  # lines with other fields, and why
+    ragged: list[str] = field(default_factory=list)  # a message for each line with other fields
 
     def rows(self, kept: np.ndarray) -> "Table":
         if kept.all():
@@ -156,7 +156,7 @@ class _Sieve:
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
         self._sheet, self._layout = sheet, layout
         self.remarks: list[list[str]] = []
-        self.ragged: list[tuple[int, str]] = []
+        self.ragged: list[str] = []
         self._sound_keys: set[str] = set()
         self._named = max(at for at, name in enumerate(layout.header) if name) + 1
         used = [at for each in (*layout.positions.values(), *layout.spread.values()) for at in each]
@@ -219,8 +219,9 @@ class _Sieve:
         if any(map(str.strip, row[self._named :])) or (
             layout.separator == " " and len(row) < self._used
         ):
-            why = f"line {line} has {len(row)} fields, but the header has {self._named}"
-            self.ragged.append((int(line), why))
+            self.ragged.append(
+                f"line {line} has {len(row)} fields, but the header has {self._named}"
+            )
             return False
         row += [""] * (self._used - len(row))
         return True

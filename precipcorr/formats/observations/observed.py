@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from isal import isal_zlib
 
+from ...core.calendar import within
 from ...core.climatology import rescale
 from ...core.end_of_day import EndOfDay, ShiftingEnd
 from ...core.findings import Finding
@@ -117,6 +118,16 @@ class Observations:
     def confirm(self, labels: Iterable[int]) -> None:
         """Open and check the files that these windows need."""
         self.files.confirm(sorted({other for label in labels for other in self._around(label)}))
+
+    def confirmed_between(self, first: int | None, last: int | None) -> list[int]:
+        """The windows that touch some days, as far as their files turn out to hold them."""
+
+        def held() -> list[int]:
+            labels = sorted(self.files.steps())
+            return [n for n in labels if any(within(day, first, last) for day in self.days(n))]
+
+        self.confirm(held())
+        return held()
 
     def restricted(self, labels: range) -> "Observations":
         """The same, knowing only what these windows need."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.calendar import DAY, minute_text
 from ....core.grids import Grid
-from ....errors import FileError, InputError, OtherData
+from ....errors import FileError, InputError, OtherData, blamed_on
 from ...containers.base import Container
 from ..axes import Axes, bounds_of
 from ..coordinates import climatology
@@ -65,12 +65,8 @@ def least_gap(times: np.ndarray) -> int | None:
 def gather(container: Container, axes: Axes, units: str | None = None) -> Evidence:
     """``units`` are the user's, if there are any."""
     variable = axes.variable
-    try:
+    with blamed_on(container.name):
         found = _from_axis(container, axes) if _clock(axes) else _without_axis(container, axes)
-    except FileError:
-        raise
-    except InputError as error:
-        raise FileError(container.name, f"{error}.") from None
     producer = producer_of(container, variable)
     titles = container.text("title", "dataset_title", "longname")
     about = container.file_name, titles, variable.text("dataset"), variable.text("long_name")
