@@ -19,6 +19,7 @@ from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
 from ..formats.backgrounds.background import Background
 from ..formats.backgrounds.recognition import background_from
+from ..formats.cf.day_ends import LONG_NAME
 from ..formats.cf.series import too_short
 from ..formats.finding import find_files
 from ..formats.observations.observed import Observations
@@ -169,7 +170,7 @@ def _eod(observations: Observations, dims: tuple[str, ...], labels: list[int]) -
         if observations.settings.eod is not None:
             raise
         return {}
-    about: dict[str, Any] = {"long_name": "end of the day, in hours after 00 UTC of its date"}
+    about: dict[str, Any] = {"long_name": LONG_NAME}
     if isinstance(end, int):
         return {"eod": ((), end, about)}
     if isinstance(end, EndOfDay):

@@ -12,6 +12,7 @@ from ..core.regridding import remap
 from ..errors import InputError
 from ..formats.cf.axes import find_axes
 from ..formats.cf.coordinates import role_of
+from ..formats.cf.day_ends import known_hours
 from ..formats.containers.base import Variable
 from ..settings import Settings, validated
 from .container import Labelled, as_dataset
@@ -106,10 +107,9 @@ class Regridder:
             keep_attrs=True,
         )
         if eod is not None and set(eod.dims) == set(dims):  # hours are carried over, not averaged
-            hours = orientation.arrange(eod.transpose(*dims).fillna(-1).values.astype(int))
-            carried = EndOfDay(orientation.grid, np.where(hours < 0, UNKNOWN, hours)).on(
-                self._target.grid
-            )
+            hours = orientation.arrange(eod.transpose(*dims).values)
+            hours = np.where(known_hours(hours, eod.attrs, "eod"), hours, UNKNOWN).astype(int)
+            carried = EndOfDay(orientation.grid, hours).on(self._target.grid)
             result = result.assign_coords(
                 eod=(list(new), carried[np.ix_(self._rows, self._columns)], eod.attrs)
             )

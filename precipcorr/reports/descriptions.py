@@ -130,7 +130,7 @@ def _values(
 
 def end_of_day_rows(path: Path) -> Rows:
     found = read_end_of_day(path)
-    hours, counts = np.unique(found.hours[found.hours >= 0], return_counts=True)
+    hours, counts = np.unique(found.hours[found.hours != UNKNOWN], return_counts=True)
     cells = ", ".join(f"{hour}: {count:,}" for hour, count in zip(hours, counts, strict=True))
     rows = [("Kind", "End-of-Day map"), ("Files", path.name), ("Grid", str(found.where))]
     return [*rows, ("Cells by hour", cells)]

@@ -155,3 +155,13 @@ def test_files_that_the_user_has_open_in_h5py_can_be_read(files, cli):
     with h5py.File(next(Path("out").rglob("*.nc4"))), h5py.File(next(Path("model").iterdir())):
         assert precipcorr.open_product("out").PRECTOT.count() == 72 * 30
         assert open_background("model").PRECTOT.count() == 120 * 30
+
+
+@pytest.mark.parametrize(
+    "hours, attrs, carried",
+    [([1, -2], {}, [1, -2]), ([1, -1], {"valid_min": -24}, [1, -1]), ([1, -1], {}, [1, 1])],
+)
+def test_regridding_carries_negative_hours_but_not_codes(hours, attrs, carried):
+    grid = [10, 11], [20, 21]
+    observed = daily(5, grid).assign_coords(eod=(("lat", "lon"), [hours, hours], attrs))
+    assert precipcorr.Regridder(grid, grid)(observed).eod.values.tolist() == [carried, carried]

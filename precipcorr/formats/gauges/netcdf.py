@@ -12,6 +12,7 @@ from ...local_time import HOURS, LocalTime
 from ...settings import Settings
 from ..cf.axes import bounds_of
 from ..cf.coordinates import role
+from ..cf.day_ends import known_hours
 from ..cf.steps import stamps
 from ..cf.units import is_rate
 from ..cf.values import millimetres, units_of, unpack
@@ -116,9 +117,7 @@ def _ends(
     eod = container.find("eod")
     if eod and eod.dims:
         hours = _numbers(container, eod)
-        if eod.text("long_name").startswith("end of the day") and "valid_min" not in eod.attrs:
-            hours[hours == -1] = np.nan  # as release 1.0 marked unknown hours
-        return hours, eod
+        return np.where(known_hours(hours, eod.attrs, container.name), hours, np.nan), eod
     return None if times.ends is None else (times.ends, time)
 
 

@@ -1,6 +1,5 @@
 """Maps that do not change with time: End-of-Day hours and masks."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,12 @@ from ...core.grids import Grid
 from ...errors import FileError
 from ...local_time import HOURS
 from ..cf.axes import find_axes
+from ..cf.day_ends import known_hours
 from ..cf.values import StepReader
 from ..containers.base import Container, Variable
 from ..containers.content import SELF_DESCRIBING, kind_of
 from ..containers.opening import Source, open_container
 from . import cpcu
-
-log = logging.getLogger(__name__)
 
 
 def _find_map(source: Source, name: str) -> tuple[Container, Variable]:
@@ -40,29 +38,15 @@ def read_end_of_day(source: Source) -> EndOfDay:
     """CPC's native map, or a NetCDF one."""
     name = source if isinstance(source, Path) else source.name
     if isinstance(source, Path) and kind_of(source) not in SELF_DESCRIBING:
-        grid, hours, lowest = cpcu.GRID, cpcu.read_eod(source), 0
+        grid, hours = cpcu.GRID, cpcu.read_eod(source)
+        known = hours >= 0
     else:
         container, variable = _find_map(source, "eod")
         grid, hours = _read_map(container, variable)
-        lowest = _lowest_hour(str(name), variable, hours)
-    known = hours[hours >= lowest]
-    if not known.size or known.max() > HOURS[-1] or np.any(known % 1):
+        known = known_hours(hours, variable.attrs, str(name))
+    if not known.any() or hours[known].max() > HOURS[-1] or np.any(hours[known] % 1):
         raise FileError(name, "is not a map of whole hours from -24 to 48. Check --eod.")
-    return EndOfDay(grid, np.where(hours >= lowest, hours, UNKNOWN).astype(np.int8))
-
-
-def _lowest_hour(name: str, variable: Variable, hours: np.ndarray) -> int:
-    """Alone among later hours, -1 and -9 may be codes for an unknown one."""
-    below = set(hours[(hours < 0) & (hours >= HOURS.start)].tolist())
-    if "valid_min" in variable.attrs or below - {-1, -9} or not np.any(hours >= 0):
-        return HOURS.start
-    if below and not variable.text("long_name").startswith("end of the day"):  # our own mark
-        log.warning(
-            "%s: taking %d to mean unknown. If it is an hour, give the map valid_min = -24.",
-            name,
-            max(below),
-        )
-    return 0
+    return EndOfDay(grid, np.where(known, hours, UNKNOWN).astype(np.int8))
 
 
 def read_mask(source: Source, target: Grid) -> np.ndarray:
