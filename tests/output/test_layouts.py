@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 
@@ -13,7 +14,9 @@ from conftest import needs
 from makers import MM_H, centred, daily, dates, globe, granules, merra2, merra_hdf, weather, written
 
 from precipcorr import open_product
-from precipcorr.formats.containers.chunks import RawChunks
+from precipcorr.core.grids import Grid
+from precipcorr.formats.containers.chunks import RawChunks, open_hdf5
+from precipcorr.output.netcdf import write_netcdf
 
 GRID = globe(7, 8)
 DAY = date(2020, 9, 1)
@@ -265,3 +268,16 @@ def test_geosldas_finds_a_day_in_one_form_only(run):
     for layout, count in (("geosldas", 24), ("geosldas-daily", 1), ("geosldas", 24)):
         run(method="B", layout=layout)
         assert len(list(Path("out").rglob("*.nc4"))) == count
+
+
+def test_threads_write_and_read_files_side_by_side():
+    """With h5py before 3.16 and no lock of ours, this crashes or gives errors from inside HDF5."""
+    values = np.random.default_rng(0).random((24, 61, 72), "f4")
+
+    def round_trip(number):
+        write_netcdf(Path(f"{number}.nc"), range(24), Grid.geos(61, 72), {"PRECTOT": values}, {})
+        with open_hdf5(Path(f"{number}.nc")) as file:
+            return RawChunks(file["PRECTOT"]).read(tuple(slice(0, n) for n in values.shape))
+
+    with ThreadPoolExecutor(4) as threads:
+        assert all(np.array_equal(each, values) for each in threads.map(round_trip, range(60)))

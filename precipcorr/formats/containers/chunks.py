@@ -2,6 +2,9 @@
 
 The bytes are ordinary deflate. Reading and writing chunks raw through h5py and coding them
 here is several times as fast as the netCDF library, and is where nearly all run time goes.
+
+Before 3.16, h5py makes its two raw calls without its own lock, trusting to Python's. But a thread
+that writes through a Python file lets go of that one while it is inside HDF5. So we take h5py's.
 """
 
 import itertools
@@ -12,6 +15,7 @@ from typing import Any
 import deflate
 import h5py
 import numpy as np
+from h5py._objects import phil as H5PY_LOCK
 from isal import isal_zlib
 
 Box = tuple[slice, ...]
@@ -48,7 +52,8 @@ class RawChunks:
         whole = np.prod(-(-np.array(dataset.shape) // dataset.chunks))
         numbers = dataset.dtype.kind in "fiu" and dataset.dtype.isnative
         # NumPy's name for a type does not show a bit offset, or an unusual layout of a float.
-        plain = numbers and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+        with H5PY_LOCK:
+            plain = numbers and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
         return bool(plain and dataset.id.get_num_chunks() == whole)
 
     def read(self, box: Box) -> np.ndarray:
@@ -81,7 +86,8 @@ class RawChunks:
 
     def _decode(self, corner: tuple[int, ...], part: tuple[Any, ...]) -> np.ndarray:
         """Part of one chunk, perhaps in a buffer that the next call overwrites."""
-        skipped_filters, packed = self._id.read_direct_chunk(corner)
+        with H5PY_LOCK:
+            skipped_filters, packed = self._id.read_direct_chunk(corner)
         if skipped_filters:
             return self._dataset[tuple(map(slice, corner, np.add(corner, self._shape)))][part]
         try:
@@ -126,7 +132,9 @@ def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
         if np.isnan(tile.max()):  # looked for here, while the tile is in the cache
             tile[np.isnan(tile)] = dataset.fillvalue
         np.copyto(planes, shifted, casting="unsafe")
-        write(corner, _deflate(planes.ravel().data))
+        packed = _deflate(planes.ravel().data)
+        with H5PY_LOCK:
+            write(corner, packed)
 
 
 def _deflate(raw: memoryview) -> bytes:
