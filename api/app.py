@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
+from urllib.parse import urlsplit
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -10,27 +11,26 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry
 from starlette.exceptions import HTTPException
+from starlette.routing import Route
 
 from precipcorr import __version__
 from precipcorr.errors import InputError
-from precipcorr.output.store import STATE_FOLDER
 from precipcorr.pipeline.config import Config
 
 from . import metrics, openapi
 from .context import Service, refuse_unknown_parameters
+from .front import Front
 from .guard import Guard
-from .jobs import Queue
+from .jobs import Unwritable
 from .problems import Problem, without_paths
-from .products import Served
 from .routes import collections, days, jobs, landing, processes, queries
-from .runners import Runners
 
 
-def create_app(config: Config, token: str | None, local_only: bool) -> FastAPI:
-    queue = Queue(config.store / STATE_FOLDER / "jobs.sqlite")
-    queue.prepare()
-    products = {name: Served(config, entry) for name, entry in config.products.items()}
-    service = Service(config, queue, Runners(config, queue), products)
+def create_app(
+    config: Config, token: str | None, local_only: bool, base_url: str | None = None
+) -> FastAPI:
+    service = Service(config, base_url or config.service.base_url)
+    root = urlsplit(service.base_url or "").path
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -47,7 +47,7 @@ def create_app(config: Config, token: str | None, local_only: bool) -> FastAPI:
         lifespan=lifespan,
         redoc_url=None,
         static_url="/docs-assets",
-        favicon_url="/page/icon.svg",
+        favicon_url=f"{root}/page/icon.svg",
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
     app.state.service, app.state.metrics = service, CollectorRegistry()
@@ -55,15 +55,18 @@ def create_app(config: Config, token: str | None, local_only: bool) -> FastAPI:
     for module in (landing, processes, jobs, collections, queries, days):
         app.include_router(module.router, dependencies=[Depends(refuse_unknown_parameters)])
     app.mount("/page", StaticFiles(directory=landing.PAGE))
-    app.openapi = cache(lambda: openapi.definition(app, list(products), bool(token)))  # type: ignore[method-assign]
+    definition = cache(lambda names: openapi.definition(app, names, bool(token), service.base_url))
+    app.openapi = lambda: definition(tuple(service.products))  # type: ignore[method-assign]
+    app.router.routes.insert(0, Route("/openapi.json", openapi.serve_definition))
 
     async def refuse(request: Request, error: Exception) -> Response:
-        return _as_problem(error, config).response()
+        return _as_problem(error, service.config).response()
 
-    for kind in (Problem, InputError, RequestValidationError, HTTPException, Exception):
+    for kind in (Problem, InputError, Unwritable, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, refuse)
     app.add_middleware(Guard, token=token, local_only=local_only)
     app.add_middleware(metrics.Measure, registry=app.state.metrics)
+    app.add_middleware(Front, base_url=service.base_url)
     return app
 
 
@@ -72,6 +75,8 @@ def _as_problem(error: Exception, config: Config) -> Problem:
         return error
     if isinstance(error, InputError):  # a stored day is damaged, say
         return Problem(409, without_paths(str(error), config))
+    if isinstance(error, Unwritable):
+        return Problem(507 if error.full else 503, f"{error} Stored days can still be read.")
     if isinstance(error, HTTPException):
         return Problem(error.status_code, f"{error.detail}. See /docs.", headers=error.headers)
     if isinstance(error, RequestValidationError):

@@ -30,7 +30,10 @@ TOKEN_VARIABLE = "PRECIPCORR_TOKEN"
     help="Default: 8000; 0 takes a free one.",
 )
 @click.option("--no-token", is_flag=True, help="Let anyone who can reach the address use it.")
-def serve(config: Path | None, demo: bool, host: str, port: int, no_token: bool) -> None:
+@click.option("--base-url", metavar="URL", help="Where a proxy offers the service, for its links.")
+def serve(
+    config: Path | None, demo: bool, host: str, port: int, no_token: bool, base_url: str | None
+) -> None:
     """Start the REST service and its web page.
 
     An address other than loopback needs a bearer token, in the environment as PRECIPCORR_TOKEN
@@ -39,11 +42,10 @@ def serve(config: Path | None, demo: bool, host: str, port: int, no_token: bool)
     if demo == (config is not None):
         raise click.UsageError("Give either --config FILE or --demo.")
     import uvicorn
-    from filelock import FileLock, Timeout
 
     from precipcorr.fetching.client import is_loopback
-    from precipcorr.output.store import STATE_FOLDER
-    from precipcorr.pipeline.config import load_config
+    from precipcorr.pipeline.config import ServiceConfig, load_config
+    from precipcorr.settings import validated
 
     from .app import create_app
 
@@ -62,11 +64,8 @@ def serve(config: Path | None, demo: bool, host: str, port: int, no_token: bool)
             raise InputError(
                 f"Others can reach {host}. Set {TOKEN_VARIABLE}, or choose --no-token."
             )
-        try:
-            stack.enter_context(FileLock(loaded.store / STATE_FOLDER / "service.lock", timeout=3))
-        except Timeout:
-            raise InputError(f"Another service is using {loaded.store}. Stop it first.") from None
-        app = create_app(loaded, token, local_only=not (token or no_token))
+        validated(ServiceConfig, {"base_url": base_url})
+        app = create_app(loaded, token, not (token or no_token), base_url)
         listener = stack.enter_context(_listen(host, port))
         shown = f"[{host}]" if ":" in host else host
         click.echo(

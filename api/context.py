@@ -1,11 +1,14 @@
 """What the routes share: the running service, links, and the check of query parameters."""
 
-from dataclasses import dataclass
+import logging
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request
 
-from precipcorr.pipeline.config import Config
+from precipcorr.errors import InputError
+from precipcorr.output.store import STATE_FOLDER
+from precipcorr.pipeline.config import Config, load_config
 from precipcorr.settings import suggest
 
 from .jobs import Queue
@@ -13,18 +16,38 @@ from .problems import Problem
 from .products import Served
 from .runners import Runners
 
+log = logging.getLogger("precipcorr.service")
 JSON = "application/json"
 NETCDF = "application/x-netcdf"
 OGC_RELATION = "http://www.opengis.net/def/rel/ogc/1.0/"
 JsonFormat = Annotated[Literal["json"], Query(description="The format; only JSON here.")]
 
 
-@dataclass(frozen=True)
 class Service:
-    config: Config
-    queue: Queue
-    runners: Runners
-    products: dict[str, Served]
+    """Follows the configuration file. While that is broken, the last sound one is served."""
+
+    def __init__(self, config: Config, base_url: str | None = None) -> None:
+        self.config, self.base_url = config, base_url and base_url.rstrip("/")
+        self.queue = Queue(config.store / STATE_FOLDER / "jobs.sqlite")
+        self.runners = Runners(config, self.queue)
+        self.products = {name: Served(config, entry) for name, entry in config.products.items()}
+        self._text = b""
+
+    def refresh(self) -> None:
+        with suppress(OSError):
+            if (text := self.config.path.read_bytes()) != self._text:
+                self._text = text
+                self._reload()
+
+    def _reload(self) -> None:
+        try:
+            config = load_config(self.config.path)
+        except InputError as error:
+            log.error("%s Jobs will fail until that is mended.", error)
+            return
+        if config.products and config != self.config:
+            self.products = {name: Served(config, entry) for name, entry in config.products.items()}
+            self.config = config
 
     def product(self, name: str, kind: str) -> Served:
         """``kind`` is "process" or "collection"."""
@@ -35,14 +58,20 @@ class Service:
 
 
 async def _service(request: Request) -> Service:
+    request.app.state.service.refresh()
     return request.app.state.service
 
 
 ServiceOf = Annotated[Service, Depends(_service)]
 
 
+def address(request: Request, path: str) -> str:
+    """Where clients reach a route."""
+    return f"{request.app.state.service.base_url or str(request.base_url).rstrip('/')}/{path}"
+
+
 def link(request: Request, path: str, rel: str, title: str, kind: str = JSON) -> dict[str, Any]:
-    return {"href": f"{request.base_url}{path}", "rel": rel, "type": kind, "title": title}
+    return {"href": address(request, path), "rel": rel, "type": kind, "title": title}
 
 
 async def refuse_unknown_parameters(request: Request) -> None:

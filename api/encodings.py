@@ -3,7 +3,6 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,7 +30,7 @@ def parameter(name: str, localised: bool = True) -> dict[str, Any]:
         return {"en": value} if localised else value
 
     about = ATTRIBUTES[name]
-    observed: dict[str, Any] = {"label": text(about["long_name"])}
+    observed = {"label": text(about["long_name"]), "id": name}
     if standard := about.get("standard_name"):
         observed["id"] = f"http://vocab.nerc.ac.uk/standard_name/{standard}/"
     return {
@@ -75,12 +74,11 @@ def series_csv(selection: Selection, series: Sequence[Series]) -> str:
     return text.getvalue()
 
 
-def cube_netcdf(
-    path: Path, selection: Selection, grid: Grid, fields: Mapping[str, np.ndarray]
-) -> None:
+def cube_netcdf(selection: Selection, grid: Grid, fields: Mapping[str, np.ndarray]) -> bytes:
     lists = {name: " ".join(days) or "none" for name, days in day_lists(selection).items()}
     attributes = describe_days(selection.records.values()) | {"history": "cut out by precipcorr"}
-    write_netcdf(path, selection.hours, grid, fields, attributes | lists)
+    write_netcdf(file := io.BytesIO(), selection.hours, grid, fields, attributes | lists)
+    return file.getvalue()
 
 
 def _coverage(

@@ -1,9 +1,10 @@
 """Cutting series and boxes out of a product's stored days."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from precipcorr.output.store import Store, StoredDay
 from precipcorr.settings import suggest
 
 from .problems import Problem
+
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -37,21 +40,22 @@ class Selection:
         """The coarsest of the days' grids."""
         return max((r.grid for r in self.records.values()), key=lambda g: g.lat.step * g.lon.step)
 
-    def visit(self, read: Callable[[StoredDay, slice, slice], None]) -> None:
-        """Call ``read`` with each stored day, its wanted hours, and their place in the answer."""
+    def visit(self, read: Callable[[StoredDay, slice], Result]) -> Iterator[tuple[slice, Result]]:
+        """What ``read`` gives for the wanted hours of each stored day, and their place in time."""
 
-        def one(day: int) -> None:
-            with self.store.open(day) as stored:
-                if stored is None:
-                    del self.records[day]
-                    return
-                self.records[day] = stored.provenance  # it may have been made again just now
-                first, stop = max(24 * day, self.hours.start), min(24 * day + 24, self.hours.stop)
-                inside = slice(first - 24 * day, stop - 24 * day)
-                read(stored, inside, slice(first - self.hours.start, stop - self.hours.start))
+        def one(day: int) -> tuple[Provenance, Result] | None:
+            hours = slice(max(self.hours.start - 24 * day, 0), min(self.hours.stop - 24 * day, 24))
+            return self.store.use(day, lambda stored: (stored.provenance, read(stored, hours)))
 
+        days = list(self.records)
         with ThreadPoolExecutor(2) as threads:  # one inflates while the other waits for the disk
-            list(threads.map(one, list(self.records)))
+            for day, found in zip(days, threads.map(one, days), strict=True):
+                if found is None:
+                    del self.records[day]
+                    continue
+                self.records[day] = found[0]  # it may have been made again just now
+                start = 24 * day - self.hours.start
+                yield slice(max(start, 0), start + 24), found[1]
 
 
 def select(
@@ -68,7 +72,7 @@ def select(
         return None
     if len(days_of(hours)) > most_days:
         raise Problem(413, f"The period is over the limit of {most_days} days. Narrow datetime.")
-    records = {day: record for day in days_of(hours) if (record := store.provenance(day))}
+    records = {day: record for day in days_of(hours) if (record := store.record(day))}
     if not records:
         return None
     offered = [
@@ -101,28 +105,29 @@ def series_at(selection: Selection, places: Sequence[tuple[float, float]]) -> li
     A place outside the grid has no values, and if all are outside there is no series.
     """
     values = np.full((len(places), len(selection.names), len(selection.hours)), np.nan, np.float32)
-    centres: dict[int, tuple[int, tuple[float, float]]] = {}  # on the newest day's grid
+    centres: dict[int, tuple[float, float]] = {}  # on the newest day's grid
     lon, lat = np.array(places).T
 
-    def read(stored: StoredDay, hours: slice, part: slice) -> None:
-        grid = stored.provenance.grid
+    def read(
+        stored: StoredDay, hours: slice
+    ) -> list[tuple[int, tuple[float, float], list[np.ndarray]]]:
+        grid, found = stored.provenance.grid, []
         for number, (row, column) in enumerate(
             zip(grid.rows_of(lat), grid.columns_of(lon), strict=True)
         ):
             if row >= 0 and column >= 0:
                 centre = _west_east(grid.lon.centres[column]), float(grid.lat.centres[row])
-                centres[number] = max(centres.get(number, (-1, centre)), (part.start, centre))
                 cell = hours, slice(row, row + 1), slice(column, column + 1)
-                values[number, :, part] = [
-                    stored.read(name, cell).ravel() for name in selection.names
-                ]
+                found.append(
+                    (number, centre, [stored.read(n, cell).ravel() for n in selection.names])
+                )
+        return found
 
-    selection.visit(read)
+    for part, cells in selection.visit(read):
+        for number, centre, series in cells:
+            centres[number], values[number, :, part] = centre, series
     return [
-        Series(
-            *centres.get(number, (0, place))[1],
-            dict(zip(selection.names, values[number], strict=True)),
-        )
+        Series(*centres.get(number, place), dict(zip(selection.names, values[number], strict=True)))
         for number, place in enumerate(places)
         if centres
     ]
@@ -152,17 +157,16 @@ def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
     columns = model.columns_of(target.lon.centres)
     pieces = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
 
-    def read(stored: StoredDay, hours: slice, place: slice) -> None:
-        own = stored.provenance.grid
-        for name, field in fields.items():
-            if own == model:
-                parts = [stored.read(name, (hours, rows, slice(p[0], p[-1] + 1))) for p in pieces]
-                field[place] = np.concatenate(parts, axis=2)
-            else:
-                whole = stored.read(name, (hours, *(slice(0, size) for size in own.shape)))
-                field[place] = [remap(own, model).mean(hour)[rows, columns] for hour in whole]
+    def cut(stored: StoredDay, name: str, hours: slice) -> np.ndarray:
+        if (own := stored.provenance.grid) == model:
+            parts = [stored.read(name, (hours, rows, slice(p[0], p[-1] + 1))) for p in pieces]
+            return np.concatenate(parts, axis=2)
+        whole = stored.read(name, (hours, *(slice(0, size) for size in own.shape)))
+        return np.array([remap(own, model).mean(hour)[rows, columns] for hour in whole])
 
-    selection.visit(read)
+    for part, cuts in selection.visit(lambda day, hours: [cut(day, n, hours) for n in fields]):
+        for field, values in zip(fields.values(), cuts, strict=True):
+            field[part] = values
     return fields
 
 

@@ -8,6 +8,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from precipcorr.fetching.client import is_loopback
 
+from .front import own_path
 from .problems import Problem
 
 MAX_BODY = 16 * 1024  # bytes; a request for a job has about 60
@@ -32,12 +33,12 @@ class Guard:
                 headers = MutableHeaders(scope=message)
                 headers["X-Content-Type-Options"] = "nosniff"
                 headers.setdefault("Cache-Control", "no-cache")
-                if scope["path"] != "/docs":  # Swagger UI starts from an inline script
+                if own_path(scope) != "/docs":  # Swagger UI starts from an inline script
                     headers["Content-Security-Policy"] = _POLICY
             await send(message)
 
         try:
-            self._admit(scope["path"], Headers(scope=scope))
+            self._admit(own_path(scope) or "/", Headers(scope=scope))
             replay = await _limited(Headers(scope=scope), receive)
         except Problem as problem:
             await problem.response()(scope, receive, send_marked)

@@ -1,5 +1,6 @@
 """The durable queue: one SQLite table, shared by the web process and the runners."""
 
+import errno
 import json
 import sqlite3
 import time
@@ -59,11 +60,27 @@ class Job:
     crashes: int
 
 
+class Unwritable(Exception):
+    """Jobs can be neither taken nor done for now. Reading goes on."""
+
+    def __init__(self, error: OSError | sqlite3.Error) -> None:
+        super().__init__(error)
+        code = error.errno if isinstance(error, OSError) else error.sqlite_errorname
+        self.full = code in (errno.ENOSPC, errno.EDQUOT, "SQLITE_FULL", "SQLITE_IOERR_SHMSIZE")
+        self._cause = getattr(error, "strerror", None) or error
+
+    def __str__(self) -> str:
+        return (
+            f"The store {'has a full disk' if self.full else 'cannot be written'} ({self._cause})."
+        )
+
+
 class Queue:
-    """Every change is one statement, on disk before its method returns."""
+    """Every change is one statement, on disk before its method returns, or else `Unwritable`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._held: sqlite3.Connection | None = None
 
     def prepare(self) -> None:
         """Make the database, or bring it up to this release's schema."""
@@ -74,14 +91,18 @@ class Queue:
                 if version > len(MIGRATIONS):
                     raise FileError(self.path, f"has schema version {version}. Upgrade precipcorr.")
                 database.execute("PRAGMA journal_mode = WAL")
-                for number, script in enumerate(MIGRATIONS[version:], version + 1):
-                    database.executescript(
-                        f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;"
-                    )
+                _migrate(database, version)
+                # While one connection is open, the next needs no room on the disk to read.
+                self._held = sqlite3.connect(self.path, check_same_thread=False)
+                self._held.execute("SELECT count(*) FROM jobs").fetchall()
         except sqlite3.DatabaseError as error:
             raise FileError(
                 self.path, f"is not a usable job database ({error}). Move it away; no day is lost."
             ) from None
+
+    def close(self) -> None:
+        if self._held:
+            self._held.close()
 
     def submit(self, product: str, days: range, response: str, most: int) -> Job | None:
         """None if ``most`` jobs are unfinished already."""
@@ -132,9 +153,8 @@ class Queue:
         )
 
     def counts(self) -> dict[str, int]:
-        with self._connection() as database:
-            found = database.execute("SELECT status, count(*) FROM jobs GROUP BY status")
-            return dict.fromkeys(STATUSES, 0) | dict(found.fetchall())
+        found = self._rows("SELECT status, count(*) FROM jobs GROUP BY status")
+        return dict.fromkeys(STATUSES, 0) | dict(found)
 
     def claim(self, runner: str) -> Job | None:
         """Take the job that has waited longest."""
@@ -193,12 +213,37 @@ class Queue:
         return next(iter(self._all(statement, **values)), None)
 
     def _all(self, statement: str, **values: Any) -> list[Job]:
-        with self._connection() as database:
-            return [
-                Job(*row) for row in database.execute(statement, {"now": time.time(), **values})
-            ]
+        return [Job(*row) for row in self._rows(statement, now=time.time(), **values)]
+
+    def _rows(self, statement: str, **values: Any) -> list[Any]:
+        try:
+            with self._connection() as database:
+                return database.execute(statement, values).fetchall()
+        except Unwritable:
+            if not statement.startswith("SELECT"):
+                raise
+        with closing(self._as_it_lies()) as database:
+            return database.execute(statement, values).fetchall()
+
+    def _as_it_lies(self) -> sqlite3.Connection:
+        """The jobs as far as they can be read without writing anything; perhaps none."""
+        if self.path.exists():
+            database = sqlite3.connect(f"{self.path.absolute().as_uri()}?immutable=1", uri=True)
+            if database.execute("PRAGMA user_version").fetchone()[0]:
+                return database
+            database.close()
+        _migrate(database := sqlite3.connect(":memory:"), 0)
+        return database
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
-        with closing(sqlite3.connect(self.path, timeout=60, isolation_level=None)) as database:
-            yield database
+        try:
+            with closing(sqlite3.connect(self.path, timeout=60, isolation_level=None)) as database:
+                yield database
+        except sqlite3.OperationalError as error:
+            raise Unwritable(error) from error
+
+
+def _migrate(database: sqlite3.Connection, version: int) -> None:
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        database.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")

@@ -58,6 +58,7 @@ class State(Collector):
         for name, product in self._service.products.items():
             with suppress(InputError):
                 statuses = product.statuses()
+                days.add_metric([name, "damaged"], len(product.store.damaged()))
                 for status in ("final", "provisional"):
                     found = [day for day in statuses if statuses[day] == status]
                     days.add_metric([name, status], len(found))

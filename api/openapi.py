@@ -1,33 +1,57 @@
 """The API's definition in OpenAPI 3.0, which the OGC standards name; FastAPI writes 3.1."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 from fastapi.openapi.utils import get_openapi
+from fastapi.responses import JSONResponse
 
 from .problems import documented
 
+OPENAPI = "application/vnd.oai.openapi+json;version=3.0"
+_BOX = {
+    "type": "array",
+    "items": {"type": "number"},
+    "oneOf": [{"minItems": count, "maxItems": count} for count in (4, 6)],
+    "examples": [[-40, 34, -38, 36]],
+}
 
-def definition(app: FastAPI, products: list[str], token: bool) -> dict[str, Any]:
+
+async def serve_definition(request: Request) -> Response:
+    """The standards' media type for those who ask for it, and plain JSON for browsers."""
+    asked = OPENAPI.partition(";")[0] in request.headers.get("accept", "")
+    kind = OPENAPI if asked else "application/json"
+    return JSONResponse(request.app.openapi(), headers={"Vary": "Accept"}, media_type=kind)
+
+
+def definition(
+    app: FastAPI, products: Sequence[str], token: bool, base_url: str | None
+) -> dict[str, Any]:
     document = get_openapi(
         title=app.title,
         version=app.version,
         description=app.description,
         routes=app.routes,
         openapi_version="3.0.3",
+        servers=[{"url": base_url}] if base_url else None,
     )
-    refusals = {str(status): answer for status, answer in documented(400, *[401] * token).items()}
     for operation in (each for path in document["paths"].values() for each in path.values()):
         operation["responses"].pop("422", None)  # bad requests get 400 here
-        operation["responses"] |= refusals
+        for status, answer in documented(400, 413, 500, *[401] * token).items():
+            operation["responses"].setdefault(str(status), answer)["content"] |= answer["content"]
         for parameter in operation.get("parameters", ()):
             schema = parameter["schema"]
             if parameter["name"] == "product":
-                schema["enum"] = products
+                schema["enum"] = list(products)
             if parameter["name"] == "day":
                 schema["examples"] = ["2020-07-01"]
             options = [each for each in schema.pop("anyOf", ()) if each != {"type": "null"}]
             schema |= options[0] if options else {}  # a query cannot send null
+            if parameter["name"] == "bbox":
+                parameter["schema"] = _BOX
+            if parameter["name"] in ("bbox", "parameter-name"):
+                parameter |= {"style": "form", "explode": False}
     for name in ("HTTPValidationError", "ValidationError"):
         document["components"]["schemas"].pop(name, None)
     if token:

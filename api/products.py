@@ -1,5 +1,7 @@
 """What the service knows of each product: the days in its store, and those that can be made."""
 
+import os
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -9,14 +11,17 @@ from precipcorr.core.calendar import day_text, listed, stretches
 from precipcorr.core.grids import Grid
 from precipcorr.errors import InputError
 from precipcorr.output.ledger import Ledger
+from precipcorr.output.store import STATE_FOLDER
 from precipcorr.pipeline.config import Config, ProductConfig
 from precipcorr.pipeline.inputs import Gaps
 from precipcorr.pipeline.planning import Planner
 
+from .jobs import Unwritable
 from .problems import Problem, without_paths
 
 _TRUSTED = 30.0  # seconds for which a look at the sources is good enough to accept a job
 _FRESH = 1.0  # and to refuse one
+_PROBE = 2**15  # bytes; the smallest day has about as many
 
 
 class Served:
@@ -48,6 +53,16 @@ class Served:
                 background = planner.inputs(leg).background
                 return background.grid, background.fields.written
         return None
+
+    def check_writable(self) -> None:
+        """Refuse a job that could store nothing, even if the queue has room for it."""
+        state = self.store.folder / STATE_FOLDER
+        try:
+            nearest = next(folder for folder in (state, *state.parents) if folder.exists())
+            with tempfile.TemporaryFile(dir=nearest) as probe:
+                probe.write(os.urandom(_PROBE))
+        except OSError as error:
+            raise Unwritable(error) from None
 
     def check_covered(self, days: range) -> None:
         """Refuse days that the inputs cannot cover, and say which they can."""

@@ -29,6 +29,13 @@ class DamagedFile(FileError):
         return f"{super().__str__()}. Download it again, or remove it."
 
 
+class DamagedDay(FileError):
+    """A stored day is not as it was written. ``problem`` is the bare cause."""
+
+    def __str__(self) -> str:
+        return f"{self.file}: is damaged ({self.problem}). The next run or job makes it again."
+
+
 class NothingThere(FileError):
     """A path does not exist, or holds no data file."""
 

@@ -52,7 +52,8 @@ def _own_folder(tmp_path, monkeypatch):
     """Each test works in an empty folder, and never sees the user's logins."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
-    monkeypatch.delenv("PRECIPCORR_TOKEN", raising=False)
+    for name in ("PRECIPCORR_TOKEN", "EARTHDATA_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture(scope="session")

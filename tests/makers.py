@@ -5,6 +5,7 @@ import os
 from datetime import date, timedelta
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -311,3 +312,24 @@ def plain_inputs():
         time = {"units": "minutes since 2021-01-01", "dtype": "i4", "calendar": "standard"}
         dataset.to_netcdf(name, format="NETCDF3_CLASSIC", encoding={"time": time})
         os.utime(name, (1e9, 1e9))
+
+
+def flip(path, bit):
+    """Change one bit of a file and nothing else, as a failing disk would."""
+    before = Path(path).stat()
+    with Path(path).open("r+b") as file:
+        file.seek(bit // 8)
+        (byte,) = file.read(1)
+        file.seek(bit // 8)
+        file.write(bytes([byte ^ 1 << int(bit) % 8]))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def spoil(path):
+    """Flip a bit among the values of a stored file or chunk."""
+    middle = path.stat().st_size // 2
+    if path.suffix.startswith(".nc"):
+        with h5py.File(path) as file:
+            chunk = file["PRECSNO" if "PRECSNO" in file else "PRECSNOCORR"].id.get_chunk_info(0)
+        middle = chunk.byte_offset + chunk.size // 2
+    flip(path, 8 * middle)

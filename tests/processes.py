@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 
 import psutil
+import pytest
 
 PRECIPCORR = [sys.executable, "-m", "precipcorr"]
 
@@ -72,6 +74,14 @@ def dask_cluster(folder, workers=2):
         words = sys.executable, "-m", "dask", "worker", "--no-nanny", "--nthreads", 2, *local
         processes = [stack.enter_context(started(*words, **quiet)) for _ in range(workers)]
         with Client(scheduler_file=str(file), timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(workers, timeout=90)
+            until(lambda: len(client.nthreads()) == workers)
             address = client.scheduler.address
         yield address, processes
+
+
+def own_mounts(script):
+    """The words that run a command after a script, among mounts that nobody else sees."""
+    trial = ["unshare", "-rm", "mount", "-t", "tmpfs", "none", "."]
+    if not shutil.which("unshare") or subprocess.run(trial, capture_output=True).returncode:
+        pytest.skip("this system allows no mounts of our own")
+    return "unshare", "-rm", "sh", "-ec", f'{script}; exec "$@"', "sh"

@@ -50,11 +50,11 @@ def build_site(folder, last="2020-07-10", more=""):
 
 
 @contextmanager
-def serve(*words, token=None):
+def serve(*words, token=None, under=()):
     """Yields a client, with the server's process as its attribute."""
     environment = os.environ | {"PRECIPCORR_TOKEN": token or ""}
     with started(
-        *PRECIPCORR, "serve", *words, "--port", 0, env=environment, stderr=subprocess.STDOUT
+        *under, *PRECIPCORR, "serve", *words, "--port", 0, env=environment, stderr=subprocess.STDOUT
     ) as process:
         lines = []
         for line in process.stdout:

@@ -51,15 +51,16 @@ DETECTION += " accumulation obs-time-stamp obs-accumulation"
 METHOD += " bbox columns"
 CORRECT = f"out start end workers scheduler method rescale on-gap regridder {METHOD} {DETECTION} "
 CORRECT += "layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io"
+CORRECT += " force"
 OPTIONS = {
     "demo": "out",
     "correct": CORRECT,
-    "run": "config start end workers scheduler on-gap",
+    "run": "config start end workers scheduler on-gap force",
     "recipes": "",
     "rescale-cmap": "cmap gpcp out years series",
     "fetch": "config start end",
     "nightly": "config today dry-run",
-    "serve": "config demo host port no-token",
+    "serve": "config demo host port no-token base-url",
     "inspect": CORRECT,
     "verify": "start end background obs eod",
     "plot": "date point out background obs eod",
@@ -148,8 +149,8 @@ def test_a_job_accepted_under_version_1_is_finished(stored):
 
 def test_a_day_of_a_later_version_is_refused_and_kept(stored):
     (record,) = stored.glob("store/zarr/*/status/*.json")
-    record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(precipcorr.InputError, match="format version 2"):
+    record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 9'))
+    with pytest.raises(precipcorr.InputError, match="format version 9"):
         precipcorr.open_product(stored / "store/zarr")
 
 

@@ -81,6 +81,7 @@ def _describe(request: Request, product: Served) -> dict[str, Any]:
         "extent": extent,
         "crs": [CRS84],
         "output_formats": list(MEDIA_TYPES),
+        "f": list(MEDIA_TYPES),  # EDR's schema has the name above, and its text this one
         "parameter_names": {
             name: parameter(name, localised=False) for name in offered_names(fields)
         },
@@ -107,7 +108,7 @@ def _query(kind: str) -> dict[str, Any]:
         "query_type": kind,
         "output_formats": FORMATS[kind],
         "default_output_format": "CoverageJSON",
-        "crs_details": [{"crs": CRS84, "wkt": _WKT}],
+        "crs_details": [{"crs": CRS84, "name": CRS84, "wkt": _WKT}],
     } | ({"height_units": ["m"]} if kind == "cube" else {})
 
 

@@ -1,9 +1,12 @@
 """Whole days: the calendar of a product, and each day's NetCDF file."""
 
+import hashlib
+import io
 import os
 import tempfile
+from collections import deque
 from datetime import date
-from pathlib import Path
+from functools import partial
 from typing import Any, BinaryIO
 
 from fastapi import APIRouter, Request, Response
@@ -12,14 +15,16 @@ from starlette.background import BackgroundTask
 
 from precipcorr.core.calendar import day_of, hours_of
 from precipcorr.output.files import DailyFiles
-from precipcorr.output.netcdf import write_netcdf
-from precipcorr.output.store import Store, stamp
+from precipcorr.output.netcdf import tile_shape, write_netcdf
+from precipcorr.output.provenance import Provenance
+from precipcorr.output.store import Store, StoredDay, stamp
 
 from ..context import NETCDF, JsonFormat, ServiceOf
 from ..problems import Problem, documented
 from ..products import as_ranges
 
 router = APIRouter(tags=["Data"])
+_SOUND: deque[bytes] = deque(maxlen=1000)  # digests of the files that passed their checks
 
 
 @router.get(
@@ -28,13 +33,18 @@ router = APIRouter(tags=["Data"])
     responses=documented(404, 409),
 )
 def calendar(service: ServiceOf, product: str, f: JsonFormat = "json") -> dict[str, Any]:
-    """Ranges of dates: stored as `final` or `provisional`, and `possible` to ask a job for."""
+    """Ranges of dates: stored as `final` or `provisional`, and `possible` to ask a job for.
+
+    Days that were found damaged, if any, are under `damaged` until they are made again.
+    """
     served = service.product(product, "collection")
     statuses = served.statuses()
     stored = {
         s: as_ranges([day for day in statuses if statuses[day] == s])
         for s in ("final", "provisional")
     }
+    if damaged := served.store.damaged():
+        stored["damaged"] = as_ranges(damaged)
     return stored | {"possible": as_ranges(served.possible())}
 
 
@@ -45,7 +55,12 @@ def calendar(service: ServiceOf, product: str, f: JsonFormat = "json") -> dict[s
     response_class=Response,
     responses={
         200: {"content": {NETCDF: {}}},
-        206: {"description": "The bytes that Range asked for."},
+        206: {
+            "description": "The bytes that Range asked for.",
+            "content": {NETCDF: {}, "multipart/byteranges": {}},
+        },
+        400: {"description": "The date or Range is malformed.", "content": {"text/plain": {}}},
+        416: {"description": "The file has no such bytes.", "content": {"text/plain": {}}},
         304: {"description": "The ETag still holds."},
         **documented(404, 409),
     },
@@ -53,11 +68,12 @@ def calendar(service: ServiceOf, product: str, f: JsonFormat = "json") -> dict[s
 def download(request: Request, service: ServiceOf, product: str, day: date) -> Response:
     """The daily CF file, as the command line writes it. Range and ETag work."""
     store, number = service.product(product, "collection").store, day_of(day)
-    opened = _open(store, number)
+    opened = store.use(number, partial(_as_file, store))
     if opened is None:
         raise Problem(404, f"{day} is not in the store. Ask for it with a job.")
-    file, tag, status = opened
-    headers = {"ETag": f'"{tag}"', "Precipcorr-Status": status}
+    file, provenance = opened
+    tag = f"{provenance.fingerprint}-{provenance.version}"
+    headers = {"ETag": f'"{tag}"', "Precipcorr-Status": provenance.status}
     known = [
         each.strip().removeprefix("W/")
         for each in request.headers.get("if-none-match", "").split(",")
@@ -76,22 +92,29 @@ def download(request: Request, service: ServiceOf, product: str, day: date) -> R
     )
 
 
-def _open(store: Store, day: int) -> tuple[BinaryIO, str, str] | None:
-    """The day as one open file, with its entity tag and status."""
-    version = store.version(day)
-    with store.open(day) as stored:
-        if stored is None:
-            return None
-        provenance = stored.provenance
-        if isinstance(store, DailyFiles):
-            file = store.paths(day)[0].open("rb")
-        else:
-            with tempfile.TemporaryDirectory() as folder:
-                fields = {name: stored.read(name) for name in stored.names}
-                path = Path(folder) / "day.nc4"
-                write_netcdf(path, hours_of(day), provenance.grid, fields, provenance.attributes())
-                file = path.open("rb")
-    if store.version(day) != version:
-        file.close()
-        return _open(store, day)
-    return file, f"{provenance.fingerprint}-{provenance.version}", provenance.status
+def _as_file(store: Store, stored: StoredDay) -> tuple[BinaryIO, Provenance]:
+    """The day as one open file, all of which has been checked."""
+    provenance = stored.provenance
+    if isinstance(store, DailyFiles):
+        file = stored.place.open("rb")
+        # A client may ask for a hundred ranges, and hashing is far quicker than decoding.
+        if (digest := hashlib.file_digest(file, "sha1").digest()) not in _SOUND:
+            stored.audit()
+            _SOUND.append(digest)
+        return file, provenance
+    fields = {name: stored.read(name) for name in stored.names}
+    attributes = provenance.checked(fields, tile_shape(provenance.grid)).attributes()
+    write_netcdf(
+        content := io.BytesIO(), hours_of(provenance.day), provenance.grid, fields, attributes
+    )
+    scratch = _scratch_file()
+    scratch.write(content.getbuffer())
+    scratch.flush()
+    return scratch, provenance
+
+
+def _scratch_file() -> BinaryIO:
+    """In memory if the system can, since the disk may be full or read-only."""
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("day"), "w+b")
+    return tempfile.TemporaryFile()

@@ -98,7 +98,7 @@ def job(request: Request, service: ServiceOf, job: JobId, f: JsonFormat = "json"
     "/jobs/{jobID}",
     summary="Dismiss a job",
     response_model_exclude_none=True,
-    responses=documented(404),
+    responses=documented(404, 503, 507),
 )
 def dismiss(request: Request, service: ServiceOf, job: JobId, f: JsonFormat = "json") -> StatusInfo:
     """A running job stops. The days that it has made stay, since other jobs may share them."""

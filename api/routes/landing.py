@@ -11,25 +11,19 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from precipcorr import __version__
 
 from ..context import OGC_RELATION, JsonFormat, ServiceOf, link
+from ..openapi import OPENAPI
 from ..problems import Problem, documented
 
 router = APIRouter(tags=["Service"])
 PAGE = Path(__file__).parents[1] / "page"
-OPENAPI = "application/vnd.oai.openapi+json;version=3.0"
 DESCRIPTION = "Observation-corrected hourly precipitation for land and hydrological models."
 
+# None of Processes: its core requires inputs by reference, and we fetch nothing for a client.
+# Not EDR's "json" either, since queries answer with CoverageJSON's own media type.
 _CLASSES = {
-    "ogcapi-common-1/1.0": ("core", "json", "oas30"),
-    "ogcapi-common-2/1.0": ("collections",),
-    "ogcapi-processes-1/1.0": (
-        "core",
-        "ogc-process-description",
-        "json",
-        "oas30",
-        "job-list",
-        "dismiss",
-    ),
-    "ogcapi-edr-1/1.1": ("core", "collections", "json", "covjson", "oas30"),
+    "ogcapi-common-1/1.0": ("core", "landing-page", "json", "oas30"),
+    "ogcapi-common-2/1.0": ("collections", "json"),
+    "ogcapi-edr-1/1.1": ("core", "collections", "queries", "covjson", "oas30"),
 }
 
 
@@ -67,7 +61,12 @@ async def conformance(f: JsonFormat = "json") -> dict[str, list[str]]:
 
 @router.get("/health", summary="Health", responses=documented(503))
 def health(service: ServiceOf) -> dict[str, Any]:
-    """200 if the queue can be read and a runner is alive. It needs no token."""
+    """200 if the queue can be read and a runner is alive. It needs no token.
+
+    On a store that could not be written at the start, it is 200 and `jobs` gives the cause.
+    """
+    if trouble := service.runners.trouble:
+        return {"status": "ok", "version": __version__, "jobs": str(trouble)}
     try:
         service.queue.counts()
     except sqlite3.Error:
@@ -83,5 +82,5 @@ def health(service: ServiceOf) -> dict[str, Any]:
     response_class=Response,
     responses={200: {"content": {"text/plain": {}}}},
 )
-def metrics(request: Request) -> Response:
+def metrics(request: Request, service: ServiceOf) -> Response:
     return Response(generate_latest(request.app.state.metrics), media_type=CONTENT_TYPE_LATEST)

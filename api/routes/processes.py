@@ -10,7 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from precipcorr import __version__
 from precipcorr.core.calendar import day_of
 
-from ..context import OGC_RELATION, JsonFormat, ServiceOf, link
+from ..context import OGC_RELATION, JsonFormat, ServiceOf, address, link
 from ..problems import Problem, documented
 from ..products import Served
 from .jobs import StatusInfo, status_info
@@ -123,7 +123,7 @@ def process(
     summary="Queue a job",
     status_code=201,
     response_model_exclude_none=True,
-    responses=documented(404, 409, 413, 429),
+    responses=documented(404, 409, 413, 429, 503, 507),
 )
 def execute(
     request: Request,
@@ -145,6 +145,9 @@ def execute(
         raise Problem(400, "The end is before the start.")
     if len(days) > limits.max_days:
         raise Problem(400, f"The range is over the limit of {limits.max_days} days. Split it.")
+    if trouble := service.runners.trouble:
+        raise trouble.with_traceback(None)
+    served.check_writable()
     served.check_covered(days)
     job = service.queue.submit(product, days, body.response, limits.max_queue)
     if job is None:
@@ -152,7 +155,7 @@ def execute(
             f"The queue is at its limit of {limits.max_queue} unfinished jobs. Try again later."
         )
         raise Problem(429, detail, headers={"Retry-After": "30"})
-    response.headers["Location"] = f"{request.base_url}jobs/{job.id}"
+    response.headers["Location"] = address(request, f"jobs/{job.id}")
     if "respond-async" in request.headers.get("prefer", ""):
         response.headers["Preference-Applied"] = "respond-async"
     return status_info(request, job)

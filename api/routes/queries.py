@@ -1,11 +1,9 @@
 """OGC API - EDR: a series at a position, and a cube."""
 
 import math
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
@@ -118,9 +116,8 @@ def cube(
         fields = cube_on(selection, grid)
         if form == "CoverageJSON":
             return _answer(encodings.cube_json(selection, grid, fields), form, selection)
-        with tempfile.TemporaryDirectory() as folder:
-            encodings.cube_netcdf(path := Path(folder) / "cube.nc", selection, grid, fields)
-            return _answer(path.read_bytes(), form, selection, f"{product}.nc")
+        content = encodings.cube_netcdf(selection, grid, fields)
+        return _answer(content, form, selection, f"{product}.nc")
 
 
 @contextmanager

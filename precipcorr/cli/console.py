@@ -4,10 +4,14 @@ import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 import click
+
+if TYPE_CHECKING:
+    from ..pipeline.progress import Progress
 
 _LOG_EVERY = 30  # seconds between lines of progress where there is no terminal
 
@@ -27,7 +31,7 @@ def warn(texts: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress_bar(what: str, unit: str = "days") -> Iterator[Callable[[int, int], None]]:
+def progress_bar(what: str, unit: str = "days") -> Iterator["Progress"]:
     """The bar appears with the first report, after any workers have been forked."""
     if not sys.stderr.isatty():
         yield _logged_progress(what, unit)
@@ -40,25 +44,28 @@ def progress_bar(what: str, unit: str = "days") -> Iterator[Callable[[int, int],
         progress.MofNCompleteColumn(),
         progress.TextColumn(unit),
         progress.TimeRemainingColumn(elapsed_when_finished=True),
+        progress.TextColumn("{task.description}"),
     )
     bar = progress.Progress(*columns, console=console.Console(stderr=True), auto_refresh=False)
     with ExitStack() as stack:
 
-        def update(done: int, total: int) -> None:
+        def update(done: int, total: int, waiting: str = "") -> None:
             if not bar.task_ids:
-                stack.enter_context(bar).add_task(what)
-            bar.update(bar.task_ids[0], completed=done, total=total, refresh=True)
+                stack.enter_context(bar).add_task("")
+            bar.update(
+                bar.task_ids[0], completed=done, total=total, description=waiting, refresh=True
+            )
 
         yield update
 
 
-def _logged_progress(what: str, unit: str) -> Callable[[int, int], None]:
+def _logged_progress(what: str, unit: str) -> "Progress":
     last = time.monotonic()
 
-    def update(done: int, total: int) -> None:
+    def update(done: int, total: int, waiting: str = "") -> None:
         nonlocal last
         if time.monotonic() - last > _LOG_EVERY:
             last = time.monotonic()
-            click.echo(f"{what}: {done} of {total} {unit}", err=True)
+            click.echo(f"{what}: {done} of {total} {unit}. {waiting}".rstrip(". "), err=True)
 
     return update

@@ -10,6 +10,7 @@ from .options import (
     ALL_GROUPS,
     PATH,
     Command,
+    force_option,
     period_options,
     settings_from,
     settings_options,
@@ -24,12 +25,14 @@ if TYPE_CHECKING:
 @click.command(cls=Command)
 @click.option("--out", type=PATH, required=True, metavar="DIR", help="The folder to write to.")
 @period_options
+@force_option
 @worker_options
 @settings_options(*ALL_GROUPS, required=("background", "obs"))
 def correct(
     out: Path,
     start: int | None,
     end: int | None,
+    force: bool,
     workers: int | None,
     scheduler: str | None,
     **options: Any,
@@ -48,14 +51,17 @@ def correct(
         start,
         end,
         Workers(workers, scheduler),
+        force,
     )
 
 
-def make(product: "Product", start: int | None, end: int | None, workers: "Workers") -> None:
+def make(
+    product: "Product", start: int | None, end: int | None, workers: "Workers", force: bool = False
+) -> None:
     """Run with a progress bar, and show the summary."""
     from ..pipeline.running import run_product
 
     with console.progress_bar("Correcting") as progress:
-        summary = run_product(product, start, end, workers, progress)
+        summary = run_product(product, start, end, workers, progress, force=force)
     console.show([("Output", str(product.folder)), *summary.rows()])
     console.warn(summary.warnings())

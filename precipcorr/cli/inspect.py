@@ -12,6 +12,7 @@ from .options import (
     ALL_GROUPS,
     PATH,
     Command,
+    force_option,
     period_options,
     settings_from,
     settings_options,
@@ -25,6 +26,7 @@ from .options import (
     "--out", type=PATH, default=".", metavar="DIR", help="As in correct; nothing is written."
 )
 @period_options
+@force_option
 @worker_options
 @settings_options(*ALL_GROUPS)
 def inspect(
@@ -32,6 +34,7 @@ def inspect(
     out: Path,
     start: int | None,
     end: int | None,
+    force: bool,
     workers: int | None,
     scheduler: str | None,
     **options: Any,

@@ -2,9 +2,10 @@
 
 import logging
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -15,6 +16,9 @@ from .options import (
     Day,
     config_option,
 )
+
+if TYPE_CHECKING:
+    from ..pipeline.config import Config
 
 
 @click.command(cls=Command)
@@ -30,17 +34,16 @@ def nightly(config: Path, today: int | None, dry_run: bool) -> None:
     from filelock import FileLock, Timeout
 
     from ..nightly.job import Night
+    from ..nightly.status import now, write_status
     from ..output.store import STATE_FOLDER
-    from ..pipeline.config import load_config
 
-    loaded = load_config(config)
-    if not loaded.products:
-        raise InputError(f"{config}: has no products. Add a [products.NAME] table.")
+    today = day_of(datetime.now(UTC).date()) if today is None else today
+    loaded = _load(config, today, dry_run)
     formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
     for handler in logging.getLogger("precipcorr").handlers:
         handler.setFormatter(formatter)
-    night = Night(loaded, day_of(datetime.now(UTC).date()) if today is None else today, dry_run)
+    night = Night(loaded, today, dry_run)
     with ExitStack() as stack:
         try:
             if not dry_run:  # the system frees the lock however its holder ends
@@ -51,6 +54,27 @@ def nightly(config: Path, today: int | None, dry_run: bool) -> None:
             raise click.ClickException(
                 f"Another nightly run is at work on {loaded.store}."
             ) from None
+        except OSError as error:
+            with suppress(OSError):
+                write_status(loaded.status_file, today, now(), [str(error)])
+            raise
         night.run()
     if night.errors:
         raise click.exceptions.Exit(1)
+
+
+def _load(config: Path, today: int, dry_run: bool) -> "Config":
+    """A configuration that does not load must not leave last night's "ok" standing."""
+    from ..nightly.status import now, write_status
+    from ..pipeline.config import load_config, status_file_of
+
+    try:
+        loaded = load_config(config)
+        if not loaded.products:
+            raise InputError(f"{config}: has no products. Add a [products.NAME] table.")
+    except InputError as error:
+        if not dry_run and (file := status_file_of(config)):
+            with suppress(OSError):
+                write_status(file, today, now(), [str(error)])
+        raise
+    return loaded

@@ -116,6 +116,9 @@ def worker_options(function: Function) -> Function:
     return click.option("--workers", type=click.IntRange(1), metavar="N", help=text)(function)
 
 
+force_option = click.option(
+    "--force", is_flag=True, help="Make the days again, whatever the store says."
+)
 config_option = click.option(
     "--config", type=PATH, required=True, metavar="FILE", help="The TOML file."
 )

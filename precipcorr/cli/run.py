@@ -6,13 +6,22 @@ from typing import Any
 import click
 
 from .correct import make
-from .options import Command, config_option, given, period_options, settings_options, worker_options
+from .options import (
+    Command,
+    config_option,
+    force_option,
+    given,
+    period_options,
+    settings_options,
+    worker_options,
+)
 
 
 @click.command(cls=Command)
 @click.argument("product")
 @config_option
 @period_options
+@force_option
 @worker_options
 @settings_options(only=["on_gap"])
 def run(
@@ -20,6 +29,7 @@ def run(
     config: Path,
     start: int | None,
     end: int | None,
+    force: bool,
     workers: int | None,
     scheduler: str | None,
     **options: Any,
@@ -34,4 +44,5 @@ def run(
         chosen.start if start is None else start,
         chosen.end if end is None else end,
         Workers(workers, scheduler) if workers or scheduler else chosen.workers,
+        force,
     )

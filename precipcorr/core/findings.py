@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class Finding(NamedTuple):
-    """An observation that was "rejected", or that a strong constraint left "unmet"."""
+    """A value that was "rejected", or an observation that a strong constraint left "unmet"."""
 
     kind: str
     station: str
@@ -15,5 +15,5 @@ class Finding(NamedTuple):
     reason: str
 
     def __str__(self) -> str:
-        amount = "" if math.isnan(self.value) else f" with {self.value:g} mm"
+        amount = f" with {self.value:g} mm" if math.isfinite(self.value) else ""
         return f"{self.station or f'{self.lat:g}, {self.lon:g}'}{amount}; {self.reason}"

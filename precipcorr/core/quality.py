@@ -12,10 +12,22 @@ import numpy as np
 from .grids import Points
 
 WORLD_RECORD = 1825.0  # mm in a day
+IMPOSSIBLE = "range: above the world record"
 _NEIGHBOURS, _FEWEST, _FARTHEST = 8, 3, 200.0  # within km
 _RATIO, _ROOT_GAP = 5.0, 9.0  # to the wettest neighbour; the gap doubles at _FARTHEST
 _TIME_RATIO, _TIME_ROOT_GAP, _FEWEST_DAYS = 8.0, 12.0, 6  # to the wettest other day
 _SOAKED, _CLOSE, _FEWEST_CLOSE = 25.0, 50.0, 5  # mm at every neighbour within km
+
+
+def most_rain(hours: float) -> float:
+    """The mm that no place has passed in this time: an envelope of the world's records.
+
+    It allows 512 mm in an hour, where 401 fell, and 5,160 in four days, where 4,936 did.
+
+    >>> round(most_rain(1)), most_rain(24)
+    (512, 1825.0)
+    """
+    return WORLD_RECORD * (hours / 24) ** (0.4 if hours < 24 else 0.75)
 
 
 def screen(
@@ -25,7 +37,7 @@ def screen(
     from scipy.spatial import KDTree
 
     rejected = {
-        int(index): f"range: {'negative' if values[index] < 0 else 'above the world record'}"
+        int(index): "range: negative" if values[index] < 0 else IMPOSSIBLE
         for index in np.flatnonzero((values < 0) | (values > WORLD_RECORD))
     }
     sound = np.flatnonzero((values >= 0) & (values <= WORLD_RECORD))

@@ -5,7 +5,7 @@ import logging
 import netrc
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -20,6 +20,7 @@ from ..version import __version__
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
+TOKEN_VARIABLE = "EARTHDATA_TOKEN"
 MAX_BYTES = 4 * 2**30  # the largest real file, a MERRA-2 day, has 0.4 GB
 _MOST_REDIRECTS = 10
 _LONGEST_WAIT = 300.0  # seconds; a server that asks for more is left until the next run
@@ -123,9 +124,13 @@ class Client:
     def login_advice(self) -> str:
         host = httpx.URL(f"//{self._login_host}").host
         line = f"machine {host} login ... password ..."
-        return f"If it needs a login, check the line {line!r} in ~/.netrc"
+        return (
+            f"If it needs a login, check the line {line!r} in ~/.netrc, or {TOKEN_VARIABLE}; only "
+            "the source's login_host is sent either. For GES DISC, approve the application "
+            '"NASA GESDISC DATA ARCHIVE" in your Earthdata profile'
+        )
 
-    def _login(self, url: httpx.URL) -> tuple[str, str] | None:
+    def _login(self, url: httpx.URL) -> httpx.Auth | None:
         """Only for the login host with its port, and in the clear only on this machine."""
         if url.netloc.decode().lower() != self._login_host:
             return None
@@ -135,10 +140,24 @@ class Client:
         try:
             entry = netrc.netrc(path).hosts.get(url.host)  # never its "default" entry
         except FileNotFoundError:
-            return None
+            entry = None
         except (netrc.NetrcParseError, OSError, UnicodeError):  # their text may quote a password
             raise LoginError(f"{path} cannot be read. {self.login_advice}") from None
-        return (entry[0], entry[2]) if entry else None
+        if entry:
+            return httpx.BasicAuth(entry[0], entry[2])
+        token = os.environ.get(TOKEN_VARIABLE, "").strip()
+        return _Bearer(token) if token else None
+
+
+class _Bearer(httpx.Auth):
+    def __init__(self, token: str) -> None:
+        if not re.fullmatch(r"[!-~]+", token):  # or the HTTP library's complaint would quote it
+            raise LoginError(f"{TOKEN_VARIABLE} must be the token alone, one word of ASCII")
+        self._token = token
+
+    def auth_flow(self, request: httpx.Request) -> Generator[httpx.Request, httpx.Response, None]:
+        request.headers["Authorization"] = f"Bearer {self._token}"
+        yield request
 
 
 def is_loopback(host: str) -> bool:

@@ -14,7 +14,9 @@ from xarray.backends.locks import HDF5_LOCK
 
 from ..core.calendar import DAYS, day_of, hours_of, listed, within
 from ..core.end_of_day import UNKNOWN, EndOfDay
+from ..core.findings import Finding
 from ..core.grids import Grid
+from ..core.quality import IMPOSSIBLE
 from ..core.regridding import remap
 from ..errors import FileError, GapError, InputError
 from ..formats.backgrounds.background import Background
@@ -130,7 +132,7 @@ def open_product(folder: PathLike, *, start: When = None, end: When = None) -> x
     """
     store, first, last = store_in(Path(folder)), to_day(start), to_day(end)
     days = [day for day in store.days() if within(day, first, last)]
-    records = [record for day in days if (record := store.provenance(day))]
+    records = [record for day in days if (record := store.record(day))]
     if not records:
         raise FileError(folder, f"holds only {listed(store.days())}. Choose dates among these.")
     if len({str(record.settings) for record in records}) > len({r.leg for r in records}):
@@ -194,23 +196,38 @@ def _eod(observations: Observations, dims: tuple[str, ...], labels: list[int]) -
 
 def _read_hours(background: Background, name: str, day: int) -> np.ndarray:
     with HDF5_LOCK:
-        values = background.kelvin_maps(day) if name == "TLML" else background.read(day, name)[0]
+        if name == "TLML":
+            values = background.kelvin_maps(day)
+        else:
+            values, _, impossible = background.read(day, name, as_given=True)
+            _warn_of(impossible, listed([day]))
     held = [hour in background.rain.files for hour in hours_of(day)]
     return values if all(held) else values[held]
 
 
 def _read_window(observations: Observations, label: int) -> np.ndarray:
     with HDF5_LOCK:
-        observed = observations.read(label)
+        observed = observations.read(label, as_given=True)
     assert observed is not None
+    _warn_of(
+        [each for each in observed.rejected if each.reason == IMPOSSIBLE], observations.text(label)
+    )
     return observed.values[None]
 
 
+def _warn_of(impossible: list[Finding], when: str) -> None:
+    if impossible:
+        log.warning(
+            "%s has values that correct will take as missing, such as at %s.", when, impossible[0]
+        )
+
+
 def _read_day(store: Store, name: str, grid: Grid, day: int) -> np.ndarray:
-    with HDF5_LOCK, store.open(day) as stored:
-        if stored is None:
-            raise FileError(store.folder, f"no longer holds {listed([day])}. Open it again.")
-        values, own = stored.read(name), stored.provenance.grid
+    with HDF5_LOCK:
+        found = store.use(day, lambda stored: (stored.read(name), stored.provenance.grid))
+    if found is None:
+        raise FileError(store.folder, f"no longer holds {listed([day])}. Open it again.")
+    values, own = found
     if own == grid:
         return values
     return np.stack([remap(own, grid).mean(hour) for hour in values], dtype=np.float32)

@@ -5,12 +5,10 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
-from ..atomic import write_atomically
 from ..core.calendar import day_text, listed
 from ..errors import FileError, InputError
 from ..formats.catalog import Skipped
@@ -18,12 +16,16 @@ from ..output.ledger import Ledger
 from ..pipeline.config import Config, ProductConfig
 from ..pipeline.fitting import check_fit
 from ..pipeline.planning import Plan, Planner
-from ..pipeline.running import publish
+from ..pipeline.running import describe_losses, publish
 from .schedule import days_to_fetch, due_plans
+from .status import now, write_status
 
 log = logging.getLogger(__name__)
-STATUS_VERSION = 1
 _ARRIVING = 3600  # seconds for which an unsound file is taken to be still on its way
+_MIXED = (
+    "The store mixes settings: {} have other settings than the configuration. Use run to make "
+    "them again, which needs their inputs."
+)
 
 
 class Night:
@@ -41,7 +43,7 @@ class Night:
         self.warnings: list[str] = []
 
     def run(self) -> None:
-        started = _now()
+        started = now()
         for name, source in self._config.sources.items():
             if source.fetch:
                 with self._recorded(name, self._sources[name]):
@@ -53,18 +55,15 @@ class Night:
         self._judge_files()
         self._judge_sources()
         if not self._dry_run:
-            status = {
-                "format_version": STATUS_VERSION,
-                "today": day_text(self._today),
-                "started": started,
-                "finished": _now(),
-                "ok": not self.errors,
-                "errors": self.errors,
-                "warnings": self.warnings,
-                "products": self._products,
-                "sources": self._sources,
-            }
-            write_atomically(self._config.status_file, json.dumps(status, indent=2) + "\n")
+            write_status(
+                self._config.status_file,
+                self._today,
+                started,
+                self.errors,
+                warnings=self.warnings,
+                products=self._products,
+                sources=self._sources,
+            )
         log.info("Finished with %s.", f"{len(self.errors)} errors" if self.errors else "no errors")
 
     @contextmanager
@@ -93,6 +92,11 @@ class Night:
         entry["errors"].append(message)
         self.errors.append(f"{name}: {message}")
         log.error("%s: %s", name, message, exc_info=trace)
+
+    def _warn(self, name: str, message: str) -> None:
+        self._products[name]["warnings"].append(message)
+        self.warnings.append(f"{name}: {message}")
+        log.warning("%s: %s", name, message)
 
     def _fetch(self, name: str) -> None:
         from ..fetching.sources import fetch_source
@@ -128,7 +132,9 @@ class Night:
             groups.setdefault(_action(plan, plan.day in stored), []).append(plan.day)
         for action, days in groups.items():
             log.info("%s: %s%s: %s.", name, "would " * self._dry_run, action, listed(days, most=20))
-        if not groups:
+        if refusal := describe_losses(plans):
+            self._fail(name, entry, refusal)
+        if not (groups or refusal or self._other_settings(name, planner)):
             log.info("%s: up to date.", name)
         if not self._dry_run:
             summary = publish(planner, plans, product.workers)
@@ -136,8 +142,19 @@ class Night:
             entry["absent"] = [day_text(day) for day in summary.impossible]
             for label, text in summary.rows() if summary.made else ():
                 log.info("%s: %s%s", name, f"{label}: " if label else "  ", text)
-            for text in summary.warnings() if summary.made else ():
+            for text in summary.doubts():
+                self._warn(name, text)
+            for text in summary.notes() if summary.made else ():
                 log.warning("%s: %s", name, text)
+        if other := self._other_settings(name, planner):
+            entry["other_settings"] = listed(other, most=20)
+            self._warn(name, _MIXED.format(listed(other)))
+
+    def _other_settings(self, name: str, planner: Planner) -> list[int]:
+        lines = self._ledgers[name].read()
+        kinds = {(line.leg, line.settings) for line in lines.values()}
+        other = {(leg, text) for leg, text in kinds if not planner.agrees(leg, json.loads(text))}
+        return [day for day, line in lines.items() if (line.leg, line.settings) in other]
 
     def _describe(self, name: str) -> None:
         entry, lines = self._products[name], {}
@@ -149,6 +166,10 @@ class Night:
             days = [day for day, line in lines.items() if line.status == status]
             entry[f"newest_{status}"] = day_text(max(days)) if days else None
             entry[f"{status}_days"] = len(days)
+        if damaged := self._config.products[name].product.store.damaged():
+            entry["damaged"] = [day_text(day) for day in damaged]
+            if not self._dry_run:
+                self._fail(name, entry, f"damaged, and not made again: {listed(damaged)}.")
         entry.setdefault("written", [])
         entry.setdefault("absent", [])
 
@@ -193,7 +214,3 @@ def _is_arriving(error: FileError) -> bool:
         return time.time() - Path(error.file).stat().st_mtime < _ARRIVING
     except OSError:
         return not Path(error.file).is_symlink()  # renamed or removed meanwhile
-
-
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")

@@ -3,7 +3,7 @@
 import os
 from abc import abstractmethod
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -12,13 +12,12 @@ import numpy as np
 
 from ..atomic import remove_leftovers, replacing
 from ..core.calendar import date_of, hours_of
-from ..errors import FileError
+from ..errors import DamagedDay, FileError
 from ..formats.backgrounds.geos import field_name
-from ..formats.containers.base import reading
-from ..formats.containers.chunks import Box, RawChunks, open_hdf5
-from .netcdf import write_netcdf
+from ..formats.containers.chunks import Box, RawChunks, has_every_chunk, open_hdf5
+from .netcdf import has_axes, tile_shape, write_netcdf
 from .provenance import ATTRIBUTE, Provenance
-from .store import Store, StoredDay, days_in_names, file_version, stamp
+from .store import Store, StoredDay, damage_to, days_in_names, file_version, stamp
 from .variables import DIAGNOSTICS, FILL
 
 
@@ -38,7 +37,8 @@ class FileStore(Store):
         return {}
 
     def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
-        paths, attributes = self.paths_for(provenance), provenance.attributes()
+        paths = self.paths_for(provenance)
+        attributes = provenance.checked(fields, tile_shape(provenance.grid)).attributes()
         size = 24 // len(paths)
         self.sweep(provenance.day)
         # No file takes its name until all are written; then they do, in the order of the hours.
@@ -56,9 +56,8 @@ class FileStore(Store):
                     fast=self.settings.fast_io,
                 )
 
-    def holds(self, wanted: Provenance) -> bool:
-        with _open(self.paths_for(wanted)) as stored:
-            return stored is not None and stored.provenance.fingerprint == wanted.fingerprint
+    def _in_place_of(self, wanted: Provenance) -> Provenance | None:
+        return record_in(self.paths_for(wanted))
 
     @contextmanager
     def open(self, day: int) -> Iterator[StoredDay | None]:
@@ -91,39 +90,62 @@ class DailyFiles(FileStore):
         remove_leftovers(self.paths(day)[0].parent, stamp(day))
 
 
+def record_in(paths: list[Path]) -> Provenance | None:
+    with suppress(DamagedDay), _open(paths) as stored:
+        return stored.provenance if stored else None
+    return None
+
+
 @contextmanager
 def _open(paths: list[Path]) -> Iterator[StoredDay | None]:
     with ExitStack() as stack:
-        try:
-            files = [stack.enter_context(open_hdf5(path)) for path in paths]
-            records = {file.attrs.get(ATTRIBUTE) for file in files}
-        except PermissionError:
-            raise
-        except (OSError, KeyError):  # absent or damaged, and so to be made again
-            files, records = [], set()
-        if None in records:
-            raise FileError(paths[0], "was not written by precipcorr. Move it, or change --out.")
-        if len(records) != 1:  # or a crash left hours of two versions
+        files, records = [], {}
+        for path in paths:
+            with damage_to(path), suppress(FileNotFoundError, NotADirectoryError):
+                files.append(file := stack.enter_context(open_hdf5(path)))
+                if ATTRIBUTE not in file.attrs:
+                    raise FileError(
+                        path, "was not written by precipcorr. Move it, or change --out."
+                    )
+                if (text := file.attrs[ATTRIBUTE]) not in records:
+                    records[text] = Provenance.from_json(text, path)
+        if len(files) < len(paths) or len(records) != 1:  # or a crash left hours of two versions
             yield None
             return
-        names = {
-            field_name(key) or key: key for key in files[0] if field_name(key) or key in DIAGNOSTICS
-        }
-        provenance = Provenance.from_json(records.pop(), paths[0])
-        yield StoredDay(provenance, tuple(names), partial(_read, paths, files, names))
+        with damage_to(paths[0]):
+            names = {field_name(k) or k: k for k in files[0] if field_name(k) or k in DIAGNOSTICS}
+        (provenance,) = records.values()
+        reader = partial(_read, paths, files, names, provenance.checks is None)
+        axes = partial(_check_axes, paths, files, provenance)
+        yield StoredDay(paths[0], provenance, tuple(names), reader, axes)
 
 
 def _read(
-    paths: list[Path], files: list[h5py.File], names: dict[str, str], name: str, box: Box
+    paths: list[Path],
+    files: list[h5py.File],
+    names: dict[str, str],
+    unchecked: bool,
+    name: str,
+    box: Box,
 ) -> np.ndarray:
     hourly = [(hour, (slice(0, 1), *box[1:])) for hour in range(24)[box[0]]]
     pieces = []
     for number, part in [(0, box)] if len(files) == 1 else hourly:
-        with reading(paths[number]):
+        with damage_to(paths[number]):
             dataset = files[number][names[name]]
+            if unchecked and not has_every_chunk(dataset):  # deflate has a checksum for the rest
+                raise DamagedDay(paths[number], f"the index of {name} has been altered")
             fast = RawChunks.supports(dataset)
             pieces.append(RawChunks(dataset).read(part) if fast else dataset[part])
     values = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
     if values.dtype.kind == "f" and values.max() >= FILL:
         values[values >= FILL] = np.nan
     return values
+
+
+def _check_axes(paths: list[Path], files: list[h5py.File], provenance: Provenance) -> None:
+    hours = np.reshape(hours_of(provenance.day), (len(files), -1))
+    for path, file, own in zip(paths, files, hours, strict=True):
+        with damage_to(path):
+            if not has_axes(file, own, provenance.grid):
+                raise DamagedDay(path, "its coordinates have been altered")

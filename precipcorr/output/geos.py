@@ -2,20 +2,23 @@
 
 import logging
 import re
+import shutil
 import time
 from abc import abstractmethod
 from contextlib import suppress
 from functools import cache, lru_cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from ..atomic import remove_leftovers
-from ..core.calendar import date_of
+from ..atomic import remove_leftovers, replacing
+from ..core.calendar import date_of, hours_of
 from ..core.grids import Grid
 from ..errors import FileError, InputError
 from ..formats.backgrounds.geos import TRIPLET, parse_name
-from .files import FileStore
+from ..formats.backgrounds.streams import crossing_stream
+from .files import FileStore, record_in
 from .provenance import Provenance
 from .store import days_in_names, stamp
 
@@ -29,6 +32,7 @@ _STREAMS = {
     "fp": {0: "GEOS.fp.asm"},
 }
 _PUBLIC_FP = "GEOS.fp.asm"
+_MISREAD = ("__", "bkg", "geosit")  # GEOSldas looks for these anywhere in MET_TAG
 
 
 class _GeosFiles(FileStore):
@@ -69,7 +73,7 @@ class _GeosFiles(FileStore):
 
 
 class Ldas(_GeosFiles):
-    """``precip_corr_NAME`` under GEOSldas's MET_PATH."""
+    """``precip_corr_NAME`` for GEOSldas's MET_PATH."""
 
     @property
     def hourly(self) -> bool:  # type: ignore[override]
@@ -85,6 +89,11 @@ class Ldas(_GeosFiles):
     def check(self, provenance: Provenance) -> None:
         super().check(provenance)
         self._stream(provenance)
+        if part := next((p for p in _MISREAD if p in self.settings.ldas_name), None):
+            raise InputError(
+                f"GEOSldas aborts if the name in its MET_TAG holds {part!r}, as "
+                f"{self.settings.ldas_name!r} does. Choose another --ldas-name."
+            )
         merra = provenance.background == "merra"
         needed = ("PRECTOT", "PRECCON", "PRECSNO") if merra else TRIPLET
         if not set(needed) <= set(provenance.fields):
@@ -96,7 +105,23 @@ class Ldas(_GeosFiles):
             )
 
     def paths_for(self, provenance: Provenance) -> list[Path]:
-        stream, product, day = self._stream(provenance), provenance.background, provenance.day
+        return self._paths_under(self._stream(provenance), provenance)
+
+    def _copies(self, provenance: Provenance) -> list[list[Path]]:
+        """The day under each other stream in which a run across streams looks for some of it."""
+        own, hours = self._stream(provenance), hours_of(provenance.day)
+        sought = {crossing_stream(own, hour) or own for hour in (hours[0], hours[-1])}
+        others = () if self.settings.stream else sorted(sought - {own})
+        return [self._paths_under(stream, provenance) for stream in others]
+
+    def holds(self, wanted: Provenance) -> bool:
+        copies = (record_in(paths) for paths in self._copies(wanted))
+        return super().holds(wanted) and all(
+            c and c.fingerprint == wanted.fingerprint for c in copies
+        )
+
+    def _paths_under(self, stream: str, provenance: Provenance) -> list[Path]:
+        product, day = provenance.background, provenance.day
         collection = "lfo_tavg_1hr_glo_L576x361_slv" if product == "geos-it" else "tavg1_2d_lfo_Nx"
         if product == "merra2" and self.settings.ldas_merra2 == "m2int":
             collection = "tavg1_2d_int_Nx"
@@ -109,12 +134,16 @@ class Ldas(_GeosFiles):
 
     def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
         super().write(provenance, fields)
+        for copies in self._copies(provenance):
+            for path, copy in zip(self.paths_for(provenance), copies, strict=True):
+                with replacing(copy) as temporary:
+                    _link(path, temporary)
         # GEOSldas prefers hourly files to a daily one, so a day must be there in one form only.
         other = self.settings.changed(layout="geosldas-daily" if self.hourly else "geosldas")
         twin = Ldas(self.folder, other)
         with suppress(FileError):  # somebody else's files stay
             if twin.provenance(provenance.day):
-                for path in twin.paths_for(provenance):
+                for path in chain(twin.paths_for(provenance), *twin._copies(provenance)):
                     path.unlink(missing_ok=True)
 
     def stored_names(self, provenance: Provenance) -> dict[str, str]:
@@ -169,6 +198,13 @@ class Agcm(_GeosFiles):
         if "PRECTOT" not in fields:
             fields = {"PRECTOT": fields["PRECCU"] + fields["PRECLS"] + fields["PRECSNO"], **fields}
         super().write(provenance, fields)
+
+
+def _link(path: Path, copy: Path) -> None:
+    try:
+        copy.hardlink_to(path)
+    except OSError:  # some file systems have no links
+        shutil.copyfile(path, copy)
 
 
 @cache

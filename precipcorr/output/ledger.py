@@ -13,6 +13,7 @@ class Line(NamedTuple):
     version: str
     status: str
     leg: int
+    settings: str = ""  # as JSON
 
 
 class Ledger:
@@ -27,15 +28,18 @@ class Ledger:
         self._saved = self._lines
 
     def read(self) -> dict[int, Line]:
-        """The whole days that are there now."""
+        """The whole days that are there now, but for those found damaged."""
         with self._lock:
-            lines = {}
+            lines, marks = {}, self._store.memory.marks()
             for day in self._store.days():
                 version, known = self._store.version(day), self._lines.get(day)
-                if known and known.version == version:
+                if (day, version) in marks:
+                    continue
+                if known and known.version == version and known.settings:
                     lines[day] = known
                 elif version and (provenance := self._store.provenance(day)):
-                    lines[day] = Line(version, provenance.status, provenance.leg)
+                    settings = json.dumps(provenance.settings)
+                    lines[day] = Line(version, provenance.status, provenance.leg, settings)
             self._lines = lines
             return lines
 

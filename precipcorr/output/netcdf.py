@@ -1,8 +1,9 @@
 """Writing a NetCDF-4 file through h5py, because netCDF-C cannot take ready-made chunks."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -18,7 +19,7 @@ _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.         2"
 
 
 def write_netcdf(
-    path: Path,
+    target: Path | BinaryIO,
     hours: Sequence[int],
     grid: Grid,
     fields: Mapping[str, np.ndarray],
@@ -29,19 +30,40 @@ def write_netcdf(
     fast: bool = True,
 ) -> None:
     """``geos_style`` gives GEOS's own time axis, and no bounds."""
-    with interrupts_deferred(), Sink(path) as sink, h5py.File(sink, "w", track_order=True) as file:
+    with (
+        interrupts_deferred(),
+        Sink(target) if isinstance(target, Path) else nullcontext(target) as sink,
+        # With a chunk cache, the bytes would depend on when other threads let go of our handles.
+        h5py.File(sink, "w", track_order=True, rdcc_nbytes=0) as file,
+    ):
         _set(file, attributes)
         time = (_geos_time if geos_style else _cf_time)(file, np.array(hours))
         lat = _coordinate(file, "lat", grid.lat.centres, {})
         lon = _coordinate(file, "lon", grid.lon.centres, {})
         if not geos_style:
-            edges = {"time": np.array(hours) + 0.0, "lat": grid.lat_edges, "lon": grid.lon.edges}
-            _add_bounds(file, edges)
+            _add_bounds(file, _bounds(np.array(hours), grid))
         for name, values in fields.items():
             dataset = _field(file, (renamed or {}).get(name, name), values, fast)
             _set(dataset, ATTRIBUTES[name])
             for dimension, scale in zip(dataset.dims, (time, lat, lon), strict=True):
                 dimension.attach_scale(scale)
+
+
+def has_axes(file: h5py.File, hours: np.ndarray, grid: Grid) -> bool:
+    """Whether the coordinates are those of these hours and cells. A damaged header raises."""
+    for member in (file, *file.values()):
+        dict(member.attrs)
+    expected = {"lat": grid.lat.centres, "lon": grid.lon.centres, "time": 60 * (hours - hours[0])}
+    if "begin_date" not in file["time"].attrs:
+        expected |= {f"{name}_bnds": pairs for name, pairs in _bounds(hours, grid).items()}
+        expected["time"] = hours + 0.5
+    fields = (each for each in file.values() if each.ndim == 3)
+    attached = all([dim[0].name for dim in f.dims] == ["/time", "/lat", "/lon"] for f in fields)
+    return attached and all(np.array_equal(file[name], v) for name, v in expected.items())
+
+
+def tile_shape(grid: Grid) -> tuple[int, int]:
+    return chunk_shape((24, *grid.shape))[1:]
 
 
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
@@ -103,12 +125,21 @@ def _coordinate(
     return dataset
 
 
-def _add_bounds(file: h5py.File, edges: Mapping[str, np.ndarray]) -> None:
+def _bounds(hours: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
+    lat, lon = grid.lat_edges, grid.lon.edges
+    sides = {
+        "time": (hours + 0.0, hours + 1.0),
+        "lat": (lat[:-1], lat[1:]),
+        "lon": (lon[:-1], lon[1:]),
+    }
+    return {name: np.stack(pair, axis=1) for name, pair in sides.items()}
+
+
+def _add_bounds(file: h5py.File, pairs: Mapping[str, np.ndarray]) -> None:
     pair = file.create_dataset("nv", (2,), ">f4", track_order=True)
     pair.make_scale(_NO_VARIABLE)
-    for name, values in edges.items():
-        sides = (values, values + 1) if name == "time" else (values[:-1], values[1:])
-        bounds = _small(file, f"{name}_bnds", np.stack(sides, axis=1))
+    for name, values in pairs.items():
+        bounds = _small(file, f"{name}_bnds", values)
         bounds.dims[0].attach_scale(file[name])
         bounds.dims[1].attach_scale(pair)
         _set(file[name], {"bounds": f"{name}_bnds"})

@@ -2,18 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from ..core.calendar import day_text
 from ..core.grids import Axis, Grid
-from ..errors import FileError
+from ..errors import DamagedDay, FileError
 from ..version import __version__
+from .checks import Checks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Raise this when a release changes results, so that reruns make the stored days again.
 ALGORITHM_REVISION = 1
 ATTRIBUTE = "precipcorr_provenance"
@@ -34,6 +37,9 @@ class Provenance:
     leg: int = 0  # which row of a recipe
     version: str = __version__
     revision: int = ALGORITHM_REVISION
+    # These are known only once the day has been made, and version 1 has neither.
+    coverage: dict[str, int] | None = None  # of each window's observations: gauges, or km2
+    checks: Checks | None = None
 
     @property
     def status(self) -> str:
@@ -49,16 +55,33 @@ class Provenance:
     def to_json(self) -> str:
         grid = {"lat": vars(self.grid.lat), "lon": vars(self.grid.lon)}
         record = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return json.dumps({"format_version": FORMAT_VERSION, **record, "grid": grid})
+        record = {"format_version": FORMAT_VERSION, **record, "grid": grid}
+        return json.dumps(record | {"seal": _seal(record)})
 
     @classmethod
     def from_json(cls, text: str | bytes, file: str | PathLike[str]) -> "Provenance":
-        record = json.loads(text)
-        if (version := record.pop("format_version")) > FORMAT_VERSION:
-            raise FileError(file, f"has format version {version}. Upgrade precipcorr to use it.")
+        try:
+            record = json.loads(text)
+            if (version := record["format_version"]) <= FORMAT_VERSION:
+                return cls._unsealed(record)
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise DamagedDay(file, "its record has been altered") from None
+        raise FileError(file, f"has format version {version}. Upgrade precipcorr to use it.")
+
+    @classmethod
+    def _unsealed(cls, record: dict[str, Any]) -> "Provenance":
+        if record["format_version"] != 1:
+            if record.pop("seal") != _seal(record):
+                raise ValueError
+            record["checks"] = record["checks"] and Checks(*record["checks"])
+        del record["format_version"]
         record["grid"] = Grid(Axis(**record["grid"]["lat"]), Axis(**record["grid"]["lon"]))
         record["fields"], record["missing"] = tuple(record["fields"]), tuple(record["missing"])
         return cls(**record)
+
+    def checked(self, fields: Mapping[str, np.ndarray], tile: tuple[int, int]) -> "Provenance":
+        """With the checksums of the values that are about to be stored."""
+        return replace(self, checks=Checks.of(fields, tile))
 
     def attributes(self) -> dict[str, Any]:
         """The global attributes of the day's file."""
@@ -69,6 +92,10 @@ class Provenance:
             "precipcorr_status": self.status,
             ATTRIBUTE: self.to_json(),
         }
+
+
+def _seal(record: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(record).encode()).hexdigest()[:16]
 
 
 def describe_days(records: Collection[Provenance]) -> dict[str, str]:

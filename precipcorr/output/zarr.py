@@ -1,39 +1,33 @@
-"""Zarr: one store for each grid, with an unbroken hourly time axis and a day in each time chunk.
+"""Zarr: one group for each grid, with an unbroken hourly time axis and a day in each time chunk.
 
 A day's record, ``status/YYYYMMDD.json``, is removed before its chunks change and written
-after they have, so a day counts as published exactly when it is whole. The ``status`` array
-tells readers that know only Zarr the same. Records lie in that array's folder because Zarr warns
-of foreign files anywhere else.
+after they have, so a day counts as published exactly when it is whole. The new chunks are on the
+disk before that begins, so a full disk costs no old day.
 """
 
-import os
+import math
 import shutil
+import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 
-from ..atomic import remove_leftovers, write_atomically
+from ..atomic import write_atomically
 from ..core.grids import Grid
-from ..errors import FileError, require
-from .provenance import FORMAT_VERSION, Provenance, describe
-from .store import Store, StoredDay, days_in_names, file_version, stamp
-from .variables import ATTRIBUTES, DIAGNOSTICS, TIME_ENCODING
-
-_STATUS = ("absent", "provisional", "final")
-_TILE = 181, 192
-
-
-def _zarr() -> ModuleType:
-    return require("zarr", "zarr", "The zarr layout")
+from ..errors import DamagedDay
+from ..formats.containers.chunks import Box, tiles
+from .provenance import Provenance
+from .store import STATE_FOLDER, Store, StoredDay, damage_to, days_in_names, file_version, stamp
+from .variables import DIAGNOSTICS
+from .zarr_group import Group, blank, codec, tile_of
 
 
 class Zarr(Store):
     def check(self, provenance: Provenance) -> None:
-        _zarr()
+        codec()
 
     def days(self) -> list[int]:
         return days_in_names(self.folder.glob("precipcorr.*.zarr/status/[!.]*.json"))
@@ -42,165 +36,97 @@ class Zarr(Store):
         return next((file_version(record) for record in self._records(day)), None)
 
     def sweep(self, day: int) -> None:
-        for folder in self.folder.glob("precipcorr.*.zarr/status"):
-            remove_leftovers(folder, stamp(day))
+        shutil.rmtree(self._staging(day), ignore_errors=True)
 
-    def provenance(self, day: int) -> Provenance | None:
-        for record in self._records(day):
-            try:
-                return Provenance.from_json(record.read_bytes(), record)
-            except FileNotFoundError:
-                continue
-        return None
+    def faults(self) -> list[str]:
+        with self._between_writes():
+            unsound = [group for group in self._groups() if not group.is_sound()]
+        return [f"{group.path}: its axes or attributes are damaged" for group in unsound]
+
+    def mend(self) -> None:
+        with self.lock("zarr"):
+            for group in self._groups():
+                if not group.is_sound():
+                    group.rebuild()
 
     @contextmanager
     def open(self, day: int) -> Iterator[StoredDay | None]:
-        provenance = self.provenance(day)
-        if provenance is None:
-            yield None
-            return
-        path = self._path(provenance.grid)
-
-        def read(name: str, box: tuple[slice, ...]) -> np.ndarray:
-            with self._between_writes():
-                group = _open_group(path, "r")
-                start = 24 * (day - group.attrs["first_day"])
-                return group[name][(slice(start + box[0].start, start + box[0].stop), *box[1:])]
-
-        extra = DIAGNOSTICS if provenance.settings[0].get("diagnostics") else ()
-        yield StoredDay(provenance, provenance.fields + extra, read)
+        stored = None
+        for record in self._records(day)[:1]:
+            with suppress(FileNotFoundError):
+                provenance = Provenance.from_json(record.read_bytes(), record)
+                extra = DIAGNOSTICS if provenance.settings[0].get("diagnostics") else ()
+                reader = partial(_read, Group(record.parents[1]), provenance)
+                stored = StoredDay(record, provenance, provenance.fields + extra, reader)
+        yield stored
 
     def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
-        day, path = provenance.day, self._path(provenance.grid)
-        with self.lock("zarr"):
+        day, staging = provenance.day, self._staging(provenance.day)
+        try:
+            chunks = _stage(staging, provenance, fields)
+            with self.lock("zarr"):
+                group = Group(self._path(provenance.grid))
+                group.make_room(provenance, list(fields))
+                for record in self._records(day):
+                    Group(record.parents[1]).withdraw(day)
+                number = day - group.first_day
+                for name, place in chunks:
+                    (staging / f"{name}.{place}").replace(group.path / name / f"{number}.{place}")
+                group.admit(provenance, staging / "record")
+        finally:
             self.sweep(day)
-            for record in self._records(day):
-                _withdraw(record, day)
-            group = _covering(path, provenance)
-            centres = provenance.grid.lat.centres, provenance.grid.lon.centres
-            if not all(map(np.array_equal, (group["lat"][:], group["lon"][:]), centres)):
-                raise FileError(path, "has cells of another size. Choose another folder.")
-            hours = slice(start := 24 * (day - group.attrs["first_day"]), start + 24)
-            for name, values in fields.items():
-                if name not in group:
-                    chunks = (24, *map(min, values.shape[1:], _TILE))
-                    shape = (group["time"].shape[0], *values.shape[1:])
-                    _create(group, name, shape, chunks, values.dtype, ATTRIBUTES[name])
-                group[name][hours] = values
-            group["status"][hours] = _STATUS.index(provenance.status)
-            _zarr().consolidate_metadata(path, zarr_format=2)
-            write_atomically(path / "status" / f"{stamp(day)}.json", provenance.to_json())
 
     @contextmanager
     def _between_writes(self) -> Iterator[None]:
-        if os.access(self.folder, os.W_OK):
-            with self.lock("zarr"):
-                yield
-        else:
+        with ExitStack() as stack:
+            with suppress(OSError):  # where this process cannot write
+                stack.enter_context(self.lock("zarr"))
             yield
+
+    def _groups(self) -> list[Group]:
+        return [Group(path) for path in sorted(self.folder.glob("precipcorr.*.zarr"))]
 
     def _records(self, day: int) -> list[Path]:
         return sorted(self.folder.glob(f"precipcorr.*.zarr/status/{stamp(day)}.json"))
+
+    def _staging(self, day: int) -> Path:
+        return self.folder / STATE_FOLDER / "staging" / stamp(day)
 
     def _path(self, grid: Grid) -> Path:
         corner = f"{grid.lat.first:+g}{grid.lon.first:+g}"
         return self.folder / f"precipcorr.{grid.lat.size}x{grid.lon.size}{corner}.zarr"
 
 
-def _open_group(path: Path, mode: str) -> Any:
-    return _zarr().open_group(path, mode=mode, zarr_format=2, use_consolidated=False)
+def _stage(
+    folder: Path, provenance: Provenance, fields: dict[str, np.ndarray]
+) -> list[tuple[str, str]]:
+    """Write a day's chunks and record aside. Gives each chunk's field, and its row and column."""
+    tile, chunks = tile_of(provenance.grid), []
+    for name, values in fields.items():
+        for corner, inner, outer in tiles(tuple(slice(0, n) for n in values.shape), (24, *tile)):
+            chunk = np.full((24, *tile), blank(name))
+            chunk[inner] = values[outer]
+            chunks.append((name, place := _place(corner, tile)))
+            write_atomically(folder / f"{name}.{place}", codec().encode(chunk))
+    write_atomically(folder / "record", provenance.checked(fields, tile).to_json())
+    return chunks
 
 
-def _withdraw(record: Path, day: int) -> None:
-    """Blank a day that is about to be replaced, perhaps in the store of another grid."""
-    record.unlink()
-    group = _open_group(record.parents[1], "r+")
-    start = 24 * (day - group.attrs["first_day"])
-    group["status"][start : start + 24] = 0
-    for _, array in group.arrays():
-        if array.ndim == 3:
-            array[start : start + 24] = array.fill_value
+def _read(group: Group, provenance: Provenance, name: str, box: Box) -> np.ndarray:
+    tile, number = tile_of(provenance.grid), provenance.day - group.first_day
+    result = np.full([part.stop - part.start for part in box], blank(name))
+    size = 24 * math.prod(tile) * result.itemsize
+    for corner, inner, outer in tiles(box, (24, *tile)):
+        path = group.path / name / f"{number}.{_place(corner, tile)}"
+        with damage_to(path), suppress(FileNotFoundError):  # Zarr leaves out a chunk of blanks
+            packed = path.read_bytes()
+            # Blosc trusts the sizes in its header, and would read past the end.
+            if struct.unpack_from("<4xI4xI", packed) != (size, len(packed)):
+                raise DamagedDay(path, "a chunk has the wrong size")
+            chunk = np.frombuffer(codec().decode(packed), result.dtype)
+            result[outer] = chunk.reshape(24, *tile)[inner]
+    return result
 
 
-def _covering(path: Path, provenance: Provenance) -> Any:
-    """The store, made or lengthened so that it has room for the day."""
-    building, old = (path.with_name(f".{path.name}.{ending}") for ending in ("new", "old"))
-    if old.exists() and not path.exists():  # a crash between the two renames below
-        old.rename(path)
-    for leftover in (building, old):
-        shutil.rmtree(leftover, ignore_errors=True)
-    if not path.exists():
-        _start(building, provenance)
-        building.rename(path)
-    elif provenance.day < (first := _open_group(path, "r").attrs["first_day"]):
-        _copy_shifted(path, building, first - provenance.day)
-        path.rename(old)
-        building.rename(path)
-        shutil.rmtree(old)
-    group = _open_group(path, "r+")
-    _lengthen(group, 24 * (provenance.day + 1 - group.attrs["first_day"]))
-    return group
-
-
-def _start(path: Path, provenance: Provenance) -> None:
-    group = _open_group(path, "w")
-    attributes = describe(provenance.method, provenance.background)
-    del attributes["source"]  # it may differ from day to day
-    group.attrs.update(
-        attributes, first_day=provenance.day, precipcorr_format_version=FORMAT_VERSION
-    )
-    for name, axis in (("lat", provenance.grid.lat), ("lon", provenance.grid.lon)):
-        _create(group, name, (axis.size,), (axis.size,), "f8", ATTRIBUTES[name])[:] = axis.centres
-    _create(group, "time", (0,), (24 * 366,), "f8", ATTRIBUTES["time"] | TIME_ENCODING)
-    meanings = {"flag_values": [0, 1, 2], "flag_meanings": " ".join(_STATUS)}
-    _create(group, "status", (0,), (24 * 366,), "i1", meanings)
-
-
-def _create(group: Any, name: str, shape: Any, chunks: Any, dtype: Any, attributes: Any) -> Any:
-    dims = ["time", "lat", "lon"] if len(shape) == 3 else ["time" if name == "status" else name]
-    plain = {key: np.asarray(value).tolist() for key, value in attributes.items()}
-    fill = None if len(shape) == 1 else np.nan if np.dtype(dtype).kind == "f" else -1
-    return group.create_array(
-        name,
-        shape=shape,
-        chunks=chunks,
-        dtype=dtype,
-        fill_value=fill,
-        compressors={"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1},
-        attributes=plain | {"_ARRAY_DIMENSIONS": dims},
-        config={"write_empty_chunks": len(shape) == 1},
-    )
-
-
-def _lengthen(group: Any, hours: int, shift: int = 0) -> None:
-    """Give every array at least this many hours. Time goes last, as the mark that all have."""
-    have = group["time"].shape[0]
-    if hours > have:
-        status = np.zeros(hours, np.int8)
-        status[shift : shift + have] = group["status"][:have]
-        for name, array in group.arrays():
-            if array.ndim == 3 or name == "status":
-                array.resize((hours, *array.shape[1:]))
-        group["status"][:] = status
-        group["time"].resize((hours,))
-    times = 24 * group.attrs["first_day"] + np.arange(group["time"].shape[0]) + 0.5
-    if not np.array_equal(group["time"][:], times):
-        group["time"][:] = times
-
-
-def _copy_shifted(source: Path, target: Path, days: int) -> None:
-    """A store that starts earlier. Chunks are only renumbered, so they are linked, not copied."""
-    fields = {name for name, array in _open_group(source, "r").arrays() if array.ndim == 3}
-
-    def copy(old: str, new: str) -> None:
-        number, _, tile = Path(new).name.partition(".")
-        if Path(old).parent.name in fields and number.isdigit():
-            os.link(old, Path(new).with_name(f"{int(number) + days}.{tile}"))
-        else:
-            shutil.copy2(old, new)
-
-    shutil.copytree(source, target, copy_function=copy)
-    group = _open_group(target, "r+")
-    group.attrs["first_day"] -= days
-    _lengthen(group, group["time"].shape[0] + 24 * days, shift=24 * days)
-    _zarr().consolidate_metadata(target, zarr_format=2)
+def _place(corner: tuple[int, ...], tile: tuple[int, int]) -> str:
+    return f"{corner[1] // tile[0]}.{corner[2] // tile[1]}"

@@ -43,6 +43,7 @@ class NightlyConfig(Model):
 
 
 class ServiceConfig(Model):
+    base_url: str | None = Field(None, pattern=r"^https?://[^\s@?#/]+[^\s@?#]*$")
     token_file: str | None = None
     concurrent_jobs: int = Field(2, ge=1)
     max_days: int = Field(366, ge=1)
@@ -141,6 +142,33 @@ def load_config(path: Path) -> Config:
     nightly = validated(NightlyConfig, _keys(top.nightly, where), f"{where}[nightly] ")
     service = validated(ServiceConfig, _keys(top.service, where), f"{where}[service] ")
     return Config(path.absolute(), store, sources, products, nightly, service)
+
+
+def status_file_of(path: Path) -> Path | None:
+    """Where a configuration that does not load keeps its status, if its sound lines tell."""
+    found: dict[tuple[str, str], Any] = {}
+    table = ""
+    try:
+        lines = _plain_spaces(read_text(path)).splitlines()
+    except (InputError, OSError):
+        return None
+    for line in lines:
+        if heading := re.match(r"\s*\[+\s*[\"']?([\w-]*)", line):
+            table = heading[1].lower()
+        elif key := re.match(r"\s*[\"']?(store|status|nightly)\b", line, re.IGNORECASE):
+            try:
+                (value,) = tomllib.loads(line).values()
+            except ValueError:
+                value = None
+            inner = _keys(value, "") if isinstance(value, dict) else None
+            found |= {("nightly", k): v for k, v in (inner or {}).items()}
+            found[table, key[1].lower()] = value
+    status, store = found.get(("nightly", "status"), ""), found.get(("", "store"), "store")
+    if not isinstance(status, str) or not (status or isinstance(store, str)):
+        return None
+    file = Path(_located(status or f"{store}/status.json", path.absolute().parent))
+    # The default may be wrong, as when the key is misspelt.
+    return file if status or ("", "store") in found or file.parent.exists() else None
 
 
 def source_name(name: str) -> str:

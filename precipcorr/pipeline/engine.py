@@ -11,6 +11,7 @@ from ..core.findings import Finding
 from ..core.hours import DayCorrection
 from ..core.methods import Correction, Flag
 from ..core.windows import DaySums
+from ..formats.backgrounds.hourly import Rain
 from .inputs import Inputs
 from .summary import Tally
 
@@ -25,6 +26,8 @@ class CorrectedDay:
     fields: dict[str, np.ndarray]
     tally: Tally
     findings: dict[int, list[Finding]]  # by date, for the windows that were first used by this day
+    impossible: list[Finding]  # in the background
+    coverage: dict[str, int]  # of each window's observations
 
 
 class Engine:
@@ -32,9 +35,10 @@ class Engine:
 
     def __init__(self, inputs: Inputs, days: Collection[int] = ()) -> None:
         self._inputs, self._ahead = inputs, set(days)
-        self._kept: dict[int, dict[str, tuple[np.ndarray, int]]] = {}
+        self._kept: dict[int, dict[str, Rain]] = {}
         self._sums: dict[int, list[DaySums]] = {}
         self._corrections: dict[tuple[int, int], Correction] = {}
+        self._coverage: dict[tuple[int, int], int] = {}
         self._today = min(days, default=None)
         self._tally = Tally()
         self._findings: dict[int, list[Finding]] = {}
@@ -44,14 +48,15 @@ class Engine:
         background, settings = self._inputs.background, self._inputs.settings
         correction = self.day_correction(day)
         self._tally.add_day(day, correction, self._day_sums(0, day))
-        kept, fields = self._kept.pop(day, {}), {}
-        for name in background.fields.written:
-            fields[name], negatives = kept.get(name) or background.read(day, name)
-            self._tally.negatives += negatives
+        kept = self._kept.pop(day, {})
+        read = {name: kept.get(name) or self._read(day, name) for name in background.fields.written}
+        fields = {name: rain.values for name, rain in read.items()}
+        impossible = [finding for rain in read.values() for finding in rain.impossible]
+        self._tally.negatives += sum(rain.negatives for rain in read.values())
         correction.apply(fields, partial(background.kelvin, day))
         if settings.diagnostics:
             fields |= _diagnostics(correction)
-        result = CorrectedDay(fields, self._tally, self._findings)
+        result = CorrectedDay(fields, self._tally, self._findings, impossible, self._covered(day))
         self._tally, self._findings = Tally(), {}
         result.tally.add_findings(result.findings)
         return result
@@ -80,6 +85,7 @@ class Engine:
             else:
                 background, members = self.window_mean(number, label), partial(self.members, label)
                 result, unmet = layer.correction(background, observed.values, members)
+                self._coverage[number, label] = layer.coverage(observed.values)
                 self._tally.add_window(layer.observations, label, observed)
                 day = layer.observations.days(label)[0]
                 self._findings.setdefault(day, []).extend(observed.rejected + unmet)
@@ -98,6 +104,20 @@ class Engine:
             return means
         return shifted_members(layer.grid, self.window_mean(0, label), means[0])
 
+    def _read(self, day: int, name: str) -> Rain:
+        rain = self._inputs.background.read(day, name)
+        if rain.impossible:
+            self._tally.add_impossible("The background passes", range(day, day + 1))
+        return rain
+
+    def _covered(self, day: int) -> dict[str, int]:
+        return {
+            layer.window_name(label): self._coverage[number, label]
+            for number, layer in enumerate(self._inputs.layers)
+            for label in layer.windows.labels(day)
+            if (number, label) in self._coverage
+        }
+
     def _part(self, number: int, day: int, late: bool) -> Correction:
         """For each cell, the correction of the window that its early or late hours are in."""
         *others, last = self._inputs.layers[number].windows.choices(day, late)
@@ -110,8 +130,8 @@ class Engine:
         """A day's sums: for each layer's windows, and after those for method V's ensemble."""
         if day not in self._sums:
             background = self._inputs.background
-            read = {name: background.read(day, name) for name in background.fields.total}
-            parts = [values for values, _ in read.values()]
+            read = {name: self._read(day, name) for name in background.fields.total}
+            parts = [rain.values for rain in read.values()]
             sums = [layer.windows.split(day).sums(*parts) for layer in self._inputs.layers]
             if self._inputs.settings.uses("V"):
                 sums += self._ensemble_sums(day, parts)
@@ -140,6 +160,7 @@ class Engine:
         self._corrections = {
             key: value for key, value in self._corrections.items() if key[1] >= first[key[0]]
         }
+        self._coverage = {key: n for key, n in self._coverage.items() if key in self._corrections}
 
 
 def _diagnostics(correction: DayCorrection) -> dict[str, np.ndarray]:

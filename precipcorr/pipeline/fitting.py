@@ -30,6 +30,7 @@ _LIKELY_UNITS = {
     "cm": "cm",
     "m": "metres",
 }
+_ABSURD = 1e6  # mm/day; no slip of the units gives more
 _NAMED = 20  # stations
 
 
@@ -97,7 +98,7 @@ def _sample(
         if label not in observations.files or not (observations.gauges or label in near):
             return np.full(places.shape, np.nan)[::stride]
         values = observations.stored(label)
-        values = np.where(values >= 0, values, np.nan)
+        values = np.where((values >= 0) & (values < _ABSURD), values, np.nan)
         values = (
             layer.remap(where, layer.grid).mean(values)
             if isinstance(where, Grid) and finer

@@ -115,6 +115,18 @@ class Layer:
             else Interpolation(self.grid, where)
         )
 
+    def coverage(self, observed: np.ndarray) -> int:
+        """How much was observed over the background's grid: a number of gauges, or km2."""
+        seen, where = ~np.isnan(observed) & self._within, self.observations.where
+        return round(seen.sum(axis=1) @ where.row_areas if isinstance(where, Grid) else seen.sum())
+
+    @cached_property
+    def _within(self) -> np.ndarray:
+        return self.to_observations().cover > 0
+
+    def window_name(self, label: int) -> str:
+        return f"{self.observations.header.product} {self.observations.text(label)}"
+
     def gridded(self, observed: np.ndarray) -> np.ndarray:
         where, settings = self.observations.where, self.settings
         if isinstance(where, Grid):
@@ -182,8 +194,7 @@ class Layer:
     @cached_property
     def recorded_settings(self) -> dict[str, Any]:
         """All that decides the values, with the content of maps in place of their paths."""
-        record = self.settings.model_dump(mode="json", exclude_defaults=True, exclude=_UNRECORDED)
-        record["method"] = self.settings.method
+        record = declared_settings(self.settings)
         if isinstance(self.windows, Days):
             eod = self.windows.eod
             record["eod"] = f"map {array_digest(eod)}" if np.ptp(eod) else int(eod.flat[0])
@@ -194,3 +205,9 @@ class Layer:
         if self.settings.rescale:
             record["rescale"] = True
         return record
+
+
+def declared_settings(settings: Settings) -> dict[str, Any]:
+    """Those of a day's recorded settings that can be known without opening a file."""
+    record = settings.model_dump(mode="json", exclude_defaults=True, exclude=_UNRECORDED)
+    return record | {"method": settings.method}

@@ -13,7 +13,10 @@ from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import too_short
 from ..formats.containers.content import identity
 from ..output.provenance import Provenance
+from ..settings import PATH_SETTINGS
 from .inputs import Gaps, Inputs
+from .keeping import Losses, undoes
+from .layer import declared_settings
 from .product import Product
 
 log = logging.getLogger(__name__)
@@ -30,13 +33,9 @@ class Plan:
     provenance: Provenance | None = None
     up_to_date: bool = False
     undoes: bool = False  # whether it would replace the stored day by a poorer one
-
-
-def undoes(wanted: Provenance | None, stored: Provenance | None) -> bool:
-    """Whether a stored day would give way to none, to a provisional one, or to a stand-in."""
-    if wanted is None or stored is None:
-        return stored is not None
-    return stored.status == "final" and (wanted.status != "final" or wanted.leg > stored.leg)
+    forced: bool = False  # made again whatever the store says
+    kept: bool = False  # the stored day stays, for want of inputs to make it as good
+    loss: str | None = None  # the stored day stays because observations were lost: an error
 
 
 class Planner:
@@ -108,26 +107,49 @@ class Planner:
             if all(new.leg in (old.leg, None) for old, new in zip(earlier, plans, strict=True)):
                 return plans
 
-    def planned(self, days: Iterable[int], keep_finished: bool = False) -> list[Plan]:
+    def planned(
+        self, days: Iterable[int], keep_finished: bool = False, force: bool = False
+    ) -> list[Plan]:
         """Plans compared with the store. Backgrounds are opened only for days that are due."""
         store = self.product.store
+        losses = Losses(store, clearing=keep_finished)
 
-        def compared(plan: Plan) -> Plan:
+        def compared(plan: Plan, last_word: bool = False) -> Plan:
             wanted = None if plan.leg is None else self.provenance(plan)
-            if wanted and store.holds(wanted):
+            if wanted and store.holds(wanted) and not force:
                 return replace(plan, provenance=wanted, up_to_date=True)
-            stored = store.provenance(plan.day)
+            if not last_word:
+                return plan
+            stored, loss = store.provenance(plan.day), None
+            if wanted and not force:
+                loss = losses.find(self.inputs(wanted.leg), wanted, stored)
             worse = undoes(wanted, stored)
-            if stored and worse and keep_finished:
-                return Plan(plan.day, stored.leg, Gaps(), stored, up_to_date=True)
-            return replace(plan, provenance=wanted, undoes=worse)
+            if stored and (loss or (worse and keep_finished)):
+                return Plan(plan.day, stored.leg, Gaps(), stored, True, kept=not loss, loss=loss)
+            return replace(plan, provenance=wanted, undoes=worse, forced=force)
 
         days = list(days)
         if len(days) > _MANY_DAYS:
             log.info("Checking the inputs of %s days before starting.", f"{len(days):,}")
         plans = {plan.day: compared(plan) for plan in self.confirmed(days, background=False)}
         due = [day for day, plan in plans.items() if not plan.up_to_date]
-        return list((plans | {plan.day: compared(plan) for plan in self.confirmed(due)}).values())
+        plans |= {plan.day: compared(plan, last_word=True) for plan in self.confirmed(due)}
+        return list(plans.values())
+
+    def agrees(self, leg: int, recorded: list[dict[str, Any]]) -> bool:
+        """Whether a stored day's settings are today's. Maps count only if they are at hand."""
+        if leg >= len(self.product.legs):
+            return False
+        inputs = self._opened.get(leg)
+        if isinstance(inputs, Inputs) and all(
+            each.observations.files.span() for each in inputs.layers
+        ):
+            return recorded == [layer.recorded_settings for layer in inputs.layers]
+        declared = [declared_settings(settings) for settings in self.product.legs[leg].layers]
+        return declared == [
+            {key: value for key, value in each.items() if key not in PATH_SETTINGS}
+            for each in recorded
+        ]
 
     def background_days(self) -> list[int]:
         """Every day that some leg has a background for."""

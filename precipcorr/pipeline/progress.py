@@ -1,14 +1,21 @@
 """Following a run's progress."""
 
-from collections.abc import Callable, Sequence
+import logging
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Protocol
 
 from ..output.store import Store
 
-Progress = Callable[[int, int], None]  # how many are done, and how many there are
+log = logging.getLogger(__name__)
 
 
-def unwatched(done: int, total: int) -> None:
+class Progress(Protocol):
+    def __call__(self, done: int, total: int, waiting: str = "") -> None:
+        """``waiting`` says what the work waits for, if it cannot go on."""
+
+
+def unwatched(done: int, total: int, waiting: str = "") -> None:
     """The `Progress` that does nothing."""
 
 
@@ -17,18 +24,21 @@ class Watch:
 
     def __init__(self, store: Store, total: int, progress: Progress) -> None:
         self._store, self._total, self._progress = store, total, progress
-        self._done = 0
+        self._done, self._waiting = 0, ""
         self._awaited: dict[int, list[tuple[int, str | None]]] = {}
 
     def start(self, days: Sequence[int]) -> None:
         self._awaited[days[0]] = [(day, self._store.version(day)) for day in days]
 
-    def look(self) -> None:
+    def look(self, waiting: str = "") -> None:
+        if waiting and waiting != self._waiting:
+            log.warning(waiting)
+        self._waiting = waiting
         for days in self._awaited.values():
             while days and self._store.version(days[0][0]) not in (None, days[0][1]):
                 days.pop(0)
                 self._done += 1
-        self._progress(self._done, self._total)
+        self._progress(self._done, self._total, waiting)
 
     def finish(self, days: Sequence[int]) -> None:
         self._done += len(self._awaited.pop(days[0]))

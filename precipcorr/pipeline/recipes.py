@@ -1,7 +1,7 @@
 """The applications of Table 3 in Reichle and Liu (2014), as data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -32,6 +32,7 @@ class Recipe:
     title: str
     variables: tuple[str, ...]
     rows: tuple[Row, ...]
+    tapers: bool = False  # whether the key ``taper`` adds option T
 
 
 # GPCP 2.1 ends with August 2009, inside the pentad of 29 August to 2 September. That pentad is
@@ -76,6 +77,7 @@ RECIPES = {
             Row(_START, _GPCP_LAST, ("merra",), (_LAND, ("gpcp", "A"))),
             Row(_CMAP_FIRST, None, ("merra", "fp-it"), (_LAND, ("cmap", "A"))),
         ),
+        tapers=True,  # the model did that itself, before its land saw the rain
     ),
 }
 
@@ -88,8 +90,10 @@ def legs_of(
         raise InputError(f"{where}the recipe decides {min(decided)}. Drop one of the two keys.")
     if "rescale" in options:
         sources = {**sources, FACTORS: (options["rescale"],)}
-    legs = []
-    for row in recipe.rows:
+    legs, rows = [], recipe.rows
+    if recipe.tapers and "taper" in options:
+        rows = tuple(replace(r, layers=tuple((obs, f"{m}T") for obs, m in r.layers)) for r in rows)
+    for row in rows:
         for background in row.backgrounds[: 1 if "background" in options else None]:
             if background not in sources and SUCCESSORS.get(background) in sources:
                 background = SUCCESSORS[background]
@@ -107,9 +111,7 @@ def legs_of(
             )
             last = day_of(row.last) if row.last else None
             legs.append(Leg(layers, day_of(row.first), last, _lacking(absent)))
-    taken = {
-        key for row in recipe.rows for layer in row.layers for key in _layer(*layer, {}, options)
-    }
+    taken = {key for row in rows for layer in row.layers for key in _layer(*layer, {}, options)}
     if idle := options.keys() - taken:
         raise InputError(f"{where}{min(idle)} has no effect in this recipe. Drop it.")
     return tuple(legs)

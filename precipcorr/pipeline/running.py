@@ -4,18 +4,19 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, islice
 
-from ..core.calendar import stretches
-from ..errors import FileError
-from ..output.findings import write_findings
+from ..core.calendar import listed, stretches
+from ..errors import FileError, InputError
+from ..output.findings import write_findings, write_impossible
 from ..output.provenance import Provenance
 from ..output.store import Store
 from .engine import Engine
 from .fitting import check_fit
 from .inputs import Inputs
-from .planning import Plan, Planner, undoes
+from .keeping import undoes
+from .planning import Plan, Planner
 from .product import Product
 from .progress import Progress, Watch, unwatched
 from .summary import Summary, Tally
@@ -43,18 +44,31 @@ def run_product(
     workers: Workers = Workers(),  # noqa: B008 - frozen
     progress: Progress = unwatched,
     keep_finished: bool = False,
+    force: bool = False,
 ) -> Summary:
-    """Bring the days of a period up to date. Gaps are found before anything is written.
+    """Bring the days of a period up to date. Gaps and losses are found before anything is written.
 
     With ``keep_finished``, a final day stays even if some of its inputs have been cleared away.
+    With ``force``, every day is made again.
     """
     planner = Planner(product, near=end if start is None else start)
     on_gap = product.settings.on_gap
-    plans = planner.planned(planner.period(start, end, on_gap), keep_finished)
+    plans = planner.planned(planner.period(start, end, on_gap), keep_finished, force)
     planner.refuse_gaps(plans, on_gap)
+    if refusal := describe_losses(plans):
+        raise InputError(refusal)
     if not all(plan.up_to_date for plan in plans):
         check_fit(planner, plans)
     return publish(planner, plans, workers, progress)
+
+
+def describe_losses(plans: Sequence[Plan]) -> str | None:
+    if not (lost := [plan for plan in plans if plan.loss]):
+        return None
+    return (
+        f"{lost[0].loss}. The final days {listed(plan.day for plan in lost)} stay as they are. "
+        "Restore the observations; or, if they are right, use correct or run with --force."
+    )
 
 
 def publish(
@@ -65,6 +79,8 @@ def publish(
     for plan in plans:
         if plan.provenance and plan.provenance.missing:
             summary.provisional[plan.day] = plan.provenance.missing
+        if plan.kept or plan.loss:
+            (summary.damaged if store.is_damaged(plan.day) else summary.kept).append(plan.day)
         if plan.up_to_date:
             continue
         if plan.provenance is None:
@@ -72,8 +88,10 @@ def publish(
         else:
             store.check(plan.provenance)
             due.append(plan)
+    summary.mended = [plan.day for plan in due if store.is_damaged(plan.day)]
     try:
         planner.product.remember()
+        store.mend()
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise FileError(
             store.folder, f"cannot be written ({error.strerror}). Choose another folder."
@@ -93,19 +111,24 @@ def publish(
         summary.remarks = [remark for gauges in tables for remark in gauges.remarks]
         write_findings(store.folder, None, summary.remarks)
     summary.made.sort()
-    summary.up_to_date = sorted({p.day for p in plans} - {*summary.made, *summary.impossible})
-    summary.unlike = _unlike_neighbours(store, plans)
+    present = {plan.day for plan in plans} - {*summary.impossible}
+    summary.up_to_date = sorted(present - {*summary.made, *summary.kept, *summary.damaged})
+    summary.unlike = _made_otherwise(planner, plans)
+    if not store.memory.made() >= present:
+        with store.lock("memory"):
+            store.memory.note_made(present)
     return summary
 
 
-def _unlike_neighbours(store: Store, plans: Sequence[Plan]) -> list[int]:
-    """The stored days on either side of a period, if they were made with other settings."""
+def _made_otherwise(planner: Planner, plans: Sequence[Plan]) -> list[int]:
+    """The days with other settings that stay in a period, or lie on either side of it."""
+    left = [plan.day for plan in plans if plan.kept or plan.loss or plan.provenance is None]
     found = []
-    for plan, step in ((plans[0], -1), (plans[-1], 1)) if plans else ():
+    for day in (plans[0].day - 1, *left, plans[-1].day + 1) if plans else ():
         with suppress(FileError):
-            ours, other = plan.provenance, store.provenance(plan.day + step)
-            if ours and other and other.leg == ours.leg and other.settings != ours.settings:
-                found.append(other.day)
+            stored = planner.product.store.provenance(day)
+            if stored and not planner.agrees(stored.leg, stored.settings):
+                found.append(day)
     return found
 
 
@@ -118,7 +141,7 @@ def make_run(run: Run, after_day: Callable[[], None] = lambda: None) -> tuple[li
         with run.store.lock(plan.day):
             # Another run may have made the day since this one planned it, perhaps from more inputs.
             overtaken = not plan.undoes and undoes(plan.provenance, run.store.provenance(plan.day))
-            if not (overtaken or run.store.holds(plan.provenance)):
+            if plan.forced or not (overtaken or run.store.holds(plan.provenance)):
                 tally.add(_make_day(engine, run.store, plan.provenance))
                 made.append(plan.day)
                 if run.bulk:
@@ -131,7 +154,9 @@ def _make_day(engine: Engine, store: Store, provenance: Provenance) -> Tally:
     corrected = engine.correct(provenance.day)
     for day, findings in corrected.findings.items():
         write_findings(store.folder, day, findings)
-    store.write(provenance, corrected.fields)
+    write_impossible(store.folder, provenance.day, corrected.impossible)
+    store.write(replace(provenance, coverage=corrected.coverage), corrected.fields)
+    store.memory.forget_damage(provenance.day)
     return corrected.tally
 
 
@@ -171,4 +196,4 @@ def _share_out(runs: Iterator[Run], available: Pool, watch: Watch, summary: Summ
             return
         for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
             collect(pending.pop(future), future.result())
-        watch.look()
+        watch.look(available.waiting())

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.calendar import day_text, listed
 from ..core.findings import Finding
 from ..core.hours import DayCorrection
-from ..core.quality import WORLD_RECORD
+from ..core.quality import IMPOSSIBLE, WORLD_RECORD
 from ..core.windows import DaySums
 from ..formats.observations.observed import Observations, Observed
 from ..output.findings import FOLDER, UNDATED
@@ -85,12 +85,14 @@ class Tally:
     def add_window(self, observations: Observations, label: int, observed: Observed) -> None:
         if observed.negatives:
             self.observed_negatives[observations.text(label)] = observed.negatives
-        largest = np.fmax.reduce(observed.values, axis=None)
-        if np.isnan(largest):
+        if any(finding.reason == IMPOSSIBLE for finding in observed.rejected):
+            self.add_impossible("Observations pass", observations.days(label))
+        elif np.isnan(observed.values).all():
             self.remark("Nothing at all was observed on {days}.", observations.days(label))
-        elif largest > WORLD_RECORD:
-            text = "Observations pass the world record on {days}: check their units, or use --qc."
-            self.remark(text, observations.days(label))
+
+    def add_impossible(self, subject: str, days: range) -> None:
+        advice = "Those values count as missing: check the files and their units."
+        self.remark(f"{subject} the world record on {{days}}. {advice}", days)
 
     def add_findings(self, findings: dict[int, list[Finding]]) -> None:
         """Keep the count of each kind on each date, and the first few."""
@@ -125,7 +127,10 @@ class Summary:
     up_to_date: list[int] = field(default_factory=list)
     provisional: dict[int, tuple[str, ...]] = field(default_factory=dict)  # with what they lack
     impossible: list[int] = field(default_factory=list)
-    unlike: list[int] = field(default_factory=list)  # neighbours made with other settings
+    kept: list[int] = field(default_factory=list)  # not up to date, but their inputs are gone
+    damaged: list[int] = field(default_factory=list)  # likewise, and damaged
+    mended: list[int] = field(default_factory=list)  # among those made
+    unlike: list[int] = field(default_factory=list)  # stored days that have other settings
     treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
     remarks: list[Finding] = field(default_factory=list)  # on stations and lines of tables
     tally: Tally = field(default_factory=Tally)
@@ -134,7 +139,9 @@ class Summary:
         """Labelled lines for people."""
         rows = [("Days written", _count(self.made))]
         for label, days in (
+            ("Made again after damage", self.mended),
             ("Already up to date", self.up_to_date),
+            ("Kept, for lack of inputs", self.kept),
             ("Provisional", list(self.provisional)),
             ("Not written, for lack of background", self.impossible),
         ):
@@ -179,13 +186,20 @@ class Summary:
         heading = label, f"{count:,}, listed in {FOLDER}/ in the output"
         return [heading, *(("", text) for text in examples[:_SHOWN])]
 
+    def doubts(self) -> list[str]:
+        """What looks wrong in the inputs."""
+        found = self.tally.doubts()
+        if self.tally.before and not 0.1 < self.tally.after / self.tally.before < 10:
+            found.append("The mean changed more than tenfold. Check the units of both inputs.")
+        return found
+
     def warnings(self) -> list[str]:
-        tally = self.tally
-        found = tally.doubts()
-        if self.unlike:
-            found.append(
-                f"Other days here were made with other settings, such as {listed(self.unlike)}."
-            )
+        mixed = f"Other days here were made with other settings, such as {listed(self.unlike)}."
+        return self.doubts() + [mixed] * bool(self.unlike) + self.notes()
+
+    def notes(self) -> list[str]:
+        """What is common, and yet worth knowing."""
+        tally, found = self.tally, []
         if self.provisional:
             day = min(self.provisional)
             found.append(
@@ -196,8 +210,6 @@ class Summary:
                 "Extreme factors pile a window's rain into its few wet hours; --max-factor with "
                 "option M limits that."
             )
-        if tally.before and not 0.1 < tally.after / tally.before < 10:
-            found.append("The mean changed more than tenfold. Check the units of both inputs.")
         return found
 
 

@@ -35,6 +35,7 @@ class Pool:
     size: int
     submit: Callable[..., Future[Any]] | None  # None: work in this process
     backlog: Callable[[], int] = lambda: 1  # how many tasks to have submitted
+    waiting: Callable[[], str] = lambda: ""  # what keeps the work from going on, if anything
 
 
 def cores() -> int:
@@ -110,4 +111,7 @@ def _cluster(address: str) -> Iterator[Pool]:
         def threads() -> int:  # workers may still be waiting in a batch queue
             return sum(client.nthreads().values())
 
-        yield Pool(max(threads(), 2), executor.submit, lambda: 2 * threads() + 32)
+        def waiting() -> str:
+            return "" if threads() else "Waiting for a worker to join the Dask scheduler."
+
+        yield Pool(max(threads(), 2), executor.submit, lambda: 2 * threads() + 32, waiting)

@@ -32,7 +32,9 @@ def background_rows(background: Background, period: Period) -> Rows:
         product = first.producer.title
 
     def millimetres(day: int) -> np.ndarray:
-        total = np.sum([background.read(day, name)[0] for name in fields.total], axis=0)
+        total = np.sum(
+            [background.read(day, name, as_given=True).values for name in fields.total], axis=0
+        )
         return total * np.float32(3600)
 
     days = sorted({hour // 24 for hour in hours})

@@ -3,19 +3,18 @@
 The promises are worked out here from the observations, without the factors that made the files.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.calendar import day_text, listed
 from ..core.methods import has_observation, taper_weight
-from ..errors import DamagedFile
 from ..pipeline.layer import Layer
 from ..pipeline.progress import Progress, unwatched
 from ..settings import Settings
+from . import soundness
 from .written import Stretch, Written
 
 TOLERANCE = 1e-5  # relative
@@ -54,32 +53,50 @@ class Verdict:
 
 
 def verify(written: Written, progress: Progress = unwatched) -> Verdict:
-    verdict = Verdict()
-    if written.damaged:
-        verdict.broken.append(f"{listed(written.damaged)}: damaged or incomplete files")
-    if written.foreign:
-        verdict.notes.append(
-            f"Not checked, being made from other inputs or settings: {listed(written.foreign)}."
-        )
-    if written.changed:
-        verdict.notes.append(f"Input files have changed since {listed(written.changed)} were made.")
-    for stretch in written.stretches():
-        try:
-            _check_stretch(stretch, verdict, lambda: progress(verdict.days, written.count))
-        except DamagedFile as error:
-            if stretch.store.folder not in Path(error.file).parents:
-                raise
-            verdict.broken.append(f"{error.file}: {error.problem}")
-    if not verdict.windows and not verdict.broken:
-        verdict.notes.append("No whole window lies in these days, so make a longer period.")
+    verdict, store = Verdict(), written.store
+    causes: dict[int, str] = {}
+
+    def finish(day: int, agrees: bool | None = None) -> None:
+        if agrees is not None and day not in written.changed:
+            soundness.judge_unchecked(store, day, agrees)
+        if cause := soundness.audit(store, day):
+            causes[day] = cause
+        verdict.days += 1
+        progress(verdict.days, len(written.days))
+
+    for stretch in written.stretches(trusting=True):
+        _check_stretch(stretch, verdict, finish)
+    for day in written.damaged + written.foreign:
+        finish(day)
+    lost = store.memory.made().intersection(written.holes)
+    gone = [f"{listed(lost, most=20)}: absent, though made before"] * bool(lost)
+    verdict.broken[:0] = [*gone, *soundness.describe_damage(causes), *store.faults()]
+    verdict.notes = list(_notes(written, verdict, set(written.holes) - lost))
     return verdict
 
 
-def _check_stretch(stretch: Stretch, verdict: Verdict, tick: Callable[[], None]) -> None:
+def _notes(written: Written, verdict: Verdict, holes: set[int]) -> Iterator[str]:
+    if holes:
+        yield f"The period has holes: {listed(holes, most=20)}."
+    if written.foreign:
+        yield (
+            "Not checked against the inputs, being made from other inputs or settings: "
+            f"{listed(written.foreign)}."
+        )
+    if written.changed:
+        yield f"Input files have changed since {listed(written.changed)} were made."
+    if verdict.broken:
+        yield "The next run or job makes damaged and absent days again; --force makes any."
+    elif not verdict.windows:
+        yield "No whole window lies in these days, so make a longer period."
+
+
+def _check_stretch(stretch: Stretch, verdict: Verdict, finish: Callable[[int, bool], None]) -> None:
     layers, done = stretch.inputs.layers, set()
     claimed = np.zeros(stretch.inputs.background.grid.shape, bool)  # by the first layer
     for day in stretch.days:
-        _check_hours(stretch, day, verdict)
+        wrong = list(_wrong_hours(stretch, day))
+        verdict.broken += wrong
         for label in layers[0].windows.labels(day):
             claimed |= has_observation(stretch.engine.correction(0, label))
         for number, layer in enumerate(layers):
@@ -90,26 +107,20 @@ def _check_stretch(stretch: Stretch, verdict: Verdict, tick: Callable[[], None])
                 ):
                     done.add((number, label))
                     _check_window(stretch, number, label, claimed, verdict)
-        verdict.days += 1
-        tick()
+        finish(day, not wrong)
 
 
-def _check_hours(stretch: Stretch, day: int, verdict: Verdict) -> None:
+def _wrong_hours(stretch: Stretch, day: int) -> Iterator[str]:
     """Totals cannot show a fault in a component, or in hours whose window is partly elsewhere."""
     fresh = stretch.engine.correct(day).fields
-    with stretch.store.open(day) as stored:
-        for name in stretch.inputs.background.fields.written:
-            if stored is None or name not in stored.names:
-                verdict.broken.append(f"{day_text(day)}: {name} is absent")
-                continue
-            values = stored.read(name)
-            if np.array_equal(values, fresh[name]):
-                continue
+    for name in stretch.inputs.background.fields.written:
+        values = stretch.field(day, name)
+        if values is None:
+            yield f"{day_text(day)}: {name} is absent or cannot be read"
+        elif not np.array_equal(values, fresh[name]):
             wrong = ~np.isclose(values, fresh[name], TOLERANCE, _FLOOR / 86400, equal_nan=True)
             if count := np.count_nonzero(wrong | (values < 0)):
-                verdict.broken.append(
-                    f"{day_text(day)}: {count:,} values of {name} are not what the inputs give"
-                )
+                yield f"{day_text(day)}: {count:,} values of {name} are not what the inputs give"
 
 
 def _check_window(

@@ -1,15 +1,16 @@
 """The days in an output folder, side by side with the inputs that they were made from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from ..core.calendar import stretches, within
 from ..core.windows import DaySums
-from ..errors import FileError
-from ..output.store import Store
+from ..errors import DamagedDay, FileError
+from ..output.store import Store, StoredDay
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
 from ..pipeline.planning import Planner
@@ -24,13 +25,26 @@ class Stretch:
     inputs: Inputs
     store: Store
     engine: Engine
+    trusting: bool = False  # whether damaged values are read too, in order to judge them
     _sums: dict[int, list[DaySums]] = field(default_factory=dict)
+
+    def field(self, day: int, name: str) -> np.ndarray | None:
+        """A written field, if the day has it."""
+
+        def read(stored: StoredDay) -> np.ndarray | None:
+            there = stored.has_total if name == "PRECTOT" else name in stored.names
+            return stored.read(name) if there else None
+
+        if not self.trusting:
+            return self.store.use(day, read)
+        with suppress(DamagedDay), self.store.open(day) as stored:
+            return read(replace(stored, trusted=True)) if stored else None
+        return None
 
     def hours(self, day: int) -> np.ndarray:
         """The written total precipitation of a day; NaN if there is none."""
-        with self.store.open(day) as stored:
-            if day in self.days and stored is not None and stored.has_total:
-                return stored.read("PRECTOT")
+        if day in self.days and (total := self.field(day, "PRECTOT")) is not None:
+            return total
         return np.broadcast_to(np.float32("nan"), (24, *self.inputs.background.grid.shape))
 
     def window_mean(self, layer: int, label: int) -> np.ndarray:
@@ -50,11 +64,14 @@ class Written:
 
     def __init__(self, product: Product, start: int | None = None, end: int | None = None) -> None:
         self.store = store = product.store
-        days = [day for day in store.days() if within(day, start, end)]
+        held = store.days()
+        self.days = days = [day for day in held if within(day, start, end)]
         if not days:
             raise FileError(
                 product.folder, "holds no corrected days in that period. Check the dates."
             )
+        between = set(range(held[0], held[-1])) - set(held)
+        self.holes = sorted(day for day in between if within(day, start, end))
         self.damaged: list[int] = []
         self.foreign: list[int] = []  # made with other settings, or from inputs that are gone
         self.changed: list[int] = []  # made from other versions of the inputs
@@ -82,12 +99,8 @@ class Written:
                 "it. Run that again, or give --background and --obs.",
             )
 
-    @property
-    def count(self) -> int:
-        return sum(map(len, self._legs.values()))
-
-    def stretches(self) -> Iterator[Stretch]:
+    def stretches(self, trusting: bool = False) -> Iterator[Stretch]:
         for leg, days in self._legs.items():
             for run in stretches(days):
                 inputs = self._planner.inputs(leg).restricted(run)
-                yield Stretch(run, inputs, self.store, Engine(inputs, run))
+                yield Stretch(run, inputs, self.store, Engine(inputs, run), trusting)

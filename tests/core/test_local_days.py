@@ -123,7 +123,7 @@ def test_a_map_with_negative_hours(caplog, east, attrs, used):
     hours.assign_attrs(attrs).to_netcdf("map.nc")
     daily(10, SYDNEY, days=5).to_netcdf("obs.nc")
     opened = open_observations("obs.nc", eod="map.nc")
-    corrected = correct(hourly(MM_H + showers(120, SYDNEY), SYDNEY), opened)
+    corrected = correct(hourly(MM_H * (1 + showers(120, SYDNEY)), SYDNEY), opened)
     start = pd.Timestamp("2020-07-03") + pd.Timedelta(hours=used)
     np.testing.assert_allclose(millimetres(corrected, start)[:, 1], 10, rtol=1e-5)
     assert ("to mean unknown" in caplog.text) == ((east, used) == (-1, 1))

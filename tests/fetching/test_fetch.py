@@ -188,3 +188,21 @@ def test_bad_old_files_hold_back_no_new_ones(server, fetch):
 def test_a_login_page_in_place_of_an_index_is_an_error(server, fetch):
     server.faults["/2020/"] = [(200, LOGIN_PAGE)]
     assert "login page" in fetch("gpcp-daily", check=False).err
+
+
+def test_a_bearer_token_goes_to_the_login_host_alone_and_into_no_log(server, fetch, monkeypatch):
+    path = "/M2T1NXFLX.5.12.4/2020/09/MERRA2_401.tavg1_2d_flx_Nx.20200901.nc4"
+    setting = f'login_host = "{server.host}"'
+    with mirror() as bucket:
+        server.files[path] = bucket.files["/signed"] = merra2("site", [DAY])[0].read_bytes()
+        server.faults[path] = [(401,), (302, b"", {"Location": f"{bucket.url}/signed"})]
+        monkeypatch.setenv("EARTHDATA_TOKEN", "s3cret\n")
+        refused = fetch("merra2", check=False)
+        assert "EARTHDATA_TOKEN" in refused.err and "NASA GESDISC DATA ARCHIVE" in refused.err
+        assert not any(headers["Authorization"] for _, _, headers in server.requests)
+        outcome = fetch("merra2", more=setting)
+    assert server.requests[-1][2]["Authorization"] == "Bearer s3cret" and held()
+    assert [headers["Authorization"] for _, _, headers in bucket.requests] == [None]
+    monkeypatch.setenv("EARTHDATA_TOKEN", "s3cret\nmore")
+    broken = fetch("merra2", more=setting, check=False)
+    assert "one word" in broken.err and "s3cret" not in broken.err + outcome.err + refused.err

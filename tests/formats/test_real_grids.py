@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from makers import assert_hours, daily, hourly, millimetres, written
+from makers import MM_H, assert_hours, daily, hourly, millimetres, written
 
 from precipcorr import InputError, correct, open_background, open_observations
 
@@ -116,7 +116,7 @@ def test_made_up_backgrounds(grids, cli, name, options, wet):
 def test_the_other_made_up_cases(grids, cli):
     made = grids / "made"
     assert (open_observations(made / "chirps-pentads.nc") == 1).all()
-    rounded = correct(hourly(1, ([11, 12], [11, 12]), hours=72), made / "rounded-centres.nc")
+    rounded = correct(hourly(MM_H, ([11, 12], [11, 12]), hours=72), made / "rounded-centres.nc")
     np.testing.assert_allclose(millimetres(rounded, "2020-07-01", 72), 30, 1e-6)
     for name, word in (("rotated-pole.nc", "rotated"), ("snow-without-t2m.nc", "t2m, which")):
         cli("inspect", made / name, check=False).refused(word)

@@ -13,7 +13,7 @@ import xarray as xr
 from conftest import needs
 from makers import MM_H, centred, daily, dates, globe, granules, merra2, merra_hdf, weather, written
 
-from precipcorr import open_product
+from precipcorr import open_background, open_product
 from precipcorr.core.grids import Grid
 from precipcorr.formats.containers.chunks import RawChunks, open_hdf5
 from precipcorr.output.netcdf import write_netcdf
@@ -281,3 +281,41 @@ def test_threads_write_and_read_files_side_by_side():
 
     with ThreadPoolExecutor(4) as threads:
         assert all(np.array_equal(each, values) for each in threads.map(round_trip, range(60)))
+
+
+@pytest.mark.parametrize("name", ["my__run", "bkg_v1", "like_geosit"])
+def test_a_name_that_aborts_geosldas_is_refused(run, name):
+    merra2("model", [DAY], GRID, "int")
+    run(method="B", layout="geosldas", ldas_name=name, check=False).refused("--ldas-name", name)
+
+
+@pytest.mark.parametrize("layout", ["geosldas", "geosldas-daily"])
+@pytest.mark.parametrize(
+    "day, given, first, rest, streams",
+    [
+        ("2020-04-07", ["f525_fp", "f525_p5_fp"], 1, 2, ["f525_fp", "f525_p5_fp"]),
+        ("2020-04-08", ["f525_fp", "f525_p5_fp"], 2, 2, ["f525_p5_fp"]),
+        ("2007-05-31", ["d591_rpit1_jan00", "d591_rpit2_jun06"], 1, 1, ["d591_rpit1_jan00"]),
+        ("2007-06-01", ["d591_rpit1_jan00", "d591_rpit2_jun06"], 2, 2, ["d591_rpit2_jun06"]),
+        ("2011-11-30", ["d591_rpit2_jun06", "d591_rpit3_jan11"], 1, 1, ["d591_rpit2_jun06"]),
+        ("2013-05-01", ["d591_rpit3_jan11", "d591_fpit"], 2, 2, ["d591_fpit"]),
+        ("2013-04-30", ["d591_fpit"], 1, 1, ["d591_fpit", "d591_rpit3_jan11"]),
+    ],
+)
+def test_streams_switch_when_geosldas_does(run, layout, day, given, first, rest, streams):
+    """The nth stream rains n mm an hour. FP's streams change at 03 UTC."""
+    day = date.fromisoformat(day)
+    for number, stream in enumerate(given, 1):
+        fields = dict.fromkeys(TRIPLET, number * MM_H)
+        pattern = stream + ".tavg1_2d_lfo_Nx.{:%Y%m%d_%H%M}z.nc4"
+        granules("model", pattern, [day], lambda _, fields=fields: fields, GRID)
+    run(day, method="B", layout=layout)
+    assert sorted(path.name for path in Path(ROOT).iterdir()) == streams
+    for stream in streams:
+        paths = sorted(Path(ROOT, stream).rglob(f"{stream}.*"))
+        hours = np.concatenate([xr.load_dataset(path).PRECLS[:, 0, 0] for path in paths])
+        np.testing.assert_allclose(hours / hours[0] * first, [first] * 3 + [rest] * 21, 1e-6)
+    assert open_background("model", variables="PRECLS").PRECLS[0, 0, 0] == np.float32(first * MM_H)
+    assert "Already up to date  1" in run(day, method="B", layout=layout).out
+    paths[0].unlink()
+    assert "Days written             1" in run(day, method="B", layout=layout).out

@@ -182,6 +182,19 @@ def test_merra_2_takes_gauges_on_land_and_pentads_at_sea_and_in_africa(run):
         assert places == (48, pentads, pentads)
 
 
+def test_merra_2_with_a_taper_gives_what_its_land_saw(run, cli):
+    merra("2009-08-24", "2009-09-03")
+    gpcp("gpcp", 2009)
+    cpcu("cpcu", dates("2009-08-29", "2009-08-31"), land())
+    product = '[products.p]\nrecipe = "merra-2"\ntaper = [42.5, 62.5]'
+    Path("p.toml").write_text(f"[sources]\n{SOURCES}{product}")
+    cli("run", "p", config="p.toml", start="2009-08-30", end="2009-08-30")
+    cli("verify", "store/p")
+    # At 50 N the correction has the weight 12.5 / 20, on land and at sea.
+    found = [total("2009-08-30", lat, lon) for lat in (50, 70) for lon in (20, 10)]
+    assert found == [24 + 0.625 * 24, 24 - 0.625 * 12, 24, 24]
+
+
 def test_merra_2_goes_on_with_fp_it_when_merra_ends(run):
     merra("2016-02-20", "2016-02-29")
     forward("fp-it", "2016-02-25", "2016-03-01", FINE)

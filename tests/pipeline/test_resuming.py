@@ -1,5 +1,6 @@
 """Reruns, rival runs, faults and clusters: the days always end up as in an undisturbed run."""
 
+import json
 import os
 import resource
 import shutil
@@ -24,8 +25,9 @@ from makers import (
     versions,
     written,
 )
-from processes import PRECIPCORR, dask_cluster, descendants, gone, started, until
+from processes import PRECIPCORR, dask_cluster, descendants, gone, own_mounts, started, until
 
+from precipcorr import open_product
 from precipcorr.formats.backgrounds.background import Background
 from precipcorr.pipeline.planning import Planner
 from precipcorr.pipeline.product import Product
@@ -223,6 +225,22 @@ def test_a_disk_that_fills_up(long_run):
     Path("kept").replace("out")
     assert contents("out") and not leftovers("out")
     assert_whole_then_finish(words, clean)
+
+
+def test_a_full_disk_costs_no_old_day_in_zarr_and_leaves_no_ok_standing(cli):
+    merra2("model", WEEK[:2], globe(37, 72))
+    cpcu("obs", WEEK[:2])
+    product = '[products.p]\nbackground = "model"\nobs = "obs"\nlayout = "zarr"\n'
+    Path("c.toml").write_text(product)
+    cli("nightly", config="c.toml", today=WEEK[2])
+    Path("c.toml").write_text(product + "max_factor = 1.5")
+    script = "mv store old; mkdir store; mount -t tmpfs -o size=6m none store; cp -a old/. store"
+    mounts = own_mounts(f"{script}; cat /dev/zero > store/filler || true")
+    night = [*PRECIPCORR, "nightly", "--config", "c.toml", "--today", str(WEEK[2])]
+    subprocess.run([*mounts, "sh", "-c", '"$@"; cp -a store kept', "sh", *night])
+    status = json.loads(Path("kept/status.json").read_text())
+    assert not status["ok"] and "No space left" in status["errors"][0]
+    xr.testing.assert_identical(open_product("kept/p"), open_product("old/p"))
 
 
 def test_two_runs_on_one_folder_share_the_days(long_run):

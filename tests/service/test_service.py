@@ -349,6 +349,23 @@ def test_every_link_leads_somewhere_and_the_definition_is_openapi_3_0(client):
     assert list(OpenAPIV30SpecValidator(client.get("openapi.json").json()).iter_errors()) == []
 
 
+def test_what_the_claimed_classes_require(client):
+    claimed = [uri.split("/spec/")[1] for uri in client.get("conformance").json()["conformsTo"]]
+    assert "ogcapi-edr-1/1.1/conf/queries" in claimed
+    by_reference = {"start": {"href": "start.json"}, "end": "2020-07-01"}
+    answer = client.post("processes/land/execution", json={"inputs": by_reference})
+    assert answer.status_code == 400 and not any("processes" in uri for uri in claimed)
+    for path in ("", "conformance", "collections", "collections/land", "docs", "openapi.json"):
+        head, whole = client.head(path), client.get(path)
+        assert (head.status_code, head.content) == (200, b"")
+        assert head.headers["content-length"] == whole.headers["content-length"]
+    (link,) = (each for each in client.get("").json()["links"] if each["rel"] == "service-desc")
+    answer = client.get(link["href"], headers={"Accept": link["type"]})
+    assert answer.headers["content-type"] == link["type"]
+    download = answer.json()["paths"]["/collections/{product}/days/{day}"]["get"]
+    assert {"206", "304", "400", "416", "500"} < download["responses"].keys()
+
+
 def test_metrics(client):
     client.get("collections/early")
     text = client.get("metrics").text

@@ -12,7 +12,7 @@ from ...core.hours import Cells
 from ..cf.series import Series
 from ..cf.steps.evidence import Evidence
 from .components import Fields
-from .hourly import read_kelvin, read_kelvin_maps, read_rain
+from .hourly import Rain, read_kelvin, read_kelvin_maps, read_rain
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,8 @@ class Background:
             found |= {"minutes": timing.step, "restart": timing.period}
         return found
 
-    def read(self, day: int, name: str) -> tuple[np.ndarray, int]:
-        """A day of one field in kg m-2 s-1, NaN where absent, and the number of tiny negatives."""
-        return read_rain(self.rain, day, name)
+    def read(self, day: int, name: str, as_given: bool = False) -> Rain:
+        return read_rain(self.rain, day, name, as_given)
 
     def restricted(self, hours: Sequence[int]) -> "Background":
         """The same, knowing only the files of these hours."""

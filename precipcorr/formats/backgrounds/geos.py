@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...core.calendar import date_of, day_of, hours_of
 from ..containers.base import Container
+from .streams import crossing_stream
 
 TRIPLET = ("PRECCU", "PRECLS", "PRECSNO")  # these add up to the total
 FIELDS = ("PRECTOT", "PRECCON", "PRECSNO", "PRECANV", "PRECLSC", "PRECCU", "PRECLS")
@@ -72,7 +73,10 @@ def parse_name(name: str) -> Name | None:
 
 
 def _rank(match: re.Match[str], stream: str, hours: range) -> tuple[int, ...]:
-    """Reprocessed streams (401), later systems and later versions come first."""
+    """Reprocessed streams (401), later systems and later versions come first.
+
+    But where in-house streams overlap, the one that GEOSldas takes its other forcing from does.
+    """
     if number := re.match(r"MERRA2?_?(\d\d)(\d)", stream, re.IGNORECASE):
         return int(number[2]), int(number[1])
     system = re.search(r"\d+", match["system"] or stream)
@@ -81,8 +85,12 @@ def _rank(match: re.Match[str], stream: str, hours: range) -> tuple[int, ...]:
     if hours and (start := re.search(r"_(?:jan|jun)(\d\d)$", stream)):
         year = int(start[1]) + (1900 if int(start[1]) > 70 else 2000)
         begun = year if date_of(hours[0] // 24).year >= year else -1
+    current = crossing_stream(stream, hours[0]) if hours else None
+    if current:  # it stands for its system
+        system = re.search(r"\d+", current)
     return (
-        _system_order(stream, system[0] if system else ""),
+        _system_order(current or stream, system[0] if system else ""),
+        current == stream,
         begun,
         int(version[1]) if version else 0,
     )

@@ -1,26 +1,55 @@
 """A day of hourly fields from a series."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.calendar import HOUR, hours_of
+from ...core.findings import Finding
+from ...core.grids import Grid
 from ...core.hours import Cells
+from ...core.quality import IMPOSSIBLE, most_rain
 from ..cf import values
 from ..cf.reader import Opened
 from ..cf.series import Series
 
 TEMPERATURE = "TLML"
+_MOST_LISTED = 1000  # impossible values of one field on one day
 
 
-def read_rain(series: Series, day: int, name: str) -> tuple[np.ndarray, int]:
-    """In kg m-2 s-1, NaN where absent, with the number of tiny negatives."""
+class Rain(NamedTuple):
+    """A day of one field in kg m-2 s-1, NaN where it is absent or impossible."""
+
+    values: np.ndarray
+    negatives: int  # tiny ones, now zero
+    impossible: list[Finding]
+
+
+def read_rain(series: Series, day: int, name: str, as_given: bool = False) -> Rain:
+    """``as_given`` lists impossible values, but leaves them in."""
     read = _summed if series.timing.treatment("hour") else _as_stored
     rain, negatives = read(series, day, series.names[name][0])
     for stored in series.names[name][1:]:
         part, count = read(series, day, stored)
         rain, negatives = rain + part, negatives + count
-    return rain, negatives
+    return Rain(rain, negatives, _impossible(rain, series.grid, name, remove=not as_given))
+
+
+def _impossible(rain: np.ndarray, grid: Grid, name: str, remove: bool) -> list[Finding]:
+    limit = most_rain(1) / 3600
+    if rain.max() <= limit:
+        return []
+    beyond = rain > limit
+    found = []
+    for hour, row, column in np.argwhere(beyond)[:_MOST_LISTED]:
+        place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
+        amount = 3600 * float(rain[hour, row, column])
+        reason = f"{IMPOSSIBLE}, as {name} at {hour:02d}:30"
+        found.append(Finding("rejected", "", *place, amount, reason))
+    if remove:
+        rain[beyond] = np.nan
+    return found
 
 
 def _as_stored(series: Series, day: int, stored: str) -> tuple[np.ndarray, int]:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.calendar import length_text, minute_text
+from ...core.calendar import HOUR, length_text, minute_text
 from ...core.grids import Grid
+from ...core.quality import most_rain
 from ...errors import FileError
 from ..catalog import Catalog, Entry
 from ..containers.opening import Source
@@ -102,7 +103,9 @@ class Series:
                 for at, (rain, negatives) in zip(
                     some, self._rain(share, some, stored), strict=True
                 ):
-                    length = (spans.ends[at] - spans.starts[at]) // self.timing.tick
+                    length = (minutes := spans.ends[at] - spans.starts[at]) // self.timing.tick
+                    if per * self.timing.tick > HOUR:  # or an impossible hour could hide in its day
+                        rain[rain > most_rain(minutes / 60)] = np.inf
                     owners = (share.ticks[share.which == at] - offset) // per
                     for step, ticks in zip(*np.unique(owners, return_counts=True), strict=True):
                         yield int(step), rain * (ticks / length), negatives

@@ -59,10 +59,10 @@ class RawChunks:
     def read(self, box: Box) -> np.ndarray:
         """The values in a box."""
         result = np.empty([part.stop - part.start for part in box], self._dtype)
-        tiles = list(_tiles(box, self._shape))
+        touched = list(tiles(box, self._shape))
         if result.size * 1000 < self._dataset.size:
-            self._prefetch([corner for corner, _, _ in tiles])
-        for corner, inner, outer in tiles:
+            self._prefetch([corner for corner, _, _ in touched])
+        for corner, inner, outer in touched:
             result[outer] = self._decode(corner, inner)
         return result
 
@@ -109,6 +109,18 @@ class RawChunks:
         return self._tile[part]
 
 
+def has_every_chunk(dataset: h5py.Dataset) -> bool:
+    """Whether the index lists each chunk once, in a place of its own, with no filter skipped."""
+    if dataset.chunks is None:
+        return True
+    found: list[Any] = []
+    dataset.id.chunk_iter(found.append)
+    whole = tuple(slice(0, size) for size in dataset.shape)
+    expected = [(corner, 0) for corner, _, _ in tiles(whole, dataset.chunks)]
+    apart = len({chunk.byte_offset for chunk in found}) == len(found)
+    return apart and [(chunk.chunk_offset, chunk.filter_mask) for chunk in found] == expected
+
+
 def _filters(dataset: h5py.Dataset) -> list[int]:
     plist = dataset.id.get_create_plist()
     return [plist.get_filter(index)[0] for index in range(plist.get_nfilters())]
@@ -124,7 +136,7 @@ def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
     # NumPy narrows integers far faster than it gathers every fourth byte.
     shifted = np.ndarray((width, count), f"<u{width}", buffer, strides=(1, width))
     planes = np.empty((width, count), np.uint8)
-    for corner, inner, outer in _tiles(tuple(slice(0, size) for size in values.shape), shape):
+    for corner, inner, outer in tiles(tuple(slice(0, size) for size in values.shape), shape):
         part = values[outer]
         if part.shape != shape:
             tile[...] = 0
@@ -148,7 +160,7 @@ def _deflate(raw: memoryview) -> bytes:
     return b"".join((head, stream.compress(raw[16:]), stream.flush()))
 
 
-def _tiles(box: Box, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
+def tiles(box: Box, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
     """Each chunk that a box touches: its corner, and their overlap in the chunk and in the box."""
     axes = []
     for part, size in zip(box, shape, strict=True):

@@ -17,7 +17,7 @@ from ...core.end_of_day import EndOfDay, ShiftingEnd
 from ...core.findings import Finding
 from ...core.grids import Grid, Points
 from ...core.orientation import Orientation
-from ...core.quality import screen
+from ...core.quality import IMPOSSIBLE, most_rain, screen
 from ...core.schedule import Schedule
 from ...errors import InputError
 from ...local_time import LOCAL, LocalTime
@@ -137,7 +137,8 @@ class Observations:
         series = self.series and replace(self.series, files=files)
         return replace(self, files=files, gauges=gauges, series=series, _digests={})
 
-    def read(self, label: int) -> Observed | None:
+    def read(self, label: int, as_given: bool = False) -> Observed | None:
+        """``as_given`` lists impossible totals, but leaves them in."""
         if label not in self.files:
             return None
         values, rejected = self.stored(label), []
@@ -147,6 +148,7 @@ class Observations:
         negatives = remove_negatives(values)
         if not self.gauges:
             rejected = self._rejections(label, values)
+        rejected += self._impossible(label, values, as_given)
         if self.factors is not None:
             values = rescale(values, label, self.factors)
         return Observed(values, negatives, rejected)
@@ -203,6 +205,17 @@ class Observations:
             "rejected", values, dict.fromkeys(lost, "its reading time jumps back")
         )
         values[lost] = np.nan
+        return found
+
+    def _impossible(self, label: int, values: np.ndarray, as_given: bool) -> list[Finding]:
+        """Blank what cannot have fallen, whether or not quality control is on."""
+        days = len(self.days(label))
+        beyond = np.flatnonzero(values > most_rain(24 * days) / days).tolist()
+        found = self.findings("rejected", values, dict.fromkeys(beyond, IMPOSSIBLE))
+        if beyond:
+            values[np.isinf(values) if as_given else np.unravel_index(beyond, values.shape)] = (
+                np.nan
+            )
         return found
 
     def _rejections(self, label: int, values: np.ndarray) -> list[Finding]:
