@@ -1,5 +1,7 @@
 """Writing a NetCDF-4 file through h5py, because netCDF-C cannot take ready-made chunks."""
 
+import mmap
+import struct
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -15,6 +17,7 @@ from .sink import Sink, interrupts_deferred
 from .variables import ATTRIBUTES, FILL, TIME_ENCODING
 
 _TILE = 121, 144  # small enough that a series at one point decodes little
+_AXES = ["time", "lat", "lon"]
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.         2"
 
 
@@ -51,15 +54,41 @@ def write_netcdf(
 
 def has_axes(file: h5py.File, hours: np.ndarray, grid: Grid) -> bool:
     """Whether the coordinates are those of these hours and cells. A damaged header raises."""
+    if not _heap_is_sound(Path(file.filename)):
+        return False
     for member in (file, *file.values()):
         dict(member.attrs)
     expected = {"lat": grid.lat.centres, "lon": grid.lon.centres, "time": 60 * (hours - hours[0])}
     if "begin_date" not in file["time"].attrs:
         expected |= {f"{name}_bnds": pairs for name, pairs in _bounds(hours, grid).items()}
         expected["time"] = hours + 0.5
-    fields = (each for each in file.values() if each.ndim == 3)
-    attached = all([dim[0].name for dim in f.dims] == ["/time", "/lat", "/lon"] for f in fields)
+    axes = {f"{name}_bnds": [name, "nv"] for name in _AXES}
+    attached = all(
+        [dim[0].name[1:] for dim in each.dims] == axes.get(name, _AXES)
+        for name, each in file.items()
+        if each.ndim > 1
+    )
     return attached and all(np.array_equal(file[name], v) for name, v in expected.items())
+
+
+def _heap_is_sound(path: Path) -> bool:
+    """Whether the objects in each global heap fill it. If they do not, HDF5 may loop for ever.
+
+    The heap ties variables to their dimensions, and is the one part that has no checksum.
+    """
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        end = 0
+        while (start := data.find(b"GCOL\x01\0\0\0", end)) >= 0:
+            at, end = start + 16, start + struct.unpack_from("<Q", data, start + 8)[0]
+            while at + 16 <= end:
+                index, size = struct.unpack_from("<H6xQ", data, at)
+                if not index:  # the free rest
+                    at = at + size if at + size == end else end + 1
+                else:
+                    at += 16 + -(-size // 8) * 8
+            if at > end:
+                return False
+    return True
 
 
 def tile_shape(grid: Grid) -> tuple[int, int]:

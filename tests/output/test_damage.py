@@ -15,6 +15,7 @@ from processes import started
 from precipcorr import InputError, open_product
 from precipcorr.output.checks import Checks
 from precipcorr.pipeline.product import store_in
+from precipcorr.reports.soundness import audit
 
 DAYS = dates("2020-07-01", "2020-07-03")
 SECOND = 18445
@@ -212,3 +213,15 @@ def test_a_box_is_checked_by_just_the_tiles_that_hold_it():
         box = slice(9, 11), slice(rows[0], min(rows[1], 7)), slice(*columns)
         found = checks.read("rain", box, (7, 8), lambda part: values[part])
         assert np.array_equal(found, values[box]) if sound else found is None
+
+
+def test_damage_to_the_heap_neither_passes_nor_hangs(run):
+    """A size of 0 in place of 8 sends HDF5 into a loop; another address spoils a dimension."""
+    run(end=DAYS[0])
+    path, store = only("*.nc4"), store_in(Path("out"))
+    heap = path.read_bytes().index(b"GCOL")
+    for bit in (8 * (heap + 24) + 3, 8 * (heap + 32), 8 * (heap + 8) + 4):
+        flip(path, bit)
+        assert audit(store, SECOND - 1)
+        flip(path, bit)
+    assert audit(store, SECOND - 1) is None
