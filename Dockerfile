@@ -1,5 +1,10 @@
 FROM python:3.13-slim
 
+# rasterio's wheel needs this library, which the slim image lacks.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends libexpat1 \
+    && rm -r /var/lib/apt/lists/*
+
 COPY pyproject.toml README.md LICENSE /src/
 COPY precipcorr /src/precipcorr
 COPY api /src/api

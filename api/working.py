@@ -77,7 +77,8 @@ def _do(job: Job, config: Config, queue: Queue) -> None:
         cause = error.strerror if isinstance(error, OSError) else None
         message = f"{cause or 'Internal error'}; see the server's log."
     else:
-        status, message = "failed" if summary.damaged else "successful", _outcome(summary)
+        status = "failed" if summary.damaged or summary.refusal() else "successful"
+        message = summary.refusal() or _outcome(summary)
     _patiently(partial(queue.report, job, status, 100 * (status == "successful"), message))
 
 

@@ -83,7 +83,9 @@ def test_every_link_leads_somewhere():
             assert linked.exists(), (path.name, target)
             if anchor:
                 headings = re.findall("^#+ (.*)", linked.read_text(), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-").replace("'", "") for heading in headings]
+                assert anchor in [
+                    heading.lower().replace(" ", "-").replace("'", "") for heading in headings
+                ]
 
 
 def test_every_setting_and_key_is_documented():

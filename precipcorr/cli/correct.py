@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..errors import InputError
 from . import console
 from .options import (
     ALL_GROUPS,
@@ -65,3 +66,5 @@ def make(
         summary = run_product(product, start, end, workers, progress, force=force)
     console.show([("Output", str(product.folder)), *summary.rows()])
     console.warn(summary.warnings())
+    if refusal := summary.refusal():
+        raise InputError(refusal)

@@ -30,10 +30,9 @@ def verify(folder: Path, start: int | None, end: int | None, **options: Any) -> 
 
 def check(product: "Product", start: int | None = None, end: int | None = None) -> None:
     from ..reports import verification
-    from ..reports.written import Written
 
     with console.progress_bar("Verifying") as progress:
-        verdict = verification.verify(Written(product, start, end), progress)
+        verdict = verification.verify(product, start, end, progress)
     broken = [("Broken", text) for text in verdict.broken[:20]]
     outcome = f"FAILED, {len(verdict.broken)} faults" if broken else "passed"
     if not broken and not verdict.windows:

@@ -142,6 +142,10 @@ class Night:
             entry["absent"] = [day_text(day) for day in summary.impossible]
             for label, text in summary.rows() if summary.made else ():
                 log.info("%s: %s%s", name, f"{label}: " if label else "  ", text)
+            if refusal := summary.refusal():
+                self._fail(name, entry, refusal)
+            if lost := set(summary.damaged).intersection(summary.impossible):
+                self._fail(name, entry, f"gone, and so is their background: {listed(lost)}.")
             for text in summary.doubts():
                 self._warn(name, text)
             for text in summary.notes() if summary.made else ():

@@ -57,11 +57,11 @@ class FileStore(Store):
                 )
 
     def _in_place_of(self, wanted: Provenance) -> Provenance | None:
-        return record_in(self.paths_for(wanted))
+        return record_in(self.paths_for(wanted), wanted.day)
 
     @contextmanager
     def open(self, day: int) -> Iterator[StoredDay | None]:
-        with _open(self.paths(day)) as stored:
+        with _open(self.paths(day), day) as stored:
             yield stored
 
     def release(self, day: int) -> None:
@@ -90,14 +90,14 @@ class DailyFiles(FileStore):
         remove_leftovers(self.paths(day)[0].parent, stamp(day))
 
 
-def record_in(paths: list[Path]) -> Provenance | None:
-    with suppress(DamagedDay), _open(paths) as stored:
+def record_in(paths: list[Path], day: int) -> Provenance | None:
+    with suppress(DamagedDay), _open(paths, day) as stored:
         return stored.provenance if stored else None
     return None
 
 
 @contextmanager
-def _open(paths: list[Path]) -> Iterator[StoredDay | None]:
+def _open(paths: list[Path], day: int) -> Iterator[StoredDay | None]:
     with ExitStack() as stack:
         files, records = [], {}
         for path in paths:
@@ -108,7 +108,7 @@ def _open(paths: list[Path]) -> Iterator[StoredDay | None]:
                         path, "was not written by precipcorr. Move it, or change --out."
                     )
                 if (text := file.attrs[ATTRIBUTE]) not in records:
-                    records[text] = Provenance.from_json(text, path)
+                    records[text] = Provenance.from_json(text, path, day)
         if len(files) < len(paths) or len(records) != 1:  # or a crash left hours of two versions
             yield None
             return

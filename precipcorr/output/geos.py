@@ -115,7 +115,7 @@ class Ldas(_GeosFiles):
         return [self._paths_under(stream, provenance) for stream in others]
 
     def holds(self, wanted: Provenance) -> bool:
-        copies = (record_in(paths) for paths in self._copies(wanted))
+        copies = (record_in(paths, wanted.day) for paths in self._copies(wanted))
         return super().holds(wanted) and all(
             c and c.fingerprint == wanted.fingerprint for c in copies
         )

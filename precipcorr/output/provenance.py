@@ -59,11 +59,17 @@ class Provenance:
         return json.dumps(record | {"seal": _seal(record)})
 
     @classmethod
-    def from_json(cls, text: str | bytes, file: str | PathLike[str]) -> "Provenance":
+    def from_json(
+        cls, text: str | bytes, file: str | PathLike[str], day: int | None = None
+    ) -> "Provenance":
         try:
             record = json.loads(text)
             if (version := record["format_version"]) <= FORMAT_VERSION:
+                if day not in (None, record["day"]):
+                    raise DamagedDay(file, "it holds another day")
                 return cls._unsealed(record)
+        except DamagedDay:
+            raise
         except (AttributeError, KeyError, TypeError, ValueError):
             raise DamagedDay(file, "its record has been altered") from None
         raise FileError(file, f"has format version {version}. Upgrade precipcorr to use it.")

@@ -54,7 +54,7 @@ class Zarr(Store):
         stored = None
         for record in self._records(day)[:1]:
             with suppress(FileNotFoundError):
-                provenance = Provenance.from_json(record.read_bytes(), record)
+                provenance = Provenance.from_json(record.read_bytes(), record, day)
                 extra = DIAGNOSTICS if provenance.settings[0].get("diagnostics") else ()
                 reader = partial(_read, Group(record.parents[1]), provenance)
                 stored = StoredDay(record, provenance, provenance.fields + extra, reader)
@@ -118,6 +118,8 @@ def _read(group: Group, provenance: Provenance, name: str, box: Box) -> np.ndarr
     size = 24 * math.prod(tile) * result.itemsize
     for corner, inner, outer in tiles(box, (24, *tile)):
         path = group.path / name / f"{number}.{_place(corner, tile)}"
+        if not provenance.checks and _has_vanished(path, provenance):
+            raise DamagedDay(path, "a chunk is gone")
         with damage_to(path), suppress(FileNotFoundError):  # Zarr leaves out a chunk of blanks
             packed = path.read_bytes()
             # Blosc trusts the sizes in its header, and would read past the end.
@@ -126,6 +128,17 @@ def _read(group: Group, provenance: Provenance, name: str, box: Box) -> np.ndarr
             chunk = np.frombuffer(codec().decode(packed), result.dtype)
             result[outer] = chunk.reshape(24, *tile)[inner]
     return result
+
+
+def _has_vanished(chunk: Path, provenance: Provenance) -> bool:
+    """With no checksum to go by: whether other fields, or else other days, have this tile."""
+    if chunk.exists():
+        return False
+    number, _, place = chunk.name.partition(".")
+    others = [chunk.parents[1] / name / chunk.name for name in provenance.fields]
+    if len(others) == 1:
+        others = [chunk.with_name(f"{int(number) + step}.{place}") for step in (-1, 1)]
+    return any(other.exists() for other in others)
 
 
 def _place(corner: tuple[int, ...], tile: tuple[int, int]) -> str:

@@ -172,7 +172,8 @@ class Group:
     def _has_axes(self, grid: Grid) -> bool:
         with suppress(DamagedDay), damage_to(self.path):
             group, centres = self._open("r"), (grid.lat.centres, grid.lon.centres)
-            return all(map(np.array_equal, (group["lat"][:], group["lon"][:]), centres))
+            placed = all(map(np.array_equal, (group["lat"][:], group["lon"][:]), centres))
+            return placed and "time" in group and "status" in group
         return False
 
     def _mark(self, day: int, status: str) -> None:

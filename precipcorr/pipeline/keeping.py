@@ -1,17 +1,19 @@
 """Whether a stored day may give way to the one that its inputs would now make."""
 
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
 
-from ..errors import DamagedDay
+from ..errors import DamagedDay, InputError
 from ..output.provenance import Provenance
-from ..output.store import Store
+from ..output.store import Store, StoredDay
 from .engine import Engine
 from .inputs import Inputs
 from .layer import Layer
 
-_MOST_LOST = 0.25  # of a window's gauges or observed area
+_MOST_LOST, _WORTH_SAYING = 0.2, 0.02  # of a window's gauges or observed area
+_REACH_SETTINGS = ("method", "mask", "taper", "gauge_radius")  # decide which cells are corrected
 _MOST_RECOMPUTED = 100  # days of format version 1 in one run
 
 
@@ -20,6 +22,23 @@ def undoes(wanted: Provenance | None, stored: Provenance | None) -> bool:
     if wanted is None or stored is None:
         return stored is not None
     return stored.status == "final" and (wanted.status != "final" or wanted.leg > stored.leg)
+
+
+def blanks(store: Store, day: int, fields: Mapping[str, np.ndarray]) -> bool:
+    """Whether these fields would take many of a final day's values away."""
+    name, values = next(iter(fields.items()))
+    if not np.isnan(values.max()) or (now := 1 - np.isnan(values).mean()) >= 1 - _MOST_LOST:
+        return False
+
+    def share(stored: StoredDay) -> float:
+        comparable = stored.provenance.grid.shape == values.shape[1:] or not now
+        if stored.provenance.status != "final" or name not in stored.names or not comparable:
+            return 0.0
+        return float(1 - np.isnan(stored.read(name)).mean())
+
+    with suppress(DamagedDay):
+        return bool(now < (1 - _MOST_LOST) * (store.use(day, share) or 0))
+    return False
 
 
 class Losses:
@@ -31,32 +50,54 @@ class Losses:
     def __init__(self, store: Store, clearing: bool) -> None:
         self._store, self._clearing = store, clearing
         self._recomputed: dict[int, str | None] = {}
+        self._lost: dict[str, str] = {}  # by window
+        self.slight: dict[int, str] = {}  # by day: losses that are let through
 
-    def find(self, inputs: Inputs, wanted: Provenance, stored: Provenance | None) -> str | None:
-        """What has been lost, if it is much."""
-        if stored is None or stored.status != "final" or stored.grid != wanted.grid:
-            return None
+    def examine(self, inputs: Inputs, wanted: Provenance, stored: Provenance | None) -> None:
+        """Note which of a stored day's windows have lost much."""
+        if stored is None or stored.status != "final":
+            return
         before, now = (
-            {
-                f"{product} {window}": digest
-                for product, window, digest in each.inputs["observations"]
-            }
+            {f"{kind} {window}": digest for kind, window, digest in each.inputs["observations"]}
             for each in (stored, wanted)
         )
-        for layer in inputs.layers:
-            for label in layer.windows.labels(stored.day):
-                name = layer.window_name(label)
-                if name not in before or now.get(name) == before[name]:
-                    continue
-                if name not in now:
-                    lost = self._absence(layer, label)
-                elif stored.coverage is None:
-                    lost = self._cells_lost(inputs, wanted, stored)
-                else:
-                    lost = _shrinkage(layer, label, stored.coverage.get(name, 0))
-                if lost:
-                    paths = ", ".join(layer.settings.obs[:3])
-                    return f"{paths}: the observations have shrunk: {lost}"
+        for layer, label, name in _windows(inputs, stored.day):
+            if name not in before or now.get(name) == before[name] or name in self._lost:
+                continue
+            if name not in now:
+                lost = self._absence(layer, label)
+            elif stored.coverage is None:
+                lost = self._cells_lost(inputs, wanted, stored)
+            else:
+                lost = self._shrinkage(layer, label, stored, stored.coverage.get(name, 0))
+            if lost:
+                paths = ", ".join(layer.settings.obs[:3])
+                self._lost[name] = f"{paths}: the observations have shrunk: {lost}"
+
+    def of(self, inputs: Inputs, day: int) -> str | None:
+        """What a day's windows are known to have lost, be it from a neighbour's record."""
+        if not self._lost:
+            return None
+        return next((self._lost[n] for *_, n in _windows(inputs, day) if n in self._lost), None)
+
+    def _shrinkage(self, layer: Layer, label: int, stored: Provenance, before: int) -> str | None:
+        observations, window = layer.observations, layer.observations.text(label)
+        observed = observations.read(label)
+        assert observed is not None
+        try:
+            now = layer.coverage(observed.values, stored.grid)
+        except InputError:  # the day is of another region altogether
+            return None
+        if now and stored.grid != layer.grid and layer.settings.bbox and not observations.gauges:
+            return None  # only a part of the old area has been read
+        if not _is_much(before, now, _WORTH_SAYING):
+            return None
+        lost = f"{window} has {100 * now // before} % of its observed area left"
+        if observations.gauges:
+            lost = f"{window} has {now:,} of its {before:,} gauges left"
+        if _is_much(before, now):
+            return lost
+        self.slight[stored.day] = lost
         return None
 
     def _absence(self, layer: Layer, label: int) -> str | None:
@@ -70,12 +111,12 @@ class Losses:
     def _cells_lost(self, inputs: Inputs, wanted: Provenance, stored: Provenance) -> str | None:
         """Format version 1 kept no coverage, so go by how many cells the day has corrected."""
         day, name = stored.day, stored.fields[0]
-        alike = (wanted.settings, wanted.fields, wanted.status) == (
-            stored.settings,
-            stored.fields,
-            "final",
+        old, new = (
+            [each.grid, each.fields, each.status]
+            + [layer.get(key) for layer in each.settings for key in _REACH_SETTINGS]
+            for each in (stored, wanted)
         )
-        if alike and day not in self._recomputed and len(self._recomputed) < _MOST_RECOMPUTED:
+        if old == new and day not in self._recomputed and len(self._recomputed) < _MOST_RECOMPUTED:
             self._recomputed[day] = None
             background = inputs.background.read(day, name).values
 
@@ -90,21 +131,16 @@ class Losses:
         return self._recomputed.get(day)
 
 
-def _shrinkage(layer: Layer, label: int, before: int) -> str | None:
-    observed = layer.observations.read(label)
-    assert observed is not None
-    if not _is_much(before, now := layer.coverage(observed.values)):
-        return None
-    window = layer.observations.text(label)
-    if layer.observations.gauges:
-        return f"{window} has {now:,} of its {before:,} gauges left"
-    return f"{window} has {100 * now // before} % of its observed area left"
+def _windows(inputs: Inputs, day: int) -> Iterator[tuple[Layer, int, str]]:
+    for layer in inputs.layers:
+        for label in layer.windows.labels(day):
+            yield layer, label, layer.window_name(label)
 
 
-def _is_much(before: int, now: int) -> bool:
+def _is_much(before: int, now: int, share: float = _MOST_LOST) -> bool:
     """One gauge alone is not, unless it was the last.
 
     >>> _is_much(441, 55), _is_much(441, 400), _is_much(3, 2), _is_much(1, 0)
     (True, False, False, True)
     """
-    return before - now > max(_MOST_LOST * before, 1) or now == 0 < before
+    return before - now > max(share * before, 1) or now == 0 < before

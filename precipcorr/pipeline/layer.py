@@ -106,18 +106,15 @@ class Layer:
     def remap(self, source: Grid, target: Grid) -> Remap:
         return remap(source, target, self.settings.weighting, self.settings.regridder)
 
-    def to_observations(self) -> Remap:
-        """The observation operator."""
-        where = self.observations.where
-        return (
-            self.remap(self.grid, where)
-            if isinstance(where, Grid)
-            else Interpolation(self.grid, where)
-        )
+    def to_observations(self, grid: Grid | None = None) -> Remap:
+        """The observation operator, by default from the background's grid."""
+        grid, where = grid or self.grid, self.observations.where
+        return self.remap(grid, where) if isinstance(where, Grid) else Interpolation(grid, where)
 
-    def coverage(self, observed: np.ndarray) -> int:
-        """How much was observed over the background's grid: a number of gauges, or km2."""
-        seen, where = ~np.isnan(observed) & self._within, self.observations.where
+    def coverage(self, observed: np.ndarray, grid: Grid | None = None) -> int:
+        """How much was observed over a grid, by default the background's: gauges, or km2."""
+        within = self._within if grid in (None, self.grid) else self.to_observations(grid).cover > 0
+        seen, where = ~np.isnan(observed) & within, self.observations.where
         return round(seen.sum(axis=1) @ where.row_areas if isinstance(where, Grid) else seen.sum())
 
     @cached_property

@@ -34,8 +34,8 @@ class Plan:
     up_to_date: bool = False
     undoes: bool = False  # whether it would replace the stored day by a poorer one
     forced: bool = False  # made again whatever the store says
-    kept: bool = False  # the stored day stays, for want of inputs to make it as good
-    loss: str | None = None  # the stored day stays because observations were lost: an error
+    kept: bool = False  # the store stays as it is, for want of inputs to make the day as good
+    loss: str | None = None  # why that is an error: observations were lost
 
 
 class Planner:
@@ -111,30 +111,41 @@ class Planner:
         self, days: Iterable[int], keep_finished: bool = False, force: bool = False
     ) -> list[Plan]:
         """Plans compared with the store. Backgrounds are opened only for days that are due."""
-        store = self.product.store
-        losses = Losses(store, clearing=keep_finished)
-
-        def compared(plan: Plan, last_word: bool = False) -> Plan:
-            wanted = None if plan.leg is None else self.provenance(plan)
-            if wanted and store.holds(wanted) and not force:
-                return replace(plan, provenance=wanted, up_to_date=True)
-            if not last_word:
-                return plan
-            stored, loss = store.provenance(plan.day), None
-            if wanted and not force:
-                loss = losses.find(self.inputs(wanted.leg), wanted, stored)
-            worse = undoes(wanted, stored)
-            if stored and (loss or (worse and keep_finished)):
-                return Plan(plan.day, stored.leg, Gaps(), stored, True, kept=not loss, loss=loss)
-            return replace(plan, provenance=wanted, undoes=worse, forced=force)
-
-        days = list(days)
+        store, days = self.product.store, list(days)
         if len(days) > _MANY_DAYS:
             log.info("Checking the inputs of %s days before starting.", f"{len(days):,}")
+
+        def compared(plan: Plan) -> Plan:
+            wanted = None if plan.leg is None else self.provenance(plan)
+            held = wanted is not None and store.holds(wanted)
+            return replace(plan, provenance=wanted, up_to_date=held and not force, forced=force)
+
         plans = {plan.day: compared(plan) for plan in self.confirmed(days, background=False)}
         due = [day for day, plan in plans.items() if not plan.up_to_date]
-        plans |= {plan.day: compared(plan, last_word=True) for plan in self.confirmed(due)}
+        plans |= {plan.day: compared(plan) for plan in self.confirmed(due)}
+        due_plans = [plan for plan in plans.values() if not plan.up_to_date]
+        plans |= {plan.day: plan for plan in self._sparing(due_plans, keep_finished)}
         return list(plans.values())
+
+    def _sparing(self, due: list[Plan], keep_finished: bool) -> Iterator[Plan]:
+        """Withdraw the plans that would spoil a stored day."""
+        store = self.product.store
+        losses = Losses(store, clearing=keep_finished)
+        records = {plan.day: store.provenance(plan.day) for plan in due}
+        for plan in due:
+            if plan.provenance and not plan.forced:
+                losses.examine(self.inputs(plan.provenance.leg), plan.provenance, records[plan.day])
+        for plan in due:
+            stored, worse = records[plan.day], undoes(plan.provenance, records[plan.day])
+            loss = None if plan.leg is None else losses.of(self.inputs(plan.leg), plan.day)
+            if loss or (worse and keep_finished):
+                leg = stored.leg if stored else plan.leg
+                yield Plan(plan.day, leg, Gaps(), stored, up_to_date=True, kept=True, loss=loss)
+            else:
+                yield replace(plan, undoes=worse)
+        if losses.slight:
+            first = next(iter(losses.slight.values()))
+            log.warning("%s now have fewer observations: %s.", listed(losses.slight), first)
 
     def agrees(self, leg: int, recorded: list[dict[str, Any]]) -> bool:
         """Whether a stored day's settings are today's. Maps count only if they are at hand."""

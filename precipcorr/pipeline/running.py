@@ -12,10 +12,10 @@ from ..errors import FileError, InputError
 from ..output.findings import write_findings, write_impossible
 from ..output.provenance import Provenance
 from ..output.store import Store
-from .engine import Engine
+from .engine import CorrectedDay, Engine
 from .fitting import check_fit
 from .inputs import Inputs
-from .keeping import undoes
+from .keeping import blanks, undoes
 from .planning import Plan, Planner
 from .product import Product
 from .progress import Progress, Watch, unwatched
@@ -66,7 +66,7 @@ def describe_losses(plans: Sequence[Plan]) -> str | None:
     if not (lost := [plan for plan in plans if plan.loss]):
         return None
     return (
-        f"{lost[0].loss}. The final days {listed(plan.day for plan in lost)} stay as they are. "
+        f"{lost[0].loss}. These days stay as they are: {listed(plan.day for plan in lost)}. "
         "Restore the observations; or, if they are right, use correct or run with --force."
     )
 
@@ -79,7 +79,7 @@ def publish(
     for plan in plans:
         if plan.provenance and plan.provenance.missing:
             summary.provisional[plan.day] = plan.provenance.missing
-        if plan.kept or plan.loss:
+        if plan.kept and plan.provenance:
             (summary.damaged if store.is_damaged(plan.day) else summary.kept).append(plan.day)
         if plan.up_to_date:
             continue
@@ -111,8 +111,11 @@ def publish(
         summary.remarks = [remark for gauges in tables for remark in gauges.remarks]
         write_findings(store.folder, None, summary.remarks)
     summary.made.sort()
-    present = {plan.day for plan in plans} - {*summary.impossible}
-    summary.up_to_date = sorted(present - {*summary.made, *summary.kept, *summary.damaged})
+    present = {plan.day for plan in plans if plan.provenance}
+    others = {*summary.made, *summary.kept, *summary.damaged, *summary.tally.blanked}
+    summary.up_to_date = sorted(present - others)
+    lost = store.memory.made().intersection(summary.impossible)
+    summary.damaged += [day for day in sorted(lost) if not store.version(day)]
     summary.unlike = _made_otherwise(planner, plans)
     if not store.memory.made() >= present:
         with store.lock("memory"):
@@ -122,7 +125,7 @@ def publish(
 
 def _made_otherwise(planner: Planner, plans: Sequence[Plan]) -> list[int]:
     """The days with other settings that stay in a period, or lie on either side of it."""
-    left = [plan.day for plan in plans if plan.kept or plan.loss or plan.provenance is None]
+    left = [plan.day for plan in plans if plan.kept or plan.provenance is None]
     found = []
     for day in (plans[0].day - 1, *left, plans[-1].day + 1) if plans else ():
         with suppress(FileError):
@@ -142,7 +145,12 @@ def make_run(run: Run, after_day: Callable[[], None] = lambda: None) -> tuple[li
             # Another run may have made the day since this one planned it, perhaps from more inputs.
             overtaken = not plan.undoes and undoes(plan.provenance, run.store.provenance(plan.day))
             if plan.forced or not (overtaken or run.store.holds(plan.provenance)):
-                tally.add(_make_day(engine, run.store, plan.provenance))
+                corrected = engine.correct(plan.day)
+                if not plan.forced and blanks(run.store, plan.day, corrected.fields):
+                    tally.blanked.add(plan.day)
+                    continue
+                _publish_day(run.store, plan.provenance, corrected)
+                tally.add(corrected.tally)
                 made.append(plan.day)
                 if run.bulk:
                     run.store.release(plan.day)
@@ -150,14 +158,12 @@ def make_run(run: Run, after_day: Callable[[], None] = lambda: None) -> tuple[li
     return made, tally
 
 
-def _make_day(engine: Engine, store: Store, provenance: Provenance) -> Tally:
-    corrected = engine.correct(provenance.day)
+def _publish_day(store: Store, provenance: Provenance, corrected: CorrectedDay) -> None:
     for day, findings in corrected.findings.items():
         write_findings(store.folder, day, findings)
     write_impossible(store.folder, provenance.day, corrected.impossible)
     store.write(replace(provenance, coverage=corrected.coverage), corrected.fields)
     store.memory.forget_damage(provenance.day)
-    return corrected.tally
 
 
 def _runs(planner: Planner, due: list[Plan], workers: int) -> Iterator[Run]:

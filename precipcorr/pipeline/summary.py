@@ -39,6 +39,7 @@ class Tally:
     incomplete: int = 0
     negatives: int = 0
     peak: Peak = field(default_factory=Peak)
+    blanked: set[int] = field(default_factory=set)  # days kept from a background full of holes
     # By window, since neighbouring runs both read the windows that they share.
     observed_negatives: dict[str, int] = field(default_factory=dict)
     remarks: dict[str, set[int]] = field(default_factory=dict)
@@ -75,7 +76,9 @@ class Tally:
         self.incomplete += whole.size - int(np.count_nonzero(whole))
         self.corrected += int(np.count_nonzero(changed))
         self.extreme += int(np.count_nonzero(largest > EXTREME_FACTOR))
-        if np.fmax.reduce(before, axis=None) > WORLD_RECORD:
+        if not whole.any():
+            self.remark("No cell has a whole day of background on {days}.", range(day, day + 1))
+        elif np.fmax.reduce(before, axis=None) > WORLD_RECORD:
             text = "The background passes the world record on {days}: check its units."
             self.remark(text, range(day, day + 1))
         row, column = np.unravel_index(largest.argmax(), grid.shape)
@@ -115,6 +118,7 @@ class Tally:
         self.peak = max(self.peak, other.peak)
         self.observed_negatives |= other.observed_negatives
         self.findings |= other.findings
+        self.blanked |= other.blanked
         for text, days in other.remarks.items():
             self.remarks.setdefault(text, set()).update(days)
 
@@ -128,7 +132,7 @@ class Summary:
     provisional: dict[int, tuple[str, ...]] = field(default_factory=dict)  # with what they lack
     impossible: list[int] = field(default_factory=list)
     kept: list[int] = field(default_factory=list)  # not up to date, but their inputs are gone
-    damaged: list[int] = field(default_factory=list)  # likewise, and damaged
+    damaged: list[int] = field(default_factory=list)  # likewise, and damaged or lost
     mended: list[int] = field(default_factory=list)  # among those made
     unlike: list[int] = field(default_factory=list)  # stored days that have other settings
     treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
@@ -142,6 +146,7 @@ class Summary:
             ("Made again after damage", self.mended),
             ("Already up to date", self.up_to_date),
             ("Kept, for lack of inputs", self.kept),
+            ("Damaged or lost, with no inputs", self.damaged),
             ("Provisional", list(self.provisional)),
             ("Not written, for lack of background", self.impossible),
         ):
@@ -185,6 +190,15 @@ class Summary:
         label = "Observations rejected" if kind == "rejected" else "Constraints not met"
         heading = label, f"{count:,}, listed in {FOLDER}/ in the output"
         return [heading, *(("", text) for text in examples[:_SHOWN])]
+
+    def refusal(self) -> str | None:
+        if not self.tally.blanked:
+            return None
+        return (
+            "The background has lost many of its values, so these final days stay as they are: "
+            f"{listed(self.tally.blanked)}. Restore it; or, if it is right, use correct or run "
+            "with --force."
+        )
 
     def doubts(self) -> list[str]:
         """What looks wrong in the inputs."""

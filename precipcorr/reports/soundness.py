@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..core.calendar import listed
+from ..core.calendar import listed, within
 from ..errors import DamagedDay
 from ..output.store import Store
 
@@ -36,6 +36,22 @@ def judge_unchecked(store: Store, day: int, agrees: bool) -> None:
         store.memory.note_damage(day, store.version(day), "it is not what its inputs give")
 
 
-def describe_damage(causes: dict[int, str]) -> Iterator[str]:
+def holes(store: Store, start: int | None, end: int | None) -> tuple[set[int], set[int]]:
+    """The absent days that were made before, and the other ones between the first and the last.
+
+    Unless they are asked for, the oldest days may have been cleared away.
+    """
+    held = store.days()
+    first = held[0] if start is None else start
+    lost = {day for day in store.memory.made() - set(held) if within(day, first, end)}
+    between = {day for day in range(held[0], held[-1]) if within(day, start, end)}
+    return lost, between - lost - set(held)
+
+
+def faults(store: Store, causes: dict[int, str], lost: set[int]) -> Iterator[str]:
+    """Lines for people, from the outcomes of `audit` and `holes`."""
+    if lost:
+        yield f"{listed(lost, most=20)}: absent, though made before"
     for cause in dict.fromkeys(causes.values()):
         yield f"{listed(day for day in causes if causes[day] == cause)}: damaged, as {cause}"
+    yield from store.faults()

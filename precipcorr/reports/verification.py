@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.calendar import day_text, listed
+from ..core.calendar import day_text, listed, within
 from ..core.methods import has_observation, taper_weight
+from ..errors import InputError
 from ..pipeline.layer import Layer
+from ..pipeline.product import Product
 from ..pipeline.progress import Progress, unwatched
 from ..settings import Settings
 from . import soundness
@@ -52,7 +54,29 @@ class Verdict:
         return rows
 
 
-def verify(written: Written, progress: Progress = unwatched) -> Verdict:
+def verify(
+    product: Product,
+    start: int | None = None,
+    end: int | None = None,
+    progress: Progress = unwatched,
+) -> Verdict:
+    """Without its inputs a product can fail, but cannot pass."""
+    try:
+        written = Written(product, start, end)
+    except InputError as error:
+        store = product.store
+        if not (days := [day for day in store.days() if within(day, start, end)]):
+            raise
+        causes = {day: cause for day in days if (cause := soundness.audit(store, day))}
+        if broken := list(soundness.faults(store, causes, soundness.holes(store, start, end)[0])):
+            return Verdict(len(days), broken=broken, notes=[f"No total was checked. {error}"])
+        raise InputError(f"{error} The days themselves show no damage.") from None
+    return _against_inputs(written, soundness.holes(written.store, start, end), progress)
+
+
+def _against_inputs(
+    written: Written, holes: tuple[set[int], set[int]], progress: Progress
+) -> Verdict:
     verdict, store = Verdict(), written.store
     causes: dict[int, str] = {}
 
@@ -68,10 +92,8 @@ def verify(written: Written, progress: Progress = unwatched) -> Verdict:
         _check_stretch(stretch, verdict, finish)
     for day in written.damaged + written.foreign:
         finish(day)
-    lost = store.memory.made().intersection(written.holes)
-    gone = [f"{listed(lost, most=20)}: absent, though made before"] * bool(lost)
-    verdict.broken[:0] = [*gone, *soundness.describe_damage(causes), *store.faults()]
-    verdict.notes = list(_notes(written, verdict, set(written.holes) - lost))
+    verdict.broken[:0] = soundness.faults(store, causes, holes[0])
+    verdict.notes = list(_notes(written, verdict, holes[1]))
     return verdict
 
 

@@ -64,14 +64,11 @@ class Written:
 
     def __init__(self, product: Product, start: int | None = None, end: int | None = None) -> None:
         self.store = store = product.store
-        held = store.days()
-        self.days = days = [day for day in held if within(day, start, end)]
+        self.days = days = [day for day in store.days() if within(day, start, end)]
         if not days:
             raise FileError(
                 product.folder, "holds no corrected days in that period. Check the dates."
             )
-        between = set(range(held[0], held[-1])) - set(held)
-        self.holes = sorted(day for day in between if within(day, start, end))
         self.damaged: list[int] = []
         self.foreign: list[int] = []  # made with other settings, or from inputs that are gone
         self.changed: list[int] = []  # made from other versions of the inputs

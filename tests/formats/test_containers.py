@@ -107,8 +107,8 @@ def test_grib_with_several_members_says_how_to_choose():
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_zarr_store_is_read_and_its_changes_are_noticed(run, version):
     Path("model").mkdir()
-    arco = era5("total_precipitation").assign(snowfall=era5().tp * 0)
-    arco["2m_temperature"] = era5().tp * 0 + 280
+    arco = era5("total_precipitation").assign(snowfall=xr.zeros_like(era5().tp))
+    arco["2m_temperature"] = xr.zeros_like(era5().tp) + 280
     arco = arco.rename(valid_time="time").assign_attrs(
         valid_time_start="2020-07-01", valid_time_stop="2020-07-03"
     )
@@ -130,7 +130,7 @@ def test_a_zarr_fill_of_zero_is_no_missing_value():
 
 
 def test_the_cds_zip_under_any_name(run):
-    era5().assign(sf=era5().tp * 0).to_netcdf("accum.nc")
+    era5().assign(sf=xr.zeros_like(era5().tp)).to_netcdf("accum.nc")
     era5("t2m", np.full(49, 280), "2020-07-01", "K").to_netcdf("instant.nc")
     opened = open_background(zipped("download.nc", "instant.nc", "accum.nc"))
     assert list(opened) == ["PRECTOT", "PRECSNO", "TLML"] and opened.TLML.min() == 280

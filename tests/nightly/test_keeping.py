@@ -91,6 +91,36 @@ def test_an_ordinary_revision_and_a_rolling_table_go_through(night):
     Path("gauges.csv").write_text("".join(lines[:1] + lines[21:-3]))
     report = night().report
     assert report["ok"] and report["products"]["land"]["written"] == ["2020-07-05"]
+    assert "has 17 of its 20 gauges left" in report["warnings"][0]
+
+
+def test_neither_a_new_box_nor_a_lost_neighbour_lets_a_cut_table_in(night):
+    Path("gauges.csv").write_text("".join(table("station")))
+    Path("c.toml").write_text(PRODUCT.format("gauges.csv").replace("24", "12"))
+    night()
+    Path("store/land/2020/precipcorr.20200702.nc4").unlink()
+    before = contents("store")
+    Path("gauges.csv").write_text("".join(table("station")[:21]))
+    Path("c.toml").write_text(Path("c.toml").read_text() + "bbox = [20, 10, 25, 14]")
+    assert "--force" in night().report["errors"][0] and contents("store") == before
+
+
+def test_a_background_that_loses_its_values_replaces_no_final_day(night, cli):
+    cpcu("obs", DAYS)
+    night("obs")
+    before = contents("store")
+    merra2("model", DAYS[1:2], WIDE, fields=dict.fromkeys(weather(DAYS[0]), 1e15))
+    (error,) = night().report["errors"]
+    assert "2020-07-02" in error and "--force" in error and contents("store") == before
+    assert "No cell has a whole day" in cli("run", "land", config="c.toml", force=True).err
+
+
+def test_a_day_that_is_gone_with_its_background_is_an_error(night):
+    cpcu("obs", DAYS)
+    night("obs")
+    for path in Path().glob("**/*.20200702.nc4"):
+        path.unlink()
+    assert "gone" in night().report["errors"][0]
 
 
 def test_a_grid_that_loses_the_region_replaces_no_final_day_but_holds_back_no_other(night):

@@ -157,6 +157,8 @@ def test_verify_checks_days_whose_inputs_are_gone(run, cli):
     run()
     only("*0702.nc4", "model").unlink()
     cli("verify", "out")
+    shutil.rmtree("model")
+    cli("verify", "out", check=False).refused("model", "no damage")
     spoil(only(LAYOUTS["cf"]))
     assert "2020-07-02: damaged" in cli("verify", "out", check=False).out
 
@@ -167,7 +169,7 @@ def test_a_version_1_day_is_judged_by_its_inputs(run, cli):
     old = {key: record[key] for key in record.keys() - {"seal", "checks", "coverage"}}
     path.write_text(json.dumps(old | {"format_version": 1}))
     assert "Already up to date 3" in run("zarr") and cli("verify", "out")
-    only("PRECLS/1.0.0").unlink()
+    shutil.copy(only("PRECLS/0.0.0"), only("PRECLS/1.0.0"))
     assert cli("verify", "out", check=False).status == 1
     assert "Made again after damage 1" in run("zarr")
 
@@ -181,6 +183,29 @@ def test_verify_fails_a_day_that_has_vanished_and_names_one_that_was_never_made(
     outcome = cli("verify", "out", check=False)
     assert outcome.status == 1 and "2020-07-02: absent" in outcome.out
     cli("verify", "out", start=DAYS[2])
+    only("*0703.nc4").unlink()
+    assert "2020-07-02 to 2020-07-03: absent" in cli("verify", "out", check=False).out
+
+
+def test_a_version_1_zarr_chunk_that_is_gone():
+    shutil.copytree(ROOT / "tests/stored/v1/store/zarr", "out")
+    only("PRECLS/0.0.0").unlink()
+    assert read_or_refused("out") is None
+
+
+@pytest.mark.parametrize("layout, pattern", [("cf", "*.2020070%d.nc4"), ("zarr", "*070%d.json")])
+def test_a_day_restored_under_another_date_is_damage(run, layout, pattern):
+    run(layout)
+    shutil.copy(only(pattern % 1), only(pattern % 2))
+    with pytest.raises(InputError, match="holds another day"):
+        open_product("out")
+    assert "written 1 (2020-07-02)" in run(layout)
+
+
+def test_a_zarr_group_without_its_records_is_made_again(run, cli):
+    run("zarr")
+    shutil.rmtree(only("status"))
+    assert "written 3" in run("zarr") and cli("verify", "out")
 
 
 def test_force_makes_sound_days_again(run):
