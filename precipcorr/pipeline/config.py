@@ -164,7 +164,7 @@ def status_file_of(path: Path) -> Path | None:
             found |= {("nightly", k): v for k, v in (inner or {}).items()}
             found[table, key[1].lower()] = value
     status, store = found.get(("nightly", "status"), ""), found.get(("", "store"), "store")
-    if not isinstance(status, str) or not (status or isinstance(store, str)):
+    if not isinstance(status, str) or not (status or (isinstance(store, str) and store.strip())):
         return None
     file = Path(_located(status or f"{store}/status.json", path.absolute().parent))
     # The default may be wrong, as when the key is misspelt.

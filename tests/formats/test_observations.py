@@ -201,7 +201,7 @@ def test_gpcp_3_and_imerg():
     field[0, 0, 0] = -9999
     field.sortby("lat", False).to_netcdf("GPCPDAY_L3_20200701_V3.2.nc4")
     imerg = field.transpose("time", "lon", "lat").to_dataset(name="precipitation")
-    imerg["MWprecipitation"] = imerg.precipitation * 0 + 7
+    imerg["MWprecipitation"] = xr.full_like(imerg.precipitation, 7)
     imerg["time"] = "time", [14787], {"units": "days since 1980-01-06", "calendar": "julian"}
     imerg.to_netcdf("3B-DAY.MS.MRG.3IMERG.20200701-S000000-E235959.V07B.nc4")
     for pattern in ("GPCPDAY*", "3B-DAY*"):

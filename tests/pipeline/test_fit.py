@@ -61,7 +61,7 @@ def test_stated_units_are_only_warned_of(caplog):
 
 def test_too_little_rain_is_not_judged(caplog):
     correct(BACKGROUND[:48], gauges(10 * MEASURED), eod=24)
-    correct(BACKGROUND * 1e-3, gauges(MEASURED), eod=24)
+    correct(BACKGROUND.copy(data=BACKGROUND * 1e-3), gauges(MEASURED), eod=24)
     assert not warnings(caplog)
 
 

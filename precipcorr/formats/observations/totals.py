@@ -56,7 +56,9 @@ def plausible_floats(source: Source, content: bytes, missing: float, what: str) 
         values = np.frombuffer(content, f"{order}f4")
         with np.errstate(invalid="ignore"):
             size = np.abs(values)
-            sound = (values == missing) | (values == 0) | ((size > 1e-20) & (size < 1e5))
+            # By its bits: some libraries make the processor take the tiniest numbers for zero.
+            zero = values.view(f"{order}u4") << 1 == 0
+            sound = (values == missing) | zero | ((size > 1e-20) & (size < 1e5))
         if np.count_nonzero(sound) >= 0.999 * values.size:
             return values
     raise DamagedFile(str(source), f"has the size of {what}, but its numbers are not rain")
