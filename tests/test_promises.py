@@ -105,9 +105,11 @@ def test_the_routes(stored):
     assert set(app.openapi()["paths"]) == set(ROUTES.split())
 
 
-@pytest.mark.parametrize("product", ["cf", "ldas", "zarr"])
-def test_days_of_version_1_open_whole(stored, product):
-    folder = stored / "store" / product
+@pytest.mark.parametrize(
+    "product", sorted(STORED.glob("v*/store/*")), ids=lambda path: f"{path.parts[-3]}-{path.name}"
+)
+def test_days_of_every_version_open_whole(product):
+    folder = Path(shutil.copytree(product, "site"))
     opened = precipcorr.open_product(folder)
     np.testing.assert_allclose(millimetres(sum(opened.values()), "2020-07-01"), 48, rtol=1e-6)
     assert list(opened) == ["PRECSNO", "PRECCU", "PRECLS"] and opened.lat.values.tolist() == [
@@ -116,6 +118,10 @@ def test_days_of_version_1_open_whole(stored, product):
         90,
     ]
     assert [line.status for line in Ledger(find_store(folder)).read().values()] == ["final"]
+
+
+def test_a_list_of_the_days_made_of_version_1():
+    assert find_store(STORED / "v2/store/cf").memory.made() == {18444}
 
 
 def test_a_run_record_and_a_configuration_of_version_1(stored):
