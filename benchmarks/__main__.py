@@ -10,13 +10,15 @@ import click
 
 import precipcorr
 
-from . import batch, gauges, service
+from . import batch, gauges, regional, service
 from .measuring import Bench
 
 PARTS = {
     part.__name__: part
     for part in (
         batch.peers,
+        regional.regional,
+        regional.decades,
         batch.fp,
         batch.formats,
         batch.scaling,

@@ -11,7 +11,8 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .labelled.correction import correct
-    from .labelled.opening import open_background, open_observations, open_product
+    from .labelled.opening import open_background, open_observations
+    from .labelled.products import open_product
     from .labelled.regridder import Regridder
 
 __all__ = [
@@ -29,7 +30,7 @@ _HOMES = {
     "correct": "correction",
     "open_background": "opening",
     "open_observations": "opening",
-    "open_product": "opening",
+    "open_product": "products",
 }
 
 

@@ -1,10 +1,9 @@
 """Writing files so that they are either whole or absent."""
 
-import glob
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -36,5 +35,7 @@ def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
 
 def remove_leftovers(folder: Path, marker: str) -> None:
     """Delete what killed writers left of the files with ``marker`` in their names."""
-    for leftover in folder.glob(f".*{glob.escape(marker)}*.part"):
-        leftover.unlink(missing_ok=True)
+    with suppress(FileNotFoundError, NotADirectoryError):
+        for name in os.listdir(folder):  # noqa: PTH208 - a glob takes five times as long
+            if name.endswith(".part") and name.startswith(".") and marker in name:
+                (folder / name).unlink(missing_ok=True)

@@ -39,7 +39,7 @@ BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", 
 ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
 Stamp = Literal["start", "middle", "end"]
 Accumulation = Literal["none", "daily", "run"]
-LayoutName = Literal["cf", "geosldas", "geosldas-daily", "agcm", "zarr"]
+LayoutName = Literal["cf", "cf-monthly", "cf-yearly", "geosldas", "geosldas-daily", "agcm", "zarr"]
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
     ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error"), "V"
 )

@@ -103,7 +103,7 @@ def _as_file(store: Store, stored: StoredDay) -> tuple[BinaryIO, Provenance]:
             _SOUND.append(digest)
         return file, provenance
     fields = {name: stored.read(name) for name in stored.names}
-    attributes = provenance.checked(fields, tile_shape(provenance.grid)).attributes()
+    attributes = provenance.checked(fields, tile_shape(provenance.grid.shape)).attributes()
     write_netcdf(
         content := io.BytesIO(), hours_of(provenance.day), provenance.grid, fields, attributes
     )

@@ -37,7 +37,8 @@ class EsmfWeights(Remap):
         self._weights.eliminate_zeros()
 
     def spread(self, field: np.ndarray) -> np.ndarray:
-        return (self._weights @ field.ravel()).reshape(self.target.shape)
+        maps = field.reshape(-1, self._weights.shape[1]).T
+        return (self._weights @ maps).T.reshape(*field.shape[:-2], *self.target.shape)
 
     def adjoint(self, field: np.ndarray) -> np.ndarray:
         return (self._weights.T @ field.ravel()).reshape(self.source.shape)

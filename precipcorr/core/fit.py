@@ -16,6 +16,7 @@ _BOX = 2.0  # degrees: about the size of one storm
 _WEATHER_BOX = 10.0  # degrees: places further apart have their own weather
 _TRIMMED = 99  # the percentile of wet values beyond which a stray code cannot sway a sum
 _CLEAR_GAIN, _CLEAR_SCORE, _FEWEST_BLOCKS = 0.05, 1.5, 10  # in correlation; in standard errors
+_LEAST_FIT = 0.15  # a correlation below which no day fits at all
 _STATION_SCORE, _STATION_FIT, _FEWEST_DAYS = 3.5, 0.6, 20
 _NEIGHBOURS, _FEWEST_NEIGHBOURS, _FARTHEST = 6, 3, 100.0  # within km
 
@@ -68,7 +69,8 @@ def better_day(
             continue
         score = gains.mean() / gains.std(ddof=1) * np.sqrt(gains.size)
         shift = Shift(days, float(np.mean(model * other)), float(np.mean(model * own)))
-        if shift.better - shift.correlation >= _CLEAR_GAIN and score >= _CLEAR_SCORE:
+        clear = shift.better >= max(shift.correlation + _CLEAR_GAIN, _LEAST_FIT)
+        if clear and score >= _CLEAR_SCORE:
             found.append(shift)
     return max(found, key=lambda shift: shift.better, default=None)
 

@@ -1,7 +1,6 @@
 """Between grids and gauges: interpolation one way, Barnes and Cressman analysis the other."""
 
 import numpy as np
-from scipy import sparse
 
 from ..errors import InputError
 from .grids import Axis, Grid, Points
@@ -14,6 +13,8 @@ class Interpolation(Remap):
     """Bilinear, from cell centres to points. A point outside the grid gets no value."""
 
     def __init__(self, source: Grid, target: Points) -> None:
+        from scipy import sparse
+
         super().__init__(source, target)
         inside = (source.rows_of(target.lat) >= 0) & (source.columns_of(target.lon) >= 0)
         if not inside.any():
@@ -56,30 +57,35 @@ def grid_gauges(
     """Successive corrections (Zhang et al. 2001, section 3.2.3); NaN far from every gauge.
 
     The first pass is a weighted mean. Later ones, at shorter range, add back what it smoothed.
+    ``values`` may be a stack of windows, which then share the search for neighbours.
     """
+    from scipy import sparse
     from scipy.spatial import KDTree
 
-    known = ~np.isnan(values)
-    values, sites = values[known], gauges[known].positions()
+    stack = values.reshape(-1, values.shape[-1]).T
+    used = ~np.isnan(stack).all(axis=1)
+    stack, sites = stack[used], gauges[used].positions()
+    known = ~np.isnan(stack)
     places = np.concatenate([sites, grid.points().positions()])
     pairs = KDTree(places, balanced_tree=False).sparse_distance_matrix(
         KDTree(sites), _REACH * length, output_type="ndarray"
     )
     pairs = pairs[np.lexsort((pairs["j"], pairs["i"]))]
-    place, site, ratio = pairs["i"], pairs["j"], pairs["v"] / length
+    ratio, starts = pairs["v"] / length, np.searchsorted(pairs["i"], np.arange(len(places) + 1))
     if scheme == "barnes":
         passes = [np.exp(-(ratio**2) / narrowing) for narrowing in (1.0, 0.3)]
     else:
         passes = [np.maximum(r**2 - ratio**2, 0) / (r**2 + ratio**2) for r in (_REACH, 1.0, 0.5)]
 
-    field = np.zeros(len(places))
-    for number, weights in enumerate(passes):
-        total = np.bincount(place, weights, len(places))
-        change = np.bincount(place, weights * (values - field[: values.size])[site], len(places))
+    field = np.zeros((len(places), stack.shape[1]))
+    for number, each in enumerate(passes):
+        weights = sparse.csr_array((each, pairs["j"], starts), (len(places), len(sites)))
+        total = weights @ known.astype(float)
+        change = weights @ np.where(known, stack - field[: len(sites)], 0)
         with np.errstate(invalid="ignore"):
             # A correction fades out where it rests on less than one nearby gauge.
             field = field + change / (np.maximum(total, 1) if number else total)
-    return np.maximum(field[values.size :], 0).reshape(grid.shape)
+    return np.maximum(field[len(sites) :].T, 0).reshape(*values.shape[:-1], *grid.shape)
 
 
 def half_degree_cover(grid: Grid) -> Grid:

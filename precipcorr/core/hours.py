@@ -1,4 +1,4 @@
-"""Step (v): scaling the hours of one UTC day, and option M's rain in the local night."""
+"""Step (v): scaling the hours of some UTC days, and option M's rain in the local night."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,22 +13,22 @@ from .windows import Split, Windows
 FREEZING = np.float32(273.15)  # K, in the precision that temperatures are stored in
 NIGHT_HOURS = 3
 _ROWS = 32  # scaled at a time, so that their factors stay in the cache for all hours and fields
-Cells = tuple[np.ndarray, np.ndarray, np.ndarray]  # hours, rows, columns
+Cells = tuple[np.ndarray, np.ndarray, np.ndarray]  # hours from the first day's start, rows, columns
 
 
 @dataclass
 class DayCorrection:
-    """The corrections of the two windows that each cell's day lies in."""
+    """The corrections of the two windows that each cell's day lies in, as (day, lat, lon)."""
 
     grid: Grid
     windows: Windows
-    day: int
+    days: range
     early: Correction
     late: Correction
 
     @cached_property
     def split(self) -> Split:
-        return self.windows.split(self.day)
+        return self.windows.splits(self.days)
 
     def spans(self, early: np.ndarray, late: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Stretches of hours, each with the map that holds during it."""
@@ -40,35 +40,40 @@ class DayCorrection:
         yield slice(start, 24), current
 
     def hourly(self, early: np.ndarray, late: np.ndarray, dtype: type) -> np.ndarray:
-        """Two maps, spread over the 24 hours."""
-        result: np.ndarray = np.empty((24, *self.grid.shape), dtype)
+        """Two maps a day, spread over its 24 hours."""
+        result: np.ndarray = np.empty((len(self.days), 24, *self.grid.shape), dtype)
         for hours, values in self.spans(early, late):
-            result[hours] = values
-        return result
+            result[:, hours] = values[:, None]
+        return result.reshape(-1, *self.grid.shape)
 
     @cached_property
     def night_rain(self) -> tuple[Cells, np.ndarray]:
         """Where and when option M adds rain, and its rate in kg m-2 s-1."""
         offset = np.floor(self.grid.lon.centres / 15 + 0.5).astype(int)
-        if self.windows.edges(self.day, late=True):
-            return self._night_rain_in_any_window(offset)
-        cells = np.repeat(np.flatnonzero(self.early.added | self.late.added), NIGHT_HOURS)
-        rows, columns = np.divmod(cells, self.grid.lon.size)
-        hours = (np.arange(rows.size) % NIGHT_HOURS - offset[columns]) % 24
-        early, late = (part.addition.take(cells) for part in (self.early, self.late))
-        amount = np.where(hours < self.split.hours.take(cells), early, late)
-        wet = amount > 0
-        return (hours[wet], rows[wet], columns[wet]), amount[wet] / (NIGHT_HOURS * 3600)
-
-    def _night_rain_in_any_window(self, offset: np.ndarray) -> tuple[Cells, np.ndarray]:
-        """A window that is too long or short to have just one night uses its last hours."""
         cells = np.flatnonzero(self.early.added | self.late.added)
-        rows, columns = np.divmod(cells, self.grid.lon.size)
+        if self.windows.edges(self.days, late=True):
+            return self._night_rain_in_any_window(cells, offset)
+        cells = np.repeat(cells, NIGHT_HOURS)
+        days, rows, columns = np.unravel_index(cells, self.early.added.shape)
+        hours = (np.arange(rows.size) % NIGHT_HOURS - offset[columns]) % 24
+        early, late = (
+            p.shortfall.take(cells) * p.added.take(cells) for p in (self.early, self.late)
+        )
+        amount = np.where(hours < self.split.hours[rows, columns], early, late)
+        wet = amount > 0
+        where = (24 * days + hours)[wet], rows[wet], columns[wet]
+        return where, amount[wet] / (NIGHT_HOURS * 3600)
+
+    def _night_rain_in_any_window(
+        self, cells: np.ndarray, offset: np.ndarray
+    ) -> tuple[Cells, np.ndarray]:
+        """A window that is too long or short to have just one night uses its last hours."""
+        days, rows, columns = np.unravel_index(cells, self.early.added.shape)
         hour, zone = np.arange(24)[:, None], offset[columns]
         early, late = (
             np.array([part.take(cells) for part in (*edges, correction.addition)])[:, None]
             for side, correction in enumerate((self.early, self.late))
-            if (edges := self.windows.edges(self.day, bool(side)))
+            if (edges := self.windows.edges(self.days, bool(side)))
         )
         start, end, amount = np.where(hour < self.split.hours.take(cells), early, late)
         so_far = [
@@ -79,18 +84,19 @@ class DayCorrection:
         chosen = np.where(nightly, (hour + zone) % 24 < NIGHT_HOURS, hour >= end - NIGHT_HOURS)
         hours, at = np.nonzero(chosen & (amount > 0))
         seconds = np.minimum(end - start, NIGHT_HOURS) * 3600
-        return (hours, rows[at], columns[at]), (amount / seconds)[hours, at]
+        return (24 * days[at] + hours, rows[at], columns[at]), (amount / seconds)[hours, at]
 
     def apply(
         self, fields: dict[str, np.ndarray], temperature: Callable[[Cells], np.ndarray]
     ) -> None:
-        """Correct (24, lat, lon) fields in place. Temperature is asked for only where needed."""
+        """Correct (hour, lat, lon) fields in place. Temperature is asked for only where needed."""
+        by_day = [field.reshape(-1, 24, *self.grid.shape) for field in fields.values()]
         for hours, factor in self.spans(self.early.factor, self.late.factor):
-            for first in range(0, len(factor), _ROWS):
+            for first in range(0, self.grid.lat.size, _ROWS):
                 rows = slice(first, first + _ROWS)
-                if np.any(factor[rows] != 1):
-                    for part in (field[hours, rows] for field in fields.values()):
-                        np.multiply(part, factor[rows], out=part, casting="same_kind")
+                if np.any(factor[:, rows] != 1):
+                    for part in (field[:, hours, rows] for field in by_day):
+                        np.multiply(part, factor[:, None, rows], out=part, casting="same_kind")
 
         cells, rate = self.night_rain
         if not rate.size:

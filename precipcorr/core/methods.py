@@ -1,9 +1,11 @@
 """Methods A and B and the options M, T and X of Reichle and Liu (2014), section 3.1.
 
 Step (i), the total over each window, is in `windows`; step (v), the scaling of the hours, is in
-`hours`. Every amount here is a window's mean in mm/day, NaN where it is missing.
+`hours`. Every amount here is a window's mean in mm/day, NaN where it is missing. A map may
+be a stack of several windows' maps.
 """
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -122,10 +124,10 @@ def option_t(correction: Correction, lat: np.ndarray, band: tuple[float, float])
     factor, shortfall, flag, _ = correction
     weight = taper_weight(lat, band)
     rows = weight < 1
-    factor[rows] = 1 + weight[rows, None] * (factor[rows] - 1)
-    shortfall[rows] *= weight[rows, None]
+    factor[..., rows, :] = 1 + weight[rows, None] * (factor[..., rows, :] - 1)
+    shortfall[..., rows, :] *= weight[rows, None]
     flag[rows[:, None] & (flag == Flag.SCALED)] = Flag.TAPERED
-    flag[weight == 0] = Flag.POLEWARD_OF_TAPER
+    flag[..., weight == 0, :] = Flag.POLEWARD_OF_TAPER
     return correction
 
 
@@ -136,9 +138,9 @@ def option_x(correction: Correction, excluded: np.ndarray) -> Correction:
 
 def leave_alone(correction: Correction, cells: np.ndarray, reason: Flag) -> Correction:
     """Keep the background in these cells."""
-    correction.factor[cells] = 1
-    correction.shortfall[cells] = 0
-    correction.flag[cells] = reason
+    correction.factor[..., cells] = 1
+    correction.shortfall[..., cells] = 0
+    correction.flag[..., cells] = reason
     return correction
 
 
@@ -146,6 +148,11 @@ def unchanged(shape: tuple[int, int], reason: Flag) -> Correction:
     """Keep the background everywhere."""
     flag = np.full(shape, reason, np.int8)
     return Correction(np.ones(shape), np.zeros(shape), flag, np.zeros(shape, bool))
+
+
+def stacked(maps: Sequence[np.ndarray]) -> np.ndarray:
+    """One map, as on a global grid, is not copied."""
+    return maps[0][None] if len(maps) == 1 else np.array(maps)
 
 
 def choose(cells: np.ndarray, there: Correction, elsewhere: Correction) -> Correction:

@@ -34,17 +34,19 @@ def screen(
     values: np.ndarray, places: Points, other_days: Callable[[], Iterable[np.ndarray]]
 ) -> dict[int, str]:
     """The index of each value to reject, with the reason. Other days are read only if needed."""
-    from scipy.spatial import KDTree
-
     rejected = {
         int(index): "range: negative" if values[index] < 0 else IMPOSSIBLE
         for index in np.flatnonzero((values < 0) | (values > WORLD_RECORD))
     }
     sound = np.flatnonzero((values >= 0) & (values <= WORLD_RECORD))
-    amounts, positions = values[sound], places[sound].positions()
-    suspects = np.flatnonzero((amounts > _ROOT_GAP**2) | (amounts == 0))
+    amounts = values[sound]
+    soaked = np.count_nonzero(amounts > _SOAKED) >= _FEWEST_CLOSE
+    suspects = np.flatnonzero((amounts > _ROOT_GAP**2) | ((amounts == 0) & soaked))
     if not suspects.size:
         return rejected
+    from scipy.spatial import KDTree
+
+    positions = places[sound].positions()
     tree = KDTree(positions, balanced_tree=False)
     distances, which = tree.query(
         positions[suspects], _NEIGHBOURS + 1, distance_upper_bound=_FARTHEST

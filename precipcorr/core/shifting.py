@@ -49,9 +49,12 @@ class ShiftingDays(Windows):
         first = min(labels.min(), self._window(day, False)[0].max() + 1)
         return [Choice(n, (labels == n)[self._owners]) for n in range(first, labels.max() + 1)]
 
-    def edges(self, day: int, late: bool) -> tuple[np.ndarray, np.ndarray]:
-        _, start, end = self._window(day, late)
-        return (start - 24 * day)[self._owners], (end - 24 * day)[self._owners]
+    def splits(self, days: range) -> Split:
+        return Split(np.array([self.split(day).hours for day in days]))
+
+    def edges(self, days: range, late: bool) -> tuple[np.ndarray, np.ndarray]:
+        edges = np.array([self._window(day, late)[1:] - 24 * day for day in days])
+        return edges[:, 0][:, self._owners], edges[:, 1][:, self._owners]
 
     def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
         total, hours = (

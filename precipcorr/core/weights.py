@@ -16,7 +16,10 @@ class Remap(ABC):
 
     @abstractmethod
     def spread(self, field: np.ndarray) -> np.ndarray:
-        """The mean over each whole target cell, with zero outside the source grid."""
+        """The mean over each whole target cell, with zero outside the source grid.
+
+        Between grids, ``field`` may be a stack of maps.
+        """
 
     @abstractmethod
     def adjoint(self, field: np.ndarray) -> np.ndarray:

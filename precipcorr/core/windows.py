@@ -47,14 +47,17 @@ class Split:
         return {int(hour): self.hours == hour for hour in hours if hour}
 
     def sums(self, *parts: np.ndarray) -> DaySums:
-        """Total a day's 24 hourly rates, given as parts that add up to the whole."""
-        early, running = np.zeros(self.hours.shape), np.zeros(self.hours.shape)
+        """Total a day's 24 hourly rates, given as parts that add up to the whole.
+
+        The parts may be stacks of days.
+        """
+        early, running = np.zeros((2, *parts[0].shape[:-3], *self.hours.shape[-2:]))
         for hour in range(24):
             if (cells := self.cells_at.get(hour)) is not None:
                 np.copyto(early, running, where=cells)
                 np.copyto(running, 0.0, where=cells)
             for part in parts:
-                running += part[hour]
+                running += part[..., hour, :, :]
         return DaySums(early * 3600, running * 3600)
 
 
@@ -72,6 +75,10 @@ class Windows(ABC):
     @abstractmethod
     def hours(self, label: int) -> range:
         """The hours that are in a window in some cell."""
+
+    def splits(self, days: range) -> Split:
+        """`split` for a stack of days."""
+        return self.split(days.start)
 
     def hours_of_cell(self, label: int, cell: tuple[int, int]) -> range:
         """The hours of a window in one cell."""
@@ -93,8 +100,8 @@ class Windows(ABC):
     def edge_signs(self, day: int, hour: int) -> np.ndarray:
         """-1 where this hour is among its window's first, 1 among its last, else 0."""
 
-    def edges(self, day: int, late: bool) -> tuple[np.ndarray, np.ndarray] | None:
-        """Each cell's early or late window in hours from the day's start, if some are irregular."""
+    def edges(self, days: range, late: bool) -> tuple[np.ndarray, np.ndarray] | None:
+        """Each cell's early or late window in hours from each day's start, if any is irregular."""
         return None
 
     def tilt(self, day: int, *parts: np.ndarray) -> DaySums:
@@ -116,6 +123,7 @@ class Days(Windows):
         self.eod = eod.astype(np.int8)
         self._split = Split((self.eod % 24).astype(np.uint8))
         self._ends = (np.flatnonzero(np.bincount(self.eod.ravel() + 24)) - 24).tolist()
+        self._before, self._after = (max(way * end % 24 for end in self._ends) for way in (-1, 1))
 
     def __getstate__(self) -> dict[str, object]:
         return {key: value for key, value in vars(self).items() if key != "_cells_by_lag"}
@@ -141,9 +149,7 @@ class Days(Windows):
         return range(end - 24, end)
 
     def hours_around(self, day: int) -> range:
-        before = max(-end % 24 for end in self._ends)
-        after = max(end % 24 for end in self._ends)
-        return range(24 * day - before, 24 * day + 24 + after)
+        return range(24 * day - self._before, 24 * day + 24 + self._after)
 
     def choices(self, day: int, late: bool) -> list[Choice]:
         # A cell that splits at midnight has no early hours; its late window serves for both.

@@ -1,10 +1,12 @@
 """Which file holds which hour or window, known as far as possible without opening files."""
 
 import logging
-from collections.abc import Callable, Iterable, KeysView, Mapping, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..core.stretches import Stretches, as_ranges
 from ..errors import FileError
 from .containers.content import identity
 from .containers.opening import Source
@@ -18,7 +20,7 @@ class Entry:
     """A file and its parts: as its name promises them, until it has been ``checked``."""
 
     source: Source
-    parts: Sequence[int]
+    parts: Collection[int]
     rank: tuple[int, ...] = ()  # of two files for one part, the higher rank wins
     checked: bool = False
     # Further parts, which are running totals that need the file of an earlier part.
@@ -43,41 +45,63 @@ class Catalog:
         self.entries, self._check, self._skipped = list(entries), check, skipped
         self._per, self._offset = per, offset
         self._reported: set[Entry] = set()
+        self.revision = 0  # rises when a file turns out to hold other steps than it promised
         self._build()
 
     def _build(self) -> None:
-        self._index: dict[int, Entry] = {}
-        self._rivals: dict[Entry, Entry] = {}
+        """Cut time wherever some file begins or ends, and give each piece to one file."""
         ranked = sorted(self.entries, key=lambda entry: entry.rank)
+        own = {entry: as_ranges(entry.parts) for entry in ranked}
+        edges = {edge for each in own.values() for r in each for edge in (r.start, r.stop)}
+        edges.update(edge for entry in ranked for p in entry.leaning for edge in (p, p + 1))
+        self._edges = sorted(edges)
+        self._index: dict[int, Entry] = {}  # by the number of the piece
+        self._rivals: dict[Entry, Entry] = {}
         for entry in ranked:
-            taken = {part for part in entry.parts if part in self._index}
-            for other in {self._index[part] for part in taken}:
+            pieces = {piece for each in own[entry] for piece in self._pieces(each)}
+            for other in {self._index[piece] for piece in pieces if piece in self._index}:
                 if other.rank == entry.rank and _age(other) > _age(entry):
                     self._rivals[other] = entry
+                    pieces -= {piece for piece in pieces if self._index.get(piece) is other}
                 else:
                     self._rivals[entry] = other
-                    taken -= set(other.parts)
-            self._index.update(dict.fromkeys((p for p in entry.parts if p not in taken), entry))
-        leaners = {p: entry for entry in ranked for p in entry.leaning if p not in self._index}
-        self._leaning = {part: entry.leaning[part] for part, entry in leaners.items()}
-        self._index |= leaners
+            self._index.update(dict.fromkeys(pieces, entry))
+        leaners = {p: e for e in ranked for p in e.leaning if self._piece(p) not in self._index}
+        self._leaning = {self._piece(p): entry.leaning[p] for p, entry in leaners.items()}
+        self._index |= {self._piece(p): entry for p, entry in leaners.items()}
         self._held = self._whole_steps()
-        self._span = range(min(self._held, default=0), max(self._held, default=-1) + 1)
+        ranges = self._held.ranges
+        self._span = range(ranges[0].start, ranges[-1].stop) if ranges else range(0)
 
-    def _whole_steps(self) -> Mapping[int, object]:
-        if (self._per, self._offset) == (1, 0) and not self._leaning:
-            return self._index
-        steps = sorted({(part - self._offset) // self._per for part in self._index})
-        whole = (n for n in steps if all(part in self._index for part in self._needs([n])))
-        return dict.fromkeys(whole)
+    def _piece(self, part: int) -> int:
+        return bisect_right(self._edges, part) - 1
+
+    def _pieces(self, parts: range) -> range:
+        return range(self._piece(parts.start), self._piece(parts.stop - 1) + 1)
+
+    def _extent(self, piece: int) -> range:
+        return range(self._edges[piece], self._edges[piece + 1])
+
+    def _whole_steps(self) -> Stretches:
+        unsupported = {
+            n for n, part in self._leaning.items() if self._piece(part) not in self._index
+        }
+        parts = Stretches(map(self._extent, self._index.keys() - unsupported))
+        per, offset = self._per, self._offset
+        return Stretches(
+            range(-((offset - each.start) // per), (each.stop - offset) // per)
+            for each in parts.ranges
+        )
 
     def __contains__(self, step: int) -> bool:
         return step in self._held
 
-    def steps(self) -> KeysView[int]:
-        return self._held.keys()
+    def steps(self) -> Stretches:
+        return self._held
 
     def absent(self, steps: Iterable[int]) -> set[int]:
+        if isinstance(steps, range) and self._held.covers(steps):
+            return set()
         return {step for step in steps if step not in self._held}
 
     def span(self) -> range:
@@ -88,30 +112,46 @@ class Catalog:
         return range(step * self._per + self._offset, (step + 1) * self._per + self._offset)
 
     def entry(self, part: int) -> Entry:
-        return self._index[part]
+        return self._index[self._piece(part)]
+
+    def shares(self, steps: Iterable[int]) -> Iterator[tuple[Entry, range]]:
+        """The parts of the steps that are held, in the order of time, each with its file."""
+        return ((self._index[piece], parts) for piece, parts in self._cut(self._among(steps)))
 
     def sources(self, steps: Iterable[int]) -> list[Source]:
         """The files that these steps are made from, in the order of time."""
-        return [entry.source for entry in self._entries(n for n in steps if n in self._held)]
+        return [entry.source for entry in self._entries(self._among(steps))]
 
-    def _needs(self, steps: Iterable[int]) -> Iterable[int]:
-        plain = (self._per, self._offset) == (1, 0)
-        parts = steps if plain else (part for step in steps for part in self.parts(step))
-        if not self._leaning:
-            return parts
-        return (each for part in parts for each in (self._leaning.get(part, part), part))
+    def _among(self, steps: Iterable[int]) -> Iterator[range]:
+        return (held for each in as_ranges(steps) for held in self._held.within(each))
 
-    def _entries(self, steps: Iterable[int]) -> list[Entry]:
-        return list(dict.fromkeys(self._index[p] for p in self._needs(steps) if p in self._index))
+    def _cut(self, steps: Iterable[range]) -> Iterator[tuple[int, range]]:
+        """The pieces that some file has of these steps, and the wanted parts in each."""
+        for each in steps:
+            parts = range(self.parts(each.start).start, self.parts(each.stop).start)
+            for piece in filter(self._index.__contains__, self._pieces(parts)):
+                whole = self._extent(piece)
+                yield piece, range(max(whole.start, parts.start), min(whole.stop, parts.stop))
+
+    def _needs(self, steps: Iterable[range]) -> Iterator[tuple[int, range]]:
+        """As `_cut`, and before a running total the one that it goes on from."""
+        for piece, parts in self._cut(steps):
+            if (part := self._leaning.get(piece)) is not None and self._piece(part) in self._index:
+                yield self._piece(part), range(part, part + 1)
+            yield piece, parts
+
+    def _entries(self, steps: Iterable[range]) -> list[Entry]:
+        return list(dict.fromkeys(self._index[piece] for piece, _ in self._needs(steps)))
 
     def confirm(self, steps: Iterable[int]) -> None:
         """Check the files of these steps, and from now on go by what they really hold."""
-        steps = list(steps)
+        wanted = as_ranges(steps)
         while True:
-            used = self._entries(steps)
+            used = self._entries(wanted)
             if not sum(self._changes(entry) for entry in used if not entry.checked):
                 break
             self._build()
+            self.revision += 1
         for entry in used:
             if entry in self._rivals and entry not in self._reported:
                 self._reported.add(entry)
@@ -123,29 +163,30 @@ class Catalog:
 
     def _changes(self, entry: Entry) -> bool:
         assert self._check is not None
-        promised = list(entry.parts), entry.leaning
+        promised = as_ranges(entry.parts), entry.leaning
         try:
             self._check(entry)
         except FileError as error:
             set_aside(error, self._skipped)
             entry.parts, entry.leaning = (), {}
         entry.checked = True
-        return (list(entry.parts), entry.leaning) != promised
+        return (as_ranges(entry.parts), entry.leaning) != promised
 
     def listing(self, steps: Iterable[int]) -> "Catalog":
         """Just these steps, small enough to send to a worker."""
-        steps = [step for step in steps if step in self._held]
-        kept: dict[Entry, Entry] = {}
-        parts: dict[Entry, list[int]] = {}
-        for part in dict.fromkeys(self._needs(steps)):
-            entry = self._index[part]
-            if entry not in kept:
-                kept[entry] = Entry(entry.source, parts.setdefault(entry, []), checked=True)
-            if part in self._leaning:
-                kept[entry].leaning[part] = self._leaning[part]
+        parts: dict[Entry, list[range]] = {}
+        leaning: dict[Entry, dict[int, int]] = {}
+        for piece, some in self._needs(self._among(steps)):
+            own = parts.setdefault(entry := self._index[piece], [])
+            if piece in self._leaning:
+                leaning.setdefault(entry, {})[some.start] = self._leaning[piece]
             else:
-                parts[entry].append(part)
-        return Catalog(kept.values(), per=self._per, offset=self._offset)
+                own.append(some)
+        kept = (
+            Entry(entry.source, Stretches(own), checked=True, leaning=leaning.get(entry, {}))
+            for entry, own in parts.items()
+        )
+        return Catalog(kept, per=self._per, offset=self._offset)
 
 
 def _age(entry: Entry) -> int:

@@ -15,7 +15,7 @@ from ..formats.catalog import Catalog
 from ..formats.cf.axes import find_axes
 from ..formats.observations.gridded import Gridded
 from ..output.variables import DIAGNOSTICS
-from ..pipeline.engine import Engine
+from ..pipeline.engine import Engine, block_days
 from ..pipeline.inputs import Inputs
 from .container import Labelled, as_dataset
 
@@ -74,7 +74,10 @@ def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any
     shape = inputs.background.grid.shape
     names = inputs.background.fields.written + DIAGNOSTICS * inputs.settings.diagnostics
     lazy = any(feed.dataset.chunks for feed in feeds)
-    length = min(max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape)), 1), 32)
+    length = min(
+        max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape)), 1),
+        max(4 * block_days(inputs), 32),
+    )
     blocks = [run[at : at + length] for run in stretches(days) for at in range(0, len(run), length)]
     parts: dict[str, list[Any]] = {name: [] for name in names}
     for block in blocks:

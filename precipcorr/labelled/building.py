@@ -22,7 +22,10 @@ def grid_coordinates(grid: Grid) -> dict[str, Any]:
 
 
 def hourly_dataset(
-    fields: Mapping[str, Any], hours: Sequence[int], grid: Grid, attrs: Mapping[str, Any]
+    fields: Mapping[str, Any],
+    hours: Sequence[int] | np.ndarray,
+    grid: Grid,
+    attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """Fields as (time, lat, lon), stamped at half past as in the files."""
     times = (np.array(hours) * 60 + 30).astype("datetime64[m]").astype("datetime64[ns]")

@@ -27,10 +27,10 @@ from ..pipeline.layer import Layer
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..settings import Settings, validated
+from .arguments import PathLike, When, as_list, to_day
 from .blocks import Feed, compute
 from .building import hourly_dataset, with_status
 from .container import Labelled, as_dataset, as_gauges
-from .opening import PathLike, When, as_list, to_day
 
 log = logging.getLogger(__name__)
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)

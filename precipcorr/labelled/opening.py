@@ -1,24 +1,20 @@
 """Opening backgrounds, observations and corrected products as lazy xarray objects."""
 
 import logging
-import os
 from collections.abc import Iterable
-from datetime import date, datetime
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
-from ..core.calendar import DAYS, day_of, hours_of, listed, within
+from ..core.calendar import DAYS, hours_of, listed, within
 from ..core.end_of_day import UNKNOWN, EndOfDay
 from ..core.findings import Finding
 from ..core.grids import Grid
 from ..core.quality import IMPOSSIBLE
-from ..core.regridding import remap
-from ..errors import FileError, GapError, InputError
+from ..errors import GapError, InputError
 from ..formats.backgrounds.background import Background
 from ..formats.backgrounds.recognition import background_from
 from ..formats.cf.day_ends import LONG_NAME
@@ -27,15 +23,11 @@ from ..formats.finding import find_files
 from ..formats.observations.observed import Observations
 from ..formats.observations.recognition import observations_from
 from ..local_time import HOURS
-from ..output.provenance import describe_days
-from ..output.store import Store
-from ..pipeline.product import store_in
 from ..settings import Settings, validated
-from .building import grid_coordinates, hourly_dataset, lazy_stack, with_status
+from .arguments import PathLike, When, as_list, to_day
+from .building import grid_coordinates, hourly_dataset, lazy_stack
 
 log = logging.getLogger(__name__)
-PathLike = str | os.PathLike[str]
-When = str | date | np.datetime64 | None
 _TITLES = {"cpcu": "CPC Global Precipitation", "cmap": "CMAP", "gpcp": "GPCP"}
 
 
@@ -123,47 +115,6 @@ def open_observations(
     return xr.DataArray(values, coordinates, ("time", *dims), "precip", attrs)
 
 
-def open_product(folder: PathLike, *, start: When = None, end: When = None) -> xr.Dataset:
-    """Open the corrected days in an output folder, in any layout.
-
-    Absent days are left out of the time axis, and the coordinate ``provisional`` marks days that
-    lacked some input. If the grid changes in the period, all days are regridded conservatively
-    to the coarsest one.
-    """
-    store, first, last = store_in(Path(folder)), to_day(start), to_day(end)
-    days = [day for day in store.days() if within(day, first, last)]
-    records = [record for day in days if (record := store.record(day))]
-    if not records:
-        raise FileError(folder, f"holds only {listed(store.days())}. Choose dates among these.")
-    if len({str(record.settings) for record in records}) > len({r.leg for r in records}):
-        log.warning("%s holds days made with different settings; see precipcorr inspect.", folder)
-    grid = max((record.grid for record in records), key=lambda g: g.lat.step * g.lon.step)
-    names = [name for name in records[0].fields if all(name in r.fields for r in records)]
-    lengths = {record.day: 24 for record in records}
-    fields = {
-        name: lazy_stack(partial(_read_day, store, name, grid), lengths, grid.shape, np.float32)
-        for name in names or ["PRECTOT"]
-    }
-    hours = [hour for day in lengths for hour in hours_of(day)]
-    dataset = hourly_dataset(fields, hours, grid, describe_days(records))
-    return with_status(dataset, [bool(record.missing) for record in records])
-
-
-def as_list(path: PathLike | Iterable[PathLike]) -> list[PathLike]:
-    return [path] if isinstance(path, str | os.PathLike) else list(path)
-
-
-def to_day(when: When) -> int | None:
-    if when is None:
-        return None
-    try:
-        return day_of(
-            when.date() if isinstance(when, datetime) else date.fromisoformat(str(when)[:10])
-        )
-    except ValueError:
-        raise InputError(f"{when!r} is not a date like 2020-07-01.") from None
-
-
 def _eod(observations: Observations, dims: tuple[str, ...], labels: list[int]) -> dict[str, Any]:
     """The coordinate; none if CPCU's map is not at hand, which `correct` will then ask for."""
     try:
@@ -220,14 +171,3 @@ def _warn_of(impossible: list[Finding], when: str) -> None:
         log.warning(
             "%s has values that correct will take as missing, such as at %s.", when, impossible[0]
         )
-
-
-def _read_day(store: Store, name: str, grid: Grid, day: int) -> np.ndarray:
-    with HDF5_LOCK:
-        found = store.use(day, lambda stored: (stored.read(name), stored.provenance.grid))
-    if found is None:
-        raise FileError(store.folder, f"no longer holds {listed([day])}. Open it again.")
-    values, own = found
-    if own == grid:
-        return values
-    return np.stack([remap(own, grid).mean(hour) for hour in values], dtype=np.float32)

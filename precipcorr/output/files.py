@@ -11,17 +11,18 @@ import h5py
 import numpy as np
 
 from ..atomic import remove_leftovers, replacing
-from ..core.calendar import date_of, hours_of
+from ..core.calendar import hours_of
 from ..errors import DamagedDay, FileError
 from ..formats.backgrounds.geos import field_name
 from ..formats.containers.chunks import Box, RawChunks, has_every_chunk, open_hdf5
-from .netcdf import has_axes, tile_shape, write_netcdf
+from .axes import has_axes
+from .netcdf import tile_shape, write_netcdf
 from .provenance import ATTRIBUTE, Provenance
-from .store import Store, StoredDay, damage_to, days_in_names, file_version, stamp
+from .store import DIGIT, DayByDay, StoredDay, damage_to, days_in_names, file_version, stamp
 from .variables import DIAGNOSTICS, FILL
 
 
-class FileStore(Store):
+class FileStore(DayByDay):
     geos_style = False
 
     @abstractmethod
@@ -38,9 +39,8 @@ class FileStore(Store):
 
     def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
         paths = self.paths_for(provenance)
-        attributes = provenance.checked(fields, tile_shape(provenance.grid)).attributes()
+        attributes = provenance.checked(fields, tile_shape(provenance.grid.shape)).attributes()
         size = 24 // len(paths)
-        self.sweep(provenance.day)
         # No file takes its name until all are written; then they do, in the order of the hours.
         with ExitStack() as pending:
             for number, path in reversed(list(enumerate(paths))):
@@ -77,14 +77,17 @@ class FileStore(Store):
 class DailyFiles(FileStore):
     """The default: ``YYYY/precipcorr.YYYYMMDD.nc4``, by the CF conventions."""
 
+    whole_in_version = True
+
     def paths_for(self, provenance: Provenance) -> list[Path]:
         return self.paths(provenance.day)
 
     def paths(self, day: int) -> list[Path]:
-        return [self.folder / f"{date_of(day):%Y}" / f"precipcorr.{stamp(day)}.nc4"]
+        name = stamp(day)
+        return [self.folder.joinpath(name[:4], f"precipcorr.{name}.nc4")]
 
     def days(self) -> list[int]:
-        return days_in_names(self.folder.glob("[0-9][0-9][0-9][0-9]/precipcorr.*.nc4"))
+        return days_in_names(self.folder.glob(f"{4 * DIGIT}/precipcorr.{8 * DIGIT}.nc4"))
 
     def sweep(self, day: int) -> None:
         remove_leftovers(self.paths(day)[0].parent, stamp(day))
@@ -100,7 +103,7 @@ def record_in(paths: list[Path], day: int) -> Provenance | None:
 def _open(paths: list[Path], day: int) -> Iterator[StoredDay | None]:
     with ExitStack() as stack:
         files, records = [], {}
-        for path in paths:
+        for path in filter(Path.exists, paths):
             with damage_to(path), suppress(FileNotFoundError, NotADirectoryError):
                 files.append(file := stack.enter_context(open_hdf5(path)))
                 if ATTRIBUTE not in file.attrs:
@@ -135,9 +138,12 @@ def _read(
             dataset = files[number][names[name]]
             if unchecked and not has_every_chunk(dataset):  # deflate has a checksum for the rest
                 raise DamagedDay(paths[number], f"the index of {name} has been altered")
-            fast = RawChunks.supports(dataset)
-            pieces.append(RawChunks(dataset).read(part) if fast else dataset[part])
-    values = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+            pieces.append(read_field(dataset, part))
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+def read_field(dataset: h5py.Dataset, box: Box) -> np.ndarray:
+    values = RawChunks(dataset).read(box) if RawChunks.supports(dataset) else dataset[box]
     if values.dtype.kind == "f" and values.max() >= FILL:
         values[values >= FILL] = np.nan
     return values

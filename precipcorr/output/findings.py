@@ -3,7 +3,8 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..atomic import write_atomically
@@ -15,19 +16,24 @@ FOLDER, UNDATED = "reports", "tables"
 COLUMNS = ("date", "finding", "station", "lat", "lon", "mm_per_day", "reason")
 
 
-def write_findings(folder: Path, day: int | None, findings: Sequence[Finding]) -> None:
-    """Replace the report of the window that is labelled, or starts on, this day.
-
-    Without a day it is the report on the tables themselves: their stations and undated rows.
-    """
-    name = UNDATED if day is None else stamp(day)
-    _write(folder / FOLDER / f"{name}.csv", COLUMNS, day, findings)
-
-
-def write_impossible(folder: Path, day: int, findings: Sequence[Finding]) -> None:
-    """Replace the report on the hours of a day's background."""
+def write_reports(
+    folder: Path,
+    by_window: Mapping[int, Sequence[Finding]],
+    day: int,
+    impossible: Sequence[Finding],
+) -> None:
+    """Replace the reports on some windows, by their dates, and that on a day's background."""
+    if not (impossible or any(by_window.values()) or os.access(f"{folder}/{FOLDER}", os.F_OK)):
+        return
+    for date, findings in by_window.items():
+        _write(folder / FOLDER / f"{stamp(date)}.csv", COLUMNS, date, findings)
     columns = [name.replace("per_day", "per_hour") for name in COLUMNS]
-    _write(folder / FOLDER / f"{stamp(day)}.background.csv", columns, day, findings)
+    _write(folder / FOLDER / f"{stamp(day)}.background.csv", columns, day, impossible)
+
+
+def write_remarks(folder: Path, findings: Sequence[Finding]) -> None:
+    """Replace the report on the tables themselves: their stations and undated rows."""
+    _write(folder / FOLDER / f"{UNDATED}.csv", COLUMNS, None, findings)
 
 
 def _write(

@@ -6,11 +6,14 @@ from ..errors import FileError
 from ..settings import Settings
 from .files import DailyFiles
 from .geos import Agcm, Ldas
+from .periods import Periods
 from .store import Store
 from .zarr import Zarr
 
 LAYOUTS: dict[str, type[Store]] = {
     "cf": DailyFiles,
+    "cf-monthly": Periods,
+    "cf-yearly": Periods,
     "geosldas": Ldas,
     "geosldas-daily": Ldas,
     "agcm": Agcm,
@@ -24,7 +27,7 @@ def store_for(folder: Path, settings: Settings) -> Store:
 
 def find_store(folder: Path) -> Store:
     """The corrected days in a folder, whatever their layout."""
-    guesses = [Settings(), Settings(layout="zarr")]
+    guesses = [Settings(layout=name) for name in ("cf", "cf-monthly", "cf-yearly", "zarr")]
     for root in sorted(folder.glob("precip_corr_*")):
         name = root.name.removeprefix("precip_corr_")
         guesses += [Settings(layout="geosldas", ldas_name=name)]

@@ -1,11 +1,13 @@
 """The status of every day in a store, without opening files that have not changed."""
 
 import json
+import sys
 import threading
 from contextlib import suppress
 from typing import NamedTuple
 
 from ..atomic import write_atomically
+from .provenance import Provenance
 from .store import STATE_FOLDER, Store
 
 
@@ -14,6 +16,12 @@ class Line(NamedTuple):
     status: str
     leg: int
     settings: str = ""  # as JSON
+    fingerprint: str = ""
+
+    @classmethod
+    def of(cls, version: str, provenance: Provenance) -> "Line":
+        settings = sys.intern(json.dumps(provenance.settings))
+        return cls(version, provenance.status, provenance.leg, settings, provenance.fingerprint)
 
 
 class Ledger:
@@ -25,7 +33,7 @@ class Ledger:
         with suppress(OSError, ValueError, TypeError, AttributeError):
             saved = json.loads(self._path.read_text())
             self._lines = {int(day): Line(*line) for day, line in saved.items()}
-        self._saved = self._lines
+        self._saved = dict(self._lines)
 
     def read(self) -> dict[int, Line]:
         """The whole days that are there now, but for those found damaged."""
@@ -35,15 +43,32 @@ class Ledger:
                 version, known = self._store.version(day), self._lines.get(day)
                 if (day, version) in marks:
                     continue
-                if known and known.version == version and known.settings:
+                if known and known.version == version and known.fingerprint:
                     lines[day] = known
                 elif version and (provenance := self._store.provenance(day)):
-                    settings = json.dumps(provenance.settings)
-                    lines[day] = Line(version, provenance.status, provenance.leg, settings)
+                    lines[day] = Line.of(version, provenance)
             self._lines = lines
             return lines
+
+    def holds(self, wanted: Provenance) -> bool:
+        """`Store.holds`, without reading the record of a day that has not changed."""
+        store, day = self._store, wanted.day
+        if not store.whole_in_version:
+            return store.holds(wanted)
+        if (version := store.version(day)) is None:
+            return False
+        known = self._lines.get(day)
+        if known and (known.version, known.fingerprint) == (version, wanted.fingerprint):
+            return not store.is_damaged(day)
+        if held := store.holds(wanted):
+            self.note(version, wanted)
+        return held
+
+    def note(self, version: str | None, provenance: Provenance) -> None:
+        if version and self._store.whole_in_version:
+            self._lines[provenance.day] = Line.of(version, provenance)
 
     def save(self) -> None:
         if self._lines != self._saved:
             write_atomically(self._path, json.dumps(self._lines))
-            self._saved = self._lines
+            self._saved = dict(self._lines)

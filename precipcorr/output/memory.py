@@ -1,6 +1,7 @@
 """What a store remembers beside its days: which were made, and which were found damaged."""
 
 import json
+import os
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import date
@@ -20,11 +21,16 @@ class Memory:
 
     def damage(self, day: int, version: str | None) -> str | None:
         """What was found wrong."""
+        if not self.has_marks():
+            return None
         try:
             text = (self._marks / f"{day_text(day)}.{version}").read_text(errors="replace")
         except (FileNotFoundError, NotADirectoryError):
             return None
         return text or "as was found before"  # a full disk may have taken only the name
+
+    def has_marks(self) -> bool:
+        return os.access(self._marks, os.F_OK)
 
     def marks(self) -> set[tuple[int, str]]:
         """Days and versions."""
@@ -38,8 +44,9 @@ class Memory:
 
     def forget_damage(self, day: int) -> None:
         with suppress(OSError):
-            for mark in self._marks.glob(f"{day_text(day)}.*"):
-                mark.unlink()
+            if self.has_marks():
+                for mark in self._marks.glob(f"{day_text(day)}.*"):
+                    mark.unlink()
 
     def made(self) -> set[int]:
         """The days that finished runs left in the store. Release 1.0 kept no such list."""

@@ -56,7 +56,7 @@ class Provenance:
         grid = {"lat": vars(self.grid.lat), "lon": vars(self.grid.lon)}
         record = {name: getattr(self, name) for name in self.__dataclass_fields__}
         record = {"format_version": FORMAT_VERSION, **record, "grid": grid}
-        return json.dumps(record | {"seal": _seal(record)})
+        return f'{(text := json.dumps(record))[:-1]}, "seal": "{_seal(text)}"}}'
 
     @classmethod
     def from_json(
@@ -77,7 +77,7 @@ class Provenance:
     @classmethod
     def _unsealed(cls, record: dict[str, Any]) -> "Provenance":
         if record["format_version"] != 1:
-            if record.pop("seal") != _seal(record):
+            if record.pop("seal") != _seal(json.dumps(record)):
                 raise ValueError
             record["checks"] = record["checks"] and Checks(*record["checks"])
         del record["format_version"]
@@ -100,8 +100,8 @@ class Provenance:
         }
 
 
-def _seal(record: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(record).encode()).hexdigest()[:16]
+def _seal(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def describe_days(records: Collection[Provenance]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from filelock import FileLock
 
-from ..core.calendar import date_of, day_text
+from ..core.calendar import day_text
 from ..errors import DamagedDay, InputError
 from ..formats.containers.chunks import Box
 from ..formats.containers.names import day_in_name
@@ -22,11 +22,14 @@ from .provenance import Provenance
 from .variables import DIAGNOSTICS
 
 STATE_FOLDER = ".precipcorr"
+DIGIT = "[0-9]"  # in a glob
 _LOCK_FILES = 509  # a prime, so that workers in step seldom want the same one
 _MOST_FLUX = 10.0  # kg m-2 s-1; more than the wettest month would give in one hour
 # Failures of the reader's own situation, which say nothing about the file.
 _CIRCUMSTANCES = {errno.EACCES, errno.EPERM, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE}
 Result = TypeVar("Result")
+Fields = dict[str, np.ndarray]
+Made = tuple[Provenance, Fields]
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,8 @@ class StoredDay:
 class Store(ABC):
     """The days of one product."""
 
+    whole_in_version = False  # whether a day that has kept its version must still be all there
+
     def __init__(self, folder: Path, settings: Settings) -> None:
         self.folder, self.settings = folder, settings
         self.memory = Memory(folder / STATE_FOLDER, settings.layout)
@@ -85,8 +90,13 @@ class Store(ABC):
         """Refuse, before anything is written, a day that this layout cannot hold."""
 
     @abstractmethod
-    def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
-        """Publish a day. The caller holds its lock."""
+    def publish(
+        self, days: range, is_due: Callable[[int], bool], make: Callable[[int], Made | None]
+    ) -> dict[int, str | None]:
+        """Make and store those days that are due while no other writer can change them.
+
+        Gives the versions of the days that it stored.
+        """
 
     @abstractmethod
     def open(self, day: int) -> AbstractContextManager[StoredDay | None]:
@@ -127,12 +137,15 @@ class Store(ABC):
                     result = read(stored) if stored else None
             except DamagedDay as error:
                 if self.version(day) == version:
-                    self.memory.note_damage(day, version, error.problem)
+                    self.note_damage(day, version, error.problem)
                     raise
             else:
                 if self.version(day) == version:
                     return result
         return None
+
+    def note_damage(self, day: int, version: str | None, cause: str) -> None:
+        self.memory.note_damage(day, version, cause)
 
     def record(self, day: int) -> Provenance | None:
         """For those who go on to read the day."""
@@ -146,7 +159,7 @@ class Store(ABC):
 
     def is_damaged(self, day: int) -> bool:
         """As far as anyone has found."""
-        return self.memory.damage(day, self.version(day)) is not None
+        return self.memory.has_marks() and bool(self.memory.damage(day, self.version(day)))
 
     def damaged(self) -> list[int]:
         return sorted(day for day, version in self.memory.marks() if self.version(day) == version)
@@ -168,6 +181,27 @@ class Store(ABC):
             yield
 
 
+class DayByDay(Store):
+    """A layout in which each day is replaced on its own."""
+
+    @abstractmethod
+    def write(self, provenance: Provenance, fields: Fields) -> None:
+        """Store a day. The caller holds its lock."""
+
+    def publish(
+        self, days: range, is_due: Callable[[int], bool], make: Callable[[int], Made | None]
+    ) -> dict[int, str | None]:
+        versions = {}
+        for day in days:
+            with self.lock(day):
+                if is_due(day) and (made := make(day)):
+                    self.sweep(day)
+                    self.write(*made)
+                    self.memory.forget_damage(day)
+                    versions[day] = self.version(day)
+        return versions
+
+
 @contextmanager
 def damage_to(place: Path) -> Iterator[None]:
     """Libraries that meet a damaged file fail in every way there is."""
@@ -182,7 +216,7 @@ def damage_to(place: Path) -> Iterator[None]:
 
 
 def stamp(day: int) -> str:
-    return f"{date_of(day):%Y%m%d}"
+    return day_text(day).replace("-", "")
 
 
 def days_in_names(paths: Iterator[Path]) -> list[int]:

@@ -8,6 +8,12 @@ from ..core.methods import Flag
 
 FILL = np.float32(1e15)  # as in GEOS files
 DIAGNOSTICS = ("FACTOR", "ADDED", "FLAG")
+STATUSES = ("absent", "provisional", "final")
+
+
+def blank(name: str) -> np.generic:
+    """What stands in a field where there is no value; it has the field's type."""
+    return np.int8(-1) if name == "FLAG" else np.float32("nan")
 
 
 def _flux(long_name: str, standard_name: str | None = None) -> dict[str, Any]:
@@ -29,6 +35,11 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "long_name": "why the cell was or was not corrected",
         "flag_values": np.array(list(Flag), np.int8),
         "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
+    },
+    "status": {
+        "long_name": "status of the day",
+        "flag_values": np.arange(len(STATUSES), dtype=np.int8),
+        "flag_meanings": " ".join(STATUSES),
     },
     "lat": {
         "standard_name": "latitude",

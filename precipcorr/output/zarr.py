@@ -20,12 +20,12 @@ from ..core.grids import Grid
 from ..errors import DamagedDay
 from ..formats.containers.chunks import Box, tiles
 from .provenance import Provenance
-from .store import STATE_FOLDER, Store, StoredDay, damage_to, days_in_names, file_version, stamp
-from .variables import DIAGNOSTICS
-from .zarr_group import Group, blank, codec, tile_of
+from .store import STATE_FOLDER, DayByDay, StoredDay, damage_to, days_in_names, file_version, stamp
+from .variables import DIAGNOSTICS, blank
+from .zarr_group import Group, codec, tile_of
 
 
-class Zarr(Store):
+class Zarr(DayByDay):
     def check(self, provenance: Provenance) -> None:
         codec()
 

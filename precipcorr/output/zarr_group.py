@@ -21,9 +21,8 @@ from ..core.grids import Grid
 from ..errors import DamagedDay, FileError, require
 from .provenance import FORMAT_VERSION, Provenance, describe
 from .store import damage_to, days_in_names, stamp
-from .variables import ATTRIBUTES, TIME_ENCODING
+from .variables import ATTRIBUTES, STATUSES, TIME_ENCODING, blank
 
-_STATUS = ("absent", "provisional", "final")
 _TILE = 181, 192
 _BLOSC = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
 _AXES = ("lat", "lon", "time", "status")
@@ -43,11 +42,6 @@ def codec() -> Any:
 
 def tile_of(grid: Grid) -> tuple[int, int]:
     return min(grid.lat.size, _TILE[0]), min(grid.lon.size, _TILE[1])
-
-
-def blank(name: str) -> np.generic:
-    """What stands in a field where there is no value; it has the field's type."""
-    return np.int8(-1) if name == "FLAG" else np.float32("nan")
 
 
 class Group:
@@ -117,7 +111,7 @@ class Group:
             group, first = _zarr().open_consolidated(self.path, mode="r"), self.first_day
             status = group["status"][:].reshape(-1, 24)
             marked = (first + np.flatnonzero(status[:, 0])).tolist()
-            even = np.all((status == status[:, :1]) & np.isin(status, range(len(_STATUS))))
+            even = np.all((status == status[:, :1]) & np.isin(status, range(len(STATUSES))))
             timed = np.array_equal(group["time"][:], _times(first, status.size))
             return bool(even and timed and marked == self._dates() and self._has_axes(sample.grid))
         return False
@@ -141,7 +135,7 @@ class Group:
         found = {record.day: record.status for record in records}
         for day in dates:  # one whose record is illegible stays, to be found damaged
             shutil.copy2(self._record(day), target._record(day))
-            status.reshape(-1, 24)[day - first] = _STATUS.index(found.get(day, "provisional"))
+            status.reshape(-1, 24)[day - first] = STATUSES.index(found.get(day, "provisional"))
         group["status"][:] = status
         for name in self._fields() if dates else ():
             for chunk in (self.path / name).glob("[0-9]*"):
@@ -165,8 +159,7 @@ class Group:
                 axis.centres
             )
         _create(group, "time", (0,), (24 * 366,), "f8", ATTRIBUTES["time"] | TIME_ENCODING)
-        meanings = {"flag_values": [0, 1, 2], "flag_meanings": " ".join(_STATUS)}
-        _create(group, "status", (0,), (24 * 366,), "i1", meanings)
+        _create(group, "status", (0,), (24 * 366,), "i1", ATTRIBUTES["status"])
         return group
 
     def _has_axes(self, grid: Grid) -> bool:
@@ -178,7 +171,7 @@ class Group:
 
     def _mark(self, day: int, status: str) -> None:
         start = 24 * (day - self.first_day)
-        self._open("r+")["status"][start : start + 24] = _STATUS.index(status)
+        self._open("r+")["status"][start : start + 24] = STATUSES.index(status)
 
     def _days(self) -> Iterator[Provenance]:
         """The records that are legible."""

@@ -1,15 +1,21 @@
-"""The one engine: read, total by window, find the factors, apply them. It streams day by day."""
+"""The one engine: read, total by window, find the factors, apply them.
 
-from collections.abc import Collection
+It streams in blocks of days: one day of a global grid, or months of a catchment.
+"""
+
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import takewhile
 
 import numpy as np
 
 from ..core import methods
+from ..core.calendar import days_of
 from ..core.findings import Finding
 from ..core.hours import DayCorrection
-from ..core.methods import Correction, Flag
+from ..core.methods import Correction, Flag, stacked
 from ..core.windows import DaySums
 from ..formats.backgrounds.hourly import Rain
 from .inputs import Inputs
@@ -18,16 +24,27 @@ from .summary import Tally
 # A day's total is decoded for the windows around it and kept for its own turn. Past this many
 # bytes, as with pentads of three fields at 0.25 degrees, it is decoded twice instead.
 _MOST_KEPT = 750 * 2**20
-_HORIZON = 6  # days ahead; the rest of a month is summed and forgotten until its turn
+_HORIZON = 6  # days beyond a block; the rest of a month is summed and forgotten until its turn
+_BLOCK_VALUES, _BLOCK_DAYS = 2**20, 128
 
 
 @dataclass
 class CorrectedDay:
+    """The tally and the findings of a block come with the first of its days."""
+
     fields: dict[str, np.ndarray]
     tally: Tally
-    findings: dict[int, list[Finding]]  # by date, for the windows that were first used by this day
+    findings: dict[int, list[Finding]]  # by date, for the windows that were first used
     impossible: list[Finding]  # in the background
     coverage: dict[str, int]  # of each window's observations
+
+
+def block_days(inputs: Inputs) -> int:
+    """How many days are worked at once. Method V, which is slow, gains nothing by more than one."""
+    values = 24 * math.prod(inputs.background.grid.shape)
+    largest = max(math.prod(layer.observations.where.shape) for layer in inputs.layers)
+    fitting = min(_BLOCK_VALUES // max(values, largest), _BLOCK_DAYS)
+    return 1 if inputs.settings.uses("V") else max(fitting, 1)
 
 
 class Engine:
@@ -35,41 +52,66 @@ class Engine:
 
     def __init__(self, inputs: Inputs, days: Collection[int] = ()) -> None:
         self._inputs, self._ahead = inputs, set(days)
+        self._length = block_days(inputs)
+        self._block = range(first := min(days), first + 1) if days else None
+        self._finished: dict[int, CorrectedDay] = {}
         self._kept: dict[int, dict[str, Rain]] = {}
         self._sums: dict[int, list[DaySums]] = {}
         self._corrections: dict[tuple[int, int], Correction] = {}
         self._coverage: dict[tuple[int, int], int] = {}
-        self._today = min(days, default=None)
         self._tally = Tally()
         self._findings: dict[int, list[Finding]] = {}
 
     def correct(self, day: int) -> CorrectedDay:
-        self.forget_before(day)
-        background, settings = self._inputs.background, self._inputs.settings
-        correction = self.day_correction(day)
-        self._tally.add_day(day, correction, self._day_sums(0, day))
-        kept = self._kept.pop(day, {})
-        read = {name: kept.get(name) or self._read(day, name) for name in background.fields.written}
-        fields = {name: rain.values for name, rain in read.items()}
-        impossible = [finding for rain in read.values() for finding in rain.impossible]
-        self._tally.negatives += sum(rain.negatives for rain in read.values())
-        correction.apply(fields, partial(background.kelvin, day))
-        if settings.diagnostics:
+        if day not in self._finished:
+            self.forget_before(day)
+            following = takewhile(self._ahead.__contains__, range(day + 1, day + self._length))
+            self._block = range(day, day + 1 + len(list(following)))
+            self._finished = dict(zip(self._block, self._correct(self._block), strict=True))
+        return self._finished.pop(day)
+
+    def _correct(self, days: range) -> list[CorrectedDay]:
+        background = self._inputs.background
+        if len(days) > 1:
+            first, last = (days_of(self._inputs.hours_read(day)) for day in (days[0], days[-1]))
+            self._sum_up(range(max(self._sums, default=first.start - 1) + 1, last.stop))
+        correction = self._day_correction(days)
+        sums = zip(*(self._day_sums(0, day) for day in days), strict=True)
+        self._tally.add_days(correction, DaySums(*map(stacked, sums)))
+        read = {name: self._take(days, name) for name in background.fields.written}
+        fields = {
+            name: stacked([rain.values for rain in rains]).reshape(-1, *background.grid.shape)
+            for name, rains in read.items()
+        }
+        self._tally.negatives += sum(rain.negatives for rains in read.values() for rain in rains)
+        correction.apply(fields, partial(background.kelvin, days.start))
+        if self._inputs.settings.diagnostics:
             fields |= _diagnostics(correction)
-        result = CorrectedDay(fields, self._tally, self._findings, impossible, self._covered(day))
-        self._tally, self._findings = Tally(), {}
-        result.tally.add_findings(result.findings)
+        self._tally.add_findings(self._findings)
+        result = []
+        for at, day in enumerate(days):
+            own = {name: values[24 * at : 24 * at + 24] for name, values in fields.items()}
+            impossible = [finding for rains in read.values() for finding in rains[at].impossible]
+            result.append(
+                CorrectedDay(own, self._tally, self._findings, impossible, self._covered(day))
+            )
+            self._tally, self._findings = Tally(), {}
         return result
 
-    def day_correction(self, day: int) -> DayCorrection:
+    def _day_correction(self, days: range) -> DayCorrection:
         layers = self._inputs.layers
-        early, late = (
-            reduce(
-                methods.composite, [self._part(number, day, late) for number in range(len(layers))]
-            )
-            for late in (False, True)
-        )
-        return DayCorrection(layers[0].grid, layers[0].windows, day, early, late)
+        for number, windows in enumerate(layer.windows for layer in layers):
+            if len(days) > 1:
+                self._solve(
+                    number, range(windows.labels(days[0])[0], windows.labels(days[-1]).stop)
+                )
+
+        def side(late: bool) -> Correction:
+            parts = ([self._part(n, day, late) for day in days] for n in range(len(layers)))
+            stacks = (Correction(*map(stacked, zip(*each, strict=True))) for each in parts)
+            return reduce(methods.composite, stacks)
+
+        return DayCorrection(layers[0].grid, layers[0].windows, days, side(False), side(True))
 
     def window_mean(self, layer: int, label: int) -> np.ndarray:
         """Step (i): the background over one window, in mm/day."""
@@ -78,19 +120,33 @@ class Engine:
     def correction(self, number: int, label: int) -> Correction:
         """Steps (ii) to (iv) and the options, for one window of one layer."""
         if (number, label) not in self._corrections:
-            layer = self._inputs.layers[number]
-            observed = layer.observations.read(label)
-            if observed is None:
-                result = methods.unchanged(layer.grid.shape, Flag.OBSERVATION_GAP)
-            else:
-                background, members = self.window_mean(number, label), partial(self.members, label)
-                result, unmet = layer.correction(background, observed.values, members)
+            self._solve(number, [label])
+        return self._corrections[number, label]
+
+    def _solve(self, number: int, labels: Sequence[int]) -> None:
+        """Find the corrections of those windows that have none yet."""
+        layer, seen = self._inputs.layers[number], {}
+        for label in (each for each in labels if (number, each) not in self._corrections):
+            if observed := layer.observations.read(label):
+                seen[label] = observed.values
                 self._coverage[number, label] = layer.coverage(observed.values)
                 self._tally.add_window(layer.observations, label, observed)
                 day = layer.observations.days(label)[0]
-                self._findings.setdefault(day, []).extend(observed.rejected + unmet)
-            self._corrections[number, label] = result
-        return self._corrections[number, label]
+                self._findings.setdefault(day, []).extend(observed.rejected)
+            else:
+                gap = methods.unchanged(layer.grid.shape, Flag.OBSERVATION_GAP)
+                self._corrections[number, label] = gap
+        if not seen:
+            return
+        means, first = [self.window_mean(number, label) for label in seen], next(iter(seen))
+        if len(seen) == 1:
+            found, unmet = layer.correction(means[0], seen[first], partial(self.members, first))
+            self._corrections[number, first] = found
+            self._findings[layer.observations.days(first)[0]] += unmet
+        else:
+            found, _ = layer.correction(stacked(means), stacked(list(seen.values())))
+            for label, maps in zip(seen, zip(*found, strict=True), strict=True):
+                self._corrections[number, label] = Correction(*maps)
 
     def members(self, label: int) -> np.ndarray:
         """Method V's ensemble over one window: the user's, or else the background shifted."""
@@ -104,11 +160,17 @@ class Engine:
             return means
         return shifted_members(layer.grid, self.window_mean(0, label), means[0])
 
-    def _read(self, day: int, name: str) -> Rain:
-        rain = self._inputs.background.read(day, name)
-        if rain.impossible:
-            self._tally.add_impossible("The background passes", range(day, day + 1))
-        return rain
+    def _take(self, days: range, name: str) -> list[Rain]:
+        """A field of the days whose turn it is."""
+        kept = [self._kept.get(day, {}).pop(name, None) for day in days]
+        return list(filter(None, kept)) if all(kept) else self._read(days, name)
+
+    def _read(self, days: range, name: str) -> list[Rain]:
+        rains = self._inputs.background.read_days(days, name)
+        for day, rain in zip(days, rains, strict=True):
+            if rain.impossible:
+                self._tally.add_impossible("The background passes", range(day, day + 1))
+        return rains
 
     def _covered(self, day: int) -> dict[str, int]:
         return {
@@ -128,20 +190,26 @@ class Engine:
 
     def _day_sums(self, number: int, day: int) -> DaySums:
         """A day's sums: for each layer's windows, and after those for method V's ensemble."""
-        if day not in self._sums:
-            background = self._inputs.background
-            read = {name: self._read(day, name) for name in background.fields.total}
-            parts = [rain.values for rain in read.values()]
-            sums = [layer.windows.split(day).sums(*parts) for layer in self._inputs.layers]
+        return (self._sums.get(day) or self._sum_up(range(day, day + 1))[0])[number]
+
+    def _sum_up(self, days: range) -> list[list[DaySums]]:
+        """Read and total some days, and keep what will soon be needed."""
+        if not days:
+            return []
+        read = {name: self._read(days, name) for name in self._inputs.background.fields.total}
+        parts = [stacked([rain.values for rain in rains]) for rains in read.values()]
+        stacks = [layer.windows.splits(days).sums(*parts) for layer in self._inputs.layers]
+        room, result = _MOST_KEPT // (len(parts) * parts[0][0].nbytes), []
+        for at, day in enumerate(days):
+            result.append(sums := [DaySums(each.early[at], each.late[at]) for each in stacks])
             if self._inputs.settings.uses("V"):
-                sums += self._ensemble_sums(day, parts)
-            if self._today is not None and abs(day - self._today) > _HORIZON:
-                return sums[number]
-            self._sums[day] = sums
-            room = _MOST_KEPT // (len(parts) * parts[0].nbytes)
-            if day in self._ahead and len(self._kept) < room:
-                self._kept[day] = read
-        return self._sums[day][number]
+                sums += self._ensemble_sums(day, [part[at] for part in parts])
+            near = self._block or days
+            if near.start - _HORIZON <= day < near.stop + _HORIZON or len(days) > 1:
+                self._sums[day] = sums
+                if day in self._ahead and len(self._kept) < room:
+                    self._kept[day] = {name: rains[at] for name, rains in read.items()}
+        return result
 
     def _ensemble_sums(self, day: int, parts: list[np.ndarray]) -> list[DaySums]:
         windows = self._inputs.layers[0].windows
@@ -152,7 +220,7 @@ class Engine:
 
     def forget_before(self, day: int) -> None:
         """Drop what no day from this one on needs."""
-        self._today = day
+        self._block, self._finished = range(day, day + 1), {}
         self._ahead = {other for other in self._ahead if other >= day}
         self._kept = {key: value for key, value in self._kept.items() if key >= day}
         self._sums = {key: value for key, value in self._sums.items() if key >= day - 1}
@@ -165,7 +233,7 @@ class Engine:
 
 def _diagnostics(correction: DayCorrection) -> dict[str, np.ndarray]:
     early, late = correction.early, correction.late
-    added = np.zeros((24, *correction.grid.shape), np.float32)
+    added = np.zeros((24 * len(correction.days), *correction.grid.shape), np.float32)
     cells, rate = correction.night_rain
     added[cells] = rate
     return {

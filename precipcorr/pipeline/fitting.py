@@ -5,12 +5,13 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import fit
-from ..core.calendar import DAYS
+from ..core.calendar import DAYS, days_of
 from ..core.grids import Grid, Points
 from ..core.windows import Days, DaySums
 from ..errors import FileError
@@ -22,6 +23,7 @@ from .planning import Plan, Planner
 log = logging.getLogger(__name__)
 _SAMPLED_VALUES = 8_000_000  # of the background: one window of a global day, 60 of a region
 _SAMPLED_WINDOWS, _SAMPLED_PLACES = 60, 40_000
+_SAMPLED_PERIOD, _SPELLS = 400, 4  # days; and spells in them, each of which is read at once
 _LIKELY_UNITS = {
     "mm": "mm",
     "0.1 mm": "tenths of a mm",
@@ -45,7 +47,7 @@ def check_fit(planner: Planner, plans: Sequence[Plan]) -> None:
     legs = sorted({plan.leg for plan in plans if plan.leg is not None})
     for leg in filter(planner.has_inputs, legs):  # a kept day's may have been cleared away
         inputs, days = planner.inputs(leg), [plan.day for plan in plans if plan.leg == leg]
-        days = _spread(days, 4 * _SAMPLED_WINDOWS)
+        days = days[:_SAMPLED_PERIOD]
         for layer in inputs.layers:
             labels = {label for day in days for label in layer.windows.labels(day)}
             check_layer(inputs.background, layer, labels)
@@ -71,8 +73,15 @@ def check_layer(background: Background, layer: Layer, labels: Collection[int]) -
 
 
 def _spread(items: list[int], count: int) -> list[int]:
-    count = min(count, len(items))
-    return [items[(2 * number + 1) * len(items) // (2 * count)] for number in range(count)]
+    """About so many items, in a few spells spread evenly over them all."""
+    if count >= len(items):
+        return items
+    spells = min(count, _SPELLS)
+    length = count // spells
+    starts = (
+        (2 * number + 1) * len(items) // (2 * spells) - length // 2 for number in range(spells)
+    )
+    return [item for start in starts for item in items[start : start + length]]
 
 
 def _sample(
@@ -88,10 +97,22 @@ def _sample(
     places = target.points() if isinstance(target, Grid) else target
     stride = 1 if observations.gauges else -(-places.lat.size // _SAMPLED_PLACES)
 
-    @lru_cache(maxsize=4)
+    wanted = {day for label in labels for day in days_of(layer.windows.hours(label) or range(1))}
+    together, known = (
+        _SAMPLED_VALUES // (8 * 24 * math.prod(layer.grid.shape)),
+        dict[int, DaySums](),
+    )
+
     def sums(day: int) -> DaySums:
-        parts = (background.read(day, name)[0] for name in background.fields.total)
-        return layer.windows.split(day).sums(*parts)
+        if day not in known:
+            following = takewhile(wanted.__contains__, range(day + 1, day + together))
+            days = range(day, day + 1 + len(list(following)))
+            parts = [background.read_days(days, name) for name in background.fields.total]
+            for old in list(known)[:-3]:
+                del known[old]
+            for each, *rains in zip(days, *parts, strict=True):
+                known[each] = layer.windows.split(each).sums(*(rain.values for rain in rains))
+        return known[day]
 
     @lru_cache(maxsize=4)
     def observed(label: int) -> np.ndarray:

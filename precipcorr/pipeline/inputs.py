@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..core.calendar import days_of, hour_text, hours_of, length_text, listed
+from ..core.calendar import days_of, hour_text, hours_of, length_text, listed, stretches
 from ..core.grids import Grid
+from ..core.stretches import Stretches
 from ..errors import FileError, InputError, NothingThere
 from ..formats.backgrounds.background import Background
 from ..formats.backgrounds.recognition import background_from
@@ -140,19 +141,16 @@ class Inputs:
     def confirm_observations(self, days: Sequence[int]) -> None:
         """Open and check the observation files that these days use."""
         for layer in self.layers:
-            labels = {label for day in days for label in layer.windows.labels(day)}
-            layer.observations.confirm(labels)
+            layer.observations.confirm(_across(days, layer.windows.labels))
 
     def confirm_background(self, days: Sequence[int]) -> None:
         """Open and check the background files that these days use."""
         for first in range(0, len(days), _BATCH):  # so that TLML finds the headers still at hand
             batch = days[first : first + _BATCH]
-            hours = sorted({hour for day in batch for hour in self.hours_read(day)})
             for each in (self.background, *self.members):
-                each.rain.files.confirm(hours)
+                each.rain.files.confirm(_across(batch, self.hours_read))
             if temperature := self.background.temperature:
-                steps = [hour for day in batch for hour in self.background.temperature_hours(day)]
-                temperature.files.confirm(steps)
+                temperature.files.confirm(_across(batch, self.background.temperature_hours))
 
     def restricted(self, days: range) -> "Inputs":
         """Just what a run of days needs, small enough to send to a worker."""
@@ -173,6 +171,11 @@ class Inputs:
     def catalogs(self) -> list[Catalog]:
         totals = [layer.observations.files for layer in self.layers]
         return list(dict.fromkeys([series.files for series in self.series()] + totals))
+
+    @property
+    def revision(self) -> int:
+        """Rises when some file turns out to hold other steps than its name says."""
+        return sum(catalog.revision for catalog in self.catalogs())
 
     def treatments(self) -> list[tuple[str, str]]:
         """For the summary: the inputs that were not used in the steps that they came in."""
@@ -232,5 +235,13 @@ def _member_files(paths: tuple[str, ...]) -> list[list[Source]]:
     return [list(find_files([path])) for path in paths]
 
 
+def _across(days: Sequence[int], steps_of: Callable[[int], range]) -> Stretches:
+    """The hours or windows of all these days."""
+    ends = ((steps_of(each[0]), steps_of(each[-1])) for each in stretches(days))
+    return Stretches(range(first.start, last.stop) for first, last in ends)
+
+
 def _union(ranges: list[range]) -> range:
+    if len(ranges) == 1:
+        return ranges[0]
     return range(min(each.start for each in ranges), max(each.stop for each in ranges))

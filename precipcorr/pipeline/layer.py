@@ -18,7 +18,7 @@ from ..core.findings import Finding
 from ..core.gauges import Interpolation, grid_gauges, half_degree_cover
 from ..core.grids import Grid
 from ..core.methods import Correction
-from ..core.regridding import remap
+from ..core.regridding import check_overlap, remap
 from ..core.shifting import ShiftingDays
 from ..core.weights import Remap
 from ..core.windows import Days, Periods, Windows
@@ -82,8 +82,9 @@ class Layer:
         mask = mask or (Path(settings.mask) if settings.mask else None)
         excluded = read_mask(mask, grid) if mask else africa(grid) if settings.uses("X") else None
         layer = cls(settings, observations, grid, windows, excluded)
-        reach = layer.to_observations().cover  # fails now if the two are in different places
-        if observations.gauges and not reach.all():
+        if isinstance(observations.where, Grid) and settings.regridder == "exchange":
+            check_overlap(grid, observations.where)
+        elif not (reach := layer.to_observations().cover).all() and observations.gauges:
             names = list(compress(observations.gauges.stations, reach == 0))
             log.warning(
                 "Outside the background's grid: %d of the gauges, such as %s.", len(names), names[0]
@@ -113,13 +114,18 @@ class Layer:
 
     def coverage(self, observed: np.ndarray, grid: Grid | None = None) -> int:
         """How much was observed over a grid, by default the background's: gauges, or km2."""
-        within = self._within if grid in (None, self.grid) else self.to_observations(grid).cover > 0
-        seen, where = ~np.isnan(observed) & within, self.observations.where
-        return round(seen.sum(axis=1) @ where.row_areas if isinstance(where, Grid) else seen.sum())
+        weights = self._own_weights if grid in (None, self.grid) else self._weights(grid)
+        return round(weights.sum(where=~np.isnan(observed)))
 
     @cached_property
-    def _within(self) -> np.ndarray:
-        return self.to_observations().cover > 0
+    def _own_weights(self) -> np.ndarray:
+        return self._weights(self.grid)
+
+    def _weights(self, grid: Grid | None) -> np.ndarray:
+        """In whole numbers, whose sum is exact."""
+        where, within = self.observations.where, self.to_observations(grid).cover > 0
+        areas = np.ceil(where.row_areas[:, None]) if isinstance(where, Grid) else 1.0
+        return within * areas
 
     def window_name(self, label: int) -> str:
         return f"{self.observations.header.product} {self.observations.text(label)}"
@@ -133,11 +139,18 @@ class Layer:
         )
 
     def correction(
-        self, background: np.ndarray, observed: np.ndarray, members: Callable[[], np.ndarray]
+        self,
+        background: np.ndarray,
+        observed: np.ndarray,
+        members: Callable[[], np.ndarray] | None = None,
     ) -> tuple[Correction, list[Finding]]:
-        """The method and then its options; and the strong constraints that could not be met."""
+        """The method and then its options; and the strong constraints that could not be met.
+
+        Methods A and B also take a stack of windows.
+        """
         settings, unmet = self.settings, list[Finding]()
         if settings.uses("V"):
+            assert members is not None
             result, unmet = self._method_v(background, observed, members())
         elif settings.uses("B"):
             back = self.remap(self.observed_grid, self.grid)

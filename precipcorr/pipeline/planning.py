@@ -3,15 +3,16 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from ..core.calendar import day_text, hour_text, listed
+from ..core.calendar import day_text, hour_text, listed, stretches
 from ..errors import GapError, InputError, NothingThere
 from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import too_short
 from ..formats.containers.content import identity
+from ..output.ledger import Ledger
 from ..output.provenance import Provenance
 from ..settings import PATH_SETTINGS
 from .inputs import Gaps, Inputs
@@ -96,36 +97,55 @@ class Planner:
 
     def confirmed(self, days: Iterable[int], background: bool = True) -> list[Plan]:
         """Plans that rest on what the files hold, and no longer on their names."""
-        plans = [self.plan(day) for day in days]
+        return self._confirm([self.plan(day) for day in days], background)
+
+    def _confirm(self, plans: list[Plan], background: bool = True) -> list[Plan]:
+        """The same list, if every file holds what its name says."""
         while True:
+            changed = False
             for leg in {plan.leg for plan in plans if plan.leg is not None}:
-                mine = [plan.day for plan in plans if plan.leg == leg]
-                self.inputs(leg).confirm_observations(mine)
+                inputs, mine = self.inputs(leg), [plan.day for plan in plans if plan.leg == leg]
+                before = inputs.revision
+                inputs.confirm_observations(mine)
                 if background:
-                    self.inputs(leg).confirm_background(mine)
-            earlier, plans = plans, [self.plan(plan.day) for plan in plans]
-            if all(new.leg in (old.leg, None) for old, new in zip(earlier, plans, strict=True)):
+                    inputs.confirm_background(mine)
+                changed |= inputs.revision != before
+            if not changed:
                 return plans
+            plans = [self.plan(plan.day) for plan in plans]
 
     def planned(
         self, days: Iterable[int], keep_finished: bool = False, force: bool = False
     ) -> list[Plan]:
         """Plans compared with the store. Backgrounds are opened only for days that are due."""
-        store, days = self.product.store, list(days)
-        if len(days) > _MANY_DAYS:
-            log.info("Checking the inputs of %s days before starting.", f"{len(days):,}")
 
         def compared(plan: Plan) -> Plan:
             wanted = None if plan.leg is None else self.provenance(plan)
-            held = wanted is not None and store.holds(wanted)
-            return replace(plan, provenance=wanted, up_to_date=held and not force, forced=force)
+            held = wanted is not None and self.ledger.holds(wanted) and not force
+            return Plan(plan.day, plan.leg, plan.gaps, wanted, up_to_date=held, forced=force)
 
         plans = {plan.day: compared(plan) for plan in self.confirmed(days, background=False)}
-        due = [day for day, plan in plans.items() if not plan.up_to_date]
-        plans |= {plan.day: compared(plan) for plan in self.confirmed(due)}
-        due_plans = [plan for plan in plans.values() if not plan.up_to_date]
-        plans |= {plan.day: plan for plan in self._sparing(due_plans, keep_finished)}
+        due = [plan for plan in plans.values() if not plan.up_to_date]
+        if (confirmed := self._confirm(due)) is not due:
+            plans |= {plan.day: compared(plan) for plan in confirmed}
+            due = [plan for plan in plans.values() if not plan.up_to_date]
+        plans |= {plan.day: plan for plan in self._sparing(due, keep_finished)}
         return list(plans.values())
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        return Ledger(self.product.store)
+
+    def refuse_named_gaps(self, days: range, on_gap: str, keep_finished: bool) -> None:
+        """Refuse what the names of the files show to be missing, opening only those near a gap."""
+        short = [day for day in days if self.plan(day).gaps]
+        if keep_finished:
+            short = [day for day in short if not self.product.store.version(day)]
+        if short and (on_gap == "error" or len(short) == len(days)):
+            self.confirmed(
+                gap.start - 1 for gap in stretches(short)
+            )  # it may hold more than it says
+            self.refuse_gaps(self.confirmed(short), on_gap)
 
     def _sparing(self, due: list[Plan], keep_finished: bool) -> Iterator[Plan]:
         """Withdraw the plans that would spoil a stored day."""
@@ -142,7 +162,7 @@ class Planner:
                 leg = stored.leg if stored else plan.leg
                 yield Plan(plan.day, leg, Gaps(), stored, up_to_date=True, kept=True, loss=loss)
             else:
-                yield replace(plan, undoes=worse)
+                yield replace(plan, undoes=True) if worse else plan
         if losses.slight:
             first = next(iter(losses.slight.values()))
             log.warning("%s now have fewer observations: %s.", listed(losses.slight), first)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from ..atomic import write_atomically
@@ -45,7 +46,7 @@ class Product:
         """For the options that all legs share, such as the layout."""
         return self.legs[0].layers[0]
 
-    @property
+    @cached_property
     def store(self) -> Store:
         return store_for(self.folder, self.settings)
 

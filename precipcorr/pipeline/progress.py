@@ -1,6 +1,7 @@
 """Following a run's progress."""
 
 import logging
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Protocol
@@ -8,6 +9,7 @@ from typing import Protocol
 from ..output.store import Store
 
 log = logging.getLogger(__name__)
+_MOMENT = 0.05  # seconds
 
 
 class Progress(Protocol):
@@ -23,8 +25,8 @@ class Watch:
     """Follows progress by watching days appear, which works the same wherever workers are."""
 
     def __init__(self, store: Store, total: int, progress: Progress) -> None:
-        self._store, self._total, self._progress = store, total, progress
-        self._done, self._waiting = 0, ""
+        self._store, self.total, self._progress = store, total, progress
+        self._done, self._waiting, self._looked = 0, "", 0.0
         self._awaited: dict[int, list[tuple[int, str | None]]] = {}
 
     def start(self, days: Sequence[int]) -> None:
@@ -33,12 +35,17 @@ class Watch:
     def look(self, waiting: str = "") -> None:
         if waiting and waiting != self._waiting:
             log.warning(waiting)
-        self._waiting = waiting
+        self._waiting, self._looked = waiting, time.monotonic()
         for days in self._awaited.values():
             while days and self._store.version(days[0][0]) not in (None, days[0][1]):
                 days.pop(0)
                 self._done += 1
-        self._progress(self._done, self._total, waiting)
+        self._progress(self._done, self.total, waiting)
+
+    def glance(self) -> None:
+        """`look`, unless that was done a moment ago."""
+        if time.monotonic() - self._looked > _MOMENT:
+            self.look()
 
     def finish(self, days: Sequence[int]) -> None:
         self._done += len(self._awaited.pop(days[0]))

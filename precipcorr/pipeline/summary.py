@@ -45,45 +45,45 @@ class Tally:
     remarks: dict[str, set[int]] = field(default_factory=dict)
     findings: dict[tuple[str, int], tuple[int, list[Finding]]] = field(default_factory=dict)
 
-    def add_day(self, day: int, correction: DayCorrection, sums: DaySums) -> None:
-        grid, split = correction.grid, correction.split.hours
+    def add_days(self, correction: DayCorrection, sums: DaySums) -> None:
+        grid, split, days = correction.grid, correction.split.hours, correction.days
         early, late = correction.early, correction.late
         before = sums.early + sums.late
         whole = ~np.isnan(before)
+        complete = whole.all()
 
         def water(depth: np.ndarray) -> float:
-            return float(
-                (
-                    np.sum(depth if whole.all() else np.where(whole, depth, 0), axis=1)
-                    * grid.row_areas
-                ).sum()
-            )
+            by_row = np.sum(depth if complete else np.where(whole, depth, 0), axis=(0, 2))
+            return float(by_row @ grid.row_areas)
 
-        (_, rows, _), rate = correction.night_rain
+        (hours, rows, columns), rate = correction.night_rain
         added = float((rate * grid.row_areas[rows]).sum()) * 3600
         self.area += water(whole)
         self.before += water(before)
         self.after += water(sums.early * early.factor + sums.late * late.factor) + added
         self.added += added
-        for part, share in ((early, split / 24), (late, 1 - split / 24)):
-            self.unplaced += water(part.shortfall * ~part.added * share)
+        for part, is_early in ((early, True), (late, False)):
+            if (left := (part.shortfall > 0) & ~part.added).any():
+                self.unplaced += (
+                    water(part.shortfall * left * (split if is_early else 24 - split)) / 24
+                )
 
         first = np.where(split > 0, early.factor, late.factor)
         largest = np.maximum(first, late.factor)
         changed = (first != 1) | (late.factor != 1)
-        changed[correction.night_rain[0][1:]] = True
+        changed[hours // 24, rows, columns] = True
         self.cells += whole.size
         self.incomplete += whole.size - int(np.count_nonzero(whole))
         self.corrected += int(np.count_nonzero(changed))
         self.extreme += int(np.count_nonzero(largest > EXTREME_FACTOR))
-        if not whole.any():
-            self.remark("No cell has a whole day of background on {days}.", range(day, day + 1))
-        elif np.fmax.reduce(before, axis=None) > WORLD_RECORD:
+        wettest = before.max(axis=(1, 2)) if complete else np.fmax.reduce(before, axis=(1, 2))
+        for at in np.flatnonzero(~(wettest <= WORLD_RECORD)):
             text = "The background passes the world record on {days}: check its units."
-            self.remark(text, range(day, day + 1))
-        row, column = np.unravel_index(largest.argmax(), grid.shape)
+            empty = "No cell has a whole day of background on {days}."
+            self.remark(empty if np.isnan(wettest[at]) else text, days[at : at + 1])
+        at, row, column = np.unravel_index(largest.argmax(), largest.shape)
         place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
-        self.peak = max(self.peak, Peak(float(largest[row, column]), day, *place))
+        self.peak = max(self.peak, Peak(float(largest[at, row, column]), days[at], *place))
 
     def add_window(self, observations: Observations, label: int, observed: Observed) -> None:
         if observed.negatives:
@@ -112,6 +112,8 @@ class Tally:
         return [text.format(days=listed(days)) for text, days in self.remarks.items()]
 
     def add(self, other: "Tally") -> None:
+        if not (other.cells or other.blanked):
+            return
         for name, value in vars(other).items():
             if isinstance(value, int | float):
                 setattr(self, name, getattr(self, name) + value)

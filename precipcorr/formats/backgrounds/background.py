@@ -1,7 +1,7 @@
 """The hourly model precipitation that is to be corrected."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...core.hours import Cells
 from ..cf.series import Series
 from ..cf.steps.evidence import Evidence
 from .components import Fields
-from .hourly import Rain, read_kelvin, read_kelvin_maps, read_rain
+from .hourly import Rain, read_kelvin, read_kelvin_maps, read_rain, read_together
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Background:
     def grid(self) -> Grid:
         return self.rain.grid
 
-    @property
+    @cached_property
     def reading(self) -> dict[str, Any]:
         """For a day's provenance: how the values are read, unless they are plain hours."""
         timing, total = self.rain.timing, self.fields.stored[self.fields.total[0]]
@@ -41,9 +41,14 @@ class Background:
     def read(self, day: int, name: str, as_given: bool = False) -> Rain:
         return read_rain(self.rain, day, name, as_given)
 
-    def restricted(self, hours: Sequence[int]) -> "Background":
+    def read_days(self, days: range, name: str) -> list[Rain]:
+        return read_together(self.rain, days, name) or [self.read(day, name) for day in days]
+
+    def restricted(self, hours: range) -> "Background":
         """The same, knowing only the files of these hours."""
-        temperature = self.temperature and self.temperature.restricted([*hours, hours[-1] + 1])
+        temperature = self.temperature and self.temperature.restricted(
+            range(hours.start, hours.stop + 1)
+        )
         return replace(self, rain=self.rain.restricted(hours), temperature=temperature)
 
     def temperature_hours(self, day: int) -> range:

@@ -1,11 +1,12 @@
 """A day of hourly fields from a series."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.calendar import HOUR, hours_of
+from ...core.calendar import HOUR
 from ...core.findings import Finding
 from ...core.grids import Grid
 from ...core.hours import Cells
@@ -15,6 +16,7 @@ from ..cf.reader import Opened
 from ..cf.series import Series
 
 TEMPERATURE = "TLML"
+_MOST_RAIN = most_rain(1) / 3600  # kg m-2 s-1
 _MOST_LISTED = 1000  # impossible values of one field on one day
 
 
@@ -29,18 +31,29 @@ class Rain(NamedTuple):
 def read_rain(series: Series, day: int, name: str, as_given: bool = False) -> Rain:
     """``as_given`` lists impossible values, but leaves them in."""
     read = _summed if series.timing.treatment("hour") else _as_stored
-    rain, negatives = read(series, day, series.names[name][0])
-    for stored in series.names[name][1:]:
-        part, count = read(series, day, stored)
-        rain, negatives = rain + part, negatives + count
-    return Rain(rain, negatives, _impossible(rain, series.grid, name, remove=not as_given))
+    found = [read(series, range(day, day + 1), stored) for stored in series.names[name]]
+    rain, negatives = (reduce(np.add, parts) for parts in zip(*found, strict=True))
+    return Rain(rain, int(negatives[0]), _impossible(rain, series.grid, name, remove=not as_given))
+
+
+def read_together(series: Series, days: range, name: str) -> list[Rain] | None:
+    """Several days in one pass, if they are plain hours that lie in a few large files."""
+    hours = range(24 * days.start, 24 * days.stop)
+    if series.timing.treatment("hour") or len(series.files.sources(hours)) >= len(days):
+        return None
+    found = [_as_stored(series, days, stored) for stored in series.names[name]]
+    rain, negatives = (reduce(np.add, parts) for parts in zip(*found, strict=True))
+    sound = rain.max() <= _MOST_RAIN
+    return [
+        Rain(day, count, [] if sound else _impossible(day, series.grid, name, remove=True))
+        for day, count in zip(np.split(rain, len(days)), negatives.tolist(), strict=True)
+    ]
 
 
 def _impossible(rain: np.ndarray, grid: Grid, name: str, remove: bool) -> list[Finding]:
-    limit = most_rain(1) / 3600
-    if rain.max() <= limit:
+    if rain.max() <= _MOST_RAIN:
         return []
-    beyond = rain > limit
+    beyond = rain > _MOST_RAIN
     found = []
     for hour, row, column in np.argwhere(beyond)[:_MOST_LISTED]:
         place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
@@ -52,35 +65,40 @@ def _impossible(rain: np.ndarray, grid: Grid, name: str, remove: bool) -> list[F
     return found
 
 
-def _as_stored(series: Series, day: int, stored: str) -> tuple[np.ndarray, int]:
-    """Steps that are hours already, with no more passes over them than they need."""
-    result, negatives = None, 0
-    for opened, spans, hours, which in series.shares(hours_of(day), stored):
+def _as_stored(series: Series, days: range, stored: str) -> tuple[np.ndarray, np.ndarray]:
+    """Steps that are hours already, with no more passes over them than they need.
+
+    Gives the hours, and each day's number of tiny negatives.
+    """
+    wanted = range(24 * days.start, 24 * days.stop)
+    result, negatives = None, np.zeros((len(days), 24), int)
+    for opened, spans, hours, which in series.shares(wanted, stored):
         if np.any(spans.ends[which] - spans.starts[which] != HOUR):
-            return _summed(series, day, stored)
+            return _summed(series, days, stored)
         rain = series.reader.read(opened, spans.stored[which])
         scale = series.reader.millimetres(opened, HOUR) / 3600
-        negatives += values.remove_negatives(rain, scale * 3600)
+        negatives.flat[hours - wanted.start] = values.negatives_by_step(rain, scale * 3600)
         if scale != 1:
-            rain = np.multiply(rain, scale, dtype=float)
-        if len(hours) == 24:
-            return np.ascontiguousarray(rain, np.float32), negatives
-        result = _blank(series, day) if result is None else result
-        result[hours % 24] = rain
-    return _blank(series, day) if result is None else result, negatives
+            rain = np.multiply(rain, scale, out=np.empty(rain.shape, np.float32), dtype=float)
+        if len(hours) == len(wanted):
+            return np.ascontiguousarray(rain, np.float32), negatives.sum(axis=1)
+        result = _blank(series, wanted) if result is None else result
+        result[hours - wanted.start] = rain
+    return _blank(series, wanted) if result is None else result, negatives.sum(axis=1)
 
 
-def _summed(series: Series, day: int, stored: str) -> tuple[np.ndarray, int]:
-    result, negatives = _blank(series, day), 0
-    for hour, rain, count in series.totals(hours_of(day), stored):
-        result[hour % 24] = rain / 3600
-        negatives += count
+def _summed(series: Series, days: range, stored: str) -> tuple[np.ndarray, np.ndarray]:
+    wanted = range(24 * days.start, 24 * days.stop)
+    result, negatives = _blank(series, wanted), np.zeros(len(days), int)
+    for hour, rain, count in series.totals(wanted, stored):
+        result[hour - wanted.start] = rain / 3600
+        negatives[hour // 24 - days.start] += count
     return result, negatives
 
 
-def _blank(series: Series, day: int) -> np.ndarray:
-    result = np.empty((24, *series.grid.shape), np.float32)
-    result[[hour not in series.files for hour in hours_of(day)]] = np.nan
+def _blank(series: Series, hours: range) -> np.ndarray:
+    result = np.empty((len(hours), *series.grid.shape), np.float32)
+    result[[hour - hours.start for hour in series.files.absent(hours)]] = np.nan
     return result
 
 

@@ -25,7 +25,7 @@ def find_temperature(
     """Beside the rain, in flx files, or on the hour in inst1 lfo files and ECMWF's own."""
     rain, first = background.rain, background.first
     noon = (24 * (opener.near or 0) + 12) * HOUR // rain.timing.tick
-    nearby = min(rain.files.entries, key=lambda e: abs(min(e.parts, default=0) - noon)).source
+    nearby = min(rain.files.entries, key=lambda e: abs(next(iter(e.parts), 0) - noon)).source
     ecmwf, found = first.producer is ECMWF or background.product == "era5", []
     if (ecmwf or first.grib) and unnamed:
         with suppress(OtherData):
@@ -45,8 +45,12 @@ def find_temperature(
             )
     if not found:
         raise _lacking(background, nearby, ecmwf)
-    hours = set(rain.files.steps())
-    return max(found, key=lambda series: len(hours.intersection(series.files.steps())))
+
+    def shared_hours(series: Series) -> int:
+        held = series.files.steps()
+        return sum(len(both) for each in rain.files.steps().ranges for both in held.within(each))
+
+    return max(found, key=shared_hours)
 
 
 def _on_the_hour(opener: Opener, rain: Series, sources: Sequence[Source]) -> Series:

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.calendar import HOUR, length_text, minute_text
 from ...core.grids import Grid
 from ...core.quality import most_rain
+from ...core.stretches import Stretches
 from ...errors import FileError
 from ..catalog import Catalog, Entry
 from ..containers.opening import Source
@@ -63,19 +64,20 @@ class Series:
         needed = np.repeat(firsts - 1, counts)[leans]
         leaning = dict(zip(ticks[leans].tolist(), needed.tolist(), strict=True))
         rank = (int(spans.origins[0]),) if self.timing.period == RUN and ticks.size else ()
-        return Entry(source, ticks[~leans].tolist(), rank, True, leaning)
+        own = ticks[~leans]
+        pieces = np.split(own, np.flatnonzero(np.diff(own) != 1) + 1) if own.size else []
+        parts = Stretches(range(piece[0], piece[-1] + 1) for piece in pieces)
+        return Entry(source, parts, rank, True, leaning)
 
     def shares(self, steps: Iterable[int], stored: str) -> Iterator[Share]:
         """The files that hold these hours or days, in the order of time."""
-        parts = (part for step in steps if step in self.files for part in self.files.parts(step))
-        for entry, group in groupby(parts, self.files.entry):
+        for entry, group in groupby(self.files.shares(steps), lambda share: share[0]):
             opened, spans = self.open(entry.source, stored)
-            ticks = np.array(list(group))
+            ticks = np.concatenate([np.arange(parts.start, parts.stop) for _, parts in group])
             minutes = ticks * self.timing.tick
             which = np.searchsorted(spans.starts, minutes, "right") - 1
-            if (
-                lacking := minutes[(which < 0) | (minutes >= np.append(spans.ends, 0)[which])]
-            ).size:
+            beyond = minutes >= spans.ends[which] if spans.ends.size else True
+            if (lacking := minutes[(which < 0) | beyond]).size:
                 raise FileError(
                     opened.container.name,
                     f"does not hold {minute_text(lacking[0])}, as its name says. Rename or "

@@ -31,8 +31,12 @@ class StepReader:
         chunks, time = axes.variable.chunks, axes.positions.get("time")
         length = chunks[time] * axes.size("lead") if chunks and time is not None else 1
         if stop - first < length <= _MAX_BLOCK // math.prod(axes.grid.shape):
-            blocks = [(self._block(container, axes, s - s % length, length), s) for s in steps]
-            stored = np.stack([block[step % length] for block, step in blocks])
+            groups = np.split(steps, np.flatnonzero(np.diff(steps // length)) + 1)
+            parts = [
+                self._block(container, axes, g[0] - g[0] % length, length)[g % length]
+                for g in groups
+            ]
+            stored = parts[0] if len(parts) == 1 else np.concatenate(parts)
         elif np.array_equal(steps, np.arange(first, stop)):
             stored = _stored(container, axes, first, stop)
         else:
@@ -136,12 +140,17 @@ def remove_negatives(values: np.ndarray, millimetres: float = 1.0) -> int:
 
     ``millimetres`` is the rain in one step for a value of 1.
     """
-    if _extremes(values)[0] >= 0:
-        return 0
-    values[values < -TINY_NEGATIVE / millimetres] = np.nan
-    tiny = values < 0
-    values[tiny] = 0
-    return int(np.count_nonzero(tiny))
+    return int(negatives_by_step(values[None], millimetres)[0])
+
+
+def negatives_by_step(steps: np.ndarray, millimetres: float) -> np.ndarray:
+    """`remove_negatives`, with a count for each index of the first axis."""
+    if _extremes(steps)[0] >= 0:
+        return np.zeros(len(steps), int)
+    steps[steps < -TINY_NEGATIVE / millimetres] = np.nan
+    tiny = steps < 0
+    steps[tiny] = 0
+    return np.array([np.count_nonzero(step) for step in tiny])
 
 
 def units_of(variable: Variable) -> str:

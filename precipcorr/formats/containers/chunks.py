@@ -126,8 +126,11 @@ def _filters(dataset: h5py.Dataset) -> list[int]:
     return [plist.get_filter(index)[0] for index in range(plist.get_nfilters())]
 
 
-def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
-    """Fill a shuffled and deflated dataset. NaN is stored as its fill value."""
+def write_raw(dataset: h5py.Dataset, values: np.ndarray, start: int = 0) -> None:
+    """Fill a shuffled and deflated dataset from the start of a chunk in time.
+
+    NaN is stored as its fill value.
+    """
     shape, width, write = dataset.chunks, values.itemsize, dataset.id.write_direct_chunk
     count = int(np.prod(shape))
     buffer = np.zeros((count + 1) * width, np.uint8)
@@ -146,7 +149,16 @@ def write_raw(dataset: h5py.Dataset, values: np.ndarray) -> None:
         np.copyto(planes, shifted, casting="unsafe")
         packed = _deflate(planes.ravel().data)
         with H5PY_LOCK:
-            write(corner, packed)
+            write((start + corner[0], *corner[1:]), packed)
+
+
+def copy_raw(source: h5py.Dataset, target: h5py.Dataset, hours: slice, start: int) -> None:
+    """Copy whole chunks of some hours to another place in time, without decoding them."""
+    box = (hours, *(slice(0, size) for size in source.shape[1:]))
+    with H5PY_LOCK:
+        found = [(at, source.id.read_direct_chunk(at)[1]) for at, _, _ in tiles(box, source.chunks)]
+        for corner, packed in found:
+            target.id.write_direct_chunk((corner[0] - hours.start + start, *corner[1:]), packed)
 
 
 def _deflate(raw: memoryview) -> bytes:

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...errors import FileError, UnknownVariable
 from ...settings import Settings
 from ..cf.reader import Opened, Reader
 from ..cf.sources import Timed, time_source
-from ..cf.steps.dates import WORDS, Labels, labels_of
+from ..cf.steps.dates import WORDS, labels_of
 from ..cf.steps.evidence import Evidence
 from ..cf.steps.question import Wishes
 from ..cf.steps.timing import Timing
@@ -95,16 +95,19 @@ class Gridded:
         return replace(header, labels=found.labels, eod=eod)
 
     def read(self, source: Source, label: int) -> np.ndarray:
+        return self.read_together(source, [label])[0]
+
+    def read_together(self, source: Source, labels: Sequence[int]) -> np.ndarray:
         look = self.look(source)
         timed = self._timed(source, look)
         assert timed.timing is not None and timed.timing.calendar is not None
-        days, parts = len(timed.timing.calendar.days(label)), []
+        lengths, parts = [len(timed.timing.calendar.days(label)) for label in labels], []
         for name in look.parts:
             opened = self.reader.open(source, name)
-            found = _labels(opened, timed.timing)
-            stored = self.reader.read(opened, np.array([found.stored[found.labels.index(label)]]))
-            scale = timed._millimetres(opened.evidence, name, days) / days
-            parts.append(np.multiply(stored[0], scale, dtype=float))
+            places = _places(opened, timed.timing)
+            stored = self.reader.read(opened, np.array([places[label] for label in labels]))
+            scales = {n: timed._millimetres(opened.evidence, name, n) / n for n in set(lengths)}
+            parts.append(stored * np.array([scales[n] for n in lengths])[:, None, None])
         return (
             parts[0]
             if len(parts) == 1
@@ -115,8 +118,8 @@ class Gridded:
         """The variables and the stored steps that these windows are read from."""
         assert self.timing is not None
         parts = self.look(source).parts
-        found = _labels(self.reader.open(source, parts[0]), self.timing)
-        return parts, [at for at, n in zip(found.stored, found.labels, strict=True) if n in labels]
+        places = _places(self.reader.open(source, parts[0]), self.timing)
+        return parts, [places[label] for label in labels if label in places]
 
     def _timed(self, source: Source, look: Look) -> "Gridded":
         if self.timing:
@@ -151,10 +154,12 @@ class Gridded:
         )
 
 
-def _labels(opened: Opened, timing: Timing) -> Labels:
+def _places(opened: Opened, timing: Timing) -> dict[int, int]:
+    """Where in a file each window is stored."""
     memo, key = opened.container.memo, (opened.evidence, timing)
     if key not in memo:
-        memo[key] = labels_of(opened.evidence, timing)
+        found = labels_of(opened.evidence, timing)
+        memo[key] = dict(zip(found.labels[::-1], found.stored[::-1], strict=True))
     return memo[key]
 
 

@@ -147,7 +147,7 @@ def _stamps(seen: gridded.Look | Header) -> np.ndarray:
 
 
 def _distance(entry: Entry, near: int | None) -> int:
-    step = entry.parts[0]
+    step = next(iter(entry.parts))
     day = pentad_days(step)[0] if len(entry.parts) == PENTADS_A_YEAR else step
     return abs(day - (near or 0))
 

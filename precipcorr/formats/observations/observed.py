@@ -2,9 +2,11 @@
 
 import hashlib
 import logging
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from ...core.grids import Grid, Points
 from ...core.orientation import Orientation
 from ...core.quality import IMPOSSIBLE, most_rain, screen
 from ...core.schedule import Schedule
+from ...core.stretches import Stretches, as_ranges
 from ...errors import InputError
 from ...local_time import LOCAL, LocalTime
 from ...settings import Settings
@@ -28,11 +31,13 @@ from ..cf.values import remove_negatives
 from ..containers.opening import Source
 from ..gauges.records import Gauges
 from . import cpcu
+from .gridded import Gridded
 from .maps import read_end_of_day
 from .totals import Header, TotalsReader
 
 log = logging.getLogger(__name__)
 _QC_DAYS = 15  # on each side of a day, for the test of outliers in time
+_BLOCK_VALUES, _BLOCK_WINDOWS = 2**18, 128  # read at a time
 
 
 class Observed(NamedTuple):
@@ -59,6 +64,8 @@ class Observations:
     part: Orientation | None = None  # of a grid that can only be read whole
     schedule: Schedule | None = None  # of the gauges, if their hours change
     _digests: dict[int, str] = field(default_factory=dict, repr=False, compare=False)
+    # The windows of a small grid that were read along with the last ones.
+    _ahead: dict[int, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def where(self) -> Grid | Points:
@@ -117,7 +124,12 @@ class Observations:
 
     def confirm(self, labels: Iterable[int]) -> None:
         """Open and check the files that these windows need."""
-        self.files.confirm(sorted({other for label in labels for other in self._around(label)}))
+        self.files.confirm(
+            Stretches(
+                range(self._around(each[0]).start, self._around(each[-1]).stop)
+                for each in as_ranges(labels)
+            )
+        )
 
     def confirmed_between(self, first: int | None, last: int | None) -> list[int]:
         """The windows that touch some days, as far as their files turn out to hold them."""
@@ -135,7 +147,7 @@ class Observations:
         gauges = self.gauges and self.gauges.during(needed)
         files = self.files.listing(needed)
         series = self.series and replace(self.series, files=files)
-        return replace(self, files=files, gauges=gauges, series=series, _digests={})
+        return replace(self, files=files, gauges=gauges, series=series, _digests={}, _ahead={})
 
     def read(self, label: int, as_given: bool = False) -> Observed | None:
         """``as_given`` lists impossible totals, but leaves them in."""
@@ -172,11 +184,15 @@ class Observations:
                 self._digests[label] = f"{isal_zlib.crc32(entry.source.read_bytes()):08x}"
             elif observed := self.read(label):
                 seen = ~np.isnan(observed.values)
-                where = self.where[seen].positions() if isinstance(self.where, Points) else seen
+                where = self._positions[seen] if isinstance(self.where, Points) else seen
                 self._digests[label] = array_digest(where, observed.values[seen])
         return self._digests[label]
 
-    @property
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        return self._places.positions()
+
+    @cached_property
     def _places(self) -> Points:
         return self.where.points() if isinstance(self.where, Grid) else self.where
 
@@ -193,8 +209,19 @@ class Observations:
             return reduce(np.add, parts)
         source = self.files.entry(label).source
         assert self.readers is not None
-        values = self.readers(source).read(source, label)
-        return self.part.arrange(values) if self.part else values
+        together = min(_BLOCK_VALUES // math.prod(self.where.shape), _BLOCK_WINDOWS)
+        if label not in self._ahead:
+            reader = self.readers(source)
+            if together < 2 or not isinstance(reader, Gridded):
+                values = reader.read(source, label)
+                return self.part.arrange(values) if self.part else values
+            block = range(start := label - label % together, start + together)
+            shares = (parts for entry, parts in self.files.shares(block) if entry.source is source)
+            labels = list(chain(*shares))
+            for old in list(self._ahead)[: -2 * together]:
+                del self._ahead[old]
+            self._ahead.update(zip(labels, reader.read_together(source, labels), strict=True))
+        return self._ahead[label].copy()
 
     def _displaced(self, label: int, values: np.ndarray) -> list[Finding]:
         """Blank the totals around a jump of the reading time that the windows cannot follow."""

@@ -58,8 +58,8 @@ class Evidence:
 
 
 def least_gap(times: np.ndarray) -> int | None:
-    gaps = np.diff(np.unique(times))
-    return int(gaps.min()) if gaps.size else None
+    gaps = np.diff(np.sort(times, axis=None))
+    return int(gaps[gaps > 0].min()) if gaps.any() else None
 
 
 def gather(container: Container, axes: Axes, units: str | None = None) -> Evidence:

@@ -49,4 +49,5 @@ class Stamps:
     def across(self, times: Callable[[Evidence], np.ndarray]) -> np.ndarray:
         """Some time of each step of the source, sorted."""
         unopened = np.add.outer(np.array(self.later, int), times(self.first)).ravel()
-        return np.unique(np.concatenate([*map(times, self.files), unopened]))
+        found = np.sort(np.concatenate([*map(times, self.files), unopened]))
+        return found[np.diff(found, prepend=found[:1] - 1) > 0]  # np.unique takes far longer
