@@ -325,11 +325,11 @@ def flip(path, bit):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-def spoil(path):
+def spoil(path, name="PRECSNO"):
     """Flip a bit among the values of a stored file or chunk."""
     middle = path.stat().st_size // 2
     if path.suffix.startswith(".nc"):
         with h5py.File(path) as file:
-            chunk = file["PRECSNO" if "PRECSNO" in file else "PRECSNOCORR"].id.get_chunk_info(0)
+            chunk = file[name if name in file else f"{name}CORR"].id.get_chunk_info(0)
         middle = chunk.byte_offset + chunk.size // 2
     flip(path, 8 * middle)

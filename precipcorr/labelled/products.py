@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray
@@ -95,12 +96,10 @@ class _Field(BackendArray):
 
 
 def _lazy(field: _Field) -> Any:
-    """Importing Dask takes longer than reading a series of many years from files made for it."""
+    """Dask reads whole chunks, and so would decode every tile of a file for a series at a point."""
     if isinstance(field.store, Periods) and math.prod(field.shape) <= _WITHOUT_DASK:
         indexed: Any = indexing.LazilyIndexedArray(field)
         return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexed))
-    import dask.array as da
-
     days = min(max(_CHUNK_VALUES // (24 * math.prod(field.shape[1:])), 1), 128)
     return da.from_array(
         field,

@@ -8,19 +8,19 @@ import hashlib
 import os
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import groupby
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
 
 from ..atomic import remove_leftovers, replacing
 from ..core.calendar import day_text
-from ..errors import DamagedDay
+from ..errors import DamagedDay, InputError
 from ..formats.containers.chunks import Box
 from ..settings import Settings
 from .period_file import Kind, PeriodFile, write_period
@@ -111,13 +111,17 @@ class Periods(Store):
             waiting = list(group)
             while waiting:
                 with tempfile.SpooledTemporaryFile(_STAGED, dir=str(state)) as scratch:
-                    staged, deadline = _Staged(scratch), time.monotonic() + patience
-                    while waiting and time.monotonic() < deadline:
-                        if is_due(day := waiting.pop(0)) and (made := make(day)):
-                            staged.add(*made)
-                    begun = time.monotonic()
+                    staged, deadline = _Staged(scratch), monotonic() + patience
+                    try:
+                        while waiting and monotonic() < deadline:
+                            if is_due(day := waiting.pop(0)) and (made := make(day)):
+                                staged.add(*made)
+                    except InputError:  # the days before a bad file are sound
+                        self._commit(staged, is_due)
+                        raise
+                    begun = monotonic()
                     versions |= self._commit(staged, is_due)
-                    patience = max(_UNSAVED, 10 * (time.monotonic() - begun))
+                    patience = max(_UNSAVED, 10 * (monotonic() - begun))
         return versions
 
     def _commit(self, staged: "_Staged", is_due: Callable[[int], bool]) -> dict[int, str | None]:

@@ -17,6 +17,7 @@ from ..core.findings import Finding
 from ..core.hours import DayCorrection
 from ..core.methods import Correction, Flag, stacked
 from ..core.windows import DaySums
+from ..errors import FileError
 from ..formats.backgrounds.hourly import Rain
 from .inputs import Inputs
 from .summary import Tally
@@ -67,7 +68,13 @@ class Engine:
             self.forget_before(day)
             following = takewhile(self._ahead.__contains__, range(day + 1, day + self._length))
             self._block = range(day, day + 1 + len(list(following)))
-            self._finished = dict(zip(self._block, self._correct(self._block), strict=True))
+            try:
+                self._finished = dict(zip(self._block, self._correct(self._block), strict=True))
+            except FileError:
+                if len(self._block) == 1:
+                    raise
+                self._length = 1  # so that the days before a bad file are still made
+                return self.correct(day)
         return self._finished.pop(day)
 
     def _correct(self, days: range) -> list[CorrectedDay]:

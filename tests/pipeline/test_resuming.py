@@ -123,7 +123,7 @@ def test_a_reader_is_unharmed_while_its_file_is_rewritten(cli):
 def long_run(tmp_path_factory):
     """The command for 30 days that take a few seconds, and the files of an undisturbed run."""
     folder = tmp_path_factory.mktemp("long")
-    merra2(folder / "model", dates("2020-07-01", "2020-08-01"), globe(61, 96), complevel=1)
+    merra2(folder / "model", dates("2020-07-01", "2020-08-01"), globe(91, 144), complevel=1)
     daily(np.random.default_rng(0).gamma(1, 9, (32, 18, 36)), centred(10)).to_netcdf(
         folder / "obs.nc"
     )
@@ -209,7 +209,7 @@ def test_a_disk_that_takes_no_whole_file(long_run):
 def test_a_disk_that_fills_up(long_run):
     words, clean = long_run
     Path("out").mkdir()
-    script = 'mount -t tmpfs -o size=6m none out || exit; "$@"; s=$?; cp -a out kept; exit $s'
+    script = 'mount -t tmpfs -o size=14m none out || exit; "$@"; s=$?; cp -a out kept; exit $s'
     if not shutil.which("unshare"):
         pytest.skip("a small file system of our own needs unshare")
     done = subprocess.run(

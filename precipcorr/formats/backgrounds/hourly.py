@@ -39,7 +39,7 @@ def read_rain(series: Series, day: int, name: str, as_given: bool = False) -> Ra
 def read_together(series: Series, days: range, name: str) -> list[Rain] | None:
     """Several days in one pass, if they are plain hours that lie in a few large files."""
     hours = range(24 * days.start, 24 * days.stop)
-    if series.timing.treatment("hour") or len(series.files.sources(hours)) >= len(days):
+    if series.timing.treatment("hour") or 2 * len(series.files.sources(hours)) > len(days):
         return None
     found = [_as_stored(series, days, stored) for stored in series.names[name]]
     rain, negatives = (reduce(np.add, parts) for parts in zip(*found, strict=True))
