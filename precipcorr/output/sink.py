@@ -21,7 +21,7 @@ class Sink:
     def __init__(self, path: Path) -> None:
         self._file: io.FileIO | io.BytesIO = io.FileIO(path, "w+")
         self._error: OSError | None = None
-        self._flushed = 0
+        self._flushed = self._written = 0
 
     def __getattr__(self, name: str) -> Any:
         return lambda *arguments: getattr(self._file, name)(*arguments)
@@ -45,7 +45,9 @@ class Sink:
                 rest = rest[self._file.write(rest) :]
             except OSError as error:
                 self._give_up(error)
-        self._start_flushing()
+        self._written += size
+        if self._written >= _FLUSH_BYTES:
+            self._start_flushing()
         return size
 
     def truncate(self, size: int) -> None:
@@ -56,8 +58,8 @@ class Sink:
 
     def _start_flushing(self) -> None:
         """Let the disk work while the rest is compressed, so that the closing fsync is short."""
-        ready = self._file.tell() - self._flushed
-        if ready >= _FLUSH_BYTES and not self._error and hasattr(os, "posix_fadvise"):
+        self._written, ready = 0, self._file.tell() - self._flushed
+        if ready > 0 and not self._error and hasattr(os, "posix_fadvise"):
             # On pages that are not yet written, this advice only starts the writing.
             os.posix_fadvise(self._file.fileno(), self._flushed, ready, os.POSIX_FADV_DONTNEED)
             self._flushed += ready

@@ -138,13 +138,13 @@ def write_raw(dataset: h5py.Dataset, values: np.ndarray, start: int = 0) -> None
     # Byte k of each value is the low byte of the integer that starts k bytes further on, and
     # NumPy narrows integers far faster than it gathers every fourth byte.
     shifted = np.ndarray((width, count), f"<u{width}", buffer, strides=(1, width))
-    planes = np.empty((width, count), np.uint8)
+    planes, gaps = np.empty((width, count), np.uint8), np.isnan(values.max())
     for corner, inner, outer in tiles(tuple(slice(0, size) for size in values.shape), shape):
         part = values[outer]
         if part.shape != shape:
             tile[...] = 0
         tile[inner] = part
-        if np.isnan(tile.max()):  # looked for here, while the tile is in the cache
+        if gaps:
             tile[np.isnan(tile)] = dataset.fillvalue
         np.copyto(planes, shifted, casting="unsafe")
         packed = _deflate(planes.ravel().data)
