@@ -22,6 +22,7 @@ PARTS = {
         batch.fp,
         batch.formats,
         batch.scaling,
+        batch.first_day,
         batch.variational,
         batch.start,
         gauges.gauges,

@@ -1,8 +1,11 @@
 """The benchmarks of the batch command."""
 
 import hashlib
+import math
 import shutil
+import subprocess
 import sys
+import time
 import timeit
 from pathlib import Path
 
@@ -33,12 +36,12 @@ def peers(bench: Bench) -> None:
     times = bench.race(ours | {name: peer(bench, name, merra2) for name in names})
     own = times["precipcorr"].seconds
     if "cdo" in times:
-        bench.judge("Times as fast as CDO", times["cdo"].seconds / own, least=2.5)
+        bench.judge("Times as fast as CDO", times["cdo"].seconds / own, least=2.7)
     else:
         print("  CDO is not installed, so it was not run.")
     bench.judge("Times as fast as the xarray script", times["xarray"].seconds / own, least=1)
     bench.judge("Times as fast as the netCDF4 copy", times["copy"].seconds / own, least=1)
-    bench.judge("Time over the limit's", own / times["limit"].seconds, most=1.6)
+    bench.judge("Time over the limit's", own / times["limit"].seconds, most=1.35)
     bench.judge("GB a worker at 0.5 degrees", times["precipcorr"].gigabytes, most=1)
 
 
@@ -89,6 +92,20 @@ def scaling(bench: Bench) -> None:
         bench.days - len(digests[0] & digests[1]),
         most=0,
     )
+
+
+def first_day(bench: Bench) -> None:
+    """How long forty global years take to begin"""
+    background, observations = data.archive(bench.folder, years=40)
+    shutil.rmtree(bench.out, ignore_errors=True)
+    files = "--background", background, "--obs", observations, "--out", bench.out
+    begun = time.perf_counter()
+    with subprocess.Popen([*PRECIPCORR, "correct", *map(str, files)]) as process:
+        while process.poll() is None and not any(bench.out.glob("*/precipcorr.*")):
+            time.sleep(0.1)
+        seconds = time.perf_counter() - begun if process.poll() is None else math.inf
+        process.kill()
+    bench.judge("Seconds to the first day", seconds, most=30)
 
 
 def variational(bench: Bench) -> None:

@@ -167,6 +167,32 @@ def cpcu(root: Path, count: int) -> Path:
     return folder
 
 
+def archive(root: Path, years: int) -> tuple[Path, Path]:
+    """Decades of MERRA-2 and CPCU. After the first days, the files have a header and no values."""
+    real = merra2(root, 2), cpcu(root, 2)
+    background, observations = (_folder(root, f"{each.name}-archive") for each in real)
+    template, rain = background / ".empty", next(real[1].glob("*.RT"))
+    with (
+        netCDF4.Dataset(next(real[0].glob("[!.]*"))) as model,
+        netCDF4.Dataset(template, "w") as file,
+    ):
+        for name, dimension in model.dimensions.items():
+            file.createDimension(name, len(dimension))
+        for name, variable in model.variables.items():
+            copy = file.createVariable(name, variable.dtype, variable.dimensions, zlib=True)
+            copy.units = variable.units
+            if variable.ndim == 1:
+                copy[:] = variable[:]
+    shutil.copy(real[1] / f"{CPCU_STEM}_EOD.lnx", observations)
+    for day in days(round(365.25 * years), margin=1):
+        if not (path := observations / f"{CPCU_STEM}.lnx.{day:%Y%m%d}.RT").exists():
+            path.hardlink_to(rain)
+        if not (path := background / f"MERRA2_400.tavg1_2d_flx_Nx.{day:%Y%m%d}.nc4").exists():
+            own = real[0] / path.name
+            _dated_copy(own if day <= days(3)[-1] else template, path, f"{day} 00")
+    return background, observations
+
+
 def cmap(root: Path) -> Path:
     folder = _folder(root, "cmap")
     pentads = [2.5 * np.exp(0.7 * smooth(200 + n, (72, 144), 2)) for n in range(73)]

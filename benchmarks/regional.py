@@ -29,6 +29,9 @@ _SERIES = """
 import sys, precipcorr
 precipcorr.open_product(sys.argv[1]).PRECTOT.sel(lat=17.5, lon=79).values
 """
+# What xarray itself takes of the last two, with no precipcorr.
+_LOADING = "import sys, xarray as xr; xr.open_mfdataset(sys.argv[1] + '/*.nc').load()"
+_SELECTING = "import xarray as xr; xr.DataArray([0.0], {'lat': [17.5]}).sel(lat=17.5).values"
 
 
 def _correct(bench: Bench, years: int, layout: str, out: Path, table: bool = False) -> Command:
@@ -55,11 +58,13 @@ def regional(bench: Bench) -> None:
         "a series from cf-yearly": ((*python, _SERIES, stores["cf-yearly"]), 0.25),
     }
     script = {"the script": (*python, _SCRIPT, *inputs, bench.folder / "script.nc")}
-    times = bench.race(script | {name: command for name, (command, _) in cases.items()})
+    floors = {
+        "xarray only loading the background": (*python, _LOADING, inputs[0]),
+        "xarray only starting and selecting": (*python, _SELECTING),
+    }
+    times = bench.race(script | floors | {name: command for name, (command, _) in cases.items()})
     for name, (_, most) in cases.items():
-        bench.judge(
-            f"Over the script: {name}", times[name].seconds / times["the script"].seconds, most=most
-        )
+        bench.judge(f"Ratio: {name}", times[name].seconds / times["the script"].seconds, most=most)
 
 
 def decades(bench: Bench) -> None:
