@@ -15,7 +15,7 @@ from pathlib import Path
 
 import httpx
 
-from precipcorr.output.layouts import find_store
+from precipcorr.output.files import uncache
 
 from . import data
 from .measuring import PRECIPCORR, Bench
@@ -103,9 +103,7 @@ def _answers(bench: Bench, server: _Server, month: list[date]) -> None:
     ]
     slowest = max(answer.elapsed.total_seconds() for answer in answers)
     bench.judge("Seconds for a month of 3 fields at a point", slowest, most=1)
-    store = find_store(bench.out / "land")
-    for day in store.days():
-        store.release(day)
+    uncache(list(bench.out.rglob("*.nc4")))
     cold = server.http.get("collections/land/position", params=queries[0]).raise_for_status()
     print(f"  {'The same, out of the page cache':<44}{cold.elapsed.total_seconds():8.2f}")
 

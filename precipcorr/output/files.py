@@ -1,5 +1,6 @@
 """Layouts that keep a day in one NetCDF file, or in one for each hour."""
 
+import math
 import os
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -16,10 +17,13 @@ from ..errors import DamagedDay, FileError
 from ..formats.backgrounds.geos import field_name
 from ..formats.containers.chunks import Box, RawChunks, has_every_chunk, open_hdf5
 from .axes import has_axes
+from .day_by_day import DayByDay
 from .netcdf import tile_shape, write_netcdf
 from .provenance import ATTRIBUTE, Provenance
-from .store import DIGIT, DayByDay, StoredDay, damage_to, days_in_names, file_version, stamp
+from .store import DIGIT, StoredDay, damage_to, days_in_names, file_version, stamp
 from .variables import DIAGNOSTICS, FILL
+
+_LARGE = 100_000  # cells
 
 
 class FileStore(DayByDay):
@@ -37,7 +41,8 @@ class FileStore(DayByDay):
         """The variables that this layout calls by another name."""
         return {}
 
-    def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
+    @contextmanager
+    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
         paths = self.paths_for(provenance)
         attributes = provenance.checked(fields, tile_shape(provenance.grid.shape)).attributes()
         size = 24 // len(paths)
@@ -55,6 +60,9 @@ class FileStore(DayByDay):
                     renamed=self.stored_names(provenance),
                     fast=self.settings.fast_io,
                 )
+            yield
+        if math.prod(provenance.grid.shape) > _LARGE:
+            uncache(paths)
 
     def _in_place_of(self, wanted: Provenance) -> Provenance | None:
         return record_in(self.paths_for(wanted), wanted.day)
@@ -63,11 +71,6 @@ class FileStore(DayByDay):
     def open(self, day: int) -> Iterator[StoredDay | None]:
         with _open(self.paths(day), day) as stored:
             yield stored
-
-    def release(self, day: int) -> None:
-        for path in self.paths(day) if hasattr(os, "posix_fadvise") else ():
-            with path.open("rb") as stream:
-                os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def version(self, day: int) -> str | None:
         paths = self.paths(day)
@@ -91,6 +94,13 @@ class DailyFiles(FileStore):
 
     def sweep(self, day: int) -> None:
         remove_leftovers(self.paths(day)[0].parent, stamp(day))
+
+
+def uncache(paths: list[Path]) -> None:
+    """Global days would only crowd the inputs out of the system's cache."""
+    for path in paths if hasattr(os, "posix_fadvise") else ():
+        with path.open("rb") as stream:
+            os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def record_in(paths: list[Path], day: int) -> Provenance | None:

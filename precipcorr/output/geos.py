@@ -5,7 +5,8 @@ import re
 import shutil
 import time
 from abc import abstractmethod
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from itertools import chain
 from pathlib import Path
@@ -132,8 +133,10 @@ class Ldas(_GeosFiles):
         folder = root / stream / "diag" / _month(day)
         return [folder / f"{stream}.{collection}_corr.{stamp(day)}{t}{ending}" for t in times]
 
-    def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
-        super().write(provenance, fields)
+    @contextmanager
+    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
+        with super().storing(provenance, fields):
+            yield
         for copies in self._copies(provenance):
             for path, copy in zip(self.paths_for(provenance), copies, strict=True):
                 with replacing(copy) as temporary:
@@ -194,10 +197,12 @@ class Agcm(_GeosFiles):
         folder = self.folder / self.stream / _month(provenance.day)
         return [folder / f"{stem}_{hour:02d}30z.nc" for hour in range(24)]
 
-    def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
+    @contextmanager
+    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
         if "PRECTOT" not in fields:
             fields = {"PRECTOT": fields["PRECCU"] + fields["PRECLS"] + fields["PRECSNO"], **fields}
-        super().write(provenance, fields)
+        with super().storing(provenance, fields):
+            yield
 
 
 def _link(path: Path, copy: Path) -> None:

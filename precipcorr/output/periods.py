@@ -188,7 +188,7 @@ class Periods(Store):
     def _holder(self, day: int) -> PeriodFile | DamagedDay | None:
         """The file that has a day, or else one that may have had it."""
         found = self._look(main := self._path(day))
-        if isinstance(found, PeriodFile) and day in found.lines:
+        if found is None or (isinstance(found, PeriodFile) and day in found.lines):
             return found
         others = [found, *map(self._look, self._seconds(main))]
         held = (file for file in others if isinstance(file, PeriodFile) and day in file.lines)

@@ -114,9 +114,6 @@ class Store(ABC):
     def sweep(self, day: int) -> None:
         """Remove what a killed writer left of a day. The caller holds its lock."""
 
-    def release(self, day: int) -> None:  # noqa: B027 - a mere hint
-        """Tell the system that a day will not be read soon."""
-
     def faults(self) -> list[str]:
         """Damage to what the days share."""
         return []
@@ -177,29 +174,12 @@ class Store(ABC):
     def lock(self, day: int | str, timeout: float = -1) -> Iterator[None]:
         """Keep other writers off a day. The system frees the lock when its holder dies."""
         name = day if isinstance(day, str) else day % _LOCK_FILES
-        with FileLock(self.folder / STATE_FOLDER / "locks" / f"{name}.lock", timeout=timeout):
+        with FileLock(
+            self.folder / STATE_FOLDER / "locks" / f"{name}.lock",
+            timeout=timeout,
+            thread_local=False,
+        ):
             yield
-
-
-class DayByDay(Store):
-    """A layout in which each day is replaced on its own."""
-
-    @abstractmethod
-    def write(self, provenance: Provenance, fields: Fields) -> None:
-        """Store a day. The caller holds its lock."""
-
-    def publish(
-        self, days: range, is_due: Callable[[int], bool], make: Callable[[int], Made | None]
-    ) -> dict[int, str | None]:
-        versions = {}
-        for day in days:
-            with self.lock(day):
-                if is_due(day) and (made := make(day)):
-                    self.sweep(day)
-                    self.write(*made)
-                    self.memory.forget_damage(day)
-                    versions[day] = self.version(day)
-        return versions
 
 
 @contextmanager

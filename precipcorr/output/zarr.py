@@ -19,8 +19,9 @@ from ..atomic import write_atomically
 from ..core.grids import Grid
 from ..errors import DamagedDay
 from ..formats.containers.chunks import Box, tiles
+from .day_by_day import DayByDay
 from .provenance import Provenance
-from .store import STATE_FOLDER, DayByDay, StoredDay, damage_to, days_in_names, file_version, stamp
+from .store import STATE_FOLDER, StoredDay, damage_to, days_in_names, file_version, stamp
 from .variables import DIAGNOSTICS, blank
 from .zarr_group import Group, codec, tile_of
 
@@ -60,10 +61,12 @@ class Zarr(DayByDay):
                 stored = StoredDay(record, provenance, provenance.fields + extra, reader)
         yield stored
 
-    def write(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> None:
+    @contextmanager
+    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
         day, staging = provenance.day, self._staging(provenance.day)
         try:
             chunks = _stage(staging, provenance, fields)
+            yield
             with self.lock("zarr"):
                 group = Group(self._path(provenance.grid))
                 group.make_room(provenance, list(fields))

@@ -27,11 +27,7 @@ def undoes(wanted: Provenance | None, stored: Provenance | None) -> bool:
 def blanks(store: Store, day: int, fields: Mapping[str, np.ndarray]) -> bool:
     """Whether these fields would take many of a final day's values away."""
     name, values = next(iter(fields.items()))
-    if (
-        not store.version(day)
-        or not np.isnan(values.max())
-        or (now := 1 - np.isnan(values).mean()) >= 1 - _MOST_LOST
-    ):
+    if not np.isnan(values.max()) or (now := 1 - np.isnan(values).mean()) >= 1 - _MOST_LOST:
         return False
 
     def share(stored: StoredDay) -> float:

@@ -29,6 +29,10 @@ class Watch:
         self._done, self._waiting, self._looked = 0, "", 0.0
         self._awaited: dict[int, list[tuple[int, str | None]]] = {}
 
+    @property
+    def unstarted(self) -> int:
+        return self.total - self._done - sum(map(len, self._awaited.values()))
+
     def start(self, days: Sequence[int]) -> None:
         self._awaited[days[0]] = [(day, self._store.version(day)) for day in days]
 

@@ -93,7 +93,7 @@ class _Publication:
                 self._advise(first[0])
                 with pool(workers, self._watch.total) as available:
                     runs = (
-                        divide(self._planner, plans, self._watch.total, available.size)
+                        divide(self._planner, plans, self._watch.unstarted, available.size)
                         for plans in chain([first], due)
                     )
                     self._share_out(chain.from_iterable(runs), available)

@@ -14,7 +14,6 @@ from .keeping import blanks, undoes
 from .planning import Plan, Planner
 from .summary import Tally
 
-_BULK = 2**28  # values; so much output would only crowd the inputs out of the system's cache
 _SHORTEST, _LONGEST = 32, 366  # days of a full run; each decodes two or three more than it writes
 _BLOCKS = 4  # in a full run
 Outcome = tuple[dict[int, str | None], Tally]  # the versions of the days that were made
@@ -26,22 +25,20 @@ class Run:
     days: range
     plans: dict[int, Plan]
     store: Store
-    bulk: bool
 
 
 def divide(planner: Planner, due: Sequence[Plan], total: int, workers: int) -> Iterator[Run]:
-    """Runs of nearly equal length, as many as keep every worker busy until ``total`` are made."""
+    """Runs of nearly equal length, as many as keep every worker busy for ``total`` more days."""
     for leg, group in groupby(due, key=lambda plan: plan.leg or 0):
         inputs, by_day = planner.inputs(leg), {plan.day: plan for plan in group}
         longest = min(max(_BLOCKS * block_days(inputs), _SHORTEST), _LONGEST)
         length = total / (workers * math.ceil(total / (workers * longest)))
-        bulk = total * 24 * math.prod(inputs.background.grid.shape) > _BULK
         for stretch in stretches(by_day):
             count = min(max(round(len(stretch) / length), 1), len(stretch))
             for part in range(count):
                 days = stretch[part * len(stretch) // count : (part + 1) * len(stretch) // count]
                 plans = {day: by_day[day] for day in days}
-                yield Run(inputs.restricted(days), days, plans, planner.product.store, bulk)
+                yield Run(inputs.restricted(days), days, plans, planner.product.store)
 
 
 def make_run(run: Run, between_days: Callable[[], None] = lambda: None) -> Outcome:
@@ -59,8 +56,6 @@ def make_run(run: Run, between_days: Callable[[], None] = lambda: None) -> Outco
 
     def make(day: int) -> Made | None:
         between_days()
-        if run.bulk and day - 1 in run.days:
-            store.release(day - 1)
         plan, corrected = run.plans[day], engine.correct(day)
         assert plan.provenance is not None
         tally.add(corrected.tally)

@@ -37,7 +37,7 @@ from .totals import Header, TotalsReader
 
 log = logging.getLogger(__name__)
 _QC_DAYS = 15  # on each side of a day, for the test of outliers in time
-_BLOCK_VALUES, _BLOCK_WINDOWS = 2**18, 128  # read at a time
+_BLOCK_VALUES, _BLOCK_WINDOWS = 2**18, 512  # read at a time
 
 
 class Observed(NamedTuple):
