@@ -39,10 +39,10 @@ max_values = 1_000_000
 """
 
 
-def build_site(folder, last="2020-07-10", more=""):
+def build_site(folder, last="2020-07-10", more="", grid=GRID):
     """With an end of day of 12, every day but the first and the last can be final."""
     days = dates("2020-06-30", last)
-    merra2(folder / "the data/model", days, GRID)
+    merra2(folder / "the data/model", days, grid)
     observed = np.random.default_rng(0).gamma(2, 9, (len(days), 9, 18))
     daily(observed, centred(20), days[0]).to_netcdf(folder / "the data/obs.nc")
     (folder / "c.toml").write_text(CONFIG + more)

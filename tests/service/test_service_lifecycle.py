@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from makers import contents, leftovers, versions
+from makers import contents, globe, leftovers, versions
 from precipcorr_api.jobs import MOST_CRASHES, Queue
 from processes import dask_cluster, descendants, gone, until
 from serving import CONFIG, build_site, finished, serve, submit
@@ -41,7 +41,9 @@ def test_with_a_token_only_health_and_the_page_are_open(tmp_path, cli):
 
 
 def test_accepted_jobs_survive_kill_9_of_a_runner_and_of_the_server(tmp_path, cli):
-    config = build_site(tmp_path, last="2020-08-05")
+    config = build_site(
+        tmp_path, last="2020-08-05", grid=globe(91, 144)
+    )  # so that it takes a while
     cli("correct", background="the data/model", obs="the data/obs.nc", eod=12, out="clean")
     with serve("--config", config) as client:
         jobs = [submit(client, f"2020-07-{first:02d}", "2020-08-04") for first in (1, 1, 10, 20)]
