@@ -39,6 +39,7 @@ class DayByDay(Store):
                     if is_due(day) and (made := make(day)):
                         self.sweep(day)
                         stored.enter_context(self.storing(*made))
+                        del made
                         landing.append(
                             threads.submit(land, day, stored.pop_all(), locked.pop_all())
                         )

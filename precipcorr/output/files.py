@@ -60,6 +60,7 @@ class FileStore(DayByDay):
                     renamed=self.stored_names(provenance),
                     fast=self.settings.fast_io,
                 )
+            del fields  # the next day is made while this one waits for the disk
             yield
         if math.prod(provenance.grid.shape) > _LARGE:
             uncache(paths)
