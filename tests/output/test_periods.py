@@ -15,7 +15,7 @@ from makers import REGION, daily, flip, hourly, leftovers, showers, spoil, writt
 from processes import PRECIPCORR, started, until
 from serving import finished, serve, submit
 
-from precipcorr import InputError, open_product
+from precipcorr import InputError, open_background, open_product
 from precipcorr.output.periods import Periods
 
 START, DAYS = "2019-11-20", 110  # over a year's end and a leap day
@@ -170,6 +170,12 @@ def test_days_on_another_grid_get_a_second_file_until_they_are_all(run):
 
 def opened_days(folder):
     return sum(xr.load_dataset(path).time.size for path in Path(folder).glob("*.nc4")) // 24
+
+
+def test_a_year_is_not_corrected_twice(run):
+    run(start="2020-03-01")
+    with pytest.raises(InputError, match="corrected already"):
+        open_background("out/precipcorr.2020.nc4")
 
 
 def test_a_strangers_file_is_not_overwritten(run, cli):

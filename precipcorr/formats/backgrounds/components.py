@@ -18,7 +18,7 @@ class Fields:
 
 def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
     """All uncorrected components, or those that the user asked for and what totals them."""
-    if not asked and ("precipcorr_provenance" in container.attrs or "_Nx_corr." in container.name):
+    if not asked and ("precipcorr_status" in container.attrs or "_Nx_corr." in container.name):
         raise OtherData(
             container.name, "is corrected already. To correct it again, set --variables."
         )
