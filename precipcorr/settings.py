@@ -4,6 +4,7 @@ import difflib
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import (
@@ -183,6 +184,12 @@ class Settings(Model):
         None, "As --accumulation, for gridded observations.", "Detection"
     )
 
+    grid: float | str | None = option(
+        None,
+        "The output's grid: a step in degrees, or a file's grid. Default: the background's.",
+        "Output",
+        "STEP|FILE",
+    )
     layout: Annotated[LayoutName, AnyCase] = option("cf", "How the output is stored.", "Output")
     diagnostics: bool = option(False, "Also write factor, added amount and flag.", "Output")
     ldas_name: str = option(
@@ -219,6 +226,24 @@ class Settings(Model):
         if not (hour.is_integer() and int(hour) in HOURS):
             raise ValueError("the end of day is a whole hour from -24 to 48; 24 is the UTC day")
         return int(hour)
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _step_or_file(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        text = os.fspath(value) if isinstance(value, os.PathLike) else str(value).strip()
+        if re.fullmatch(r"\d+/[1-9]\d*", text):  # as 1/120, which no decimal gives exactly
+            text = str(float(Fraction(text)))
+        try:
+            step = float(text)
+        except ValueError:
+            if isinstance(value, str | os.PathLike) and not re.fullmatch(r"[\d.,x ]*", text):
+                return text
+            step = 0
+        if not 0 < step <= 90:
+            raise ValueError("give a step in degrees, such as 0.05 or 1/120, or a file")
+        return step
 
     @field_validator("stations", "mask", "rescale", mode="before")
     @classmethod
@@ -279,7 +304,7 @@ class Settings(Model):
         return validated(Settings, self.model_dump(exclude_defaults=True) | values)
 
 
-PATH_SETTINGS = ("background", "obs", "eod", "rescale", "mask", "ensemble", "stations")
+PATH_SETTINGS = ("background", "obs", "eod", "rescale", "mask", "ensemble", "stations", "grid")
 ModelType = TypeVar("ModelType", bound=BaseModel)
 
 

@@ -48,7 +48,7 @@ DETECTION += "obs-variable obs-units stations date-order"
 METHOD = "background obs eod dry-threshold max-factor taper mask weighting constraint ensemble "
 METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc no-qc"
 DETECTION += " accumulation obs-time-stamp obs-accumulation"
-METHOD += " bbox columns"
+METHOD += " bbox columns grid"
 CORRECT = f"out start end workers scheduler method rescale on-gap regridder {METHOD} {DETECTION} "
 CORRECT += "layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io"
 CORRECT += " force"
@@ -64,7 +64,7 @@ OPTIONS = {
     "inspect": CORRECT,
     "verify": "start end background obs eod",
     "plot": "date point out background obs eod",
-    "score": f"methods method folds withheld out start end {METHOD} {DETECTION}",
+    "score": f"methods method folds blocks withheld out start end {METHOD} {DETECTION}",
 }
 ROUTES = """
     / /conformance /health /metrics /processes /processes/{product} /processes/{product}/execution

@@ -25,6 +25,7 @@ from .options import PATH, Command, period_options, settings_from, settings_opti
     metavar="N",
     help="Groups of gauges to withhold in turn. Default: 5.",
 )
+@click.option("--blocks", is_flag=True, help="Make the groups whole sides of the network.")
 @click.option("--withheld", type=PATH, metavar="FILE", help="Test on this table of gauges instead.")
 @click.option(
     "--out", type=PATH, default="score.png", metavar="FILE", help="The picture. Default: score.png."
@@ -39,6 +40,7 @@ from .options import PATH, Command, period_options, settings_from, settings_opti
         "obs",
         "eod",
         "bbox",
+        "grid",
         "dry_threshold",
         "max_factor",
         "taper",
@@ -50,6 +52,7 @@ from .options import PATH, Command, period_options, settings_from, settings_opti
 def score(
     methods: tuple[str, ...],
     folds: int,
+    blocks: bool,
     withheld: Path | None,
     out: Path,
     start: int | None,
@@ -66,8 +69,10 @@ def score(
         variants.append(settings_from(own | {"method": code}))
     if not variants:
         raise click.BadParameter("name at least one, such as VM.", param_hint="--methods")
+    if blocks and withheld:
+        raise click.UsageError("Give either --blocks or --withheld.")
     with console.progress_bar("Scoring") as progress:
-        scores = scoring.score(variants, folds, withheld, start, end, progress)
+        scores = scoring.score(variants, folds, withheld, start, end, progress, blocks)
     click.echo(f"{scores.description}\n")
     click.secho(
         f"{'Method':<12}" + "".join(f"{title:>15}" for title in MEASURES.values()), bold=True

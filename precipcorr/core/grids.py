@@ -84,6 +84,14 @@ class Grid:
         lat, lon = self.lat_edges, self.lon.edges
         return Bounds(lon[0] - margin, lat[0] - margin, lon[-1] + margin, lat[-1] + margin)
 
+    def divided(self, step: float) -> "Grid":
+        """Cells of so many degrees from the south-west corner, as many as cover this grid."""
+        axes = []
+        for edges in (self.lat_edges, self.lon.edges):
+            count = max(int(np.ceil((edges[-1] - edges[0]) / step - 1e-6)), 1)
+            axes.append(Axis(round(float(edges[0]) + step / 2, 10), step, count))
+        return Grid(*axes)
+
     def points(self) -> "Points":
         """All cell centres, row by row."""
         lat, lon = np.meshgrid(self.lat.centres, self.lon.centres, indexing="ij")

@@ -71,7 +71,8 @@ def correct(
     ensemble
         For method V: members like the background, in a list or along one extra dimension.
     **options
-        Any other option of ``precipcorr correct``, such as ``max_factor=10``.
+        Any other option of ``precipcorr correct``, such as ``max_factor=10``. ``grid`` may
+        also be an xarray object.
 
     Returns
     -------
@@ -115,9 +116,12 @@ def _open(
 ) -> tuple[Inputs, list[Feed]]:
     """The engine's inputs. An object stands in for a file, under the same rules."""
     stand_ins = {key: _stand_in(value, key) for key, value in maps.items()}
+    grid = None
+    if isinstance(given := options.get("grid"), xr.Dataset | xr.DataArray):
+        grid, stand_ins["grid"] = Labelled(as_dataset(given, "field"), "the grid"), "grid"
     settings = validated(Settings, options | stand_ins | {"ensemble": ["member"] * len(ensemble)})
     feeds = [Feed.of(each, _total_name(each), "the background") for each in (background, *ensemble)]
-    opened = background_from([feeds[0].container], settings)
+    opened = background_from([feeds[0].container], settings, grid=grid)
     members = open_members([[feed.container] for feed in feeds[1:]], opened, settings)
 
     sources: Sequence[Source] | Gauges

@@ -10,10 +10,8 @@ from ..core.end_of_day import UNKNOWN, EndOfDay
 from ..core.orientation import Orientation, orient
 from ..core.regridding import remap
 from ..errors import InputError
-from ..formats.cf.axes import find_axes
-from ..formats.cf.coordinates import role_of
+from ..formats.cf.axes import grid_of
 from ..formats.cf.day_ends import known_hours
-from ..formats.containers.base import Variable
 from ..settings import Settings, validated
 from .container import Labelled, as_dataset
 
@@ -122,13 +120,5 @@ def _grid(grid: GridLike) -> tuple[Orientation, tuple[xr.Variable, xr.Variable]]
         lat, lon = (np.asarray(axis, float) for axis in grid)
         return orient(lat, lon), (xr.Variable("lat", lat), xr.Variable("lon", lon))
     dataset = as_dataset(grid, "field")
-    container = Labelled(dataset, "the grid")
-    found = {role: dim for dim in map(str, dataset.dims) if (role := role_of(container, dim))}
-    if not found.keys() >= {"lat", "lon"}:
-        raise InputError(
-            f"The grid has the dimensions {list(dataset.dims)}. Call two of them lat and lon."
-        )
-    dims = found["lat"], found["lon"]
-    stand_in = Variable("grid", dims, tuple(dataset.sizes[dim] for dim in dims), {})
-    orientation = find_axes(container, stand_in).orientation
+    orientation, dims = grid_of(Labelled(dataset, "the grid"))
     return orientation, (dataset[dims[0]].variable, dataset[dims[1]].variable)

@@ -180,6 +180,8 @@ class Inputs:
     def treatments(self) -> list[tuple[str, str]]:
         """For the summary: the inputs that were not used in the steps that they came in."""
         found = [("Background", self.background.rain.timing.treatment("hour"))]
+        if self.background.refinement:
+            found.append(("Grid", str(self.background.grid)))
         for series in (layer.observations.series for layer in self.layers):
             found.append(("Observations", series.timing.treatment("day") if series else None))
         for gauges in (layer.observations.gauges for layer in self.layers):
@@ -211,15 +213,15 @@ def open_members(
     """The user's ensemble for method V. Only each member's total is used."""
     if len(members) == 1:
         raise InputError("An ensemble needs at least two members. Repeat --ensemble for each.")
-    plain = settings.changed(method=settings.method.replace("M", ""), variables=())
+    plain = settings.changed(method=settings.method.replace("M", ""), variables=(), grid=None)
     opened = tuple(background_from(sources, plain, near, skipped) for sources in members)
     for sources, member in zip(members, opened, strict=True):
-        if member.grid != background.grid:
+        if member.grid != background.rain.grid:
             raise InputError(
                 f"{sources[0].name}: this member has {member.grid}, but the background has "
-                f"{background.grid}. Regrid it."
+                f"{background.rain.grid}. Regrid it."
             )
-    return opened
+    return tuple(replace(member, refinement=background.refinement) for member in opened)
 
 
 def _member_files(paths: tuple[str, ...]) -> list[list[Source]]:

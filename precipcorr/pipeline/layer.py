@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
@@ -212,6 +212,8 @@ class Layer:
             record["eod"] = "by date"  # the hours themselves are among each day's inputs
         if self.settings.mask and self.excluded is not None:
             record["mask"] = f"map {array_digest(self.excluded)}"
+        if self.settings.grid:
+            record["grid"] = [list(astuple(axis)) for axis in (self.grid.lat, self.grid.lon)]
         if self.settings.rescale:
             record["rescale"] = True
         return record

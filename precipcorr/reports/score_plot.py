@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .plotting import ACCENT, INK, plain_text, save
-from .scoring import BACKGROUND, Score, Scores
+from .scoring import BACKGROUND, GAUGES, Score, Scores
 
 MEASURES = {
     "rmse": "RMSE (mm/day)",
@@ -23,7 +23,7 @@ def plot_scores(scores: Scores, path: Path) -> None:
     figure = Figure(figsize=(12, 7), layout="constrained")
     figure.suptitle(f"Skill at withheld gauges\n{scores.description}", fontsize=12)
     halves = figure.add_gridspec(2, 1, height_ratios=(1, 1.2))
-    colours = [INK if each.name == BACKGROUND else ACCENT for each in methods]
+    colours = [INK if each.name in (BACKGROUND, GAUGES) else ACCENT for each in methods]
     top = figure.add_subfigure(halves[0]).subplots(1, len(MEASURES), sharey=True)
     for axes, (measure, title) in zip(top, MEASURES.items(), strict=True):
         values = [getattr(each, measure) for each in methods]

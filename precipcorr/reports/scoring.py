@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.calendar import DAYS, days_of, listed, within
+from ..core.grids import Points
 from ..errors import GapError, InputError
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
@@ -21,7 +22,8 @@ from ..pipeline.progress import Progress
 from ..settings import Settings
 
 WET_DAY = 1.0  # mm
-BACKGROUND = "Background"
+BACKGROUND, GAUGES = "Background", "Gauges"
+_NEIGHBOURS = 8  # that predict a gauge with no help from the background
 _SEED = 0
 
 
@@ -67,24 +69,28 @@ def score(
     start: int | None,
     end: int | None,
     progress: Progress,
+    blocks: bool = False,
 ) -> Scores:
-    """Withhold each of ``folds`` random groups of gauges in turn, or those of a second table."""
+    """Withhold each of ``folds`` groups of gauges in turn, or those of a second table.
+
+    The groups are random, or with ``blocks`` the sides of the network.
+    """
     richest = max(variants, key=lambda settings: settings.uses("V"))
     # Option M moves no total, so it needs no temperature here.
     inputs = Inputs.open(Leg((richest.changed(method=richest.method.replace("M", "")),)), start)
-    truth, splits = _splits(inputs.layers[0], folds, withheld)
+    truth, splits = _splits(inputs.layers[0], folds, withheld, blocks)
     grid, windows = inputs.background.grid, inputs.layers[0].windows
     rows, columns = grid.rows_of(truth.places.lat), grid.columns_of(truth.places.lon)
     labels = _labels(inputs, truth, start, end)
     check_layer(inputs.background, inputs.layers[0], labels)
     layers = [[_layer(inputs.layers[0], s, source) for s in variants] for _, source in splits]
 
-    engine, pairs = Engine(inputs), []
+    engine, pairs, alone = Engine(inputs), [], bool(inputs.layers[0].observations.gauges)
     for done, label in enumerate(labels):
         progress(done, len(labels))
         engine.forget_before(days_of(windows.hours(label))[0])
         background = engine.window_mean(0, label)
-        table = np.full((2 + len(variants), len(truth.stations)), np.nan)
+        table = np.full((2 + len(variants) + alone, len(truth.stations)), np.nan)
         table[:2] = truth.days[label], background[rows, columns]
         for (tested, _), trained in zip(splits, layers, strict=True):
             for row, layer in enumerate(trained, 2):
@@ -96,6 +102,8 @@ def score(
                 table[row, tested] = (background * found.factor + found.addition)[rows, columns][
                     tested
                 ]
+            if alone and observed and isinstance(where := layer.observations.where, Points):
+                table[-1, tested] = _by_distance(where, observed.values, truth.places[tested])
         pairs.append(table[:, (rows >= 0) & (columns >= 0) & (table >= 0).all(axis=0)])
     progress(len(labels), len(labels))
 
@@ -105,17 +113,38 @@ def score(
             "No withheld gauge reports inside the background's grid. Check their coordinates."
         )
     names = [BACKGROUND, *(s.method + " strong" * (s.constraint == "strong") for s in variants)]
-    how = (
-        f"the gauges of {withheld.name}" if withheld else f"each of {folds} random groups of gauges"
-    )
+    names += [GAUGES] * alone
+    groups = "sides of the network" if blocks else "random groups of gauges"
+    how = f"the gauges of {withheld.name}" if withheld else f"each of {folds} {groups}"
     return Scores(
         [Score(name, values, measured) for name, values in zip(names, predictions, strict=True)],
         f"{measured.size:,} gauge-days, {listed(labels)}, withholding {how}",
     )
 
 
+def _by_distance(gauges: Points, values: np.ndarray, places: Points) -> np.ndarray:
+    """The mean of the nearest reports, by inverse squared distance; 0 if there are none."""
+    from scipy.spatial import KDTree
+
+    if not (known := ~np.isnan(values)).any():
+        return np.zeros(places.shape)
+    ranks = np.arange(min(_NEIGHBOURS, known.sum())) + 1
+    distances, which = KDTree(gauges[known].positions()).query(places.positions(), ranks)
+    return np.average(values[known][which], axis=1, weights=np.maximum(distances, 1e-3) ** -2)
+
+
+def _sides(places: Points, count: int) -> np.ndarray:
+    """Equal groups by their bearing from the middle of the network, clockwise from the north."""
+    positions = places.positions()
+    middle = positions.mean(axis=0)
+    east = np.cross([0, 0, 1], middle)
+    north = np.cross(middle / np.linalg.norm(middle), east)
+    bearings = (np.arctan2(positions @ east, positions @ north) + np.pi / count) % (2 * np.pi)
+    return np.argsort(np.argsort(bearings, kind="stable")) * count // bearings.size
+
+
 def _splits(
-    layer: Layer, folds: int, withheld: Path | None
+    layer: Layer, folds: int, withheld: Path | None, blocks: bool
 ) -> tuple[Gauges, list[tuple[np.ndarray, Gauges | None]]]:
     """The truth, and for each split the gauges to test on and those to learn from."""
     given = layer.observations.gauges
@@ -145,6 +174,8 @@ def _splits(
     if len(given.stations) < folds:
         raise InputError(f"{folds} folds need as many gauges. Lower --folds, or add gauges.")
     group = np.random.default_rng(_SEED).permutation(len(given.stations)) % folds
+    if blocks:
+        group = _sides(given.places, folds)
     return given, [(group == fold, given.only(group != fold)) for fold in range(folds)]
 
 

@@ -1,7 +1,8 @@
 """The hourly model precipitation that is to be corrected."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from ...core.calendar import hours_of
 from ...core.grids import Grid
 from ...core.hours import Cells
+from ...core.refinement import Refinement
 from ..cf.series import Series
 from ..cf.steps.evidence import Evidence
 from .components import Fields
-from .hourly import Rain, read_kelvin, read_kelvin_maps, read_rain, read_together
+from .hourly import Rain, lie_together, read_kelvin, read_kelvin_maps, read_rain, read_together
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,11 @@ class Background:
     rain: Series
     first: Evidence  # of one of its files
     temperature: Series | None = None
+    refinement: Refinement | None = None  # to the output's grid, if that is another
 
     @property
     def grid(self) -> Grid:
-        return self.rain.grid
+        return self.refinement.target if self.refinement else self.rain.grid
 
     @cached_property
     def reading(self) -> dict[str, Any]:
@@ -39,10 +42,23 @@ class Background:
         return found
 
     def read(self, day: int, name: str, as_given: bool = False) -> Rain:
-        return read_rain(self.rain, day, name, as_given)
+        return self._refined(name, lambda each: [read_rain(self.rain, day, each, as_given)])[0]
 
     def read_days(self, days: range, name: str) -> list[Rain]:
-        return read_together(self.rain, days, name) or [self.read(day, name) for day in days]
+        if not lie_together(self.rain, days):
+            return [self.read(day, name) for day in days]
+        return self._refined(name, partial(read_together, self.rain, days))
+
+    def _refined(self, name: str, read: Callable[[str], list[Rain]]) -> list[Rain]:
+        """Fields that add up to the total are refined each alone, and others as shares of it."""
+        rains, onto = read(name), self.refinement
+        if onto is None:
+            return rains
+        if name in self.fields.total:
+            return [rain._replace(values=onto(rain.values)) for rain in rains]
+        parts = zip(*map(read, self.fields.total), strict=True)
+        totals = (reduce(np.add, (part.values for part in each)) for each in parts)
+        return [r._replace(values=onto(r.values, t)) for r, t in zip(rains, totals, strict=True)]
 
     def restricted(self, hours: range) -> "Background":
         """The same, knowing only the files of these hours."""
@@ -62,6 +78,8 @@ class Background:
         """The hourly mean temperature at some hours of a day, rows and columns."""
         assert self.temperature is not None
         hours, rows, columns = 24 * day + cells[0], cells[1], cells[2]
+        if self.refinement:
+            rows, columns = self.refinement.parents[0][rows], self.refinement.parents[1][columns]
         if self.temperature.timing.stamp != "instant":
             return read_kelvin(self.temperature, (hours, rows, columns))
         both = np.concatenate([hours, hours + 1]), np.tile(rows, 2), np.tile(columns, 2)
@@ -71,6 +89,9 @@ class Background:
         """The hourly mean temperature everywhere."""
         assert self.temperature is not None
         maps = read_kelvin_maps(self.temperature, self.temperature_hours(day))
+        if self.refinement:
+            rows, columns = self.refinement.parents
+            maps = maps[:, rows[:, None], columns]
         return maps if len(maps) == 24 else _midway(maps[:-1], maps[1:])
 
 

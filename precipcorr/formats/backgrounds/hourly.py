@@ -36,11 +36,13 @@ def read_rain(series: Series, day: int, name: str, as_given: bool = False) -> Ra
     return Rain(rain, int(negatives[0]), _impossible(rain, series.grid, name, remove=not as_given))
 
 
-def read_together(series: Series, days: range, name: str) -> list[Rain] | None:
-    """Several days in one pass, if they are plain hours that lie in a few large files."""
-    hours = range(24 * days.start, 24 * days.stop)
-    if series.timing.treatment("hour") or 2 * len(series.files.sources(hours)) > len(days):
-        return None
+def lie_together(series: Series, days: range) -> bool:
+    """Whether some days are plain hours in a few large files, and so worth reading in one pass."""
+    files = series.files.sources(range(24 * days.start, 24 * days.stop))
+    return not series.timing.treatment("hour") and 2 * len(files) <= len(days)
+
+
+def read_together(series: Series, days: range, name: str) -> list[Rain]:
     found = [_as_stored(series, days, stored) for stored in series.names[name]]
     rain, negatives = (reduce(np.add, parts) for parts in zip(*found, strict=True))
     sound = rain.max() <= _MOST_RAIN

@@ -19,6 +19,7 @@ from . import geos
 from .background import Background
 from .components import Fields, choose_fields
 from .opener import Collections, Opener, without_text
+from .output_grid import refinement_to
 from .temperature import find_temperature
 
 log = logging.getLogger(__name__)
@@ -31,10 +32,12 @@ def background_from(
     near: int | None = None,
     skipped: Skipped | None = None,
     beside: Sequence[Source] = (),
+    grid: Source | None = None,
 ) -> Background:
     """Recognise the product. Where names tell the dates, only files ``near`` a day are opened.
 
-    The temperature is sought in the files ``beside`` these too.
+    The temperature is sought in the files ``beside`` these too, and ``grid`` stands in for the file
+    that the settings name.
     """
     collections, unnamed = _sort_by_name(sources, settings)
     opener = Opener(settings, near, skipped)
@@ -52,8 +55,8 @@ def background_from(
                 [*sources, *beside], settings.changed(background_format=chosen)
             )
         temperature = find_temperature(opener, background, collections, unnamed)
-        return replace(background, temperature=temperature)
-    return background
+        background = replace(background, temperature=temperature)
+    return replace(background, refinement=refinement_to(grid or settings.grid, background.grid))
 
 
 def _sort_by_name(

@@ -13,7 +13,7 @@ from ...core.orientation import Orientation, orient
 from ...errors import FileError, OtherData, blamed_on
 from ..containers.base import Container, Variable
 from ..containers.geotiff import PROJECTION
-from .coordinates import find_coordinates, not_latitude_longitude
+from .coordinates import find_coordinates, not_latitude_longitude, role_of
 
 log = logging.getLogger(__name__)
 MAX_CELLS = 100_000_000  # a global grid of 0.05 degrees has 26 million
@@ -76,6 +76,23 @@ def find_axes(container: Container, variable: Variable) -> Axes:
     with blamed_on(container.name):
         orientation = _orientation(container, variable, lat, lon)
     return Axes(variable, orientation, found.positions, found.variables)
+
+
+def grid_of(container: Container) -> tuple[Orientation, tuple[str, str]]:
+    """The grid of a file whatever its fields, and the dimensions of latitude and longitude."""
+    sizes = {
+        d: n for v in container.variables.values() for d, n in zip(v.dims, v.shape, strict=True)
+    }
+    found = {role: dim for dim in sizes if (role := role_of(container, dim))}
+    if not found.keys() >= {"lat", "lon"}:
+        raise OtherData(
+            container.name, f"has the dimensions {list(sizes)}. Call two of them lat and lon."
+        )
+    dims = found["lat"], found["lon"]
+    fields = (v for v in container.variables.values() if set(dims) <= set(v.dims))
+    marks = {k: v for field in fields for k, v in field.attrs.items() if k == "grid_mapping"}
+    stand_in = Variable("grid", dims, tuple(sizes[dim] for dim in dims), marks)
+    return find_axes(container, stand_in).orientation, dims
 
 
 def bounds_of(container: Container, axis: Variable) -> tuple[Variable, np.ndarray] | None:

@@ -1,0 +1,35 @@
+"""The grid that ``--grid`` asks for."""
+
+import math
+from pathlib import Path
+
+from ...core.grids import Grid
+from ...core.refinement import Refinement
+from ...core.regridding import check_overlap
+from ...errors import InputError
+from ..cf.axes import grid_of
+from ..containers.opening import Source, open_container
+from .opener import MAX_HOURLY_CELLS
+
+
+def refinement_to(asked: float | str | Source | None, source: Grid) -> Refinement | None:
+    """From a step in degrees, or a file's grid. None if the background has that grid already."""
+    if asked is None:
+        return None
+    if isinstance(asked, int | float):
+        target = source.divided(asked)
+        width, height = target.lon.size * asked, target.lat.edges[-1]
+        if width > 360 + 1e-6 or height > 90 + asked / 2:
+            raise InputError(
+                f"Cells of {asked:g} degrees do not fit round the globe. Give --grid a step that "
+                "divides 180, or a file with the grid."
+            )
+    else:
+        target = grid_of(open_container(Path(asked) if isinstance(asked, str) else asked))[0].grid
+        check_overlap(source, target)
+    if math.prod(target.shape) > MAX_HOURLY_CELLS:
+        raise InputError(
+            f"--grid gives {target}, which is over the limit of {MAX_HOURLY_CELLS:,} cells. Choose "
+            "larger cells, or a part of the background with --bbox."
+        )
+    return None if target == source else Refinement(source, target)
