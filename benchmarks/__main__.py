@@ -10,7 +10,7 @@ import click
 
 import precipcorr
 
-from . import batch, gauges, regional, service
+from . import analyses, batch, gauges, regional, service
 from .measuring import Bench
 
 PARTS = {
@@ -23,7 +23,9 @@ PARTS = {
         batch.formats,
         batch.scaling,
         batch.first_day,
-        batch.variational,
+        analyses.fine,
+        analyses.network,
+        analyses.variational,
         batch.start,
         gauges.gauges,
         service.service,

@@ -108,14 +108,6 @@ def first_day(bench: Bench) -> None:
     bench.judge("Seconds to the first day", seconds, most=30)
 
 
-def variational(bench: Bench) -> None:
-    """Method V on one global CPCU day, which takes the analyses of three windows"""
-    command = correct(bench, data.merra2(bench.folder, 1), data.cpcu(bench.folder, 1), "VM", 1)
-    weak, _ = bench.race({"weak": command, "strong": (*command, "--constraint", "strong")}).values()
-    bench.judge("Seconds for a global day of method V", weak.seconds, most=10)
-    bench.judge("GB for a global day of method V", weak.gigabytes, most=2)
-
-
 def start(bench: Bench) -> None:
     """Starting up"""
     from precipcorr.core.grids import Grid

@@ -28,10 +28,12 @@ def main(case: Path, scratch: Path) -> None:
     for observations, *options in (
         (scratch / "dense.csv",),
         (scratch / "sparse.csv",),
+        (scratch / "dense.csv", "--grid", 0.05),
+        (scratch / "sparse.csv", "--grid", 0.05),
         (means,),
         (means, "--methods", "VM", "--constraint", "strong"),
     ):
-        print(f"\nFrom {observations.name}", flush=True)
+        print(f"\nFrom {observations.name}", *options, flush=True)
         words = ["--obs", observations, "--withheld", scratch / "withheld.csv", *common, *options]
         subprocess.run([*PRECIPCORR, "score", *map(str, words)], check=True)
 

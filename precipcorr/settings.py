@@ -60,6 +60,8 @@ COLUMN_ROLES = [
     "days",
     "eod",
 ]
+_ENSEMBLE_SHARE = 0.1
+OUTSIDE_NORTH_AMERICA = "outside-north-america"  # a mask that needs no file
 SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 
@@ -93,7 +95,10 @@ class Settings(Model):
     bbox: Annotated[tuple[float, float, float, float] | None, BeforeValidator(_separated)] = option(
         None, "Read and write only this part of the background, in degrees.", "Input", "W,S,E,N"
     )
-    rescale: str | None = option(None, "Factors from rescale-cmap to apply.", "Input", "FILE")
+    rescale: str | None = option(
+        None, "Climatological factors for the observations.", "Input", "FILE"
+    )
+    rescale_background: str | None = option(None, "The same for the background.", "Input", "FILE")
     on_gap: Annotated[Literal["error", "keep-background"], AnyCase] = option(
         "error", "What a missing input does.", "Input"
     )
@@ -120,10 +125,15 @@ class Settings(Model):
         "weak", "Allow for observation error, or meet every total.", "Method V"
     )
     ensemble: Paths = option(
-        (), "One ensemble member. Default: the shifted background.", "Method V", "PATH"
+        (), "One member. Without any, the background is shifted.", "Method V", "PATH"
     )
-    ensemble_weight: float = option(
-        0.1, "The ensemble's share of the covariance.", "Method V", "NUMBER", ge=0, lt=1
+    ensemble_weight: float | None = option(
+        None,
+        "The ensemble's share of the covariance. Default: 0.1 with --ensemble, or else 0.",
+        "Method V",
+        "NUMBER",
+        ge=0,
+        lt=1,
     )
     length_scale: float | None = option(
         None, "Correlation length. Default: estimated.", "Method V", "KM", ge=1, le=2000
@@ -245,7 +255,7 @@ class Settings(Model):
             raise ValueError("give a step in degrees, such as 0.05 or 1/120, or a file")
         return step
 
-    @field_validator("stations", "mask", "rescale", mode="before")
+    @field_validator("stations", "mask", "rescale", "rescale_background", mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -295,6 +305,12 @@ class Settings(Model):
     def local_eod(self) -> LocalTime | None:
         return LocalTime.parse(self.eod) if isinstance(self.eod, str) else None
 
+    @property
+    def ensemble_share(self) -> float:
+        """In cross-validation the shifted background earns none, so it gets none unasked."""
+        usual = _ENSEMBLE_SHARE * bool(self.ensemble)
+        return usual if self.ensemble_weight is None else self.ensemble_weight
+
     def uses(self, letter: str) -> bool:
         """Whether the method has this letter."""
         return letter in self.method
@@ -304,7 +320,17 @@ class Settings(Model):
         return validated(Settings, self.model_dump(exclude_defaults=True) | values)
 
 
-PATH_SETTINGS = ("background", "obs", "eod", "rescale", "mask", "ensemble", "stations", "grid")
+PATH_SETTINGS = (
+    "background",
+    "obs",
+    "eod",
+    "rescale",
+    "rescale_background",
+    "mask",
+    "ensemble",
+    "stations",
+    "grid",
+)
 ModelType = TypeVar("ModelType", bound=BaseModel)
 
 

@@ -48,7 +48,7 @@ DETECTION += "obs-variable obs-units stations date-order"
 METHOD = "background obs eod dry-threshold max-factor taper mask weighting constraint ensemble "
 METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc no-qc"
 DETECTION += " accumulation obs-time-stamp obs-accumulation"
-METHOD += " bbox columns grid"
+METHOD += " bbox columns grid rescale rescale-background"
 CORRECT = f"out start end workers scheduler method rescale on-gap regridder {METHOD} {DETECTION} "
 CORRECT += "layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io"
 CORRECT += " force"
@@ -57,6 +57,8 @@ OPTIONS = {
     "correct": CORRECT,
     "run": "config start end workers scheduler on-gap force",
     "recipes": "",
+    "rescale": "source reference out years bbox grid source-variable source-units "
+    "reference-variable reference-units",
     "rescale-cmap": "cmap gpcp out years series",
     "fetch": "config start end",
     "nightly": "config today dry-run",

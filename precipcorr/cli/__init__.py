@@ -21,6 +21,7 @@ COMMANDS = {
     "correct": "Correct hourly precipitation, from files to files.",
     "run": "Make a product of a configuration file.",
     "recipes": "List the applications of the paper's Table 3.",
+    "rescale": "Find factors to the climatology of a reference.",
     "rescale-cmap": "Rescale CMAP to the climatology of GPCP.",
     "fetch": "Download inputs into the configured sources.",
     "nightly": "Bring every configured product up to date.",

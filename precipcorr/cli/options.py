@@ -1,5 +1,6 @@
 """Command-line options, derived from the settings so that the two cannot differ."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from pathlib import Path
@@ -25,6 +26,18 @@ class Day(click.ParamType):
             return day_of(date.fromisoformat(value))
         except ValueError:
             self.fail(f"{value!r} is not a date like 2020-07-01.", param, ctx)
+
+
+class Years(click.ParamType):
+    name = "years"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> range:
+        span = re.fullmatch(r"([12]\d{3})(?:-([12]\d{3}))?", value)
+        if not span or int(span[1]) > int(span[2] or span[1]):
+            self.fail("give the first and last year, as 1979-2008.", param, ctx)
+        return range(int(span[1]), int(span[2] or span[1]) + 1)
 
 
 class _Grouped(click.Option):

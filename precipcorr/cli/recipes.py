@@ -17,6 +17,6 @@ def recipes() -> None:
             layers = ", elsewhere ".join(f"{obs} by {method}" for obs, method in row.layers)
             click.echo(f"  {period:26}{layers}; on {', then '.join(row.backgrounds)}")
     click.echo(
-        "\ncmap is rescaled by the source cmap-factors. Without a source merra or fp-it, merra2 or"
-        "\ngeos-it stands in."
+        "\ncmap is rescaled by the source cmap-factors, and smap-l4-imerg needs cpcu-factors and"
+        "\nfp-factors. Without a source merra or fp-it, merra2 or geos-it stands in."
     )

@@ -1,22 +1,23 @@
 """The ``rescale-cmap`` command."""
 
-import re
 from pathlib import Path
 
 import click
 
 from . import console
-from .options import PATH, Command
+from .options import PATH, Command, Years
 
 
 @click.command(cls=Command)
 @click.option("--cmap", multiple=True, required=True, metavar="PATH", help="CMAP pentads.")
 @click.option("--gpcp", multiple=True, required=True, metavar="PATH", help="GPCP pentads.")
 @click.option("--out", type=PATH, required=True, metavar="FILE", help="Where to save the factors.")
-@click.option("--years", default="1979-2008", show_default=True, help="The climatology's years.")
+@click.option(
+    "--years", type=Years(), default="1979-2008", show_default=True, help="The climatology's years."
+)
 @click.option("--series", type=PATH, metavar="FILE", help="Also save all of CMAP, rescaled.")
 def rescale_cmap(
-    cmap: tuple[str, ...], gpcp: tuple[str, ...], out: Path, years: str, series: Path | None
+    cmap: tuple[str, ...], gpcp: tuple[str, ...], out: Path, years: range, series: Path | None
 ) -> None:
     """Find the factors that give CMAP the climatology of GPCP (section 2.1.1 of the paper).
 
@@ -26,13 +27,7 @@ def rescale_cmap(
 
     from ..pipeline import rescaling
 
-    span = re.fullmatch(r"([12]\d{3})(?:-([12]\d{3}))?", years)
-    if not span or int(span[1]) > int(span[2] or span[1]):
-        raise click.BadParameter(
-            "give the first and last year, as 1979-2008.", param_hint="--years"
-        )
-    period = range(int(span[1]), int(span[2] or span[1]) + 1)
-    factors = rescaling.rescale_cmap(cmap, gpcp, period, out, series)
+    factors = rescaling.rescale_cmap(cmap, gpcp, years, out, series)
     low, median, high = np.percentile(factors, [0, 50, 100])
     text = f"median {median:.3f}, from {low:.3f} to {high:.3f}"
-    console.show([("Output", str(out)), ("Years", years), ("Factors", text)])
+    console.show([("Output", str(out)), ("Years", f"{years[0]}-{years[-1]}"), ("Factors", text)])

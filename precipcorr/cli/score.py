@@ -41,6 +41,8 @@ from .options import PATH, Command, period_options, settings_from, settings_opti
         "eod",
         "bbox",
         "grid",
+        "rescale",
+        "rescale_background",
         "dry_threshold",
         "max_factor",
         "taper",

@@ -1,13 +1,14 @@
-"""CMAP/GPCPv2.1-clim (Reichle and Liu 2014, section 2.1.1)."""
+"""Scaling to a climatology, as for CMAP/GPCPv2.1-clim (Reichle and Liu 2014, section 2.1.1)."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from .calendar import PENTADS_A_YEAR
+from .calendar import PENTADS_A_YEAR, date_of, pentad_days
 
 FACTOR_LIMITS = 0.1, 10.0
 DRY_CLIMATE = 1e-4  # mm/day
+_COMMON_YEAR = 2001
 
 
 def rescaling_factors(years: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
@@ -23,6 +24,29 @@ def rescaling_factors(years: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndar
         # (iii) The 5-pentad mean; (iv) the ratio, limited, and 1 where either climate is dry.
         factors = np.clip(_smooth(gpcp) / _smooth(cmap), *FACTOR_LIMITS)
     return np.where((cmap >= DRY_CLIMATE) & (gpcp >= DRY_CLIMATE), factors, 1.0)
+
+
+def factors_between(source: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Steps (iii) and (iv) for any two climates by pentad, or by month, which are not smoothed.
+
+    The factors are by pentad, and NaN where a climate is unknown.
+    """
+    if len(source) == PENTADS_A_YEAR:
+        known = ~np.isnan(source + reference)
+        with np.errstate(invalid="ignore"):
+            source, reference = (
+                np.where(known, _smooth(np.where(known, each, np.nan)), np.nan)
+                for each in (source, reference)
+            )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        factors = np.clip(reference / source, *FACTOR_LIMITS)
+    factors[(source < DRY_CLIMATE) & ~np.isnan(reference)] = 1
+    if len(source) == PENTADS_A_YEAR:
+        return factors
+    pentads = (pentad_days(_COMMON_YEAR * PENTADS_A_YEAR + n) for n in range(PENTADS_A_YEAR))
+    return np.array(
+        [factors[[date_of(d).month - 1 for d in days]].mean(axis=0) for days in pentads]
+    )
 
 
 def rescale(observed: np.ndarray, pentad: int, factors: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from .checks import Checks
 FORMAT_VERSION = 2
 # Raise this when a release changes results, so that reruns make the stored days again.
 ALGORITHM_REVISION = 1
+ANALYSIS_REVISION = 2  # in its place, for method V
 ATTRIBUTE = "precipcorr_provenance"
 
 

@@ -209,7 +209,7 @@ class Engine:
         room, result = _MOST_KEPT // (len(parts) * parts[0][0].nbytes), []
         for at, day in enumerate(days):
             result.append(sums := [DaySums(each.early[at], each.late[at]) for each in stacks])
-            if self._inputs.settings.uses("V"):
+            if self._inputs.settings.ensemble_share:
                 sums += self._ensemble_sums(day, [part[at] for part in parts])
             near = self._block or days
             if near.start - _HORIZON <= day < near.stop + _HORIZON or len(days) > 1:

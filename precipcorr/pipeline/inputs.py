@@ -213,7 +213,9 @@ def open_members(
     """The user's ensemble for method V. Only each member's total is used."""
     if len(members) == 1:
         raise InputError("An ensemble needs at least two members. Repeat --ensemble for each.")
-    plain = settings.changed(method=settings.method.replace("M", ""), variables=(), grid=None)
+    plain = settings.changed(
+        method=settings.method.replace("M", ""), variables=(), grid=None, rescale_background=None
+    )
     opened = tuple(background_from(sources, plain, near, skipped) for sources in members)
     for sources, member in zip(members, opened, strict=True):
         if member.grid != background.rain.grid:
@@ -221,7 +223,10 @@ def open_members(
                 f"{sources[0].name}: this member has {member.grid}, but the background has "
                 f"{background.rain.grid}. Regrid it."
             )
-    return tuple(replace(member, refinement=background.refinement) for member in opened)
+    return tuple(
+        replace(member, refinement=background.refinement, factors=background.factors)
+        for member in opened
+    )
 
 
 def _member_files(paths: tuple[str, ...]) -> list[list[Source]]:

@@ -112,7 +112,7 @@ class Losses:
         """Format version 1 kept no coverage, so go by how many cells the day has corrected."""
         day, name = stored.day, stored.fields[0]
         old, new = (
-            [each.grid, each.fields, each.status]
+            [each.grid, each.fields, each.status, each.revision]
             + [layer.get(key) for layer in each.settings for key in _REACH_SETTINGS]
             for each in (stored, wanted)
         )

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..core import methods
-from ..core.africa import africa
 from ..core.calendar import DAYS
+from ..core.continents import africa, north_america
 from ..core.end_of_day import EndOfDay, ShiftingEnd
 from ..core.findings import Finding
 from ..core.gauges import Interpolation, grid_gauges, half_degree_cover
@@ -30,7 +30,7 @@ from ..formats.observations.maps import read_mask
 from ..formats.observations.observed import Observations, array_digest
 from ..formats.observations.recognition import observations_from
 from ..formats.observations.totals import Header
-from ..settings import PATH_SETTINGS, Settings
+from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, Settings
 
 log = logging.getLogger(__name__)
 _QC_REACH = 3.0  # degrees
@@ -79,8 +79,12 @@ class Layer:
             raise InputError(
                 f"{calendar.unit.title()}s run from 00 UTC, so --eod does not apply. Drop it."
             )
-        mask = mask or (Path(settings.mask) if settings.mask else None)
-        excluded = read_mask(mask, grid) if mask else africa(grid) if settings.uses("X") else None
+        if settings.mask == OUTSIDE_NORTH_AMERICA:
+            excluded: np.ndarray | None = ~north_america(grid)
+        elif mask := mask or (Path(settings.mask) if settings.mask else None):
+            excluded = read_mask(mask, grid)
+        else:
+            excluded = africa(grid) if settings.uses("X") else None
         layer = cls(settings, observations, grid, windows, excluded)
         if isinstance(observations.where, Grid) and settings.regridder == "exchange":
             check_overlap(grid, observations.where)
@@ -151,7 +155,7 @@ class Layer:
         settings, unmet = self.settings, list[Finding]()
         if settings.uses("V"):
             assert members is not None
-            result, unmet = self._method_v(background, observed, members())
+            result, unmet = self._method_v(background, observed, members)
         elif settings.uses("B"):
             back = self.remap(self.observed_grid, self.grid)
             result = methods.method_b(background, self.gridded(observed), back, settings)
@@ -168,7 +172,7 @@ class Layer:
         return result, unmet
 
     def _method_v(
-        self, background: np.ndarray, observed: np.ndarray, members: np.ndarray
+        self, background: np.ndarray, observed: np.ndarray, members: Callable[[], np.ndarray]
     ) -> tuple[Correction, list[Finding]]:
         from ..variational.analysis import analyse, unmet
 
@@ -214,8 +218,9 @@ class Layer:
             record["mask"] = f"map {array_digest(self.excluded)}"
         if self.settings.grid:
             record["grid"] = [list(astuple(axis)) for axis in (self.grid.lat, self.grid.lon)]
-        if self.settings.rescale:
-            record["rescale"] = True
+        for name in ("rescale", "rescale_background"):  # the factors are among each day's inputs
+            if getattr(self.settings, name):
+                record[name] = True
         return record
 
 

@@ -13,7 +13,7 @@ from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import too_short
 from ..formats.containers.content import identity
 from ..output.ledger import Ledger
-from ..output.provenance import Provenance
+from ..output.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, Provenance
 from ..settings import PATH_SETTINGS
 from .inputs import Gaps, Inputs
 from .keeping import Losses, undoes
@@ -314,6 +314,7 @@ class Planner:
             files,
             tuple(missing.describe()),
             plan.leg,
+            revision=ANALYSIS_REVISION if inputs.settings.uses("V") else ALGORITHM_REVISION,
         )
 
     def _files(self, catalog: Catalog, steps: range) -> list[tuple[str, int, int]]:

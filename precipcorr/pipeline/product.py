@@ -12,7 +12,7 @@ from ..core.calendar import within
 from ..errors import FileError
 from ..output.layouts import find_store, store_for
 from ..output.store import STATE_FOLDER, Store
-from ..settings import PATH_SETTINGS, Settings
+from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, Settings
 
 _RECORD, _RECORD_VERSION = "product.json", 1
 
@@ -105,6 +105,8 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
     paths = {name: getattr(settings, name) for name in PATH_SETTINGS}
     if settings.local_eod:
         del paths["eod"]
+    if settings.mask == OUTSIDE_NORTH_AMERICA:
+        del paths["mask"]
     return settings.model_copy(
         update={name: full(value) for name, value in paths.items() if isinstance(value, str)}
         | {

@@ -1,18 +1,29 @@
-"""The applications of Table 3 in Reichle and Liu (2014), as data."""
+"""The applications of Table 3 in Reichle and Liu (2014), and a later one, as data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
 from ..core.calendar import day_of
 from ..errors import InputError
 from ..formats.backgrounds.geos import TRIPLET
-from ..settings import NEEDS_LETTER, Settings, validated
+from ..settings import NEEDS_LETTER, OUTSIDE_NORTH_AMERICA, Settings, validated
 from .product import Leg
 
 FACTORS = "cmap-factors"  # the source that holds the file from rescale-cmap
-SOURCES = ("merra", "merra2", "fp", "fp-it", "geos-it", "cpcu", "cmap", "gpcp", FACTORS)
+SOURCES: tuple[str, ...] = (
+    "merra",
+    "merra2",
+    "fp",
+    "fp-it",
+    "geos-it",
+    "cpcu",
+    "cmap",
+    "gpcp",
+    "imerg",
+)
+SOURCES += (FACTORS, "cpcu-factors", "imerg-factors", "fp-factors")
 SUCCESSORS = {"merra": "merra2", "fp-it": "geos-it"}  # used when the first is not configured
 _FLUXES = ("PRECTOT", "PRECCON", "PRECSNO")
 
@@ -33,6 +44,8 @@ class Recipe:
     variables: tuple[str, ...]
     rows: tuple[Row, ...]
     tapers: bool = False  # whether the key ``taper`` adds option T
+    rescaled: tuple[str, ...] = ("cmap",)  # the sources that need a source NAME-factors
+    options: Mapping[str, Any] = field(default_factory=dict)  # unless the user gives others
 
 
 # GPCP 2.1 ends with August 2009, inside the pentad of 29 August to 2 September. That pentad is
@@ -79,6 +92,13 @@ RECIPES = {
         ),
         tapers=True,  # the model did that itself, before its land saw the rain
     ),
+    "smap-l4-imerg": Recipe(
+        "SMAP Level 4 from version 6, as we read it: gauges in North America, IMERG elsewhere",
+        TRIPLET,
+        (Row(date(2015, 1, 1), None, ("fp",), (("cpcu", "AMTX"), ("imerg", "BMT"))),),
+        rescaled=("cpcu", "fp"),
+        options={"taper": (50, 60), "mask": OUTSIDE_NORTH_AMERICA},
+    ),
 }
 
 
@@ -88,7 +108,8 @@ def legs_of(
     """A recipe with the user's sources and options. ``background`` replaces all of its own."""
     if decided := options.keys() & {"method", "obs", "obs_format"}:
         raise InputError(f"{where}the recipe decides {min(decided)}. Drop one of the two keys.")
-    if "rescale" in options:
+    options = {**recipe.options, **options}
+    if "rescale" in options and "cmap" in recipe.rescaled:
         sources = {**sources, FACTORS: (options["rescale"],)}
     legs, rows = [], recipe.rows
     if recipe.tapers and "taper" in options:
@@ -98,37 +119,48 @@ def legs_of(
             if background not in sources and SUCCESSORS.get(background) in sources:
                 background = SUCCESSORS[background]
             needs = [obs for obs, _ in row.layers] + [background] * ("background" not in options)
-            absent = [name for name in needs + [FACTORS] * ("cmap" in needs) if name not in sources]
+            needs += [f"{name}-factors" for name in needs if name in recipe.rescaled]
+            absent = [name for name in needs if name not in sources]
             shared: dict[str, Any] = {
                 "variables": recipe.variables,
                 "background": sources.get(background, ()),
             }
             if "background" not in options:
                 shared["background_format"] = background
+                if background in recipe.rescaled and f"{background}-factors" in sources:
+                    shared["rescale_background"] = sources[f"{background}-factors"][0]
             layers = tuple(
-                validated(Settings, shared | _layer(obs, method, sources, options), where)
+                validated(Settings, shared | _layer(recipe, obs, method, sources, options), where)
                 for obs, method in row.layers
             )
             last = day_of(row.last) if row.last else None
             legs.append(Leg(layers, day_of(row.first), last, _lacking(absent)))
-    taken = {key for row in rows for layer in row.layers for key in _layer(*layer, {}, options)}
+    taken = {
+        key for row in rows for layer in row.layers for key in _layer(recipe, *layer, {}, options)
+    }
     if idle := options.keys() - taken:
         raise InputError(f"{where}{min(idle)} has no effect in this recipe. Drop it.")
     return tuple(legs)
 
 
 def _layer(
-    obs: str, method: str, sources: Mapping[str, tuple[str, ...]], options: Mapping[str, Any]
+    recipe: Recipe,
+    obs: str,
+    method: str,
+    sources: Mapping[str, tuple[str, ...]],
+    options: Mapping[str, Any],
 ) -> dict[str, Any]:
     """The settings of one layer: the user's options go only where they mean something."""
     fits = {"eod": obs == "cpcu", "rescale": obs == "cmap"}
     fits |= {key: letter in method for key, letter in NEEDS_LETTER.items()}
     values = {key: value for key, value in options.items() if fits.get(key, True)}
-    if obs == "cmap" and FACTORS in sources:
-        values["rescale"] = sources[FACTORS][0]
-    return values | {"obs": sources.get(obs, ()), "obs_format": obs, "method": method}
+    if obs in (*recipe.rescaled, "imerg") and f"{obs}-factors" in sources:
+        values["rescale"] = sources[f"{obs}-factors"][0]
+    kind = "cf" if obs == "imerg" else obs
+    return values | {"obs": sources.get(obs, ()), "obs_format": kind, "method": method}
 
 
 def _lacking(absent: list[str]) -> str | None:
-    hint = " (precipcorr rescale-cmap makes its file)" if FACTORS in absent else ""
+    command = "rescale-cmap" if FACTORS in absent else "rescale"
+    hint = f" (precipcorr {command} makes its file)" * any("-factors" in name for name in absent)
     return f"an entry for {' and '.join(absent)} under [sources]{hint}" if absent else None

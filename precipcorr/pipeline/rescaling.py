@@ -10,7 +10,7 @@ from ..core.climatology import rescale, rescaling_factors
 from ..core.grids import Grid
 from ..errors import GapError, InputError
 from ..formats.finding import find_files
-from ..formats.observations.factors import write_factors, write_rescaled
+from ..formats.observations.factors import write_cmap_factors, write_rescaled
 from ..formats.observations.observed import Observations
 from ..formats.observations.recognition import observations_from
 from ..settings import Settings
@@ -40,7 +40,7 @@ def rescale_cmap(
             rescale(f, label, factors) for label, f in zip(held, _read(source, held), strict=True)
         ]
         write_rescaled(series, grid, held, np.stack(means))
-    write_factors(out, grid, factors, years)
+    write_cmap_factors(out, grid, factors, years)
     return factors
 
 

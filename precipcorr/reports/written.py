@@ -80,9 +80,9 @@ class Written:
                 self.damaged.append(plan.day)
                 continue
             wanted = self._planner.provenance(plan) if plan.leg == stored.leg else None
-            if wanted is None or (wanted.settings, wanted.missing) != (
-                stored.settings,
-                stored.missing,
+            if wanted is None or any(
+                getattr(wanted, key) != getattr(stored, key)
+                for key in ("settings", "missing", "revision")
             ):
                 self.foreign.append(plan.day)
                 continue

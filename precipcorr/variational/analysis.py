@@ -1,8 +1,11 @@
 """Method V: the analysis of one window's mean, in mm/day, on the background grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
 from ..core.grids import EARTH_RADIUS, Grid, Points
@@ -10,12 +13,19 @@ from ..core.weights import Remap
 from ..settings import Settings
 from .correlation import correlation
 from .covariance import Covariance, Shape
+from .direct import analyse_gauges
 from .estimation import estimate
-from .solver import Problem, solve
+from .solver import Problem, solve, solve_unbounded
 
 MET = 1e-3  # a strong constraint is met within this share of the observation,
 MET_FLOOR = 1e-4  # or within this many mm/day
 _GRID_LENGTH, _GRID_ERROR = 60.0, 0.1  # for gridded observations, which are already area means
+# A strong analysis has so many steps times cells, within limits. Never by the clock.
+_WORK, _STEPS = 10_000_000, (300, 5000)
+_CLOSE = 1e-2  # of the background's error: how well every equation of a weak one must hold
+# Errors grow as a power of so many mm/day plus the rain within some km, which is mostly the
+# observations'; among those the background counts as a part of one.
+_POWER, _DRY_RAIN, _NEARBY, _OBSERVED_SHARE, _BACKGROUND_SHARE = 0.75, 0.5, 60.0, 0.8, 0.3
 _LARGE = 50_000  # cells; past this, single precision
 _THREADS = ThreadpoolController()
 
@@ -42,14 +52,30 @@ def analyse(
     background: np.ndarray,
     observed: np.ndarray,
     operator: Remap,
-    members: np.ndarray,
+    members: Callable[[], np.ndarray],
     settings: Settings,
 ) -> np.ndarray:
     """The analysis, NaN where no observation is within reach.
 
-    ``operator`` goes from the background grid to the observations, and ``members`` is the
+    ``operator`` goes from the background grid to the observations, and ``members`` gives the
     ensemble as (member, lat, lon).
     """
+    # The number of BLAS threads must not change the bits.
+    with _THREADS.limit(limits=1, user_api="blas"):
+        direct = isinstance(operator.target, Points) and settings.constraint == "weak"
+        ensemble = members() if settings.ensemble_share else np.zeros((0, *background.shape))
+        way = analyse_gauges if direct else _analyse_on_grid
+        return way(background, observed, operator, ensemble, settings)
+
+
+def _analyse_on_grid(
+    background: np.ndarray,
+    observed: np.ndarray,
+    operator: Remap,
+    members: np.ndarray,
+    settings: Settings,
+) -> np.ndarray:
+    """By iteration, with the covariance applied as a filter."""
     valid, strong = ~np.isnan(background), settings.constraint == "strong"
     state = np.where(valid, background, 0.0)
     # Without option M a dry cell can take no water, so a strong analysis must put it elsewhere.
@@ -58,14 +84,12 @@ def analyse(
     if not index.size:
         return np.full(background.shape, np.nan)
     usable = _Usable(operator, valid, index, operator.spread(valid).take(index))
-    # The number of BLAS threads must not change the bits.
-    with _THREADS.limit(limits=1, user_api="blas"):
-        problem = _pose(state, observed.take(index), usable, free, members, settings)
-        if strong:
-            tolerance = 0.2 * np.maximum(MET * problem.observed, MET_FLOOR / 10)
-        else:
-            tolerance = 1e-3 * usable.observe(problem.spread)
-        analysis = solve(problem, tolerance, _most_steps(state.size, operator.target, strong))
+    problem = _pose(state, observed.take(index), usable, free, members, settings)
+    if strong:
+        tolerance = 0.2 * np.maximum(MET * problem.observed, MET_FLOOR / 10)
+        analysis = solve(problem, tolerance, int(np.clip(_WORK // state.size, *_STEPS)))
+    else:
+        analysis = solve_unbounded(problem, _CLOSE * usable.observe(problem.spread))
     return np.where(problem.spread > 0, analysis, np.nan)
 
 
@@ -108,7 +132,7 @@ def _pose(
     freedom = free * _nearness(grid, usable, shape.reach)
     dtype = np.float32 if state.size > _LARGE else np.float64
     covariance = Covariance.hybrid(
-        grid, shape, spread, state, members, settings.ensemble_weight, freedom, dtype
+        grid, shape, spread, state, members, settings.ensemble_share, freedom, dtype
     )
     variance = error * crowding * at_observations**2 * (settings.constraint == "weak")
     return Problem(
@@ -123,22 +147,27 @@ def _typical_size(
 
     This does the work of a transform of the amounts, but leaves the observation operator linear.
     """
-    smooth = correlation(grid, ((1.0, max(60.0, _height(grid))),))
+    smooth = correlation(grid, ((1.0, max(_NEARBY, _height(grid))),))
     sums = smooth(
         np.array(
             [state, usable.valid, usable.adjoint(observed), usable.adjoint(np.ones(observed.shape))]
         )
     )
     modelled = sums[0].clip(0) / np.maximum(sums[1], 1e-6)
-    seen = (sums[2].clip(0) + 0.3 * modelled) / (sums[3].clip(0) + 0.3)
-    return (0.5 + 0.8 * seen + 0.2 * modelled) ** 0.75 * usable.valid
+    seen = (sums[2].clip(0) + _BACKGROUND_SHARE * modelled) / (sums[3].clip(0) + _BACKGROUND_SHARE)
+    nearby = _OBSERVED_SHARE * seen + (1 - _OBSERVED_SHARE) * modelled
+    return (_DRY_RAIN + nearby) ** _POWER * usable.valid
 
 
 def _nearness(grid: Grid, usable: _Usable, reach: float) -> np.ndarray:
     """1 near the observations, fading to 0 at the end of their reach so as to leave no edge."""
-    from scipy.spatial import KDTree
+    touched = usable.adjoint(np.ones(usable.index.shape)) > 0
+    return _fading(grid, touched.tobytes(), reach)
 
-    touched = (usable.adjoint(np.ones(usable.index.shape)) > 0).ravel()
+
+@lru_cache(maxsize=2)  # an observed grid has the same cells day after day
+def _fading(grid: Grid, packed: bytes, reach: float) -> np.ndarray:
+    touched = np.frombuffer(packed, bool)
     positions, distances = grid.points().positions(), np.zeros(touched.shape)
     tree = KDTree(positions[touched], balanced_tree=False, compact_nodes=False)
     distances[~touched] = tree.query(positions[~touched], distance_upper_bound=reach)[0]
@@ -147,9 +176,3 @@ def _nearness(grid: Grid, usable: _Usable, reach: float) -> np.ndarray:
 
 def _height(grid: Grid) -> float:
     return float(np.radians(grid.lat.step)) * EARTH_RADIUS
-
-
-def _most_steps(cells: int, where: Grid | Points, strong: bool) -> int:
-    """Small grids converge fully; on large ones the steps are rationed. Never by the clock."""
-    least = 50 if isinstance(where, Grid) and not strong else 300
-    return max(least, min(10_000_000 // cells, 5000))

@@ -61,11 +61,6 @@ def correlation(grid: Grid, scales: Scales, dtype: type = np.float64) -> Correla
     return Correlation(grid, scales, dtype)
 
 
-def at_distances(distances: np.ndarray, scales: Scales) -> np.ndarray:
-    """The same function, for a few points."""
-    return sum((weight * _gaussian(distances, width) for weight, width in scales), np.array(0.0))
-
-
 def _gaussian(distances: np.ndarray, width: float) -> np.ndarray:
     values = np.exp(-0.5 * np.minimum((distances / width) ** 2, 200))
     return np.where(values < 1e-17, 0.0, values)

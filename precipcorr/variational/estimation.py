@@ -1,21 +1,30 @@
-"""The length scale and the observation error of one window, estimated from its gauges."""
+"""How the background's errors are correlated between gauges, as one window's gauges show it."""
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from ..core.grids import Points
-from .correlation import at_distances
-from .covariance import Shape
+from .summation import decay
 
-# What is assumed of daily rain before the gauges speak: a typical value, and the standard
-# deviation of its logarithm.
-_LENGTH, _ERROR = (100.0, 0.6), (0.2, 0.7)
-_TRIALS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])  # in those standard deviations
-_MOST_GAUGES = 300
+# Beside local errors there are regional ones, of amount and in proportion to the background.
+WIDE, WIDE_VARIANCE = 16.0, 1.5  # times the length scale; times the local variance
+# What is assumed of daily rain before the gauges speak: a typical value, the standard deviation
+# of its logarithm, and the values that are tried.
+_LENGTH = 50.0, 1.0, 3.0 * 2.0 ** np.arange(8)
+_ERROR = 0.05, 0.9, np.array([0.02, 0.06, 0.2, 0.6])
+_MOST_GAUGES = 100  # around the heaviest rain
 # Rain is far from Gaussian, so a Gaussian likelihood overstates what many gauges prove. It is
 # weakened to the worth of this many.
-_WORTH = 15
+_WORTH = 30
+
+
+def static_covariance(distances: np.ndarray, length: float, pattern: np.ndarray) -> np.ndarray:
+    """In units of the local errors' size, in which ``pattern`` is the background."""
+    result = decay(distances, WIDE * length)
+    result *= WIDE_VARIANCE + np.outer(pattern, pattern)
+    result += decay(distances, length)
+    return result
 
 
 def estimate(
@@ -26,21 +35,20 @@ def estimate(
     length: float | None,
     error: float | None,
 ) -> tuple[float, float]:
-    """The posterior geometric means of whichever of the two the user has not set."""
+    """The length scale and the observations' share of error: the user's, or the posterior means."""
+    if length and error:
+        return length, error
     positions = gauges.positions()
-    near = np.argsort(cdist(positions[[spread.argmax()]], positions)[0], kind="stable")[
-        :_MOST_GAUGES
-    ]
+    from_heaviest = cdist(positions[[spread.argmax()]], positions)[0]
+    near = np.argsort(from_heaviest, kind="stable")[:_MOST_GAUGES]
     distances = cdist(positions[near], positions[near])
     scaled, pattern = innovation[near] / spread[near], background[near] / spread[near]
     logs, scores = [], []
     for trial_length, prior_length in _trials(length, *_LENGTH):
-        shape = Shape(trial_length, sparse=True)
-        signal = at_distances(distances, shape.amount)
-        signal += np.outer(pattern, pattern) * at_distances(distances, shape.scale)
+        signal = static_covariance(distances, trial_length, pattern)
         for trial_error, prior_error in _trials(error, *_ERROR):
-            factor = linalg.cholesky(signal + (trial_error + 1e-6) * np.eye(near.size), lower=True)
-            white = linalg.solve_triangular(factor, scaled, lower=True)
+            factor = np.linalg.cholesky(signal + (trial_error + 1e-6) * np.eye(near.size))
+            white = linalg.solve_triangular(factor, scaled, lower=True, check_finite=False)
             fit = -np.log(factor.diagonal()).sum() - near.size / 2 * np.log(white @ white + 1e-12)
             logs.append(np.log([trial_length, trial_error]))
             scores.append(fit * min(_WORTH / near.size, 1) + prior_length + prior_error)
@@ -48,8 +56,10 @@ def estimate(
     return length or float(f"{best[0]:.3g}"), error or float(f"{best[1]:.3g}")
 
 
-def _trials(given: float | None, typical: float, deviation: float) -> list[tuple[float, float]]:
+def _trials(
+    given: float | None, typical: float, deviation: float, values: np.ndarray
+) -> list[tuple[float, float]]:
     """Values to try, each with the logarithm of its prior."""
     if given is not None:
         return [(given, 0.0)]
-    return [(typical * np.exp(deviation * trial), -0.5 * trial**2) for trial in _TRIALS]
+    return [(value, -0.5 * (np.log(value / typical) / deviation) ** 2) for value in values]

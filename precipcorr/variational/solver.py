@@ -8,6 +8,7 @@ gives the strong constraint. The multipliers are found by accelerated projected 
 tend to a least-squares compromise where strong constraints contradict each other.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +16,8 @@ import numpy as np
 
 from .covariance import Covariance
 
-_CHECK_EVERY = 10
+log = logging.getLogger(__name__)
+_CHECK_EVERY, _MOST_STEPS = 10, 2000
 _BOUND_WEIGHT = 0.5  # how the step lengths are shared between the two kinds of multiplier
 
 
@@ -61,6 +63,25 @@ def solve(problem: Problem, tolerance: np.ndarray, most_steps: int) -> np.ndarra
         previous, momentum = momentum, (1 + np.sqrt(1 + 4 * momentum**2)) / 2
         current, ahead = following, following + (previous - 1) / momentum * (following - current)
     return result
+
+
+def solve_unbounded(problem: Problem, tolerance: np.ndarray) -> np.ndarray:
+    """Conjugate gradients on ``H B H' + R``, for R > 0. Negative rain is cut off afterwards."""
+    state, scale = problem.background, _step_lengths(problem, np.zeros(0, int))
+    residual = problem.observed - problem.observe(state)
+    direction, size = np.zeros(residual.shape), 1.0
+    for _ in range(_MOST_STEPS):
+        if np.all(np.abs(residual) <= tolerance):
+            break
+        previous, size = size, residual @ (scale * residual)
+        direction = scale * residual + size / previous * direction
+        change = problem.covariance(problem.adjoint(direction))
+        effect = problem.observe(change) + problem.error * direction
+        length = size / (direction @ effect)
+        state, residual = state + length * change, residual - length * effect
+    else:
+        log.warning("Method V stopped short of its minimum. Raise --obs-error.")
+    return np.maximum(state, 0)
 
 
 def _step_lengths(problem: Problem, bound: np.ndarray) -> np.ndarray:

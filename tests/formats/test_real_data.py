@@ -7,7 +7,7 @@ import xarray as xr
 from makers import CPCU, cpcu, dates, globe, merra2, millimetres, written
 
 from precipcorr import InputError, Regridder, correct, open_background, open_observations
-from precipcorr.core.africa import africa
+from precipcorr.core.continents import africa
 from precipcorr.core.grids import Grid
 
 ERA5 = "telangana/era5_tp_20230601_20230831.nc"

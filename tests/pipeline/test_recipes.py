@@ -216,6 +216,7 @@ def test_recipes_lists_them_all(cli):
         "smap-nature-run",
         "smap-l4",
         "merra-2",
+        "smap-l4-imerg",
     ]
 
 

@@ -123,16 +123,17 @@ def test_a_shift_in_time_trades_the_ends_of_each_cells_window():
     np.testing.assert_allclose(tilt, [[21 + 22 + 23 - 0 - 1 - 2, 27 + 28 + 29 - 6 - 7 - 8]])
 
 
-def test_scales_follow_the_gauges():
+@pytest.mark.parametrize("degrees, length", [(0.4, 4), (6, 40), (30, 300)])
+def test_scales_follow_the_gauges_from_a_city_to_a_continent(degrees, length):
     random = np.random.default_rng(5)
-    gauges = Points(*random.uniform(0, 6, (2, 200)))
+    gauges = Points(*random.uniform(0, degrees, (2, 100)))
     distances, found = cdist(*[gauges.positions()] * 2), []
-    for length, noise in ((400, 0.02), (20, 1.0)):
-        errors = random.multivariate_normal(
-            np.zeros(200), np.exp(-distances / length) + noise * np.eye(200)
-        )
-        found.append(estimate(gauges, errors, np.ones(200), np.zeros(200), None, None))
-    assert found[0][0] > 100 > found[1][0] and found[0][1] < 0.2 < found[1][1]
+    signal = np.exp(-distances / length) + 1.5 * np.exp(-distances / (16 * length))
+    for noise in (0.02, 1.0):
+        samples = random.multivariate_normal(np.zeros(100), signal + noise * np.eye(100), 5)
+        each = [estimate(gauges, e, np.ones(100), np.zeros(100), None, None) for e in samples]
+        found.append(np.median(each, axis=0))
+    assert length / 3 < found[0][0] < 3 * length and found[0][1] < found[1][1]
 
 
 def showers(seed, wet=1.0):

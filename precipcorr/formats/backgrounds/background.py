@@ -11,6 +11,7 @@ from ...core.calendar import hours_of
 from ...core.grids import Grid
 from ...core.hours import Cells
 from ...core.refinement import Refinement
+from ..cf.factors import Factors
 from ..cf.series import Series
 from ..cf.steps.evidence import Evidence
 from .components import Fields
@@ -27,6 +28,7 @@ class Background:
     first: Evidence  # of one of its files
     temperature: Series | None = None
     refinement: Refinement | None = None  # to the output's grid, if that is another
+    factors: Factors | None = None  # to a climatology, on the output's grid
 
     @property
     def grid(self) -> Grid:
@@ -39,15 +41,25 @@ class Background:
         found: dict[str, Any] = {"parts": sorted(total)} if len(total) > 1 else {}
         if timing.treatment("hour") or self.first.bounds_have_units:
             found |= {"minutes": timing.step, "restart": timing.period}
+        if self.factors:
+            found["factors"] = self.factors.digest
         return found
 
     def read(self, day: int, name: str, as_given: bool = False) -> Rain:
-        return self._refined(name, lambda each: [read_rain(self.rain, day, each, as_given)])[0]
+        (rain,) = self._refined(name, lambda each: [read_rain(self.rain, day, each, as_given)])
+        return self._rescaled(day, rain)
 
     def read_days(self, days: range, name: str) -> list[Rain]:
         if not lie_together(self.rain, days):
             return [self.read(day, name) for day in days]
-        return self._refined(name, partial(read_together, self.rain, days))
+        rains = self._refined(name, partial(read_together, self.rain, days))
+        return list(map(self._rescaled, days, rains))
+
+    def _rescaled(self, day: int, rain: Rain) -> Rain:
+        if self.factors:
+            factors = self.factors.over(range(day, day + 1))
+            np.multiply(rain.values, factors, out=rain.values, casting="same_kind")
+        return rain
 
     def _refined(self, name: str, read: Callable[[str], list[Rain]]) -> list[Rain]:
         """Fields that add up to the total are refined each alone, and others as shares of it."""

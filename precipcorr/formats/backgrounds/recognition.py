@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...core.hours import needs_temperature
-from ...errors import InputError, OtherData
+from ...errors import FileError, InputError, OtherData
 from ...settings import Settings
 from ..catalog import Skipped
+from ..cf.factors import OF_CMAP, Factors
 from ..cf.sources import series_of, time_source
 from ..cf.steps.evidence import Evidence
 from ..cf.steps.producers import is_ecmwf
@@ -56,7 +57,17 @@ def background_from(
             )
         temperature = find_temperature(opener, background, collections, unnamed)
         background = replace(background, temperature=temperature)
-    return replace(background, refinement=refinement_to(grid or settings.grid, background.grid))
+    background = replace(
+        background, refinement=refinement_to(grid or settings.grid, background.grid)
+    )
+    if not settings.rescale_background:
+        return background
+    factors = Factors.open(Path(settings.rescale_background), background.grid)
+    if factors.version == OF_CMAP:
+        raise FileError(
+            factors.path, "rescales CMAP. Make the background's with precipcorr rescale."
+        )
+    return replace(background, factors=factors)
 
 
 def _sort_by_name(

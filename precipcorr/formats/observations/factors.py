@@ -1,4 +1,4 @@
-"""The file of climatological factors that ``rescale-cmap`` saves. Format version 1."""
+"""Saving climatological factors, and opening them for observations."""
 
 from pathlib import Path
 from typing import Any
@@ -9,26 +9,33 @@ import numpy as np
 from ...atomic import replacing
 from ...core.calendar import PENTADS, PENTADS_A_YEAR, pentad_days
 from ...core.grids import Grid
-from ...core.orientation import orient
 from ...errors import FileError
 from ...version import __version__
+from ..cf.factors import FORMAT_VERSION, OF_CMAP, VERSION_ATTRIBUTE, Factors
 from ..containers.base import LIBRARY_LOCK
-from ..containers.opening import open_container
-from .totals import Header
+from .totals import RESCALED, Header
 
-FORMAT_VERSION = 1
-_VERSION_ATTRIBUTE = "precipcorr_factors_version"
 _Array = tuple[str, np.ndarray, str]  # name, values, units
 
 
-def write_factors(path: Path, grid: Grid, factors: np.ndarray, years: range) -> None:
+def write_cmap_factors(path: Path, grid: Grid, factors: np.ndarray, years: range) -> None:
     attributes = {
         "title": "Factors that rescale CMAP pentads to the climatology of GPCP",
         "years": f"{years[0]}-{years[-1]}",
-        _VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),
+        VERSION_ATTRIBUTE: np.int32(OF_CMAP),
     }
     pentads = "pentad", np.arange(1, PENTADS_A_YEAR + 1), "1"
     _write(path, grid, pentads, ("factor", factors, "1"), attributes)
+
+
+def write_factors(path: Path, grid: Grid, factors: np.ndarray, about: dict[str, str]) -> None:
+    attributes = {
+        "title": "Factors that give a source the climatology of a reference",
+        **about,
+        VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),
+    }
+    pentads = "pentad", np.arange(1, PENTADS_A_YEAR + 1), "1"
+    _write(path, grid, pentads, ("factor", factors.astype(np.float32), "1"), attributes)
 
 
 def write_rescaled(path: Path, grid: Grid, labels: list[int], means: np.ndarray) -> None:
@@ -52,27 +59,28 @@ def _write(
             file.createDimension(name, len(values))
         for name, values, units in (*axes, field):
             dims = (name,) if values.ndim == 1 else tuple(file.dimensions)
-            variable = file.createVariable(name, "f8", dims, compression="zlib", complevel=1)
+            kind = np.float32 if values.dtype == np.float32 else np.float64
+            chunks = (1, *grid.shape) if values.ndim == 3 else None
+            variable = file.createVariable(name, kind, dims, "zlib", complevel=1, chunksizes=chunks)
             variable[:], variable.units = values, units
 
 
-def read_factors(path: Path, observations: Header) -> np.ndarray:
-    """The (73, lat, lon) factors, in the order of the observations' grid."""
-    file = open_container(path)
-    version = file.attrs.get(_VERSION_ATTRIBUTE)
-    if version is None:
-        raise FileError(path, "is not a file of factors. Make one with precipcorr rescale-cmap.")
-    if version > FORMAT_VERSION:
-        raise FileError(path, f"has format version {version}. Upgrade precipcorr to read it.")
-    grid, target = orient(file.read("lat"), file.read("lon")).grid, observations.where
+def factors_for(path: Path, observations: Header) -> Factors | None:
+    """Those of ``rescale-cmap`` fit only CMAP, and never apply twice."""
+    factors, target = Factors.open(path, observations.where), observations.where
+    if factors.version != OF_CMAP:
+        return factors
+    if observations.product == RESCALED:
+        return None
+    grid = factors.orientation.grid
+    pentads = observations.calendar == PENTADS and observations.product != "gpcp"
     if (
-        observations.calendar == PENTADS
-        and observations.product != "gpcp"
+        pentads
         and isinstance(target, Grid)
+        and target.lon.step == grid.lon.step
+        and grid.sample(np.ones(grid.shape), target, 0).all()
     ):
-        factors = np.stack([grid.sample(each, target, np.nan) for each in file.read("factor")])
-        if target.lon.step == grid.lon.step and not np.isnan(factors).any():
-            return factors
+        return factors
     raise FileError(
         path,
         f"rescales CMAP pentads on {grid}, which these observations are not. Drop --rescale.",

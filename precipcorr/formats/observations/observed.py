@@ -14,7 +14,6 @@ import numpy as np
 from isal import isal_zlib
 
 from ...core.calendar import within
-from ...core.climatology import rescale
 from ...core.end_of_day import EndOfDay, ShiftingEnd
 from ...core.findings import Finding
 from ...core.grids import Grid, Points
@@ -26,6 +25,7 @@ from ...errors import InputError
 from ...local_time import LOCAL, LocalTime
 from ...settings import Settings
 from ..catalog import Catalog
+from ..cf.factors import Factors
 from ..cf.series import Series
 from ..cf.values import remove_negatives
 from ..containers.opening import Source
@@ -57,7 +57,7 @@ class Observations:
     files: Catalog
     gauges: Gauges | None = None
     readers: Callable[[Source], TotalsReader] | None = None
-    factors: np.ndarray | None = None
+    factors: Factors | None = None
     beside: tuple[Source, ...] = ()  # where to seek CPCU's EOD file
     own_eod: Path | LocalTime | None = None  # a file of observations that has a map of it inside
     series: Series | None = None  # where days are sums of shorter steps
@@ -162,7 +162,7 @@ class Observations:
             rejected = self._rejections(label, values)
         rejected += self._impossible(label, values, as_given)
         if self.factors is not None:
-            values = rescale(values, label, self.factors)
+            values = values * self.factors.over(self.days(label))
         return Observed(values, negatives, rejected)
 
     def findings(self, kind: str, values: np.ndarray, reasons: dict[int, str]) -> list[Finding]:

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.calendar import PENTADS_A_YEAR, length_text
 from ...core.grids import Bounds, Grid
 from ...core.orientation import Orientation
-from ...errors import FileError, InputError, NothingThere
+from ...errors import FileError, NothingThere
 from ...local_time import LocalTime
 from ...settings import Settings
 from ..catalog import Catalog, Entry, Skipped
@@ -21,10 +21,10 @@ from ..gauges.reading import read_gauges
 from ..gauges.records import Gauges
 from ..gauges.sheets import is_table
 from . import cpcu, gpcp_daily
-from .factors import read_factors
+from .factors import factors_for
 from .listing import Lister
 from .observed import Observations
-from .totals import RESCALED, Header
+from .totals import Header
 
 
 def observations_from(
@@ -34,6 +34,18 @@ def observations_from(
     skipped: Skipped | None = None,
 ) -> Observations:
     """Recognise the product. Where names tell the dates, only files ``near`` a day are opened."""
+    found = _recognised(sources, settings, near, skipped)
+    if settings.rescale:
+        return replace(found, factors=factors_for(Path(settings.rescale), found.header))
+    return found
+
+
+def _recognised(
+    sources: Sequence[Source] | Gauges,
+    settings: Settings,
+    near: int | None,
+    skipped: Skipped | None,
+) -> Observations:
     if not isinstance(sources, Gauges):
         tables = [source for source in sources if isinstance(source, Path) and is_table(source)]
         others = sorted(set(sources) - set(tables), key=str) if tables else sources
@@ -43,8 +55,6 @@ def observations_from(
                 raise FileError(path, "is a table, among grids. Give either gauges or grids.")
             return _gridded(sources, settings, near, skipped)
         sources = read_gauges(sources if stations else tables or sources, settings)
-    if settings.rescale:
-        raise InputError("--rescale is for CMAP pentads, not gauges. Drop it.")
     header = _header(sources)
     files = Catalog([Entry(Path(sources.name), header.labels, checked=True)])
     return Observations(header, settings, files, sources)
@@ -78,8 +88,6 @@ def _gridded(
     assert lister.first is not None
     header, sample = lister.first
     if lister.series:
-        if settings.rescale:
-            raise InputError("--rescale is for CMAP pentads. Drop it.")
         return Observations(header, settings, lister.series.files, series=lister.series)
     part = None
     if settings.bbox and lister.readers(sample) is not lister.readers.gridded:
@@ -88,9 +96,6 @@ def _gridded(
         whole = Orientation(grid, np.arange(grid.lat.size), np.arange(grid.lon.size))
         part = whole.cut(Bounds(*settings.bbox), touching=True)
         header = replace(header, where=part.grid)
-    factors = None
-    if settings.rescale and header.product != RESCALED:
-        factors = read_factors(Path(settings.rescale), header)
     beside = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]
     own_eod: Path | LocalTime | None = None
     if isinstance(sample, Path) and lister.readers(sample) is lister.readers.gridded:
@@ -99,7 +104,7 @@ def _gridded(
             own_eod = LocalTime.parse(stated.text("local_time")) or sample
     files = Catalog(entries, lister.check, skipped)
     return Observations(
-        header, settings, files, None, lister.readers, factors, tuple(beside), own_eod, part=part
+        header, settings, files, None, lister.readers, None, tuple(beside), own_eod, part=part
     )
 
 
