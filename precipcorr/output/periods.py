@@ -4,6 +4,7 @@ A file is never changed: a new one takes its place, with the old days copied int
 another grid, or with other fields, get a second file beside it.
 """
 
+import fnmatch
 import hashlib
 import os
 import tempfile
@@ -29,6 +30,7 @@ from .store import DIGIT, STATE_FOLDER, Fields, Made, Store, StoredDay
 from .variables import blank
 
 _UNSAVED = 30.0  # seconds of work that a crash may cost, unless saving takes a tenth of that
+_TAG = 6 * "[0-9a-f]"  # in the name of a second file; any other name is the user's own
 _STAGED, _CACHED = 2**26, 2**27  # bytes in memory: of days not yet stored, and of decoded slabs
 _FILES_KNOWN = 6
 
@@ -54,7 +56,8 @@ class Periods(Store):
             f"{4 * DIGIT}/precipcorr.{6 * DIGIT}" if self._monthly else f"precipcorr.{4 * DIGIT}"
         )
         days: set[int] = set()
-        for path in self.folder.glob(f"{pattern}.*nc4"):
+        names = f"{pattern}.nc4", f"{pattern}.{_TAG}.nc4"
+        for path in (path for name in names for path in self.folder.glob(name)):
             if isinstance(found := self._look(path), PeriodFile):
                 days.update(found.lines)
             elif found:  # it cannot tell its own days
@@ -179,10 +182,9 @@ class Periods(Store):
 
     def _seconds(self, main: Path) -> list[Path]:
         with suppress(FileNotFoundError, NotADirectoryError):
-            start, length = main.name[:-3], len(main.name) + 7
             names = os.listdir(main.parent)  # noqa: PTH208 - a glob takes five times as long
-            fitting = (n for n in names if len(n) == length and n.startswith(start))
-            return [main.with_name(name) for name in sorted(fitting) if name.endswith(".nc4")]
+            fitting = fnmatch.filter(names, f"{main.stem}.{_TAG}.nc4")
+            return [main.with_name(name) for name in sorted(fitting)]
         return []
 
     def _holder(self, day: int) -> PeriodFile | DamagedDay | None:

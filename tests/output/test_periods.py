@@ -226,3 +226,13 @@ def test_nightly_and_the_service(run, cli):
     found = np.float32(series["ranges"]["PRECTOT"]["values"])
     np.testing.assert_array_equal(found, expected.sel(lat=14, lon=24))
     xr.testing.assert_equal(xr.load_dataset("day.nc").PRECTOT, expected.sel(time="2020-01-03"))
+
+
+def test_the_users_own_files_beside_a_yearly_one_are_left_alone(run, cli):
+    run()
+    copy = Path("out/precipcorr.2020.backup.nc4")
+    copy.write_bytes(before := Path("out/precipcorr.2020.nc4").read_bytes())
+    xr.Dataset({"total": 1.0}).to_netcdf("out/precipcorr.2020.daysum.nc4")
+    run(method="A")
+    assert copy.read_bytes() == before != Path("out/precipcorr.2020.nc4").read_bytes()
+    assert open_product("out").time.size == 24 * (DAYS - 2)
