@@ -11,12 +11,12 @@ from .summation import decay
 WIDE, WIDE_VARIANCE = 16.0, 1.5  # times the length scale; times the local variance
 # What is assumed of daily rain before the gauges speak: a typical value, the standard deviation
 # of its logarithm, and the values that are tried.
-_LENGTH = 50.0, 1.0, 3.0 * 2.0 ** np.arange(8)
+_LENGTH = 50.0, 1.5, 3.0 * 2.0 ** np.arange(8)
 _ERROR = 0.05, 0.9, np.array([0.02, 0.06, 0.2, 0.6])
 _MOST_GAUGES = 100  # around the heaviest rain
 # Rain is far from Gaussian, so a Gaussian likelihood overstates what many gauges prove. It is
 # weakened to the worth of this many.
-_WORTH = 30
+_WORTH = 100
 
 
 def static_covariance(distances: np.ndarray, length: float, pattern: np.ndarray) -> np.ndarray:
