@@ -293,7 +293,8 @@ def test_score_withholds_what_it_tests_on(cli):
     merra2("model", dates("2020-07-01", "2020-07-02"), fields={"PRECTOT": np.arange(6) * MM_H / 24})
     table = network("g.csv")
     scores = table_of(cli("score", background="model", obs="g.csv", folds=3).out)
-    assert list(scores) == ["Background", "AM", "BM", "VM"] and imread("score.png").std() > 0.1
+    assert list(scores) == ["Background", "AM", "BM", "VM", "Gauges"]
+    assert imread("score.png").std() > 0.1
     assert scores["Background"][:3] == [pytest.approx(1.5 * np.sqrt(55 / 6), abs=0.005), -3.75, 1]
     assert 0 < scores["VM"][0] < 1
     table[table.station == "=14"].assign(precip_mm=55).to_csv("test.csv", index=False)
