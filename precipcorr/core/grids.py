@@ -74,6 +74,11 @@ class Grid:
         return self.lat.edges.clip(-90, 90)
 
     @property
+    def cell_height(self) -> float:
+        """From south to north, in km."""
+        return float(np.radians(self.lat.step)) * EARTH_RADIUS
+
+    @property
     def row_areas(self) -> np.ndarray:
         """The area of one cell in each row, in km2."""
         heights = np.diff(np.sin(np.radians(self.lat_edges)))

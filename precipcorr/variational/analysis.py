@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from threadpoolctl import ThreadpoolController
 
-from ..core.grids import EARTH_RADIUS, Grid, Points
+from ..core.grids import Grid, Points
 from ..core.weights import Remap
 from ..settings import Settings
 from .correlation import correlation
@@ -123,7 +123,7 @@ def _pose(
         )
         crowding = np.ones(observed.shape)
     else:
-        length = settings.length_scale or max(_GRID_LENGTH, _height(where), _height(grid))
+        length = settings.length_scale or max(_GRID_LENGTH, where.cell_height, grid.cell_height)
         error = settings.obs_error or _GRID_ERROR
         # Many small cells, as near a pole, say no more than one of ordinary size.
         areas = where.row_areas[usable.index // where.lon.size] * usable.share
@@ -147,7 +147,7 @@ def _typical_size(
 
     This does the work of a transform of the amounts, but leaves the observation operator linear.
     """
-    smooth = correlation(grid, ((1.0, max(_NEARBY, _height(grid))),))
+    smooth = correlation(grid, ((1.0, max(_NEARBY, grid.cell_height)),))
     sums = smooth(
         np.array(
             [state, usable.valid, usable.adjoint(observed), usable.adjoint(np.ones(observed.shape))]
@@ -172,7 +172,3 @@ def _fading(grid: Grid, packed: bytes, reach: float) -> np.ndarray:
     tree = KDTree(positions[touched], balanced_tree=False, compact_nodes=False)
     distances[~touched] = tree.query(positions[~touched], distance_upper_bound=reach)[0]
     return np.interp(distances, (0.3 * reach, reach), (1, 0)).reshape(grid.shape)
-
-
-def _height(grid: Grid) -> float:
-    return float(np.radians(grid.lat.step)) * EARTH_RADIUS

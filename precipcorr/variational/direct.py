@@ -11,7 +11,7 @@ from scipy import linalg
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..core.grids import EARTH_RADIUS, Grid, Points
+from ..core.grids import Grid, Points
 from ..core.weights import Remap
 from ..settings import Settings
 from .estimation import WIDE, WIDE_VARIANCE, estimate, static_covariance
@@ -77,7 +77,7 @@ def _at_gauges(maps: np.ndarray, operator: Remap, reporting: np.ndarray) -> np.n
     if beside.size and (valid := np.flatnonzero(~np.isnan(maps[0]))).size:
         tree = KDTree(_positions(grid)[valid], balanced_tree=False)
         distances, nearest = tree.query(operator.target[beside].positions())
-        close = distances <= max(_BESIDE, 1.5 * _height(grid))
+        close = distances <= max(_BESIDE, 1.5 * grid.cell_height)
         values[:, beside[close]] = maps.reshape(len(maps), -1)[:, valid[nearest[close]]]
     return values
 
@@ -135,7 +135,7 @@ def _solve(
     ]
     if weight:
         terms.append((LOCALISATION * length, inflation * multipliers * deviations))
-    parts = int(np.clip(np.ceil(3 * _height(grid) / length), 1, 4))  # points along a cell's side
+    parts = int(np.clip(np.ceil(3 * grid.cell_height / length), 1, 4))  # points along a cell's side
     rain, count, local, wide, *factors = decaying_sums(
         grid, network.positions, terms, reached, parts
     )
@@ -179,7 +179,3 @@ def _network(grid: Grid, packed: bytes, least_say: float) -> _Network:
 @lru_cache(maxsize=2)
 def _positions(grid: Grid) -> np.ndarray:
     return grid.points().positions()
-
-
-def _height(grid: Grid) -> float:
-    return float(np.radians(grid.lat.step)) * EARTH_RADIUS

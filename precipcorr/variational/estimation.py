@@ -14,9 +14,6 @@ WIDE, WIDE_VARIANCE = 16.0, 1.5  # times the length scale; times the local varia
 _LENGTH = 50.0, 1.5, 3.0 * 2.0 ** np.arange(8)
 _ERROR = 0.05, 0.9, np.array([0.02, 0.06, 0.2, 0.6])
 _MOST_GAUGES = 100  # around the heaviest rain
-# Rain is far from Gaussian, so a Gaussian likelihood overstates what many gauges prove. It is
-# weakened to the worth of this many.
-_WORTH = 100
 
 
 def static_covariance(distances: np.ndarray, length: float, pattern: np.ndarray) -> np.ndarray:
@@ -51,7 +48,7 @@ def estimate(
             white = linalg.solve_triangular(factor, scaled, lower=True, check_finite=False)
             fit = -np.log(factor.diagonal()).sum() - near.size / 2 * np.log(white @ white + 1e-12)
             logs.append(np.log([trial_length, trial_error]))
-            scores.append(fit * min(_WORTH / near.size, 1) + prior_length + prior_error)
+            scores.append(fit + prior_length + prior_error)
     best = np.exp(np.average(logs, axis=0, weights=np.exp(np.array(scores) - max(scores))))
     return length or float(f"{best[0]:.3g}"), error or float(f"{best[1]:.3g}")
 
