@@ -4,7 +4,7 @@ An hour's number is that of its start, so day ``d`` has the hours ``24 * d`` to 
 """
 
 from bisect import bisect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -23,6 +23,22 @@ def date_of(day: int) -> date:
 
 def hours_of(day: int) -> range:
     return range(24 * day, 24 * day + 24)
+
+
+def hours_in(days: range) -> range:
+    return range(24 * days.start, 24 * days.stop)
+
+
+def run_from(first: int, among: Container[int], most: int) -> range:
+    """A day, and those that follow it without a break among some, up to so many in all.
+
+    >>> run_from(1, {2, 3, 5}, 9), run_from(1, {2, 3, 5}, 2), run_from(1, {2}, 0)
+    (range(1, 4), range(1, 3), range(1, 2))
+    """
+    stop = first + 1
+    while stop < first + most and stop in among:
+        stop += 1
+    return range(first, stop)
 
 
 def days_of(hours: range) -> range:

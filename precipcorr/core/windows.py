@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .calendar import Calendar
+from .calendar import Calendar, hours_in
 
 EDGE_HOURS = 3  # the hours at each end of a window that a shift in time would exchange
 
@@ -186,8 +186,7 @@ class Periods(Windows):
         return range(label, label + 1)
 
     def hours(self, label: int) -> range:
-        days = self._calendar.days(label)
-        return range(24 * days.start, 24 * days.stop)
+        return hours_in(self._calendar.days(label))
 
     def hours_around(self, day: int) -> range:
         return self.hours(self._calendar.label(day))

@@ -7,12 +7,11 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from itertools import takewhile
 
 import numpy as np
 
 from ..core import methods
-from ..core.calendar import days_of
+from ..core.calendar import days_of, run_from
 from ..core.findings import Finding
 from ..core.hours import DayCorrection
 from ..core.methods import Correction, Flag, stacked
@@ -66,8 +65,7 @@ class Engine:
     def correct(self, day: int) -> CorrectedDay:
         if day not in self._finished:
             self.forget_before(day)
-            following = takewhile(self._ahead.__contains__, range(day + 1, day + self._length))
-            self._block = range(day, day + 1 + len(list(following)))
+            self._block = run_from(day, self._ahead, self._length)
             try:
                 self._finished = dict(zip(self._block, self._correct(self._block), strict=True))
             except FileError:

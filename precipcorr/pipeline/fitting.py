@@ -5,13 +5,12 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import fit
-from ..core.calendar import DAYS, days_of
+from ..core.calendar import DAYS, days_of, run_from
 from ..core.grids import Grid, Points
 from ..core.windows import Days, DaySums
 from ..errors import FileError
@@ -105,8 +104,7 @@ def _sample(
 
     def sums(day: int) -> DaySums:
         if day not in known:
-            following = takewhile(wanted.__contains__, range(day + 1, day + together))
-            days = range(day, day + 1 + len(list(following)))
+            days = run_from(day, wanted, together)
             parts = [background.read_days(days, name) for name in background.fields.total]
             for old in list(known)[:-3]:
                 del known[old]

@@ -15,7 +15,7 @@ from ..cf.factors import Factors
 from ..cf.series import Series
 from ..cf.steps.evidence import Evidence
 from .components import Fields
-from .hourly import Rain, lie_together, read_kelvin, read_kelvin_maps, read_rain, read_together
+from .hourly import Rain, lie_together, read_kelvin, read_kelvin_maps, read_rain
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,15 @@ class Background:
         return found
 
     def read(self, day: int, name: str, as_given: bool = False) -> Rain:
-        (rain,) = self._refined(name, lambda each: [read_rain(self.rain, day, each, as_given)])
-        return self._rescaled(day, rain)
+        return self._read(range(day, day + 1), name, as_given)[0]
 
     def read_days(self, days: range, name: str) -> list[Rain]:
-        if not lie_together(self.rain, days):
-            return [self.read(day, name) for day in days]
-        rains = self._refined(name, partial(read_together, self.rain, days))
+        if lie_together(self.rain, days):
+            return self._read(days, name)
+        return [self.read(day, name) for day in days]
+
+    def _read(self, days: range, name: str, as_given: bool = False) -> list[Rain]:
+        rains = self._refined(name, partial(read_rain, self.rain, days, as_given=as_given))
         return list(map(self._rescaled, days, rains))
 
     def _rescaled(self, day: int, rain: Rain) -> Rain:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.calendar import HOUR
+from ...core.calendar import HOUR, hours_in
 from ...core.findings import Finding
 from ...core.grids import Grid
 from ...core.hours import Cells
@@ -28,28 +28,21 @@ class Rain(NamedTuple):
     impossible: list[Finding]
 
 
-def read_rain(series: Series, day: int, name: str, as_given: bool = False) -> Rain:
-    """``as_given`` lists impossible values, but leaves them in."""
+def read_rain(series: Series, days: range, name: str, as_given: bool = False) -> list[Rain]:
+    """Some days in one pass. ``as_given`` lists impossible values, but leaves them in."""
     read = _summed if series.timing.treatment("hour") else _as_stored
-    found = [read(series, range(day, day + 1), stored) for stored in series.names[name]]
+    found = [read(series, days, stored) for stored in series.names[name]]
     rain, negatives = (reduce(np.add, parts) for parts in zip(*found, strict=True))
-    return Rain(rain, int(negatives[0]), _impossible(rain, series.grid, name, remove=not as_given))
+    return [
+        Rain(day, count, _impossible(day, series.grid, name, remove=not as_given))
+        for day, count in zip(np.split(rain, len(days)), negatives.tolist(), strict=True)
+    ]
 
 
 def lie_together(series: Series, days: range) -> bool:
     """Whether some days are plain hours in a few large files, and so worth reading in one pass."""
-    files = series.files.sources(range(24 * days.start, 24 * days.stop))
+    files = series.files.sources(hours_in(days))
     return not series.timing.treatment("hour") and 2 * len(files) <= len(days)
-
-
-def read_together(series: Series, days: range, name: str) -> list[Rain]:
-    found = [_as_stored(series, days, stored) for stored in series.names[name]]
-    rain, negatives = (reduce(np.add, parts) for parts in zip(*found, strict=True))
-    sound = rain.max() <= _MOST_RAIN
-    return [
-        Rain(day, count, [] if sound else _impossible(day, series.grid, name, remove=True))
-        for day, count in zip(np.split(rain, len(days)), negatives.tolist(), strict=True)
-    ]
 
 
 def _impossible(rain: np.ndarray, grid: Grid, name: str, remove: bool) -> list[Finding]:
@@ -72,7 +65,7 @@ def _as_stored(series: Series, days: range, stored: str) -> tuple[np.ndarray, np
 
     Gives the hours, and each day's number of tiny negatives.
     """
-    wanted = range(24 * days.start, 24 * days.stop)
+    wanted = hours_in(days)
     result, negatives = None, np.zeros((len(days), 24), int)
     for opened, spans, hours, which in series.shares(wanted, stored):
         if np.any(spans.ends[which] - spans.starts[which] != HOUR):
@@ -90,7 +83,7 @@ def _as_stored(series: Series, days: range, stored: str) -> tuple[np.ndarray, np
 
 
 def _summed(series: Series, days: range, stored: str) -> tuple[np.ndarray, np.ndarray]:
-    wanted = range(24 * days.start, 24 * days.stop)
+    wanted = hours_in(days)
     result, negatives = _blank(series, wanted), np.zeros(len(days), int)
     for hour, rain, count in series.totals(wanted, stored):
         result[hour - wanted.start] = rain / 3600
