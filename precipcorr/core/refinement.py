@@ -12,8 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from .grids import Grid
-
-_SLIVER = 1e-9  # degrees
+from .regridding import SLIVER, globe_turns
 
 
 @dataclass(frozen=True)
@@ -31,12 +30,11 @@ class _Pieces:
     def of(cls, old: np.ndarray, new: np.ndarray, wraps: bool, sines: bool) -> "_Pieces":
         """From the edges of both. Longitudes are tried a turn of the globe apart."""
         count, found = len(old) - 1, []
-        start = 360 * np.ceil((new[0] - old[0]) / 360)
         measure = (lambda lat: np.sin(np.radians(lat))) if sines else np.asarray
-        for edges in [old] if sines else [old + start - 360, old + start]:
+        for edges in (old,) if sines else globe_turns(old, new)[::-1]:
             cuts = np.union1d(edges, new)
             cuts = cuts[(cuts >= max(edges[0], new[0])) & (cuts <= min(edges[-1], new[-1]))]
-            low, high = (side[np.diff(cuts) > _SLIVER] for side in (cuts[:-1], cuts[1:]))
+            low, high = (side[np.diff(cuts) > SLIVER] for side in (cuts[:-1], cuts[1:]))
             parent, cell = (np.searchsorted(each, (low + high) / 2) - 1 for each in (edges, new))
             first, length = measure(edges)[parent], np.diff(measure(edges))[parent]
             a, b = ((measure(side) - first) / length for side in (low, high))

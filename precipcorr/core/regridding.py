@@ -17,7 +17,7 @@ from .weights import Remap
 if TYPE_CHECKING:  # a rerun with nothing to do would spend a fifth of its time importing it
     from scipy import sparse
 
-_SLIVER = 1e-9  # degrees: a thinner overlap is rounding error between edges that coincide
+SLIVER = 1e-9  # degrees: a thinner overlap is rounding error between edges that coincide
 
 
 class ExchangeGrid(Remap):
@@ -31,7 +31,7 @@ class ExchangeGrid(Remap):
     def __init__(self, source: Grid, target: Grid, weighting: str = "area") -> None:
         super().__init__(source, target)
         self._rows = _overlaps(source.lat_edges, target.lat_edges, sines=weighting == "area")
-        east, west = _turns(source.lon.edges, target.lon.edges)
+        east, west = globe_turns(source.lon.edges, target.lon.edges)
         self._columns = _overlaps(east, target.lon.edges) + _overlaps(west, target.lon.edges)
         check_overlap(source, target)
 
@@ -45,7 +45,8 @@ class ExchangeGrid(Remap):
 def check_overlap(source: Grid, target: Grid) -> None:
     rows = _pieces(source.lat_edges, target.lat_edges)[0]
     turns = (
-        _pieces(edges, target.lon.edges)[0] for edges in _turns(source.lon.edges, target.lon.edges)
+        _pieces(edges, target.lon.edges)[0]
+        for edges in globe_turns(source.lon.edges, target.lon.edges)
     )
     if not (rows.size and any(columns.size for columns in turns)):
         raise InputError(
@@ -92,7 +93,7 @@ def _pieces(source: np.ndarray, target: np.ndarray, sines: bool = False) -> tupl
     middle = (cuts[:-1] + cuts[1:]) / 2
     row, column = np.searchsorted(target, middle) - 1, np.searchsorted(source, middle) - 1
     keep = (row >= 0) & (row < len(target) - 1) & (column >= 0) & (column < len(source) - 1)
-    keep &= np.diff(cuts) > _SLIVER
+    keep &= np.diff(cuts) > SLIVER
     if sines:
         cuts, target = np.sin(np.radians(cuts)), np.sin(np.radians(target))
     return np.diff(cuts)[keep] / np.diff(target)[row[keep]], row[keep], column[keep]
@@ -105,7 +106,7 @@ def _overlaps(source: np.ndarray, target: np.ndarray, sines: bool = False) -> "s
     return sparse.csr_array((share, (row, column)), shape=(len(target) - 1, len(source) - 1))
 
 
-def _turns(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def globe_turns(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The source's longitudes on the two turns of the globe in which they may meet the target's."""
     east = source + 360 * np.ceil((target[0] - source[0]) / 360)
     return east, east - 360

@@ -16,6 +16,7 @@ from xarray.core import indexing
 
 from ..core.calendar import listed, within
 from ..core.grids import Grid
+from ..core.regridding import remap
 from ..errors import FileError
 from ..formats.containers.chunks import Box
 from ..output.periods import Periods
@@ -84,8 +85,6 @@ class _Field(BackendArray):
         def read(stored: StoredDay) -> np.ndarray:
             if (own := stored.provenance.grid) == self._grid:
                 return stored.read(self._name, box)
-            from ..core.regridding import remap
-
             return remap(own, self._grid).mean(stored.read(self._name))[box]
 
         with HDF5_LOCK:  # Dask's threads may be reading other files through xarray

@@ -12,7 +12,7 @@ from isal import isal_zlib
 from ...core.calendar import PENTADS_A_YEAR, pentad_of
 from ...core.grids import Grid, Points
 from ...core.orientation import Orientation, orient
-from ...core.regridding import check_overlap, remap
+from ...core.regridding import remap
 from ...errors import FileError, InputError
 from ..containers.opening import open_container
 
@@ -86,10 +86,8 @@ class Factors:
     def _check_cover(self) -> None:
         grid = self.orientation.grid
         try:
-            if isinstance(self.target, Grid):
-                check_overlap(grid, self.target)
             outside = np.isnan(self._placed(np.ones(grid.shape))).mean()
-        except InputError:
+        except InputError:  # the grids do not overlap
             outside = 1
         if outside == 1:
             raise FileError(
