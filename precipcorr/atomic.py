@@ -33,6 +33,12 @@ def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
+def write_and_sweep(path: Path, content: str) -> None:
+    """Also delete what killed writers left of this file. The caller keeps other writers off."""
+    remove_leftovers(path.parent, path.name)
+    write_atomically(path, content)
+
+
 def remove_leftovers(folder: Path, marker: str) -> None:
     """Delete what killed writers left of the files with ``marker`` in their names."""
     with suppress(FileNotFoundError, NotADirectoryError):

@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 from typing import NamedTuple
 
-from ..atomic import write_atomically
+from ..atomic import write_and_sweep
 from .provenance import Provenance
 from .store import STATE_FOLDER, Store
 
@@ -70,5 +70,6 @@ class Ledger:
 
     def save(self) -> None:
         if self._lines != self._saved:
-            write_atomically(self._path, json.dumps(self._lines))
+            with self._store.lock("ledger"):
+                write_and_sweep(self._path, json.dumps(self._lines))
             self._saved = dict(self._lines)

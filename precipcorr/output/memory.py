@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from ..atomic import write_atomically
+from ..atomic import write_and_sweep
 from ..core.calendar import day_of, day_text, stretches
 
 FORMAT_VERSION = 1
@@ -61,6 +61,6 @@ class Memory:
         """The caller holds a lock."""
         if not (known := self.made()).issuperset(days):
             ends = [[day_text(run[0]), day_text(run[-1])] for run in stretches({*known, *days})]
-            write_atomically(
+            write_and_sweep(
                 self._made, json.dumps({"format_version": FORMAT_VERSION, "days": ends})
             )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from ..atomic import write_atomically
+from ..atomic import write_and_sweep
 from ..core.calendar import within
 from ..errors import FileError
 from ..output.layouts import find_store, store_for
@@ -67,7 +67,8 @@ class Product:
         text = json.dumps({"format_version": _RECORD_VERSION, "legs": legs}, indent=1)
         path = self.folder / STATE_FOLDER / _RECORD
         if not path.exists() or path.read_text() != text:
-            write_atomically(path, text)
+            with self.store.lock("record"):
+                write_and_sweep(path, text)
 
     @classmethod
     def recall(cls, folder: Path) -> "Product":

@@ -210,6 +210,14 @@ def test_after_kill_9_every_file_is_whole(run):
     assert files() == files("whole") and not leftovers("out")
 
 
+def test_a_run_clears_what_a_kill_left_of_the_stores_own_records(run):
+    (state := Path("out/.precipcorr")).mkdir(parents=True)
+    for name in ("product.json", "ledger.json", "made.cf-yearly.json"):
+        (state / f".{name}.0123abcd.part").write_text("{")
+    run(end="2019-11-30")
+    assert not leftovers("out")
+
+
 def test_nightly_and_the_service(run, cli):
     product = 'background = "model.nc"\nobs = "obs.nc"\neod = 6\nlayout = "cf-yearly"'
     Path("c.toml").write_text(f"[products.land]\n{product}\nstart = 2019-12-30")
