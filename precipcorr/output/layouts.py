@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..errors import FileError
+from ..errors import NothingThere
 from ..settings import Settings
 from .files import DailyFiles
 from .geos import Agcm, Ldas
@@ -38,4 +38,4 @@ def find_store(folder: Path) -> Store:
         store = store_for(folder, settings)
         if any(store.version(day) for day in store.days()):
             return store
-    raise FileError(folder, "holds no corrected days. Give the --out folder of a run.")
+    raise NothingThere(folder, "holds no corrected days. Give the --out folder of a run.")

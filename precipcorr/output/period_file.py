@@ -61,7 +61,11 @@ class PeriodFile:
     def read(cls, path: Path) -> "PeriodFile":
         with damage_to(path), open_hdf5(path) as file:
             if _GROUP not in file:
-                raise FileError(path, "was not written by precipcorr. Move it, or change --out.")
+                raise FileError(
+                    path,
+                    "was not written by precipcorr, or another program has saved it without its "
+                    "records. Move it, or change --out.",
+                )
             lines = file[_GROUP]["records"][...].tobytes().split(b"\n")
             return cls(path, {day: n for day, n in enumerate(lines, _first_day(file)) if n})
 

@@ -7,12 +7,13 @@ another grid, or with other fields, get a second file beside it.
 import fnmatch
 import hashlib
 import os
+import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from itertools import groupby
+from itertools import count, groupby
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -33,6 +34,7 @@ _UNSAVED = 30.0  # seconds of work that a crash may cost, unless saving takes a 
 _TAG = 6 * "[0-9a-f]"  # in the name of a second file; any other name is the user's own
 _STAGED, _CACHED = 2**26, 2**27  # bytes in memory: of days not yet stored, and of decoded slabs
 _FILES_KNOWN = 6
+_UNREADABLE = "unreadable"  # the version of a day whose file is
 
 
 class Periods(Store):
@@ -61,18 +63,19 @@ class Periods(Store):
             if isinstance(found := self._look(path), PeriodFile):
                 days.update(found.lines)
             elif found:  # it cannot tell its own days
-                period = path.name.split(".")[1]
-                first = np.datetime64(f"{period[:4]}-{period[4:]}".rstrip("-"))
-                start, stop = np.array([first, first + 1], "M8[D]").astype(int)
-                days |= self.memory.made().intersection(range(start, stop)) or {*range(start, stop)}
-        return sorted(days)
+                days |= self.memory.made().intersection(_days_of(path)) or set(_days_of(path))
+        return sorted(days.union(self.damaged()))
 
     def version(self, day: int) -> str | None:
         """The seal of a day's record, which stays when the file's other days change."""
         found = self._holder(day)
         if isinstance(found, PeriodFile):
             return found.lines[day][-18:-2].decode(errors="replace")
-        return "unreadable" if found else None
+        return _UNREADABLE if found else None
+
+    def is_damaged(self, day: int) -> bool:
+        unreadable = self.version(day) == _UNREADABLE and day in self.memory.made()
+        return unreadable or super().is_damaged(day)
 
     def sweep(self, day: int) -> None:
         with suppress(OSError), self.lock(self._period(day), timeout=0):
@@ -153,21 +156,24 @@ class Periods(Store):
         losing = [
             path for path in files if path != target and left[path] != files[path].lines.keys()
         ]
-        damaged: dict[int, str | None] = {}
+        damaged: list[tuple[int, str | None, str]] = []
         with ExitStack() as pending:
             for path in (target, *filter(left.get, losing)):
                 old = files[path] if left.get(path) else None
                 own, added = (kind, new) if path == target else (files[path].kind, {})
                 temporary = pending.enter_context(replacing(path))
                 kept, fast = left.get(path, set()), self.settings.fast_io
-                lost = write_period(temporary, own, added, fields_of, old, kept, fast)
-                damaged |= {day: self.version(day) for day in lost}
+                if lost := write_period(temporary, own, added, fields_of, old, kept, fast):
+                    cause = f"it could not be copied from {_set_aside(path, keep=True)}"
+                    damaged += [(day, self.version(day), cause) for day in lost]
             for path in (each for each in losing if not left[each]):
                 path.unlink()
             for path in (each for each, file in found.items() if isinstance(file, DamagedDay)):
-                path.replace(path.with_name(f"{path.name}.damaged"))  # its values may be sound
-        for day, version in damaged.items():
-            self.memory.note_damage(day, version, "it could not be copied")
+                lost = self.memory.made().intersection(_days_of(path)).difference(*left.values())
+                cause = f"its file could not be read, and is now {_set_aside(path)}"
+                damaged += [(day, _UNREADABLE, cause) for day in lost]
+        for mark in damaged:
+            self.memory.note_damage(*mark)
         if not main.exists():
             self._seconds(main)[0].rename(main)
 
@@ -190,9 +196,13 @@ class Periods(Store):
     def _holder(self, day: int) -> PeriodFile | DamagedDay | None:
         """The file that has a day, or else one that may have had it."""
         found = self._look(main := self._path(day))
-        if found is None or (isinstance(found, PeriodFile) and day in found.lines):
+        if isinstance(found, PeriodFile) and day in found.lines:
             return found
         others = [found, *map(self._look, self._seconds(main))]
+        if (cause := self.memory.damage(day, _UNREADABLE)) and any(
+            main.parent.glob(f"{main.stem}.*.damaged")
+        ):
+            others.append(DamagedDay(f"The day {day_text(day)}", cause))
         held = (file for file in others if isinstance(file, PeriodFile) and day in file.lines)
         return next(held, None) or next((f for f in others if isinstance(f, DamagedDay)), None)
 
@@ -228,6 +238,24 @@ class Periods(Store):
                 self._slabs[key] = known
         start = 24 * (day - slab.start)
         return known[1][start : start + 24][box[0]].copy()
+
+
+def _days_of(path: Path) -> range:
+    period = path.name.split(".")[1]
+    first = np.datetime64(f"{period[:4]}-{period[4:]}".rstrip("-"))
+    return range(*np.array([first, first + 1], "M8[D]").astype(int))
+
+
+def _set_aside(path: Path, keep: bool = False) -> str:
+    """A damaged file may have sound values, so none is ever overwritten. Gives its new name."""
+    names = (f"{path.name}{f'.{n}' * (n > 1)}.damaged" for n in count(1))
+    aside = next(each for each in map(path.with_name, names) if not each.exists())
+    if keep:
+        with replacing(aside) as temporary:
+            shutil.copyfile(path, temporary)
+    else:
+        path.rename(aside)
+    return aside.name
 
 
 class _Staged:

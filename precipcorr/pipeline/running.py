@@ -82,26 +82,36 @@ class _Publication:
     def __init__(self, planner: Planner, total: int, progress: Progress) -> None:
         self._planner, self._store = planner, planner.product.store
         self._watch, self._summary = Watch(self._store, total, progress), Summary()
-        self._days: list[int] = []
+        self._days: set[int] = set()
         self._legs: set[int] = set()
         self._withheld: list[int] = []
 
     def carry_out(self, batches: Iterable[Sequence[Plan]], workers: Workers) -> Summary:
-        due = filter(None, map(self._enter, batches))
         try:
-            if first := next(due, None):
-                self._advise(first[0])
-                with pool(workers, self._watch.total) as available:
-                    runs = (
-                        divide(self._planner, plans, self._watch.unstarted, available.size)
-                        for plans in chain([first], due)
-                    )
-                    self._share_out(chain.from_iterable(runs), available)
+            known = set(self._store.damaged())
+            self._make(batches, workers)
+            # Rewriting a file of many days may show that some of the others are damaged.
+            found = set(self._store.damaged()) - known
+            if again := sorted(found.intersection(self._days)):
+                self._watch.total += len(again)
+                self._make([self._planner.planned(again, keep_finished=True)], workers)
+            self._summary.spoiled = sorted(found.intersection(self._store.damaged()))
         finally:
             self._watch.clean_up()
             with suppress(OSError):
                 self._planner.ledger.save()
         return self._sum_up()
+
+    def _make(self, batches: Iterable[Sequence[Plan]], workers: Workers) -> None:
+        due = filter(None, map(self._enter, batches))
+        if first := next(due, None):
+            self._advise(first[0])
+            with pool(workers, self._watch.total) as available:
+                runs = (
+                    divide(self._planner, plans, self._watch.unstarted, available.size)
+                    for plans in chain([first], due)
+                )
+                self._share_out(chain.from_iterable(runs), available)
 
     def _enter(self, plans: Sequence[Plan]) -> list[Plan]:
         """Note what will become of some days, and give those that are due."""
@@ -121,7 +131,7 @@ class _Publication:
         summary.mended += [plan.day for plan in due if store.is_damaged(plan.day)]
         if not self._days:
             self._prepare()
-        self._days += [plan.day for plan in plans]
+        self._days |= {plan.day for plan in plans}
         self._watch.total -= len(plans) - len(due)
         return due
 
@@ -182,9 +192,9 @@ class _Publication:
             tables = (layer.observations.gauges for each in inputs for layer in each.layers)
             summary.remarks = [remark for gauges in tables if gauges for remark in gauges.remarks]
             write_remarks(store.folder, summary.remarks)
-        summary.made.sort()
+        summary.made = sorted(set(summary.made))
         present, before = (
-            set(self._days) - {*summary.impossible, *self._withheld},
+            self._days - {*summary.impossible, *self._withheld},
             store.memory.made(),
         )
         others = {*summary.made, *summary.kept, *summary.damaged, *summary.tally.blanked}
@@ -201,7 +211,7 @@ class _Publication:
     def _made_otherwise(self, left: list[int]) -> list[int]:
         """The days with other settings that stay in the period, or lie on either side of it."""
         found = []
-        for day in (self._days[0] - 1, *left, self._days[-1] + 1) if self._days else ():
+        for day in (min(self._days) - 1, *left, max(self._days) + 1) if self._days else ():
             with suppress(FileError):
                 stored = self._store.provenance(day)
                 if stored and not self._planner.agrees(stored.leg, stored.settings):

@@ -81,7 +81,8 @@ class Tally:
             text = "The background passes the world record on {days}: check its units."
             empty = "No cell has a whole day of background on {days}."
             self.remark(empty if np.isnan(wettest[at]) else text, days[at : at + 1])
-        at, row, column = np.unravel_index(largest.argmax(), largest.shape)
+        at = len(days) - 1 - largest.max(axis=(1, 2))[::-1].argmax()  # of equals, the latest
+        row, column = np.unravel_index(largest[at].argmax(), grid.shape)
         place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
         self.peak = max(self.peak, Peak(float(largest[at, row, column]), days[at], *place))
 
@@ -135,6 +136,7 @@ class Summary:
     impossible: list[int] = field(default_factory=list)
     kept: list[int] = field(default_factory=list)  # not up to date, but their inputs are gone
     damaged: list[int] = field(default_factory=list)  # likewise, and damaged or lost
+    spoiled: list[int] = field(default_factory=list)  # found damaged, and not made again
     mended: list[int] = field(default_factory=list)  # among those made
     unlike: list[int] = field(default_factory=list)  # stored days that have other settings
     treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
@@ -194,6 +196,11 @@ class Summary:
         return [heading, *(("", text) for text in examples[:_SHOWN])]
 
     def refusal(self) -> str | None:
+        if self.spoiled:
+            return (
+                f"These days share a file with new ones, and are damaged: {listed(self.spoiled)}"
+                ". The old file is kept as *.damaged. Run their period again."
+            )
         if not self.tally.blanked:
             return None
         return (

@@ -140,7 +140,8 @@ def end_of_day_rows(path: Path) -> Rows:
 
 
 def output_rows(store: Store) -> Rows:
-    records = [record for day in store.days() if (record := store.provenance(day))]
+    found = {day: None if store.is_damaged(day) else store.provenance(day) for day in store.days()}
+    records = [record for record in found.values() if record]
     rows = [("Kind", "corrected precipitation"), ("Layout", store.settings.layout)]
 
     def by(label: str, trait: Callable[[Provenance], str]) -> Iterator[tuple[str, str]]:
@@ -157,6 +158,8 @@ def output_rows(store: Store) -> Rows:
         ("Units", "kg m-2 s-1"),
         *period_rows({record.day for record in records}, day_text, "days"),
     ]
+    if damaged := [day for day, record in found.items() if not record]:
+        rows.append(("Damaged", listed(damaged)))
     return [*rows, ("Provisional", listed(r.day for r in records if r.missing) or "none")]
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..core.calendar import hour_text, listed
-from ..errors import FileError, InputError, LongSteps, UnknownVariable
+from ..errors import FileError, InputError, LongSteps, NothingThere, UnknownVariable
 from ..formats.backgrounds import era5, geos
 from ..formats.backgrounds.recognition import background_from
 from ..formats.containers.content import SELF_DESCRIBING, kind_of
@@ -28,7 +28,7 @@ _FEW = 5
 def inspect(paths: Sequence[str], settings: Settings, period: Period) -> list[Rows | InputError]:
     """A description, or the reason for a refusal, for each kind of file found."""
     if len(paths) == 1 and Path(paths[0]).is_dir():
-        with suppress(FileError):
+        with suppress(NothingThere):
             return [descriptions.output_rows(store_in(Path(paths[0])))]
     files, groups = find_files(paths), dict[str, list[Path]]()
     for path in files:

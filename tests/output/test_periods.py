@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import netCDF4
@@ -125,10 +126,11 @@ def test_damage_costs_the_days_that_share_a_chunk_and_one_run_mends_them(run, cl
     assert files() == right and cli("verify", "out")
 
 
-def test_damage_that_nobody_has_seen_is_not_copied_as_sound(run):
+def test_damage_that_nobody_has_seen_is_not_copied_as_sound(run, cli):
     run()
     spoil(Path("out/precipcorr.2020.nc4"), "PRECTOT")
-    run(start="2020-01-09", end="2020-01-09", force=True)
+    period = {"start": "2020-01-09", "end": "2020-01-09", "layout": "cf-yearly", "out": "out"}
+    cli("correct", **FILES, **period, force=True, check=False).refused("2020-01-10 to 2020-02-01")
     assert opened().status.sel(time="2020-01")[::24].values.tolist() == [0] * 8 + [2] + [0] * 22
     assert "after damage 31" in run()
 
@@ -244,3 +246,56 @@ def test_the_users_own_files_beside_a_yearly_one_are_left_alone(run, cli):
     run(method="A")
     assert copy.read_bytes() == before != Path("out/precipcorr.2020.nc4").read_bytes()
     assert open_product("out").time.size == 24 * (DAYS - 2)
+
+
+def cut_short(path):
+    Path(path).write_bytes(Path(path).read_bytes()[:5000])
+
+
+def test_damage_that_a_rewrite_meets_is_mended_in_the_same_run(run):
+    run(start="2020-01-01", end="2020-01-20", out="fresh")
+    run(start="2020-01-01", end="2020-01-19")
+    spoil(path := Path("out/precipcorr.2020.nc4"), "PRECTOT")
+    before, said = path.read_bytes(), run(start="2020-01-01", end="2020-01-20")
+    assert "Made again after damage 19 " in said and "up to date" not in said
+    assert files() == files("fresh") and Path(f"{path}.damaged").read_bytes() == before
+
+
+@pytest.mark.parametrize("damage", [partial(spoil, name="PRECTOT"), cut_short])
+def test_days_that_a_rewrite_loses_are_named_until_they_are_made_again(run, cli, damage):
+    run(start="2020-01-01", end="2020-01-19")
+    damage(Path("out/precipcorr.2020.nc4"))
+    period = {"start": "2020-01-20", "end": "2020-01-20", "layout": "cf-yearly", "out": "out"}
+    cli("correct", **FILES, **period, check=False).refused("2020-01-01 to 2020-01-19")
+    assert "2020-01-01 to 2020-01-19: damaged" in str(cli("verify", "out", check=False))
+    assert "Damaged 2020-01-01 to 2020-01-19" in " ".join(cli("inspect", "out").out.split())
+    assert "Made again after damage 19 " in run(start="2020-01-01", end="2020-01-20")
+    cli("verify", "out")
+
+
+def test_an_unreadable_file_is_reported_and_its_days_can_be_given_up(run, cli):
+    run(start="2020-01-01", end="2020-01-19")
+    cut_short("out/precipcorr.2020.nc4")
+    assert "Damaged 2020-01-01 to 2020-01-19" in " ".join(cli("inspect", "out").out.split())
+    period = {"start": "2020-01-10", "end": "2020-01-19", "layout": "cf-yearly", "out": "out"}
+    outcome = cli("correct", **FILES, **period, check=False)
+    assert "Made again after damage 10 " in " ".join(outcome.out.split())
+    Path("out/precipcorr.2020.nc4.damaged").unlink()
+    assert open_product("out").time.size == 240
+
+
+def test_a_second_file_is_read_without_its_main_one(run):
+    run(start="2020-01-01", end="2020-01-05")
+    run(bbox="21,11,23,13", start="2020-01-06", end="2020-01-08")
+    Path("out/precipcorr.2020.nc4").unlink()
+    assert open_product("out").PRECTOT.compute().shape == (72, 5, 5)
+
+
+def test_of_equal_factors_the_summary_names_the_latest(run):
+    assert "Largest factor 2.0 on 2020-01-19" in run(max_factor=2, end="2020-01-19")
+
+
+def test_inspect_names_a_year_that_another_program_saved(run, cli):
+    run(start="2020-03-01")
+    xr.load_dataset(path := "out/precipcorr.2020.nc4").to_netcdf(path)
+    cli("inspect", "out", check=False).refused("saved it without its records")
