@@ -26,6 +26,7 @@ _CLOSE = 1e-2  # of the background's error: how well every equation of a weak on
 # Errors grow as a power of so many mm/day plus the rain within some km, which is mostly the
 # observations'; among those the background counts as a part of one.
 _POWER, _DRY_RAIN, _NEARBY, _OBSERVED_SHARE, _BACKGROUND_SHARE = 0.75, 0.5, 60.0, 0.8, 0.3
+_FEWEST_CELLS = 4  # in a length scale; with fewer, meeting every gauge leaves ripples between them
 _LARGE = 50_000  # cells; past this, single precision
 _THREADS = ThreadpoolController()
 
@@ -121,6 +122,7 @@ def _pose(
             settings.length_scale,
             settings.obs_error,
         )
+        length = settings.length_scale or max(length, _FEWEST_CELLS * grid.cell_height)
         crowding = np.ones(observed.shape)
     else:
         length = settings.length_scale or max(_GRID_LENGTH, where.cell_height, grid.cell_height)
