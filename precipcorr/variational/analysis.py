@@ -13,13 +13,14 @@ from ..core.weights import Remap
 from ..settings import Settings
 from .correlation import correlation
 from .covariance import Covariance, Shape
-from .direct import analyse_gauges
+from .direct import analyse_gauges, network_of
 from .estimation import estimate
 from .solver import Problem, solve, solve_unbounded
 
 MET = 1e-3  # a strong constraint is met within this share of the observation,
 MET_FLOOR = 1e-4  # or within this many mm/day
 _GRID_LENGTH, _GRID_ERROR = 60.0, 0.1  # for gridded observations, which are already area means
+_GRID_REACH = 3.0  # length scales from them, beyond which the background stays
 # A strong analysis has so many steps times cells, within limits. Never by the clock.
 _WORK, _STEPS = 10_000_000, (300, 5000)
 _CLOSE = 1e-2  # of the background's error: how well every equation of a weak one must hold
@@ -123,15 +124,15 @@ def _pose(
             settings.obs_error,
         )
         length = settings.length_scale or max(length, _FEWEST_CELLS * grid.cell_height)
-        crowding = np.ones(observed.shape)
+        crowding, say = np.ones(observed.shape), network_of(grid, where[usable.index], settings).say
     else:
         length = settings.length_scale or max(_GRID_LENGTH, where.cell_height, grid.cell_height)
         error = settings.obs_error or _GRID_ERROR
         # Many small cells, as near a pole, say no more than one of ordinary size.
         areas = where.row_areas[usable.index // where.lon.size] * usable.share
         crowding = np.maximum(0.5 * length**2 / areas, 1)
-    shape = Shape(length, sparse=isinstance(where, Points))
-    freedom = free * _nearness(grid, usable, shape.reach)
+        say = _nearness(grid, usable, _GRID_REACH * length)
+    shape, freedom = Shape(length, sparse=isinstance(where, Points)), free * say
     dtype = np.float32 if state.size > _LARGE else np.float64
     covariance = Covariance.hybrid(
         grid, shape, spread, state, members, settings.ensemble_share, freedom, dtype

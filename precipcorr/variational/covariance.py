@@ -42,11 +42,6 @@ class Shape:
     def localisation(self) -> Scales:
         return ((1.0, 1.5 * self.length),)
 
-    @property
-    def reach(self) -> float:
-        """Beyond this many km from every observation, the background stays as it is."""
-        return (5.0 if self.sparse else 3.0) * self.length
-
 
 class Covariance:
     """A sum of terms ``diag(f) C diag(f)``, each a stack of fields with one correlation."""

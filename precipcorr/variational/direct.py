@@ -4,7 +4,7 @@ B is known between any two points, so the solve is the same on every grid.
 """
 
 from dataclasses import dataclass, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -73,7 +73,7 @@ def _at_gauges(maps: np.ndarray, operator: Remap, reporting: np.ndarray) -> np.n
     """Interpolated; or, for a gauge just beside the valid cells, those of the nearest one."""
     assert isinstance(operator.target, Points)
     values, grid = np.array([operator.mean(each) for each in maps]), operator.source
-    beside = np.flatnonzero(np.isnan(values[0]) & reporting & (operator.cover > 0))
+    beside = np.flatnonzero(np.isnan(values[0]) & reporting)
     if beside.size and (valid := np.flatnonzero(~np.isnan(maps[0]))).size:
         tree = KDTree(_positions(grid)[valid], balanced_tree=False)
         distances, nearest = tree.query(operator.target[beside].positions())
@@ -104,7 +104,7 @@ def _increment(
 def _solve(
     grid: Grid, maps: np.ndarray, gauges: _Gauges, wanted: np.ndarray, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
-    network = _network(grid, gauges.places.positions().tobytes(), settings.length_scale or 0)
+    network = network_of(grid, gauges.places, settings)
     innovation, distances = gauges.observed - gauges.background, network.distances
     amounts = np.stack([gauges.observed, np.ones(innovation.shape)], axis=1)
     rain, count = (decay(distances, _NEARBY) @ amounts).T
@@ -141,7 +141,9 @@ def _solve(
     )
     increment = size * _spread(rain, count, maps[0]) * (local + wide)
     increment += sum(each * field for each, field in zip(factors, maps, strict=False))
-    return np.where(reached, network.say * increment, 0), reached
+    # Before the cell's mean is taken, lest negative rain in a part of it cancel the rest.
+    increment = np.maximum(network.say * increment, -maps[0]).mean(axis=(0, 1))
+    return np.where(reached, increment, 0), reached
 
 
 def _spread(rain: np.ndarray, count: np.ndarray, background: np.ndarray) -> np.ndarray:
@@ -155,8 +157,15 @@ class _Network:
     """What stays the same while the same gauges report."""
 
     positions: np.ndarray
-    distances: np.ndarray
     say: np.ndarray  # of the gauges in each cell: 1 among them, and 0 far outside
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        return cdist(self.positions, self.positions)
+
+
+def network_of(grid: Grid, gauges: Points, settings: Settings) -> _Network:
+    return _network(grid, gauges.positions().tobytes(), settings.length_scale or 0)
 
 
 @lru_cache(maxsize=4)
@@ -167,13 +176,13 @@ def _network(grid: Grid, packed: bytes, least_say: float) -> _Network:
     distances, around = tree.query(positions, np.arange(min(_AROUND, count)) + 1)
     own = distances[:, _NEIGHBOUR] if count > _NEIGHBOUR else np.full(count, _WIDEST)
     spacings = np.minimum(np.median(own[around], axis=1), _WIDEST)
-    full = np.maximum(spacings + _MARGIN, least_say)
+    full = np.maximum(spacings + _MARGIN, max(least_say, grid.cell_height))
     distances, which = tree.query(
         _positions(grid), _NEIGHBOUR, distance_upper_bound=_REACH * full.max()
     )
     outside = (distances / np.append(full, 1)[which]).min(axis=1).reshape(grid.shape)
     say = np.interp(outside, (1, _REACH), (1, 0))
-    return _Network(positions, cdist(positions, positions), say)
+    return _Network(positions, say)
 
 
 @lru_cache(maxsize=2)

@@ -21,11 +21,11 @@ _NEAR = 2.0  # times the distance from a tile's middle to its corners
 def decaying_sums(
     grid: Grid, gauges: np.ndarray, terms: Sequence[Term], wanted: np.ndarray, parts: int = 1
 ) -> np.ndarray:
-    """All sums as (sum, lat, lon), in the tiles with a ``wanted`` cell, and 0 elsewhere.
+    """All sums in the tiles with a ``wanted`` cell, and 0 elsewhere. ``gauges`` are positions.
 
-    ``gauges`` are positions. Each cell takes the mean over ``parts`` times ``parts`` points.
+    Each cell has ``parts`` times ``parts`` points, so the result is (sum, part, part, lat, lon).
     """
-    result = np.zeros((sum(weights.shape[1] for _, weights in terms), *grid.shape))
+    result = np.zeros((sum(weights.shape[1] for _, weights in terms), parts, parts, *grid.shape))
     size, within = _TILE // parts, (np.arange(parts) + 0.5) / parts - 0.5
     lat, lon = (axis.centres[:, None] + axis.step * within for axis in (grid.lat, grid.lon))
     for row, column in itertools.product(*(range(0, count, size) for count in grid.shape)):
@@ -33,7 +33,7 @@ def decaying_sums(
         if wanted[rows, columns].any():
             sums = _in_tile(lat[rows].ravel(), lon[columns].ravel(), gauges, terms)
             by_cell = sums.reshape(len(sums), len(lat[rows]), parts, -1, parts)
-            result[:, rows, columns] = by_cell.mean(axis=(2, 4))
+            result[..., rows, columns] = by_cell.transpose(0, 2, 4, 1, 3)
     return result
 
 

@@ -73,11 +73,12 @@ def test_a_divided_network_gives_nearly_the_same_and_no_seam(monkeypatch):
     assert 0 < np.abs(analysis(*given) - whole).max() < 1.5
 
 
-def test_a_storm_far_outside_the_network_stays():
+@pytest.mark.parametrize("constraint", ["weak", "strong"])
+def test_a_storm_far_outside_the_network_stays(constraint):
     grid = Grid(Axis(40, 0.1, 13), Axis(10, 0.1, 45))
     cells = grid.points()
     background = (1 + storm(cells) + 3 * storm(cells, lon=13.3)).reshape(grid.shape)
-    result = analysis(background, np.zeros(150), grid=grid)
+    result = analysis(background, np.zeros(150), grid=grid, constraint=constraint)
     assert result[5, 6] < 1 and np.isnan(result[:, 28:]).all()
 
 
@@ -87,6 +88,19 @@ def test_a_gauge_just_beside_the_valid_cells_is_used(sea, used):
     background[:sea] = np.nan
     result = analysis(background, np.array([50.0]), Points(np.array([40.01]), np.array([10.5])))
     assert np.isnan(result[:sea]).all() and (result[sea, 25] > 30) == used
+
+
+def test_a_gauge_just_outside_the_grid_is_used():
+    gauges = Points(np.array([39.98, 41.0]), np.array([10.5, 11.3]))
+    assert analysis(np.full(GRID.shape, 5.0), np.array([50.0, 5.0]), gauges)[0, 25] > 30
+
+
+@pytest.mark.parametrize("step, north", [(0.25, 0), (2.5, 1.1)])
+def test_a_city_of_wet_gauges_leaves_its_large_cell_changed_but_wet(step, north):
+    grid = Grid(Axis(-2 * step, step, 5), Axis(-2 * step, step, 5))
+    city = Grid(Axis(north - 0.04, 0.02, 5), Axis(-0.04, 0.02, 5)).points()
+    result = analysis(np.full(grid.shape, 7.0), storm(city, north, 0, 0.028), city, grid)
+    assert 0 < result[2, 2] < 60 and result[2, 2] != 7
 
 
 def test_conjugate_gradients_reach_the_minimum_on_a_globe():
