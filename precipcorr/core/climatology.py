@@ -41,12 +41,15 @@ def factors_between(source: np.ndarray, reference: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
         factors = np.clip(reference / source, *FACTOR_LIMITS)
     factors[(source < DRY_CLIMATE) & ~np.isnan(reference)] = 1
-    if len(source) == PENTADS_A_YEAR:
-        return factors
+    return by_pentad(factors)
+
+
+def by_pentad(maps: np.ndarray) -> np.ndarray:
+    """Twelve months' maps as the means over each pentad's days that have a value."""
+    if len(maps) == PENTADS_A_YEAR:
+        return maps
     pentads = (pentad_days(_COMMON_YEAR * PENTADS_A_YEAR + n) for n in range(PENTADS_A_YEAR))
-    return np.array(
-        [factors[[date_of(d).month - 1 for d in days]].mean(axis=0) for days in pentads]
-    )
+    return np.array([_mean(maps[[date_of(d).month - 1 for d in days]]) for days in pentads])
 
 
 def rescale(observed: np.ndarray, pentad: int, factors: np.ndarray) -> np.ndarray:
@@ -56,5 +59,9 @@ def rescale(observed: np.ndarray, pentad: int, factors: np.ndarray) -> np.ndarra
 
 def _smooth(climate: np.ndarray) -> np.ndarray:
     """Average each pentad with the two on either side that have a value, round the year."""
-    near = np.stack([np.roll(climate, shift, axis=0) for shift in range(-2, 3)])
-    return np.nansum(near, axis=0) / (~np.isnan(near)).sum(axis=0)
+    return _mean(np.stack([np.roll(climate, shift, axis=0) for shift in range(-2, 3)]))
+
+
+def _mean(maps: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nansum(maps, axis=0) / (~np.isnan(maps)).sum(axis=0, dtype=maps.dtype)

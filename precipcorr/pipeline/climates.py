@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from ..core.calendar import PENTADS_A_YEAR, date_of, days_of, hours_of, listed, pentad_of
-from ..core.climatology import factors_between
+from ..core.climatology import FACTOR_LIMITS, by_pentad, factors_between
 from ..core.gauges import grid_gauges
 from ..core.grids import Bounds, Grid, Points
 from ..core.refinement import Refinement
 from ..core.regridding import check_overlap
-from ..errors import GapError, InputError
+from ..errors import FileError, GapError, InputError
 from ..formats.backgrounds.geos import parse_name
 from ..formats.backgrounds.output_grid import refinement_to
 from ..formats.backgrounds.recognition import background_from
@@ -113,9 +113,12 @@ def find_factors(
     if lacking := np.isnan(factors).all(axis=(1, 2)).sum():
         log.warning("%d of the 73 pentads have no data, and will not be rescaled.", lacking)
     texts = [listed(days) or "twelve monthly maps" for days in periods]
-    write_factors(out, grid, factors, {"source_period": texts[0], "reference_period": texts[1]})
+    about = {"source_period": texts[0], "reference_period": texts[1]}
+    write_factors(out, grid, factors, by_pentad(before), about)
     step = "month" if monthly else "pentad"
     low, median, high = np.nanpercentile(factors, [0, 50, 100])
+    if np.isclose(median, FACTOR_LIMITS).any():
+        log.warning("Most factors are at the limit of %g. Check the units of both sides.", median)
     return [
         ("Source", f"{means[0]:.3f} mm/day; {texts[0]}"),
         ("Reference", f"{means[1]:.3f} mm/day; {texts[1]}"),
@@ -140,7 +143,13 @@ def _open(side: Side, box: Bounds | None) -> _Record:
         own = {"variables": side.variable or (), "background_units": side.units, "method": "B"}
         return _hours(paths, validated(Settings, own | region))
     own = {"obs_variable": side.variable, "obs_units": side.units}
-    observations = observations_from(paths, validated(Settings, own | region))
+    try:
+        observations = observations_from(paths, validated(Settings, own | region))
+    except FileError as error:
+        if "has no time" not in error.problem:
+            raise
+        advice = f"If these are monthly normals, give just the twelve, not {len(paths)}."
+        raise FileError(error.file, f"{error.problem} {advice}") from None
 
     def read(label: int) -> np.ndarray:
         observed = observations.read(label)

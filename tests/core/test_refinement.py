@@ -122,6 +122,7 @@ def test_the_backgrounds_own_grid_changes_no_bit_and_lazy_inputs_none_either():
 @pytest.mark.parametrize(
     "grid, words",
     [
+        (1e-9, "over the limit"),
         (0, "such as 0.05"),
         ("0,05", "such as 0.05"),
         (0.7, "do not fit round the globe"),

@@ -26,7 +26,7 @@ def factors(path="f.nc"):
 
 def normals(form):
     maps = SEASON * MOUNTAINS * MONTH_DAYS
-    if form in ("wc2.1_30s_prec_{:02d}.tif", "CHELSA_pr_{}_1981-2010_V.2.1.tif"):
+    if form.endswith(".tif"):
         for month, values in enumerate(maps, 1):
             geotiff(Path("normals", form.format(month)), values[::-1], 20, 12, 0.1)
         return "normals"
@@ -40,7 +40,14 @@ def normals(form):
 
 @pytest.mark.parametrize(
     "form",
-    ["wc2.1_30s_prec_{:02d}.tif", "CHELSA_pr_{}_1981-2010_V.2.1.tif", "bands", "month", "time"],
+    [
+        "wc2.1_30s_prec_{:02d}.tif",
+        "CHELSA_pr_{}_1981-2010_V.2.1.tif",
+        "prism_ppt_us_25m_2020{:02d}_avg_30y.tif",
+        "bands",
+        "month",
+        "time",
+    ],
 )
 def test_twelve_maps_in_any_form(cli, form):
     daily(4, COARSE, "2021-01-01", 365).to_netcdf("source.nc")
@@ -120,6 +127,9 @@ def test_what_cannot_be_right_is_refused(cli):
     files = {"source": "source.nc", "reference": "wet.nc", "out": "f.nc"}
     cli("rescale", **files, check=False).refused("--reference-units")
     assert "by pentad" in cli("rescale", **files, reference_units="0.01 mm").out
+    assert "at the limit of 10" in cli("rescale", **files, source_units="mm/day").err
+    next(Path(normals("prec_{}.tif")).iterdir()).unlink()
+    cli("rescale", **files | {"reference": "normals"}, check=False).refused("twelve, not 11")
     far = COARSE[0], COARSE[1] + 90
     daily(4, far).to_netcdf("far.nc")
     merra2("model", dates("2020-07-01", "2020-07-01"), far)
@@ -167,3 +177,10 @@ def test_smap_takes_gauges_in_north_america_and_imerg_elsewhere(cli):
     places = (35, -100), (55, -100), (65, -100), (45, 20), (15, 20), (55, 20)
     found = [float(rain.sel(lat=lat, lon=lon)) for lat, lon in places]
     np.testing.assert_allclose(found, [60, 45, 30, 90, 90, 60], 1e-5)
+
+
+def test_fine_factors_give_a_coarse_source_the_references_mean_in_every_day_of_its_month(cli):
+    daily([[3, 8, 2, 4]], COARSE, "2021-07-01", 31).to_netcdf("source.nc")
+    cli("rescale", source="source.nc", reference=normals("month"), out="f.nc")
+    expected = np.broadcast_to(7 * Regridder(FINE, COARSE)(MOUNTAINS), (31, 4, 4))
+    np.testing.assert_allclose(open_observations("source.nc", rescale="f.nc"), expected, 1e-5)

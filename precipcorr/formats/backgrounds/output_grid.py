@@ -18,7 +18,7 @@ def refinement_to(asked: float | str | Source | None, source: Grid) -> Refinemen
         return None
     if isinstance(asked, int | float):
         target = source.divided(asked)
-        width, height = target.lon.size * asked, target.lat.edges[-1]
+        width, height = target.lon.size * asked, target.lat.first + (target.lat.size - 0.5) * asked
         if width > 360 + 1e-6 or height > 90 + asked / 2:
             raise InputError(
                 f"Cells of {asked:g} degrees do not fit round the globe. Give --grid a step that "
@@ -29,7 +29,8 @@ def refinement_to(asked: float | str | Source | None, source: Grid) -> Refinemen
         check_overlap(source, target)
     if math.prod(target.shape) > MAX_HOURLY_CELLS:
         raise InputError(
-            f"--grid gives {target}, which is over the limit of {MAX_HOURLY_CELLS:,} cells. Choose "
-            "larger cells, or a part of the background with --bbox."
+            f"--grid gives {target.lat.size:,} x {target.lon.size:,} cells, which is over the "
+            f"limit of {MAX_HOURLY_CELLS:,}. Choose larger cells, or a part of the background "
+            "with --bbox."
         )
     return None if target == source else Refinement(source, target)

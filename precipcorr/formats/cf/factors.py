@@ -10,6 +10,7 @@ import numpy as np
 from isal import isal_zlib
 
 from ...core.calendar import PENTADS_A_YEAR, pentad_of
+from ...core.climatology import DRY_CLIMATE
 from ...core.grids import Grid, Points
 from ...core.orientation import Orientation, orient
 from ...core.regridding import remap
@@ -24,7 +25,7 @@ _KEPT = 8  # maps
 
 @dataclass(frozen=True)
 class Factors:
-    """A cell takes the mean of the factors over its area, and a gauge that of its cell.
+    """A gauge takes the factor of its cell, and a cell their mean over the source's water in it.
 
     Where there is none, the factor is 1. Maps are read when they are needed.
     """
@@ -67,21 +68,27 @@ class Factors:
     def _map(self, pentad: int) -> np.ndarray:
         if (found := self._maps.get(pentad)) is None:
             file = open_container(self.path)
-            stored = file.read("factor", (slice(pentad, pentad + 1), *file.whole("factor")[1:]))
-            found = np.nan_to_num(self._placed(self.orientation.arrange(stored[0])), nan=1)
+            box = slice(pentad, pentad + 1), *file.whole("factor")[1:]
+            maps = (
+                self.orientation.arrange(file.read(name, box)[0])
+                for name in ("factor", "source")
+                if name in file.variables
+            )
+            found = np.nan_to_num(self._placed(*maps), nan=1)
             if len(self._maps) >= _KEPT:
                 self._maps.clear()
             self._maps[pentad] = found
         return found
 
-    def _placed(self, factors: np.ndarray) -> np.ndarray:
+    def _placed(self, factors: np.ndarray, source: np.ndarray | float = 1.0) -> np.ndarray:
         grid, target = self.orientation.grid, self.target
         if isinstance(target, Points):
             padded = np.pad(factors.astype(float), (0, 1), constant_values=np.nan)
             return padded[grid.rows_of(target.lat), grid.columns_of(target.lon)]
         if self.version == OF_CMAP:
             return grid.sample(factors, target, np.nan)
-        return remap(grid, target).mean(factors.astype(float))
+        weights = np.where(np.isnan(factors), np.nan, np.fmax(source, DRY_CLIMATE, dtype=float))
+        return remap(grid, target).mean(factors * weights) / remap(grid, target).mean(weights)
 
     def _check_cover(self) -> None:
         grid = self.orientation.grid

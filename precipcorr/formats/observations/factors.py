@@ -25,28 +25,32 @@ def write_cmap_factors(path: Path, grid: Grid, factors: np.ndarray, years: range
         VERSION_ATTRIBUTE: np.int32(OF_CMAP),
     }
     pentads = "pentad", np.arange(1, PENTADS_A_YEAR + 1), "1"
-    _write(path, grid, pentads, ("factor", factors, "1"), attributes)
+    _write(path, grid, attributes, pentads, ("factor", factors, "1"))
 
 
-def write_factors(path: Path, grid: Grid, factors: np.ndarray, about: dict[str, str]) -> None:
+def write_factors(
+    path: Path, grid: Grid, factors: np.ndarray, source: np.ndarray, about: dict[str, str]
+) -> None:
+    """``source`` is its climate, which weighs the factors within a larger cell."""
     attributes = {
         "title": "Factors that give a source the climatology of a reference",
         **about,
         VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),
     }
     pentads = "pentad", np.arange(1, PENTADS_A_YEAR + 1), "1"
-    _write(path, grid, pentads, ("factor", factors.astype(np.float32), "1"), attributes)
+    fields = ("factor", factors.astype("f4"), "1"), ("source", source.astype("f4"), "mm/day")
+    _write(path, grid, attributes, pentads, *fields)
 
 
 def write_rescaled(path: Path, grid: Grid, labels: list[int], means: np.ndarray) -> None:
     """The rescaled pentads themselves, as CF NetCDF."""
     starts = np.array([pentad_days(label).start for label in labels])
     time = "time", starts, "days since 1970-01-01"
-    _write(path, grid, time, ("precip", means, "mm/day"), {"title": "CMAP/GPCP-clim pentads"})
+    _write(path, grid, {"title": "CMAP/GPCP-clim pentads"}, time, ("precip", means, "mm/day"))
 
 
 def _write(
-    path: Path, grid: Grid, steps: _Array, field: _Array, attributes: dict[str, Any]
+    path: Path, grid: Grid, attributes: dict[str, Any], steps: _Array, *fields: _Array
 ) -> None:
     axes = (
         steps,
@@ -57,7 +61,7 @@ def _write(
         file.setncatts(attributes | {"source": f"precipcorr {__version__}"})
         for name, values, _ in axes:
             file.createDimension(name, len(values))
-        for name, values, units in (*axes, field):
+        for name, values, units in (*axes, *fields):
             dims = (name,) if values.ndim == 1 else tuple(file.dimensions)
             kind = np.float32 if values.dtype == np.float32 else np.float64
             chunks = (1, *grid.shape) if values.ndim == 3 else None

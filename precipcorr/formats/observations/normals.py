@@ -21,6 +21,7 @@ from ..containers.opening import open_container
 log = logging.getLogger(__name__)
 _DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_PRISM_YEAR = re.compile(r"\d{4}(?=\d\d_avg_30y)")  # the last of the thirty
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ def _by_month(paths: Sequence[Path]) -> list[Path] | None:
     days = {day_in_name(path) for path in paths} - {None}
     if len(paths) != 12 or (len(days) == 12 and np.ptp(np.array(list(days))) < 31):
         return None
-    words = [re.findall(r"\d+|[a-z]+", path.name.lower()) for path in paths]
+    names = (_PRISM_YEAR.sub("", path.name.lower()) for path in paths)
+    words = [re.findall(r"\d+|[a-z]+", name) for name in names]
     for column in zip(*words, strict=False):
         months = [
             int(w) if w.isdigit() else _NAMES.index(w[:3]) + 1 if w[:3] in _NAMES else 0
