@@ -21,6 +21,9 @@ JSON = "application/json"
 NETCDF = "application/x-netcdf"
 OGC_RELATION = "http://www.opengis.net/def/rel/ogc/1.0/"
 JsonFormat = Annotated[Literal["json"], Query(description="The format; only JSON here.")]
+Member = Annotated[
+    int | None, Query(ge=1, description="A member of the ensemble. Default: the central product.")
+]
 
 
 class Service:

@@ -11,7 +11,7 @@ from precipcorr.core.calendar import day_text, listed, stretches
 from precipcorr.core.grids import Grid
 from precipcorr.errors import InputError
 from precipcorr.output.ledger import Ledger
-from precipcorr.output.store import STATE_FOLDER
+from precipcorr.output.store import STATE_FOLDER, Store
 from precipcorr.pipeline.config import Config, ProductConfig
 from precipcorr.pipeline.inputs import Gaps
 from precipcorr.pipeline.planning import Planner
@@ -31,6 +31,14 @@ class Served:
         self._config, self._ledger = config, Ledger(self.store)
         self._lock, self._looked = threading.RLock(), float("-inf")
         self._planner, self._possible = Planner(entry.product), list[int]()
+
+    def store_of(self, member: int | None) -> Store:
+        """That of a member, or else the central product's."""
+        members = self.entry.product.members
+        if member is not None and member > len(members):
+            held = f"the members 1 to {len(members)}" if members else "no members"
+            raise Problem(404, f"{self.name} has {held}.")
+        return self.store if member is None else members[member - 1].store
 
     def statuses(self) -> dict[int, str]:
         """Each stored day as "final" or "provisional", whatever made it."""

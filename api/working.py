@@ -112,6 +112,7 @@ def _outcome(summary: Summary) -> str:
         "provisional": summary.provisional,
         "left out for lack of background": summary.impossible,
     }
+    counts["made for members"] = [day for member in summary.members for day in member.made]
     days = ", ".join(f"{len(days)} {what}" for what, days in counts.items() if days)
     mixed = [f"The store has other settings on {listed(summary.unlike)}."] * bool(summary.unlike)
     return " ".join([f"Days: {days}.", *summary.doubts(), *mixed])

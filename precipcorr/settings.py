@@ -42,7 +42,7 @@ Stamp = Literal["start", "middle", "end"]
 Accumulation = Literal["none", "daily", "run"]
 LayoutName = Literal["cf", "cf-monthly", "cf-yearly", "geosldas", "geosldas-daily", "agcm", "zarr"]
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
-    ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error"), "V"
+    ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error", "member_totals"), "V"
 )
 COLUMN_ROLES = [
     "station",
@@ -119,6 +119,19 @@ class Settings(Model):
     )
     regridder: Annotated[Literal["exchange", "xesmf"], AnyCase] = option(
         "exchange", "Where the regridding weights come from.", "Method"
+    )
+
+    hours: Annotated[Literal["model", "smooth"], AnyCase] = option(
+        "model", "The model's own timing, or the best estimate of each hour.", "Hours and members"
+    )
+    members: int = option(
+        0, "The size of an ensemble of realistic rain.", "Hours and members", "N", ge=0, le=999
+    )
+    seed: int = option(0, "Chooses among ensembles.", "Hours and members", "K", ge=0, lt=2**63)
+    member_totals: Annotated[Literal["filter", "filter-free"] | None, AnyCase] = option(
+        None,
+        "How V's members get their totals. Default: filter for gauges or with --ensemble.",
+        "Hours and members",
     )
 
     constraint: Annotated[Literal["weak", "strong"], AnyCase] = option(
@@ -297,6 +310,9 @@ class Settings(Model):
                     f"{name} would have no effect: it needs {letter} in the method, "
                     f"which is {self.method}"
                 )
+        for name in ("seed", "member_totals"):
+            if getattr(self, name) and not self.members:
+                raise ValueError(f"{name} would have no effect: it needs members")
         if self.regridder == "xesmf" and self.weighting == "simple":
             raise ValueError("xESMF has no simple weighting; drop one of the two options")
         return self
@@ -311,13 +327,34 @@ class Settings(Model):
         usual = _ENSEMBLE_SHARE * bool(self.ensemble)
         return usual if self.ensemble_weight is None else self.ensemble_weight
 
+    @property
+    def member(self) -> int:
+        """Which member these settings make; 0 is the central product."""
+        return 0
+
+    @property
+    def moves_hours(self) -> bool:
+        return self.hours == "smooth" or self.member > 0
+
+    def of_member(self, number: int) -> "Settings":
+        own = self.model_dump(exclude_defaults=True, exclude={"hours"})
+        return MemberSettings.model_validate(own | {"number": number})
+
     def uses(self, letter: str) -> bool:
         """Whether the method has this letter."""
         return letter in self.method
 
     def changed(self, **values: Any) -> "Settings":
         """A validated copy with other values."""
-        return validated(Settings, self.model_dump(exclude_defaults=True) | values)
+        return validated(type(self), self.model_dump(exclude_defaults=True) | values)
+
+
+class MemberSettings(Settings):
+    number: int
+
+    @property
+    def member(self) -> int:
+        return self.number
 
 
 PATH_SETTINGS = (

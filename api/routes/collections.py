@@ -79,6 +79,7 @@ def _describe(request: Request, product: Served) -> dict[str, Any]:
         "title": product.name,
         "description": product.title,
         "extent": extent,
+        **({"members": members} if (members := len(product.entry.product.members)) else {}),
         "crs": [CRS84],
         "output_formats": list(MEDIA_TYPES),
         "f": list(MEDIA_TYPES),  # EDR's schema has the name above, and its text this one

@@ -19,7 +19,7 @@ from precipcorr.output.netcdf import tile_shape, write_netcdf
 from precipcorr.output.provenance import Provenance
 from precipcorr.output.store import Store, StoredDay, stamp
 
-from ..context import NETCDF, JsonFormat, ServiceOf
+from ..context import NETCDF, JsonFormat, Member, ServiceOf
 from ..problems import Problem, documented
 from ..products import as_ranges
 
@@ -65,9 +65,11 @@ def calendar(service: ServiceOf, product: str, f: JsonFormat = "json") -> dict[s
         **documented(404, 409),
     },
 )
-def download(request: Request, service: ServiceOf, product: str, day: date) -> Response:
+def download(
+    request: Request, service: ServiceOf, product: str, day: date, member: Member = None
+) -> Response:
     """The daily CF file, as the command line writes it. Range and ETag work."""
-    store, number = service.product(product, "collection").store, day_of(day)
+    store, number = service.product(product, "collection").store_of(member), day_of(day)
     opened = store.use(number, partial(_as_file, store))
     if opened is None:
         raise Problem(404, f"{day} is not in the store. Ask for it with a job.")
@@ -86,7 +88,7 @@ def download(request: Request, service: ServiceOf, product: str, day: date) -> R
         f"/dev/fd/{file.fileno()}",
         headers=headers,
         media_type=NETCDF,
-        filename=f"{product}.{stamp(number)}.nc4",
+        filename=f"{product}{f'.{member:03d}' if member else ''}.{stamp(number)}.nc4",
         stat_result=os.fstat(file.fileno()),
         background=BackgroundTask(file.close),
     )

@@ -11,7 +11,7 @@ from fastapi import APIRouter, Query, Request, Response
 from precipcorr.core.calendar import day_text, stretches
 
 from .. import encodings, parsing
-from ..context import NETCDF, Service, ServiceOf
+from ..context import NETCDF, Member, Service, ServiceOf
 from ..extraction import Selection, cube_on, select, series_at, window
 from ..problems import Problem, documented
 
@@ -67,11 +67,13 @@ def position(
     f: Annotated[str | None, Query(description="CoverageJSON or CSV.")] = None,
     crs: Crs = None,
     z: Height = None,
+    member: Member = None,
 ) -> Response:
     """The cell that holds the point. Hours of absent days are null."""
     places, form = parsing.points(coords), _format(request, f, "position")
     with _turn():
-        selection = _select(service, product, datetime, [*(names or ()), owslib_names or ""], crs)
+        wanted = [*(names or ()), owslib_names or ""]
+        selection = _select(service, product, member, datetime, wanted, crs)
         if selection is None:
             return Response(status_code=204)
         _check_size(service, selection, len(places) * _TEXT_COST)
@@ -103,11 +105,13 @@ def cube(
     f: Annotated[str | None, Query(description="CoverageJSON or NetCDF.")] = None,
     crs: Crs = None,
     z: Height = None,
+    member: Member = None,
 ) -> Response:
     """The cells with their centres in the box. A west beyond the east crosses the dateline."""
     box, form = parsing.box(bbox), _format(request, f, "cube")
     with _turn():
-        selection = _select(service, product, datetime, [*(names or ()), owslib_names or ""], crs)
+        wanted = [*(names or ()), owslib_names or ""]
+        selection = _select(service, product, member, datetime, wanted, crs)
         if selection is None or (grid := window(selection.grid, box)) is None:
             return Response(status_code=204)
         _check_size(
@@ -133,9 +137,14 @@ def _turn() -> Iterator[None]:
 
 
 def _select(
-    service: Service, product: str, when: str | None, names: list[str], crs: str | None
+    service: Service,
+    product: str,
+    member: int | None,
+    when: str | None,
+    names: list[str],
+    crs: str | None,
 ) -> Selection | None:
-    store = service.product(product, "collection").store
+    store = service.product(product, "collection").store_of(member)
     if crs and not crs.upper().endswith("CRS84"):
         raise Problem(400, f"crs must be {encodings.CRS84}.")
     wanted = [name.strip() for text in names for name in text.split(",") if name.strip()]

@@ -14,7 +14,7 @@ from ..settings import Settings, choices, validated
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
-ALL_GROUPS = "Input", "Method", "Method V", "Gauges", "Detection", "Output"
+ALL_GROUPS = "Input", "Method", "Hours and members", "Method V", "Gauges", "Detection", "Output"
 _REPEATED = ("background", "obs", "ensemble")
 
 

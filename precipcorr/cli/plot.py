@@ -50,5 +50,6 @@ def draw(
         day = days[len(days) // 2]
     if day is None or day not in days:
         raise InputError(f"{product.folder} holds {listed(days) or 'no days'}. Check --date.")
-    plotting.plot(Written(product, day - 32, day + 32), out, day, point, remark)
+    members = [member.store for member in product.members]
+    plotting.plot(Written(product, day - 32, day + 32), out, day, point, remark, members)
     console.show([("Picture", str(out))])

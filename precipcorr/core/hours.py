@@ -86,10 +86,8 @@ class DayCorrection:
         seconds = np.minimum(end - start, NIGHT_HOURS) * 3600
         return (24 * days[at] + hours, rows[at], columns[at]), (amount / seconds)[hours, at]
 
-    def apply(
-        self, fields: dict[str, np.ndarray], temperature: Callable[[Cells], np.ndarray]
-    ) -> None:
-        """Correct (hour, lat, lon) fields in place. Temperature is asked for only where needed."""
+    def scale(self, fields: dict[str, np.ndarray]) -> None:
+        """Multiply (hour, lat, lon) fields in place."""
         by_day = [field.reshape(-1, 24, *self.grid.shape) for field in fields.values()]
         for hours, factor in self.spans(self.early.factor, self.late.factor):
             for first in range(0, self.grid.lat.size, _ROWS):
@@ -98,17 +96,24 @@ class DayCorrection:
                     for part in (field[:, hours, rows] for field in by_day):
                         np.multiply(part, factor[:, None, rows], out=part, casting="same_kind")
 
+    def add_night_rain(
+        self, fields: dict[str, np.ndarray], temperature: Callable[[Cells], np.ndarray]
+    ) -> None:
+        """Temperature is asked for only where it is needed."""
         cells, rate = self.night_rain
         if not rate.size:
             return
-        shares: dict[str, np.ndarray | float] = {"PRECTOT": 1.0, "PRECLSC": 1.0}
-        if needs_temperature(tuple(fields)):
-            cold = temperature(cells) < FREEZING
-            shares |= {"PRECSNO": cold, "PRECLS": ~cold}
+        cold = temperature(cells) < FREEZING if needs_temperature(tuple(fields)) else np.zeros(1)
+        shares = added_shares(cold)
         for name in fields.keys() & shares.keys():
             fields[name][cells] += rate * shares[name]
 
 
+def added_shares(snow: np.ndarray) -> dict[str, np.ndarray | float]:
+    """Rain in an hour where the model has none is large-scale, and this share of it is snow."""
+    return {"PRECTOT": 1.0, "PRECLSC": 1.0, "PRECSNO": snow, "PRECLS": np.float32(1) - snow}
+
+
 def needs_temperature(fields: tuple[str, ...]) -> bool:
-    """Whether option M must tell snow from rain to write these fields."""
+    """Whether rain that is added or moved must be told from snow to write these fields."""
     return "PRECSNO" in fields or "PRECLS" in fields

@@ -165,6 +165,11 @@ def has_observation(correction: Correction) -> np.ndarray:
     return ~np.isin(correction.flag, (Flag.NO_OBSERVATION, Flag.OBSERVATION_GAP, Flag.MASKED))
 
 
+def is_changed(correction: Correction) -> np.ndarray:
+    """Where a correction does not leave the background alone."""
+    return np.isin(correction.flag, (Flag.SCALED, Flag.ADDED, Flag.CAPPED, Flag.TAPERED))
+
+
 def composite(first: Correction, second: Correction) -> Correction:
     """MERRA-2's blend: the first correction where it has an observation, the second elsewhere."""
     return choose(has_observation(first), first, second)

@@ -15,7 +15,8 @@ from ..formats.catalog import Catalog
 from ..formats.cf.axes import find_axes
 from ..formats.observations.gridded import Gridded
 from ..output.variables import DIAGNOSTICS
-from ..pipeline.engine import Engine, block_days
+from ..pipeline.analyses import Analyses
+from ..pipeline.engine import CorrectedDay, Engine, block_days
 from ..pipeline.inputs import Inputs
 from .container import Labelled, as_dataset
 
@@ -71,11 +72,11 @@ class Feed:
 
 
 def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any]:
-    shape = inputs.background.grid.shape
+    shape, count = inputs.background.grid.shape, inputs.settings.members
     names = inputs.background.fields.written + DIAGNOSTICS * inputs.settings.diagnostics
     lazy = any(feed.dataset.chunks for feed in feeds)
     length = min(
-        max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape)), 1),
+        max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape) * max(count, 1)), 1),
         max(4 * block_days(inputs), 32),
     )
     blocks = [run[at : at + length] for run in stretches(days) for at in range(0, len(run), length)]
@@ -87,11 +88,11 @@ def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any
         outcome = delayed(task, pure=False, traverse=False)(cuts) if lazy else task(cuts)
         for name in names:
             dtype = np.int8 if name == "FLAG" else np.float32
-            size = (24 * len(block), *shape)
+            size = (*[count] * bool(count), 24 * len(block), *shape)
             parts[name].append(
                 da.from_delayed(outcome[name], size, dtype) if lazy else outcome[name]
             )
-    return {name: (da if lazy else np).concatenate(pieces) for name, pieces in parts.items()}
+    return {name: (da if lazy else np).concatenate(each, axis=-3) for name, each in parts.items()}
 
 
 class _Task:
@@ -109,15 +110,29 @@ class _Task:
             for entry in catalog.entries:
                 if isinstance(entry.source, Labelled):
                     entry.source = filled[entry.source]
-        engine = Engine(inputs, self._days)
+        if not inputs.settings.members:
+            return self._fields(Engine(inputs, self._days), True)
+        analyses = Analyses()
+        members = [
+            self._fields(Engine(inputs.of_member(number), self._days, analyses), number == 1)
+            for number in range(1, inputs.settings.members + 1)
+        ]
+        return {name: np.stack([each.pop(name) for each in members]) for name in list(members[0])}
+
+    def _fields(self, engine: Engine, report: bool) -> dict[str, np.ndarray]:
         days = []
         for day in self._days:
             corrected = engine.correct(day)
             days.append(corrected.fields)
-            for doubt in corrected.tally.doubts():
-                log.warning(doubt)
-            for date, findings in corrected.findings.items():
-                if findings:
-                    lines = "\n".join(f"  {each.kind}: {each}" for each in findings[:_LOGGED])
-                    log.warning("%d findings for %s:\n%s", len(findings), day_text(date), lines)
+            if report:
+                _report(corrected)
         return {name: np.concatenate([day.pop(name) for day in days]) for name in list(days[0])}
+
+
+def _report(corrected: CorrectedDay) -> None:
+    for doubt in corrected.tally.doubts():
+        log.warning(doubt)
+    for date, findings in corrected.findings.items():
+        if findings:
+            lines = "\n".join(f"  {each.kind}: {each}" for each in findings[:_LOGGED])
+            log.warning("%d findings for %s:\n%s", len(findings), day_text(date), lines)

@@ -11,6 +11,8 @@ import xarray as xr
 from ..core.grids import Grid
 from ..output.variables import ATTRIBUTES
 
+_DIMENSIONS = "member", "time", "lat", "lon"
+_MEMBER = {"standard_name": "realization", "long_name": "member of the ensemble", "units": "1"}
 _TEMPERATURE = {"long_name": "air temperature at the lowest model level", "units": "K"}
 
 
@@ -27,13 +29,15 @@ def hourly_dataset(
     grid: Grid,
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
-    """Fields as (time, lat, lon), stamped at half past as in the files."""
+    """Fields as (time, lat, lon), or a stack of members, stamped at half past as in the files."""
     times = (np.array(hours) * 60 + 30).astype("datetime64[m]").astype("datetime64[ns]")
     variables = {
-        name: (("time", "lat", "lon"), values, ATTRIBUTES.get(name, _TEMPERATURE))
+        name: (_DIMENSIONS[-values.ndim :], values, ATTRIBUTES.get(name, _TEMPERATURE))
         for name, values in fields.items()
     }
     coordinates = {"time": ("time", times, ATTRIBUTES["time"]), **grid_coordinates(grid)}
+    for count in {values.shape[0] for values in fields.values() if values.ndim == 4}:
+        coordinates["member"] = "member", np.arange(1, count + 1), _MEMBER
     return xr.Dataset(variables, coordinates, dict(attrs))
 
 

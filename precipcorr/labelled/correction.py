@@ -72,7 +72,8 @@ def correct(
         For method V: members like the background, in a list or along one extra dimension.
     **options
         Any other option of ``precipcorr correct``, such as ``max_factor=10``. ``grid`` may
-        also be an xarray object.
+        also be an xarray object. With ``members=N`` the result is that ensemble, with a first
+        dimension ``member`` from 1 to N.
 
     Returns
     -------
@@ -120,6 +121,8 @@ def _open(
     if isinstance(given := options.get("grid"), xr.Dataset | xr.DataArray):
         grid, stand_ins["grid"] = Labelled(as_dataset(given, "field"), "the grid"), "grid"
     settings = validated(Settings, options | stand_ins | {"ensemble": ["member"] * len(ensemble)})
+    if settings.members:
+        settings = settings.of_member(1)
     feeds = [Feed.of(each, _total_name(each), "the background") for each in (background, *ensemble)]
     opened = background_from([feeds[0].container], settings, grid=grid)
     members = open_members([[feed.container] for feed in feeds[1:]], opened, settings)

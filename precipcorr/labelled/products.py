@@ -20,9 +20,9 @@ from ..core.regridding import remap
 from ..errors import FileError
 from ..formats.containers.chunks import Box
 from ..output.periods import Periods
-from ..output.provenance import describe_days
+from ..output.provenance import Provenance, describe_days
 from ..output.store import Store, StoredDay
-from ..pipeline.product import store_in
+from ..pipeline.product import member_stores, store_in
 from .arguments import PathLike, When, to_day
 from .building import hourly_dataset, with_status
 
@@ -31,12 +31,16 @@ _CHUNK_VALUES = 2**22  # in a Dask chunk, unless one day has more
 _WITHOUT_DASK = 2**28  # values of a field
 
 
-def open_product(folder: PathLike, *, start: When = None, end: When = None) -> xr.Dataset:
+def open_product(
+    folder: PathLike, *, start: When = None, end: When = None, members: bool = False
+) -> xr.Dataset:
     """Open the corrected days in an output folder, in any layout.
 
     Absent days are left out of the time axis, and the coordinate ``provisional`` marks days that
     lacked some input. If the grid changes in the period, all days are regridded conservatively
     to the coarsest one.
+
+    With ``members`` it is the product's ensemble, with a first dimension ``member`` from 1 on.
 
     Nothing is read until it is needed. The fields are Dask arrays; but those of ``cf-monthly`` and
     ``cf-yearly`` are indexed lazily, as by `xarray.open_dataset`, if each is under 1 GiB.
@@ -51,10 +55,34 @@ def open_product(folder: PathLike, *, start: When = None, end: When = None) -> x
     grid = max((record.grid for record in records), key=lambda g: g.lat.step * g.lon.step)
     names = [name for name in records[0].fields if all(name in r.fields for r in records)]
     days = [record.day for record in records]
-    fields = {name: _lazy(_Field(store, name, grid, days)) for name in names or ["PRECTOT"]}
+    stores = _members(Path(folder), records) if members else []
+    fields = {
+        name: da.stack([_chunked(_Field(each, name, grid, days)) for each in stores])
+        if members
+        else _lazy(_Field(store, name, grid, days))
+        for name in names or ["PRECTOT"]
+    }
     hours = (24 * np.array(days)[:, None] + np.arange(24)).ravel()
     dataset = hourly_dataset(fields, hours, grid, describe_days(records))
     return with_status(dataset, [bool(record.missing) for record in records])
+
+
+def _members(folder: Path, records: list[Provenance]) -> list[Store]:
+    """Members that another run has left behind are no ensemble of these days."""
+    stores, draws = member_stores(folder), dict[int, Any]()
+
+    def fits(own: Provenance | None, central: Provenance) -> bool:
+        return bool(
+            own and own.origin == central.origin and draws.setdefault(own.day, own.draw) == own.draw
+        )
+
+    for store in stores:
+        if stale := [each.day for each in records if not fits(store.record(each.day), each)]:
+            raise FileError(
+                store.folder,
+                f"is absent or out of date on {listed(stale)}. Run those days with --members.",
+            )
+    return stores
 
 
 class _Field(BackendArray):
@@ -99,6 +127,10 @@ def _lazy(field: _Field) -> Any:
     if isinstance(field.store, Periods) and math.prod(field.shape) <= _WITHOUT_DASK:
         indexed: Any = indexing.LazilyIndexedArray(field)
         return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexed))
+    return _chunked(field)
+
+
+def _chunked(field: _Field) -> da.Array:
     days = min(max(_CHUNK_VALUES // (24 * math.prod(field.shape[1:])), 1), 128)
     return da.from_array(
         field,

@@ -134,12 +134,20 @@ class Night:
             log.info("%s: %s%s: %s.", name, "would " * self._dry_run, action, listed(days, most=20))
         if refusal := describe_losses(plans):
             self._fail(name, entry, refusal)
-        if not (groups or refusal or self._other_settings(name, planner)):
+        members = {
+            member: due_plans(product, member, member.ledger.read(), self._today, self._recent)
+            for member in planner.with_members()[1:]
+        }
+        if due := sum(not plan.up_to_date for each in members.values() for plan in each):
+            log.info("%s: %smake %d days of its members.", name, "would " * self._dry_run, due)
+        if not (groups or due or refusal or self._other_settings(name, planner)):
             log.info("%s: up to date.", name)
         if not self._dry_run:
-            summary = publish(planner, plans, product.workers)
+            summary = publish({planner: plans, **members}, product.workers)
             entry["written"] = [day_text(day) for day in summary.made]
             entry["absent"] = [day_text(day) for day in summary.impossible]
+            if members:
+                entry["members_written"] = sum(len(each.made) for each in summary.members)
             for label, text in summary.rows() if summary.made else ():
                 log.info("%s: %s%s", name, f"{label}: " if label else "  ", text)
             if refusal := summary.refusal():

@@ -21,6 +21,7 @@ FORMAT_VERSION = 2
 ALGORITHM_REVISION = 1
 ANALYSIS_REVISION = 2  # in its place, for method V
 ATTRIBUTE = "precipcorr_provenance"
+_OF_HOURS = {"hours", "members", "number", "seed", "member_totals", "temperature"}
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,17 @@ class Provenance:
         made = [self.revision, self.day, self.background, self.fields, self.status]
         parts = [*made, self.settings, self.inputs]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+    @property
+    def origin(self) -> tuple[Any, ...]:
+        """Equal for the days of a product and its members that rest on the same inputs."""
+        parts = (self.inputs, *self.settings)
+        return tuple({k: v for k, v in part.items() if k not in _OF_HOURS} for part in parts)
+
+    @property
+    def draw(self) -> tuple[Any, ...]:
+        """Equal for the members of one ensemble."""
+        return *map(self.settings[0].get, ("seed", "member_totals")), self.inputs.get("members")
 
     def to_json(self) -> str:
         grid = {"lat": vars(self.grid.lat), "lon": vars(self.grid.lon)}

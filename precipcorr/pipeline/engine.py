@@ -5,20 +5,22 @@ It streams in blocks of days: one day of a global grid, or months of a catchment
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 
 from ..core import methods
-from ..core.calendar import days_of, run_from
+from ..core.calendar import days_of, run_from, stretches
 from ..core.findings import Finding
 from ..core.hours import DayCorrection
 from ..core.methods import Correction, Flag, stacked
 from ..core.windows import DaySums
 from ..errors import FileError
 from ..formats.backgrounds.hourly import Rain
+from .analyses import Analyses
 from .inputs import Inputs
+from .spreading import Spreader
 from .summary import Tally
 
 # A day's total is decoded for the windows around it and kept for its own turn. Past this many
@@ -50,8 +52,11 @@ def block_days(inputs: Inputs) -> int:
 class Engine:
     """Corrects the given days, asked for in rising order, in memory that does not grow."""
 
-    def __init__(self, inputs: Inputs, days: Collection[int] = ()) -> None:
-        self._inputs, self._ahead = inputs, set(days)
+    def __init__(
+        self, inputs: Inputs, days: Collection[int] = (), analyses: Analyses | None = None
+    ) -> None:
+        self._inputs, self._ahead, self._analyses = inputs, set(days), analyses or Analyses()
+        self._spreader = Spreader(inputs) if inputs.settings.moves_hours else None
         self._length = block_days(inputs)
         self._block = range(first := min(days), first + 1) if days else None
         self._finished: dict[int, CorrectedDay] = {}
@@ -80,8 +85,9 @@ class Engine:
         if len(days) > 1:
             first, last = (days_of(self._inputs.hours_read(day)) for day in (days[0], days[-1]))
             self._sum_up(range(max(self._sums, default=first.start - 1) + 1, last.stop))
-        correction = self._day_correction(days)
-        sums = zip(*(self._day_sums(0, day) for day in days), strict=True)
+        layers = [self._day_correction(n, days) for n in range(len(self._inputs.layers))]
+        correction = reduce(_composite, layers)
+        sums = zip(*(self.day_sums(0, day) for day in days), strict=True)
         self._tally.add_days(correction, DaySums(*map(stacked, sums)))
         read = {name: self._take(days, name) for name in background.fields.written}
         fields = {
@@ -89,9 +95,15 @@ class Engine:
             for name, rains in read.items()
         }
         self._tally.negatives += sum(rain.negatives for rains in read.values() for rain in rains)
-        correction.apply(fields, partial(background.kelvin, days.start))
+        correction.scale(fields)
+        if self._spreader:
+            gained = self._spreader.apply(self, layers, fields)
+            self._tally.add_moved(correction, gained)
+        else:
+            gained = None
+            correction.add_night_rain(fields, partial(background.kelvin, days.start))
         if self._inputs.settings.diagnostics:
-            fields |= _diagnostics(correction)
+            fields |= _diagnostics(correction, gained)
         self._tally.add_findings(self._findings)
         result = []
         for at, day in enumerate(days):
@@ -103,24 +115,18 @@ class Engine:
             self._tally, self._findings = Tally(), {}
         return result
 
-    def _day_correction(self, days: range) -> DayCorrection:
-        layers = self._inputs.layers
-        for number, windows in enumerate(layer.windows for layer in layers):
-            if len(days) > 1:
-                self._solve(
-                    number, range(windows.labels(days[0])[0], windows.labels(days[-1]).stop)
-                )
-
-        def side(late: bool) -> Correction:
-            parts = ([self._part(n, day, late) for day in days] for n in range(len(layers)))
-            stacks = (Correction(*map(stacked, zip(*each, strict=True))) for each in parts)
-            return reduce(methods.composite, stacks)
-
-        return DayCorrection(layers[0].grid, layers[0].windows, days, side(False), side(True))
+    def _day_correction(self, number: int, days: range) -> DayCorrection:
+        layer = self._inputs.layers[number]
+        if len(days) > 1:
+            labels = layer.windows.labels
+            self._solve(number, range(labels(days[0])[0], labels(days[-1]).stop))
+        parts = ([self._part(number, day, late) for day in days] for late in (False, True))
+        early, late = (Correction(*map(stacked, zip(*each, strict=True))) for each in parts)
+        return DayCorrection(layer.grid, layer.windows, days, early, late)
 
     def window_mean(self, layer: int, label: int) -> np.ndarray:
         """Step (i): the background over one window, in mm/day."""
-        return self._inputs.layers[layer].windows.mean(label, partial(self._day_sums, layer))
+        return self._inputs.layers[layer].windows.mean(label, partial(self.day_sums, layer))
 
     def correction(self, number: int, label: int) -> Correction:
         """Steps (ii) to (iv) and the options, for one window of one layer."""
@@ -145,7 +151,10 @@ class Engine:
             return
         means, first = [self.window_mean(number, label) for label in seen], next(iter(seen))
         if len(seen) == 1:
-            found, unmet = layer.correction(means[0], seen[first], partial(self.members, first))
+            given, totals = (means[0], seen[first]), None
+            if layer.settings.uses("V"):
+                totals = self._analyses.totals(layer, first, *given, partial(self.members, first))
+            found, unmet = layer.correction(*given, totals)
             self._corrections[number, first] = found
             self._findings[layer.observations.days(first)[0]] += unmet
         else:
@@ -160,15 +169,26 @@ class Engine:
         first = len(self._inputs.layers)
         extra = range(first, first + (len(self._inputs.members) or 1))
         layer = self._inputs.layers[0]
-        means = np.array([layer.windows.mean(label, partial(self._day_sums, n)) for n in extra])
+        means = np.array([layer.windows.mean(label, partial(self.day_sums, n)) for n in extra])
         if self._inputs.members:
             return means
         return shifted_members(layer.grid, self.window_mean(0, label), means[0])
 
     def _take(self, days: range, name: str) -> list[Rain]:
-        """A field of the days whose turn it is."""
+        """A field of the days whose turn it is, free to be changed."""
+        if self._spreader:  # the next day's windows reach back into these
+            return [rain._replace(values=rain.values.copy()) for rain in self._keep(days, name)]
         kept = [self._kept.get(day, {}).pop(name, None) for day in days]
         return list(filter(None, kept)) if all(kept) else self._read(days, name)
+
+    def uncorrected(self, days: range, name: str) -> list[np.ndarray]:
+        return [rain.values for rain in self._keep(days, name)]
+
+    def _keep(self, days: range, name: str) -> list[Rain]:
+        for run in stretches(day for day in days if name not in self._kept.setdefault(day, {})):
+            for day, rain in zip(run, self._read(run, name), strict=True):
+                self._kept[day][name] = rain
+        return [self._kept[day][name] for day in days]
 
     def _read(self, days: range, name: str) -> list[Rain]:
         rains = self._inputs.background.read_days(days, name)
@@ -193,7 +213,7 @@ class Engine:
             result = methods.choose(cells, self.correction(number, label), result)
         return result
 
-    def _day_sums(self, number: int, day: int) -> DaySums:
+    def day_sums(self, number: int, day: int) -> DaySums:
         """A day's sums: for each layer's windows, and after those for method V's ensemble."""
         return (self._sums.get(day) or self._sum_up(range(day, day + 1))[0])[number]
 
@@ -207,7 +227,7 @@ class Engine:
         room, result = _MOST_KEPT // (len(parts) * parts[0][0].nbytes), []
         for at, day in enumerate(days):
             result.append(sums := [DaySums(each.early[at], each.late[at]) for each in stacks])
-            if self._inputs.settings.ensemble_share:
+            if self._inputs.settings.ensemble_share or self._inputs.members:
                 sums += self._ensemble_sums(day, [part[at] for part in parts])
             near = self._block or days
             if near.start - _HORIZON <= day < near.stop + _HORIZON or len(days) > 1:
@@ -227,7 +247,8 @@ class Engine:
         """Drop what no day from this one on needs."""
         self._block, self._finished = range(day, day + 1), {}
         self._ahead = {other for other in self._ahead if other >= day}
-        self._kept = {key: value for key, value in self._kept.items() if key >= day}
+        oldest = day - bool(self._spreader)
+        self._kept = {key: value for key, value in self._kept.items() if key >= oldest}
         self._sums = {key: value for key, value in self._sums.items() if key >= day - 1}
         first = [layer.windows.labels(day)[0] for layer in self._inputs.layers]
         self._corrections = {
@@ -236,11 +257,20 @@ class Engine:
         self._coverage = {key: n for key, n in self._coverage.items() if key in self._corrections}
 
 
-def _diagnostics(correction: DayCorrection) -> dict[str, np.ndarray]:
+def _composite(first: DayCorrection, second: DayCorrection) -> DayCorrection:
+    early, late = (
+        methods.composite(first.early, second.early),
+        methods.composite(first.late, second.late),
+    )
+    return replace(first, early=early, late=late)
+
+
+def _diagnostics(correction: DayCorrection, added: np.ndarray | None) -> dict[str, np.ndarray]:
     early, late = correction.early, correction.late
-    added = np.zeros((24 * len(correction.days), *correction.grid.shape), np.float32)
-    cells, rate = correction.night_rain
-    added[cells] = rate
+    if added is None:
+        added = np.zeros((24 * len(correction.days), *correction.grid.shape), np.float32)
+        cells, rate = correction.night_rain
+        added[cells] = rate
     return {
         "FACTOR": correction.hourly(early.factor, late.factor, np.float32),
         "ADDED": added,

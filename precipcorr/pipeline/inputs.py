@@ -20,6 +20,7 @@ from .layer import Layer
 from .product import Leg
 
 _BATCH = 64  # days
+_NOT_OF_ENSEMBLE = "variables", "grid", "rescale_background", "hours"
 
 
 @dataclass
@@ -75,6 +76,14 @@ class Inputs:
     @property
     def method(self) -> str:
         return "+".join(layer.settings.method for layer in self.layers)
+
+    def with_settings(self, change: Callable[[Settings], Settings]) -> "Inputs":
+        """For changes that have no bearing on how the files are read."""
+        layers = (replace(each, settings=change(each.settings)) for each in self.layers)
+        return replace(self, layers=tuple(layers))
+
+    def of_member(self, number: int) -> "Inputs":
+        return self.with_settings(lambda settings: settings.of_member(number))
 
     def hours_read(self, day: int) -> range:
         return _union([layer.hours_read(day) for layer in self.layers])
@@ -213,9 +222,8 @@ def open_members(
     """The user's ensemble for method V. Only each member's total is used."""
     if len(members) == 1:
         raise InputError("An ensemble needs at least two members. Repeat --ensemble for each.")
-    plain = settings.changed(
-        method=settings.method.replace("M", ""), variables=(), grid=None, rescale_background=None
-    )
+    own = settings.model_dump(exclude_defaults=True, exclude={"number", *_NOT_OF_ENSEMBLE})
+    plain = Settings.model_validate(own | {"method": settings.method.replace("M", "")})
     opened = tuple(background_from(sources, plain, near, skipped) for sources in members)
     for sources, member in zip(members, opened, strict=True):
         if member.grid != background.rain.grid:

@@ -1,7 +1,7 @@
 """One set of observations with its method: all that turns a window's mean into a correction."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -34,7 +34,8 @@ from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, Settings
 
 log = logging.getLogger(__name__)
 _QC_REACH = 3.0  # degrees
-_UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format"}
+_UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format", "members"}
+_OF_MEMBERS = {"seed", "member_totals"}
 
 
 @dataclass(frozen=True)
@@ -143,19 +144,18 @@ class Layer:
         )
 
     def correction(
-        self,
-        background: np.ndarray,
-        observed: np.ndarray,
-        members: Callable[[], np.ndarray] | None = None,
+        self, background: np.ndarray, observed: np.ndarray, totals: np.ndarray | None = None
     ) -> tuple[Correction, list[Finding]]:
         """The method and then its options; and the strong constraints that could not be met.
 
-        Methods A and B also take a stack of windows.
+        Method V takes the ``totals`` of its analysis. A and B also take a stack of windows.
         """
         settings, unmet = self.settings, list[Finding]()
         if settings.uses("V"):
-            assert members is not None
-            result, unmet = self._method_v(background, observed, members)
+            assert totals is not None
+            result = methods.divide(totals, background, settings)
+            if settings.constraint == "strong" and not settings.member:
+                unmet = self._unmet(background, observed, result)
         elif settings.uses("B"):
             back = self.remap(self.observed_grid, self.grid)
             result = methods.method_b(background, self.gridded(observed), back, settings)
@@ -171,21 +171,16 @@ class Layer:
             result = methods.option_x(result, self.excluded)
         return result, unmet
 
-    def _method_v(
-        self, background: np.ndarray, observed: np.ndarray, members: Callable[[], np.ndarray]
-    ) -> tuple[Correction, list[Finding]]:
-        from ..variational.analysis import analyse, unmet
+    def _unmet(
+        self, background: np.ndarray, observed: np.ndarray, result: Correction
+    ) -> list[Finding]:
+        from ..variational.analysis import unmet
 
-        settings, operator = self.settings, self.to_observations()
-        result = methods.divide(
-            analyse(background, observed, operator, members, settings), background, settings
-        )
-        if settings.constraint == "weak":
-            return result, []
-        reached = operator.mean(background * result.factor + result.shortfall * settings.uses("M"))
+        placed = background * result.factor + result.shortfall * self.settings.uses("M")
+        reached = self.to_observations().mean(placed)
         missed = np.flatnonzero(unmet(reached, observed))
         reasons = {int(index): f"the result is {reached.flat[index]:.4g}" for index in missed}
-        return result, self.observations.findings("unmet", observed, reasons)
+        return self.observations.findings("unmet", observed, reasons)
 
     def hours_read(self, day: int) -> range:
         """The background hours that can affect a day.
@@ -226,5 +221,6 @@ class Layer:
 
 def declared_settings(settings: Settings) -> dict[str, Any]:
     """Those of a day's recorded settings that can be known without opening a file."""
-    record = settings.model_dump(mode="json", exclude_defaults=True, exclude=_UNRECORDED)
+    idle = _UNRECORDED if settings.member else _UNRECORDED | _OF_MEMBERS
+    record = settings.model_dump(mode="json", exclude_defaults=True, exclude=idle)
     return record | {"method": settings.method}

@@ -15,6 +15,7 @@ from ..formats.containers.content import identity
 from ..output.ledger import Ledger
 from ..output.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, Provenance
 from ..settings import PATH_SETTINGS
+from .analyses import is_filtered
 from .inputs import Gaps, Inputs
 from .keeping import Losses, undoes
 from .layer import declared_settings
@@ -48,10 +49,22 @@ class Planner:
         near: int | None = None,
         skipped: Skipped | None = None,
         opened: Inputs | None = None,
+        like: "Planner | None" = None,
     ) -> None:
-        self.product, self._near, self._skipped = product, near, skipped
+        """A member's planner may take its inputs from one that it is ``like``."""
+        self.product, self._near, self._skipped, self._like = product, near, skipped, like
         self._opened: dict[int, Inputs | str] = {0: opened} if opened else {}
         self._identity = cache(lambda path: (path.name, *identity(path)))
+
+    def with_members(self) -> list["Planner"]:
+        """Members open the inputs anew only if they may want a temperature that this does not."""
+        planners, settings = [self], self.product.settings
+        like = self if settings.uses("M") or settings.moves_hours else None
+        for member in self.product.members:
+            skipped: Skipped | None = None if self._skipped is None else []
+            planners.append(Planner(member, self._near, skipped, like=like))
+            like = like or planners[-1]
+        return planners
 
     def has_inputs(self, leg: int) -> bool:
         return isinstance(self._open(leg), Inputs)
@@ -63,7 +76,10 @@ class Planner:
 
     def _open(self, number: int) -> Inputs | str:
         """A leg's inputs, or why there are none. A recipe can do without some of its sources."""
-        if number not in self._opened:
+        if number not in self._opened and self._like:
+            found, member = self._like._open(number), self.product.settings.member
+            self._opened[number] = found if isinstance(found, str) else found.of_member(member)
+        elif number not in self._opened:
             leg = self.product.legs[number]
             try:
                 self._opened[number] = leg.lacks or Inputs.open(leg, self._near, self._skipped)
@@ -290,6 +306,8 @@ class Planner:
             files["temperature"] = self._files(background.temperature.files, steps)
         if inputs.members:
             files["ensemble"] = [self._files(member.rain.files, hours) for member in inputs.members]
+        if inputs.settings.member and is_filtered(inputs.layers[0]):
+            files["members"] = inputs.settings.members
         files["observations"] = [
             (
                 layer.observations.header.product,

@@ -5,15 +5,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count, takewhile
 from pathlib import Path
+from typing import Any
 
 from ..atomic import write_and_sweep
 from ..core.calendar import within
 from ..errors import FileError
 from ..output.layouts import find_store, store_for
 from ..output.store import STATE_FOLDER, Store
-from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, Settings
+from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, MemberSettings, Settings
 
+MEMBERS = "members"  # the folder of theirs
 _RECORD, _RECORD_VERSION = "product.json", 1
 
 
@@ -50,6 +53,15 @@ class Product:
     def store(self) -> Store:
         return store_for(self.folder, self.settings)
 
+    @cached_property
+    def members(self) -> list["Product"]:
+        size = 0 if self.settings.member else self.settings.members
+        return [self._member(number) for number in range(1, size + 1)]
+
+    def _member(self, number: int) -> "Product":
+        member = self.with_settings(lambda settings: settings.of_member(number))
+        return replace(member, folder=member_folder(self.folder, number))
+
     def anchored(self, folder: Path) -> "Product":
         """The same product, with relative input paths taken from a folder."""
         return self.with_settings(lambda settings: _anchored(settings, folder))
@@ -84,10 +96,27 @@ class Product:
             ) from None
         if record["format_version"] > _RECORD_VERSION:
             raise FileError(path, "was written by a later release. Upgrade precipcorr.")
-        legs = (
-            leg | {"layers": tuple(Settings(**s) for s in leg["layers"])} for leg in record["legs"]
-        )
+        legs = (leg | {"layers": tuple(map(_settings, leg["layers"]))} for leg in record["legs"])
         return cls(folder, tuple(Leg(**leg) for leg in legs))
+
+
+def member_folder(folder: Path, number: int) -> Path:
+    return folder / MEMBERS / f"{number:03d}"
+
+
+def member_stores(folder: Path) -> list[Store]:
+    """The members of a folder's last run; or, if that made none, those that it holds."""
+    with suppress(FileError):
+        if members := Product.recall(folder).members:
+            return [member.store for member in members]
+    paths = takewhile(Path.is_dir, (member_folder(folder, number) for number in count(1)))
+    if stores := [store_in(path) for path in paths]:
+        return stores
+    raise FileError(folder, "has no members. Make some with --members.")
+
+
+def _settings(values: dict[str, Any]) -> Settings:
+    return (MemberSettings if "number" in values else Settings)(**values)
 
 
 def store_in(folder: Path) -> Store:

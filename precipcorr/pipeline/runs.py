@@ -1,13 +1,15 @@
 """A worker's share of the work: a run of consecutive days."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
+from operator import itemgetter
 
 from ..core.calendar import stretches
 from ..output.findings import write_reports
 from ..output.store import Made, Store
+from .analyses import Analyses, windows_kept
 from .engine import Engine, block_days
 from .inputs import Inputs
 from .keeping import blanks, undoes
@@ -23,30 +25,55 @@ Outcome = tuple[dict[int, str | None], Tally]  # the versions of the days that w
 class Run:
     inputs: Inputs
     days: range
-    plans: dict[int, Plan]
+    plans: dict[int, Plan]  # of those that are due
     store: Store
 
 
-def divide(planner: Planner, due: Sequence[Plan], total: int, workers: int) -> Iterator[Run]:
-    """Runs of nearly equal length, as many as keep every worker busy for ``total`` more days."""
-    for leg, group in groupby(due, key=lambda plan: plan.leg or 0):
-        inputs, by_day = planner.inputs(leg), {plan.day: plan for plan in group}
+Due = Mapping[Planner, Sequence[Plan]]  # for a product, and for each of its members
+
+
+def divide(due: Due, total: int, workers: int) -> Iterator[list[Run]]:
+    """Tasks of nearly equal length, as many as keep every worker busy for ``total`` more days.
+
+    A task is one run; but with method V the members' runs go together, to share the analyses.
+    """
+    first = next(iter(due))
+    together = first.product.settings.uses("V") and len(due) > 1
+    plans = {planner: {(p.day, p.leg or 0): p for p in each} for planner, each in due.items()}
+    for leg, group in groupby(sorted(set().union(*plans.values())), key=itemgetter(1)):
+        inputs, count = first.inputs(leg), math.ceil(total / len(due)) if together else total
         longest = min(max(_BLOCKS * block_days(inputs), _SHORTEST), _LONGEST)
-        length = total / (workers * math.ceil(total / (workers * longest)))
-        for stretch in stretches(by_day):
-            count = min(max(round(len(stretch) / length), 1), len(stretch))
-            for part in range(count):
-                days = stretch[part * len(stretch) // count : (part + 1) * len(stretch) // count]
-                plans = {day: by_day[day] for day in days}
-                yield Run(inputs.restricted(days), days, plans, planner.product.store)
+        if together:
+            longest = min(windows_kept(inputs.layers[0]) - 2, longest)
+        length = count / (workers * math.ceil(count / (workers * longest)))
+        for days in _parts((day for day, _ in group), length):
+            runs = [
+                Run(planner.inputs(leg).restricted(days), days, own, planner.product.store)
+                for planner, each in plans.items()
+                if (own := {day: each[day, leg] for day in days if (day, leg) in each})
+            ]
+            yield from [runs] if together else ([run] for run in runs)
 
 
-def make_run(run: Run, between_days: Callable[[], None] = lambda: None) -> Outcome:
-    """It may be repeated or overlap with another run: a day is stored only once."""
-    engine, store, tally = Engine(run.inputs, run.days), run.store, Tally()
+def _parts(days: Iterable[int], length: float) -> Iterator[range]:
+    for stretch in stretches(days):
+        count = min(max(round(len(stretch) / length), 1), len(stretch))
+        for part in range(count):
+            yield stretch[part * len(stretch) // count : (part + 1) * len(stretch) // count]
+
+
+def make_runs(runs: list[Run], between_days: Callable[[], None] = lambda: None) -> list[Outcome]:
+    """They may be repeated or overlap with others: a day is stored only once."""
+    analyses = Analyses()
+    return [_make(run, analyses, between_days) for run in runs]
+
+
+def _make(run: Run, analyses: Analyses, between_days: Callable[[], None]) -> Outcome:
+    engine, store, tally = Engine(run.inputs, run.plans, analyses), run.store, Tally()
 
     def is_due(day: int) -> bool:
-        plan = run.plans[day]
+        if (plan := run.plans.get(day)) is None:
+            return False
         assert plan.provenance is not None
         if plan.forced or not store.version(day):
             return True

@@ -12,6 +12,7 @@ from ..core.quality import IMPOSSIBLE, WORLD_RECORD
 from ..core.windows import DaySums
 from ..formats.observations.observed import Observations, Observed
 from ..output.findings import FOLDER, UNDATED
+from .product import MEMBERS
 
 EXTREME_FACTOR = 100
 _SHOWN = 5  # findings; the reports have all
@@ -38,6 +39,7 @@ class Tally:
     extreme: int = 0
     incomplete: int = 0
     negatives: int = 0
+    moved: int = 0  # days whose hours are not the model's
     peak: Peak = field(default_factory=Peak)
     blanked: set[int] = field(default_factory=set)  # days kept from a background full of holes
     # By window, since neighbouring runs both read the windows that they share.
@@ -85,6 +87,15 @@ class Tally:
         row, column = np.unravel_index(largest[at].argmax(), grid.shape)
         place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
         self.peak = max(self.peak, Peak(float(largest[at, row, column]), days[at], *place))
+
+    def add_moved(self, correction: DayCorrection, gained: np.ndarray) -> None:
+        """The scaled hours have gained this, and not the night's rain that `add_days` counted."""
+        (_, rows, _), rate = correction.night_rain
+        areas = correction.grid.row_areas
+        self.after += 3600 * float(
+            gained.sum(axis=(0, 2), dtype=float) @ areas - rate @ areas[rows]
+        )
+        self.moved += len(correction.days)
 
     def add_window(self, observations: Observations, label: int, observed: Observed) -> None:
         if observed.negatives:
@@ -142,6 +153,7 @@ class Summary:
     treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
     remarks: list[Finding] = field(default_factory=list)  # on stations and lines of tables
     tally: Tally = field(default_factory=Tally)
+    members: list["Summary"] = field(default_factory=list)
 
     def rows(self) -> list[tuple[str, str]]:
         """Labelled lines for people."""
@@ -156,6 +168,14 @@ class Summary:
         ):
             if days:
                 rows.append((label, _count(days)))
+        if members := self.members:
+            made, held = (sum(len(getattr(m, n)) for m in members) for n in ("made", "up_to_date"))
+            rows.append(
+                (
+                    "Members",
+                    f"{len(members)}, in {MEMBERS}/: {made:,} days written, {held:,} up to date",
+                )
+            )
         rows += self.treatments
         tally = self.tally
         if not tally.area:
@@ -167,12 +187,12 @@ class Summary:
             ("Cells corrected", f"{100 * tally.corrected / tally.cells:.1f} %"),
             ("Added by option M", f"{tally.added / tally.area:.4f} mm/day"),
             ("Observed but not placed", f"{tally.unplaced / tally.area:.4f} mm/day"),
-            (
-                "Largest factor",
-                f"{peak.factor:,.1f} on {day_text(peak.day)} at {peak.lat:g}, {peak.lon:g}",
-            ),
-            (f"Factors above {EXTREME_FACTOR}", f"{tally.extreme:,} of {tally.cells:,} cell-days"),
         ]
+        if not tally.moved:  # otherwise no hour is a mere multiple of the model's
+            place = f"{day_text(peak.day)} at {peak.lat:g}, {peak.lon:g}"
+            extreme = f"{tally.extreme:,} of {tally.cells:,} cell-days"
+            rows.append(("Largest factor", f"{peak.factor:,.1f} on {place}"))
+            rows.append((f"Factors above {EXTREME_FACTOR}", extreme))
         if negatives := tally.negatives + sum(tally.observed_negatives.values()):
             rows.append(("Tiny negatives set to zero", f"{negatives:,}"))
         if tally.incomplete:
@@ -202,7 +222,8 @@ class Summary:
                 ". The old file is kept as *.damaged. Run their period again."
             )
         if not self.tally.blanked:
-            return None
+            refusals = enumerate((member.refusal() for member in self.members), 1)
+            return next((f"Member {number}: {text}" for number, text in refusals if text), None)
         return (
             "The background has lost many of its values, so these final days stay as they are: "
             f"{listed(self.tally.blanked)}. Restore it; or, if it is right, use correct or run "
@@ -228,10 +249,10 @@ class Summary:
             found.append(
                 f"{day_text(day)} is provisional. It lacks {'; '.join(self.provisional[day])}."
             )
-        if tally.extreme:
+        if tally.extreme and not tally.moved:
             found.append(
-                "Extreme factors pile a window's rain into its few wet hours; --max-factor with "
-                "option M limits that."
+                "Extreme factors pile a window's rain into its few wet hours; --hours smooth, or "
+                "--max-factor with option M, limits that."
             )
         return found
 

@@ -1,5 +1,6 @@
-"""One picture of a correction: four maps of a window, and the hours at a point."""
+"""One picture of a correction: maps of a window, and the hours at a point."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from ..core.calendar import day_text, days_of
 from ..core.grids import Grid, Points
 from ..core.windows import Days
 from ..errors import InputError
+from ..output.store import Store
+from .spread import Spread
 from .written import Stretch, Written
 
 RAIN_LEVELS = (0.1, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
@@ -54,6 +57,7 @@ def plot(
     day: int,
     point: tuple[float, float] | None = None,
     remark: str = "",
+    members: Sequence[Store] = (),
 ) -> None:
     """Draw the window labelled ``day``; without a point, the hours of its wettest changed cell."""
     stretch = next((each for each in written.stretches() if day in each.days), None)
@@ -80,10 +84,12 @@ def plot(
     height = float(
         np.clip(5.4 * np.ptp(grid.lat_edges) / np.ptp(grid.lon.edges) / _squeeze(grid), 2.2, 4.6)
     )
-    figure = Figure(figsize=(12, 2 * height + 4), layout="constrained")
-    panels = figure.add_gridspec(2, 1, height_ratios=[2 * height + 1, 2.8])
+    spread = Spread(members, grid, layer.windows) if len(members) > 1 else None
+    rows = 3 if spread else 2
+    figure = Figure(figsize=(12, rows * height + 4), layout="constrained")
+    panels = figure.add_gridspec(2, 1, height_ratios=[rows * height + 1, 2.8])
     maps, series = figure.add_subfigure(panels[0]), figure.add_subfigure(panels[1])
-    axes = maps.subplots(2, 2, sharex=True, sharey=True).ravel()
+    axes = maps.subplots(rows, 2, sharex=True, sharey=True).ravel()
     where = layer.observations.where
     seen = observed.values if observed else np.full(where.shape, np.nan)
     _map(
@@ -97,10 +103,20 @@ def plot(
     _map(axes[1], grid, where, seen, _RAIN, "Observation (grey: none)")
     _map(axes[2], grid, grid, result, _RAIN, "Result")
     _map(axes[3], grid, grid, factor, _FACTOR, "Factor")
+    if spread:
+        _map(
+            axes[4],
+            grid,
+            grid,
+            spread.of_totals(label),
+            _RAIN,
+            f"Spread of {len(members)} members' totals",
+        )
+        _map(axes[5], grid, grid, spread.of_hours(label), _RAIN, "Spread of their hours, added up")
     place = grid.lat.centres[cell[0]], grid.lon.centres[cell[1]]
     for each in axes:
         each.plot(place[1], place[0], "o", mfc="none", mec="#e11d1d", mew=1.8, ms=11)
-    _hours(series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label)
+    _hours(series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label, spread)
     title = f"Method {stretch.inputs.method}, {layer.observations.text(label)}"
     if isinstance(layer.windows, Days) and np.ptp(layer.windows.eod):
         title += ", each cell over its own day"
@@ -157,7 +173,14 @@ def _degrees(value: float, sides: str) -> str:
     return f"{abs(value):g}°{sides[int(value > 0)] if value % 180 else ''}"
 
 
-def _hours(axes: Axes, stretch: Stretch, around: range, cell: tuple[int, int], label: int) -> None:
+def _hours(
+    axes: Axes,
+    stretch: Stretch,
+    around: range,
+    cell: tuple[int, int],
+    label: int,
+    spread: Spread | None,
+) -> None:
     days = [day for day in around if day in stretch.days]
     background, layer = stretch.inputs.background, stretch.inputs.layers[0]
     before = [
@@ -170,7 +193,12 @@ def _hours(axes: Axes, stretch: Stretch, around: range, cell: tuple[int, int], l
     axes.axvspan(
         window.start / 24, window.stop / 24, color="#fdf3d6", label="The window in the maps"
     )
-    axes.stairs(np.hstack(after) * 3600, edges, fill=True, color=ACCENT, alpha=0.85, label="Result")
+    if spread:
+        members = spread.series(days, cell)
+        low, high = np.quantile(members, (0.1, 0.9), axis=0)
+        axes.stairs(high, edges, baseline=low, fill=True, color="#b9d2ee", label="80 % of members")
+    result = np.hstack(after) * 3600
+    axes.stairs(result, edges, fill=not spread, lw=2 * bool(spread), color=ACCENT, label="Result")
     axes.stairs(np.hstack(before) * 3600, edges, color="#111827", linewidth=1.3, label="Background")
     lat, lon = layer.grid.lat.centres[cell[0]], (layer.grid.lon.centres[cell[1]] + 180) % 360 - 180
     title = f"Hours at {_degrees(lat, 'SN')}, {_degrees(lon, 'WE')} (UTC)"

@@ -1,31 +1,27 @@
-"""The picture of a cross-validation: four measures, and each method against the gauges."""
+"""The picture of some scores: the measures, each method against the gauges, and any ensembles."""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
+from .measures import BACKGROUND, DAY, GAUGES, Ensemble, Score, Scores
 from .plotting import ACCENT, INK, plain_text, save
-from .scoring import BACKGROUND, GAUGES, Score, Scores
-
-MEASURES = {
-    "rmse": "RMSE (mm/day)",
-    "bias": "Bias (mm/day)",
-    "correlation": "Correlation",
-    "wet_day_skill": "Wet-day skill",
-}
 
 
 @plain_text
 def plot_scores(scores: Scores, path: Path) -> None:
-    methods = scores.methods
-    figure = Figure(figsize=(12, 7), layout="constrained")
-    figure.suptitle(f"Skill at withheld gauges\n{scores.description}", fontsize=12)
-    halves = figure.add_gridspec(2, 1, height_ratios=(1, 1.2))
+    methods, measures = scores.methods, scores.measures
+    lines = -(-len(methods) // 5)
+    heights = [max(3, 0.35 * len(methods)), 3.4 * lines, *[3] * bool(scores.ensembles)]
+    figure = Figure(figsize=(12, sum(heights) + 0.6), layout="constrained")
+    title = "Skill at withheld gauges" if scores.step == DAY else "Skill of the hours"
+    figure.suptitle(f"{title}\n{scores.description}", fontsize=12)
+    rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     colours = [INK if each.name in (BACKGROUND, GAUGES) else ACCENT for each in methods]
-    top = figure.add_subfigure(halves[0]).subplots(1, len(MEASURES), sharey=True)
-    for axes, (measure, title) in zip(top, MEASURES.items(), strict=True):
+    top = figure.add_subfigure(rows[0]).subplots(1, len(measures), sharey=True)
+    for axes, (measure, title) in zip(top, measures.items(), strict=True):
         values = [getattr(each, measure) for each in methods]
         bars = axes.barh(range(len(methods)), values, color=colours, height=0.6)
         axes.bar_label(bars, fmt="%.2f", padding=3)
@@ -34,11 +30,34 @@ def plot_scores(scores: Scores, path: Path) -> None:
         axes.spines[["top", "right"]].set_visible(False)
     top[0].invert_yaxis()
     most = max(max(each.predicted.max(), each.observed.max(), 2) for each in methods)
-    bottom = figure.add_subfigure(halves[1]).subplots(1, len(methods), sharey=True)
-    for axes, each, colour in zip(bottom, methods, colours, strict=True):
+    panels = figure.add_subfigure(rows[1]).subplots(lines, -(-len(methods) // lines), squeeze=False)
+    for axes, each, colour in zip(panels.flat, methods, colours, strict=False):
         _scatter(axes, each, colour, most)
-    bottom[0].set_ylabel("Predicted (mm/day)")
+    for axes in panels.flat[len(methods) :]:
+        axes.remove()
+    for axes in panels[:, 0]:
+        axes.set_ylabel(f"Predicted ({scores.step.unit})")
+    if scores.ensembles:
+        _ensembles(figure.add_subfigure(rows[2]), scores.ensembles)
     save(figure, path)
+
+
+def _ensembles(figure: SubFigure, ensembles: list[Ensemble]) -> None:
+    ranks, spread = figure.subplots(1, 2, width_ratios=(2, 1))
+    unit, places = ensembles[0].single.step.unit, len(ensembles[0].members) + 1
+    for each in ensembles:
+        shares = 100 * each.ranks() / max(each.ranks().sum(), 1)
+        ranks.stairs(shares, np.arange(places + 1) + 0.5, linewidth=2, label=each.name)
+        spread.plot(*np.sqrt(each.spread_and_error(10)), "o-")
+    ranks.axhline(100 / places, color=INK, linewidth=0.8, label="Ideal")
+    ranks.set(title="Rank of the gauge among the members", xlabel="From the driest", ylabel="%")
+    ranks.legend(frameon=False, ncols=len(ensembles) + 1)
+    ranks.margins(y=0.25)
+    ranks.xaxis.get_major_locator().set_params(integer=True)
+    spread.axline((0, 0), slope=1, color=INK, linewidth=0.8)
+    spread.set(title="Spread against error", xlabel=f"Spread ({unit})", ylabel="RMSE of the mean")
+    for axis in (spread.xaxis, spread.yaxis):
+        axis.set_major_formatter(lambda root, _: f"{root**2:.3g}")
 
 
 def _scatter(axes: Axes, score: Score, colour: str, most: float) -> None:
@@ -49,6 +68,8 @@ def _scatter(axes: Axes, score: Score, colour: str, most: float) -> None:
     axes.axline((0, 0), slope=1, color="#111827", linewidth=0.8)
     ticks = [t for t in (0, 1, 10, 50, 200, 500, 1000) if t == 0 or most / 200 < t <= most]
     limits = -0.02 * np.sqrt(most), 1.03 * np.sqrt(most)
-    axes.set(title=score.name, xlabel="Gauge (mm/day)", aspect=1, xlim=limits, ylim=limits)
+    axes.set(
+        title=score.name, xlabel=f"Gauge ({score.step.unit})", aspect=1, xlim=limits, ylim=limits
+    )
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_ticks(np.sqrt(ticks), map(str, ticks))

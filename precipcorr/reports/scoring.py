@@ -1,7 +1,7 @@
 """Cross-validation: how well each method predicts gauges that it was not given."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from ..errors import GapError, InputError
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
+from ..pipeline.analyses import Analyses
 from ..pipeline.engine import Engine
 from ..pipeline.fitting import check_layer
 from ..pipeline.inputs import Inputs
@@ -20,46 +21,10 @@ from ..pipeline.layer import Layer
 from ..pipeline.product import Leg
 from ..pipeline.progress import Progress
 from ..settings import Settings
+from .measures import BACKGROUND, GAUGES, Desroziers, Ensemble, Score, Scores
 
-WET_DAY = 1.0  # mm
-BACKGROUND, GAUGES = "Background", "Gauges"
 _NEIGHBOURS = 8  # that predict a gauge with no help from the background
 _SEED = 0
-
-
-@dataclass(frozen=True)
-class Score:
-    """Pairs of daily totals at withheld gauges, each predicted by its nearest cell."""
-
-    name: str
-    predicted: np.ndarray
-    observed: np.ndarray
-
-    @property
-    def rmse(self) -> float:
-        return float(np.sqrt(np.mean((self.predicted - self.observed) ** 2)))
-
-    @property
-    def bias(self) -> float:
-        return float(np.mean(self.predicted - self.observed))
-
-    @property
-    def correlation(self) -> float:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return float(np.corrcoef(self.predicted, self.observed)[0, 1])
-
-    @property
-    def wet_day_skill(self) -> float:
-        """Heidke's skill score: 1 if wet and dry days are all right, 0 if no better than chance."""
-        said, was = self.predicted >= WET_DAY, self.observed >= WET_DAY
-        chance = said.mean() * was.mean() + (1 - said.mean()) * (1 - was.mean())
-        return float((np.mean(said == was) - chance) / (1 - chance)) if chance < 1 else np.nan
-
-
-@dataclass(frozen=True)
-class Scores:
-    methods: list[Score]
-    description: str
 
 
 def score(
@@ -86,40 +51,65 @@ def score(
     layers = [[_layer(inputs.layers[0], s, source) for s in variants] for _, source in splits]
 
     engine, pairs, alone = Engine(inputs), [], bool(inputs.layers[0].observations.gauges)
+    # Each method has a row of the table, and after it one for each member that differs in totals.
+    counts = [1 + each.members * each.uses("V") for each in variants]
+    firsts, errors = 2 + np.cumsum([0, *counts]), [Desroziers() for _ in variants]
     for done, label in enumerate(labels):
         progress(done, len(labels))
         engine.forget_before(days_of(windows.hours(label))[0])
         background = engine.window_mean(0, label)
-        table = np.full((2 + len(variants) + alone, len(truth.stations)), np.nan)
+        table = np.full((firsts[-1] + alone, len(truth.stations)), np.nan)
         table[:2] = truth.days[label], background[rows, columns]
         for (tested, _), trained in zip(splits, layers, strict=True):
-            for row, layer in enumerate(trained, 2):
+            for first, layer, implied in zip(firsts, trained, errors, strict=False):
                 observed = layer.observations.read(label)
                 assert observed is not None
-                found, _ = layer.correction(
-                    background, observed.values, partial(engine.members, label)
-                )
-                table[row, tested] = (background * found.factor + found.addition)[rows, columns][
-                    tested
-                ]
+                maps = _results(layer, label, background, observed.values, engine)
+                for row, result in enumerate(maps, first):
+                    table[row, tested] = result[rows, columns][tested]
+                if len(maps) > 1:
+                    seen = map(layer.to_observations().mean, (background, maps[0]))
+                    implied.add(observed.values, *seen)
             if alone and observed and isinstance(where := layer.observations.where, Points):
                 table[-1, tested] = _by_distance(where, observed.values, truth.places[tested])
         pairs.append(table[:, (rows >= 0) & (columns >= 0) & (table >= 0).all(axis=0)])
     progress(len(labels), len(labels))
 
-    measured, *predictions = np.concatenate(pairs, axis=1)
-    if measured.size < 2:
+    if (table := np.concatenate(pairs, axis=1)).shape[1] < 2:
         raise InputError(
             "No withheld gauge reports inside the background's grid. Check their coordinates."
         )
-    names = [BACKGROUND, *(s.method + " strong" * (s.constraint == "strong") for s in variants)]
-    names += [GAUGES] * alone
     groups = "sides of the network" if blocks else "random groups of gauges"
     how = f"the gauges of {withheld.name}" if withheld else f"each of {folds} {groups}"
-    return Scores(
-        [Score(name, values, measured) for name, values in zip(names, predictions, strict=True)],
-        f"{measured.size:,} gauge-days, {listed(labels)}, withholding {how}",
-    )
+    about = f"{table.shape[1]:,} gauge-days, {listed(labels)}, withholding {how}"
+    scores = Scores([Score(BACKGROUND, table[1], table[0])], about)
+    for settings, first, count, implied in zip(variants, firsts, counts, errors, strict=False):
+        scores.methods.append(single := Score(method_name(settings), table[first], table[0]))
+        if count > 1:
+            scores.ensembles.append(Ensemble(single, table[first + 1 : first + count]))
+            scores.errors[single.name] = implied
+    scores.methods.extend([Score(GAUGES, table[-1], table[0])] * alone)
+    return scores
+
+
+def method_name(settings: Settings) -> str:
+    return settings.method + " strong" * (settings.constraint == "strong")
+
+
+def _results(
+    layer: Layer, label: int, background: np.ndarray, observed: np.ndarray, engine: Engine
+) -> list[np.ndarray]:
+    """A window's corrected totals, and after them those of method V's members."""
+    settings, analyses, results = layer.settings, Analyses(), []
+    for number in range(1 + settings.members * settings.uses("V")):
+        own, totals = replace(layer, settings=settings.of_member(number)) if number else layer, None
+        if settings.uses("V"):
+            totals = analyses.totals(
+                own, label, background, observed, partial(engine.members, label)
+            )
+        found, _ = own.correction(background, observed, totals)
+        results.append(background * found.factor + found.addition)
+    return results
 
 
 def _by_distance(gauges: Points, values: np.ndarray, places: Points) -> np.ndarray:
@@ -164,7 +154,10 @@ def _splits(
             sites = zip(given.places.lat, given.places.lon, strict=True)
             kept = np.array([site not in taken for site in sites])
             if not kept.any():
-                raise InputError(f"{withheld}: withholds every gauge. Leave some to learn from.")
+                raise InputError(
+                    f"{withheld}: withholds every gauge. Leave some to learn from; or, to score "
+                    "the hours of the gauges that are used, give it as --hourly."
+                )
             given = given.only(kept)
         return truth, [(np.ones(len(truth.stations), bool), given)]
     if given is None:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..core.calendar import day_text, listed, within
 from ..core.methods import has_observation, taper_weight
-from ..errors import InputError
+from ..errors import FileError, InputError
+from ..pipeline.analyses import Analyses
 from ..pipeline.layer import Layer
 from ..pipeline.product import Product
 from ..pipeline.progress import Progress, unwatched
@@ -30,6 +31,7 @@ class Verdict:
     days: int = 0
     windows: int = 0
     unmet: int = 0
+    members: int = 0
     worst: float = 0.0
     broken: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -38,6 +40,7 @@ class Verdict:
 
     def rows(self) -> list[tuple[str, str]]:
         rows = [("Days checked", f"{self.days:,}"), ("Windows totalled", f"{self.windows:,}")]
+        rows += [("Members checked", str(self.members))] * bool(self.members)
         rows += [("Promise", promise) for promise in sorted(self.promises)]
         if self.promises:
             rows.append(("Largest departure", f"{self.worst:.1e} (allowed: {TOLERANCE:.0e})"))
@@ -60,6 +63,28 @@ def verify(
     end: int | None = None,
     progress: Progress = unwatched,
 ) -> Verdict:
+    """With its members, each of which must have all its days."""
+    analyses = Analyses()
+    verdict = _verify(product, start, end, progress, analyses)
+    days = {day for day in product.store.days() if within(day, start, end)}
+    for number, member in enumerate(product.members, 1):
+        held = days.intersection(member.store.days())
+        try:
+            own = _verify(member, start, end, progress, analyses) if held else Verdict()
+        except FileError as error:
+            own = Verdict(broken=[error.problem])
+        absent = [f"{listed(days - held)}: absent"] * (held != days)
+        verdict.broken += [f"member {number}, {text}" for text in absent + own.broken]
+        verdict.notes += [
+            f"Member {number}: {text}" for text in own.notes if text not in verdict.notes
+        ]
+        verdict.members, verdict.worst = number, max(verdict.worst, own.worst)
+    return verdict
+
+
+def _verify(
+    product: Product, start: int | None, end: int | None, progress: Progress, analyses: Analyses
+) -> Verdict:
     """Without its inputs a product can fail, but cannot pass."""
     try:
         written = Written(product, start, end)
@@ -71,11 +96,11 @@ def verify(
         if broken := list(soundness.faults(store, causes, soundness.holes(store, start, end)[0])):
             return Verdict(len(days), broken=broken, notes=[f"No total was checked. {error}"])
         raise InputError(f"{error} The days themselves show no damage.") from None
-    return _against_inputs(written, soundness.holes(written.store, start, end), progress)
+    return _against_inputs(written, soundness.holes(written.store, start, end), progress, analyses)
 
 
 def _against_inputs(
-    written: Written, holes: tuple[set[int], set[int]], progress: Progress
+    written: Written, holes: tuple[set[int], set[int]], progress: Progress, analyses: Analyses
 ) -> Verdict:
     verdict, store = Verdict(), written.store
     causes: dict[int, str] = {}
@@ -88,7 +113,7 @@ def _against_inputs(
         verdict.days += 1
         progress(verdict.days, len(written.days))
 
-    for stretch in written.stretches(trusting=True):
+    for stretch in written.stretches(True, analyses):
         _check_stretch(stretch, verdict, finish)
     for day in written.damaged + written.foreign:
         finish(day)
@@ -245,7 +270,7 @@ def _check_v(window: _Window, stretch: Stretch, label: int, verdict: Verdict) ->
     layer, observed, background, result, weight, cells = window
     correction, operator = stretch.engine.correction(0, label), layer.to_observations()
     analysis = background * correction.factor + correction.addition
-    if layer.settings.constraint == "strong":
+    if layer.settings.constraint == "strong" and not layer.settings.member:
         judged = operator.spread(~np.isnan(background) & ~(cells & (weight == 1))) == 0
         missed = judged & unmet(operator.mean(result), observed)
         reported = unmet(operator.mean(analysis), observed)

@@ -11,6 +11,7 @@ from ..core.calendar import stretches, within
 from ..core.windows import DaySums
 from ..errors import DamagedDay, FileError
 from ..output.store import Store, StoredDay
+from ..pipeline.analyses import Analyses
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
 from ..pipeline.planning import Planner
@@ -96,8 +97,10 @@ class Written:
                 "it. Run that again, or give --background and --obs.",
             )
 
-    def stretches(self, trusting: bool = False) -> Iterator[Stretch]:
+    def stretches(
+        self, trusting: bool = False, analyses: Analyses | None = None
+    ) -> Iterator[Stretch]:
         for leg, days in self._legs.items():
             for run in stretches(days):
                 inputs = self._planner.inputs(leg).restricted(run)
-                yield Stretch(run, inputs, self.store, Engine(inputs, run), trusting)
+                yield Stretch(run, inputs, self.store, Engine(inputs, run, analyses), trusting)

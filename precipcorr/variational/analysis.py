@@ -1,6 +1,7 @@
 """Method V: the analysis of one window's mean, in mm/day, on the background grid."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -19,7 +20,7 @@ from .solver import Problem, solve, solve_unbounded
 
 MET = 1e-3  # a strong constraint is met within this share of the observation,
 MET_FLOOR = 1e-4  # or within this many mm/day
-_GRID_LENGTH, _GRID_ERROR = 60.0, 0.1  # for gridded observations, which are already area means
+_GRID_LENGTH, GRID_ERROR = 60.0, 0.1  # for gridded observations, which are already area means
 _GRID_REACH = 3.0  # length scales from them, beyond which the background stays
 # A strong analysis has so many steps times cells, within limits. Never by the clock.
 _WORK, _STEPS = 10_000_000, (300, 5000)
@@ -62,12 +63,23 @@ def analyse(
     ``operator`` goes from the background grid to the observations, and ``members`` gives the
     ensemble as (member, lat, lon).
     """
-    # The number of BLAS threads must not change the bits.
-    with _THREADS.limit(limits=1, user_api="blas"):
+    with one_thread():
         direct = isinstance(operator.target, Points) and settings.constraint == "weak"
         ensemble = members() if settings.ensemble_share else np.zeros((0, *background.shape))
         way = analyse_gauges if direct else _analyse_on_grid
         return way(background, observed, operator, ensemble, settings)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """The number of BLAS threads must not change the bits."""
+    return _THREADS.limit(limits=1, user_api="blas")
+
+
+def grid_length(operator: Remap, settings: Settings) -> float:
+    """The length scale for gridded observations."""
+    assert isinstance(operator.target, Grid)
+    heights = operator.source.cell_height, operator.target.cell_height
+    return settings.length_scale or max(_GRID_LENGTH, *heights)
 
 
 def _analyse_on_grid(
@@ -115,7 +127,7 @@ def _pose(
     spread, at_observations = spread * size, at_observations * size
 
     if isinstance(where, Points):
-        length, error = estimate(
+        length, error, _ = estimate(
             where[usable.index],
             innovation,
             at_observations,
@@ -126,8 +138,8 @@ def _pose(
         length = settings.length_scale or max(length, _FEWEST_CELLS * grid.cell_height)
         crowding, say = np.ones(observed.shape), network_of(grid, where[usable.index], settings).say
     else:
-        length = settings.length_scale or max(_GRID_LENGTH, where.cell_height, grid.cell_height)
-        error = settings.obs_error or _GRID_ERROR
+        length = grid_length(usable.operator, settings)
+        error = settings.obs_error or GRID_ERROR
         # Many small cells, as near a pole, say no more than one of ordinary size.
         areas = where.row_areas[usable.index // where.lon.size] * usable.share
         crowding = np.maximum(0.5 * length**2 / areas, 1)

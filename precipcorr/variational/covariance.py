@@ -12,10 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.grids import EARTH_RADIUS, Grid
+from ..core.uncertainty import EXPONENTIAL
 from .correlation import Correlation, Scales, correlation
 
-# Least-squares fit to exp(-d): weights, and widths in units of the length scale.
-_EXPONENTIAL = ((0.12, 0.08), (0.22, 0.28), (0.43, 0.75), (0.23, 1.8))
 _REGIONAL_BIAS = 0.5, 4.0  # which sparse gauges can reveal
 _SINGLE_CELL = 0.3, 0.01  # which lets a grid be fitted without ripples
 _FEW_CELLS = 700  # up to here, a matrix is several times as fast as the filters
@@ -31,7 +30,7 @@ class Shape:
 
     @property
     def amount(self) -> Scales:
-        terms = (*_EXPONENTIAL, _REGIONAL_BIAS if self.sparse else _SINGLE_CELL)
+        terms = (*EXPONENTIAL, _REGIONAL_BIAS if self.sparse else _SINGLE_CELL)
         return tuple((weight, width * self.length) for weight, width in terms)
 
     @property

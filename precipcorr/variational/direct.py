@@ -19,7 +19,7 @@ from .summation import Term, decay, decaying_sums
 
 # Errors grow as a power of so many mm/day plus the rain nearby. That is the gauges' within some
 # km, among which the background counts as a part of one gauge.
-_POWER, _DRY_RAIN, _NEARBY, _BACKGROUND_SHARE = 0.75, 1.0, 45.0, 0.3
+_POWER, _DRY_RAIN, NEARBY, _BACKGROUND_SHARE = 0.75, 1.0, 45.0, 0.3
 # The network's spacing around a gauge is the km from it and its neighbours to their own fourth.
 _AROUND, _NEIGHBOUR, _WIDEST = 12, 4, 100.0
 # A gauge has its full say within that spacing plus a margin, and none beyond some times as far.
@@ -107,12 +107,12 @@ def _solve(
     network = network_of(grid, gauges.places, settings)
     innovation, distances = gauges.observed - gauges.background, network.distances
     amounts = np.stack([gauges.observed, np.ones(innovation.shape)], axis=1)
-    rain, count = (decay(distances, _NEARBY) @ amounts).T
-    spread = _spread(rain, count, gauges.background)
+    rain, count = (decay(distances, NEARBY) @ amounts).T
+    spread = size_among(rain, count, gauges.background)
     size = max(float(np.sqrt(np.mean((innovation / spread) ** 2))), 1e-3)
     spread *= size
     given = settings.length_scale, settings.obs_error
-    length, error = estimate(gauges.places, innovation, spread, gauges.background, *given)
+    length, error, _ = estimate(gauges.places, innovation, spread, gauges.background, *given)
 
     # Equation 4 of Todling and El Akkraoui, with the ensemble inflated to the static variance.
     variance = np.sum(gauges.deviations**2)
@@ -129,7 +129,7 @@ def _solve(
 
     static, reached = (1 - weight) * multipliers, wanted & (network.say > 0)
     terms: list[Term] = [
-        (_NEARBY, amounts),
+        (NEARBY, amounts),
         (length, static),
         (WIDE * length, static * np.stack([np.full(pattern.shape, WIDE_VARIANCE), pattern], 1)),
     ]
@@ -139,17 +139,21 @@ def _solve(
     rain, count, local, wide, *factors = decaying_sums(
         grid, network.positions, terms, reached, parts
     )
-    increment = size * _spread(rain, count, maps[0]) * (local + wide)
+    increment = size * size_among(rain, count, maps[0]) * (local + wide)
     increment += sum(each * field for each, field in zip(factors, maps, strict=False))
     # Before the cell's mean is taken, lest negative rain in a part of it cancel the rest.
     increment = np.maximum(network.say * increment, -maps[0]).mean(axis=(0, 1))
     return np.where(reached, increment, 0), reached
 
 
-def _spread(rain: np.ndarray, count: np.ndarray, background: np.ndarray) -> np.ndarray:
+def size_among(rain: np.ndarray, count: np.ndarray, background: np.ndarray) -> np.ndarray:
     """The size of local errors but for a factor, from the weighted sums of the gauges nearby."""
     nearby = (rain + _BACKGROUND_SHARE * background) / (count + _BACKGROUND_SHARE)
-    return (_DRY_RAIN + np.maximum(nearby, 0)) ** _POWER
+    return error_size(nearby)
+
+
+def error_size(rain: np.ndarray) -> np.ndarray:
+    return (_DRY_RAIN + np.maximum(rain, 0)) ** _POWER
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """How the background's errors are correlated between gauges, as one window's gauges show it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
@@ -14,6 +16,12 @@ WIDE, WIDE_VARIANCE = 16.0, 1.5  # times the length scale; times the local varia
 _LENGTH = 50.0, 1.5, 3.0 * 2.0 ** np.arange(8)
 _ERROR = 0.05, 0.9, np.array([0.02, 0.06, 0.2, 0.6])
 _MOST_GAUGES = 100  # around the heaviest rain
+
+
+class Estimate(NamedTuple):
+    length: float
+    error: float  # of the observations, as a share of the local errors' variance
+    variance: float  # of those, over the square of the spread
 
 
 def static_covariance(distances: np.ndarray, length: float, pattern: np.ndarray) -> np.ndarray:
@@ -31,10 +39,8 @@ def estimate(
     background: np.ndarray,
     length: float | None,
     error: float | None,
-) -> tuple[float, float]:
-    """The length scale and the observations' share of error: the user's, or the posterior means."""
-    if length and error:
-        return length, error
+) -> Estimate:
+    """The posterior geometric means, where the user has given no value."""
     positions = gauges.positions()
     from_heaviest = cdist(positions[[spread.argmax()]], positions)[0]
     near = np.argsort(from_heaviest, kind="stable")[:_MOST_GAUGES]
@@ -47,10 +53,11 @@ def estimate(
             factor = np.linalg.cholesky(signal + (trial_error + 1e-6) * np.eye(near.size))
             white = linalg.solve_triangular(factor, scaled, lower=True, check_finite=False)
             fit = -np.log(factor.diagonal()).sum() - near.size / 2 * np.log(white @ white + 1e-12)
-            logs.append(np.log([trial_length, trial_error]))
+            logs.append(np.log([trial_length, trial_error, white @ white / near.size + 1e-12]))
             scores.append(fit + prior_length + prior_error)
     best = np.exp(np.average(logs, axis=0, weights=np.exp(np.array(scores) - max(scores))))
-    return length or float(f"{best[0]:.3g}"), error or float(f"{best[1]:.3g}")
+    rounded = [float(f"{each:.3g}") for each in best]
+    return Estimate(length or rounded[0], error or rounded[1], rounded[2])
 
 
 def _trials(

@@ -15,7 +15,7 @@ from precipcorr import InputError, correct, open_observations
 from precipcorr.core.gauges import grid_gauges
 from precipcorr.core.grids import Axis, Grid, Points
 from precipcorr.core.quality import screen
-from precipcorr.reports.scoring import Score
+from precipcorr.reports.measures import Score
 
 CLEAN = """\
 station,lat,lon,date,precip_mm

@@ -285,4 +285,4 @@ def test_a_run_that_planned_with_less_does_not_undo_a_day_finished_meanwhile(cli
     plans = planner.planned(planner.background_days())
     cpcu("obs", WEEK[1:2])
     cli("correct", **FILES)
-    assert publish(planner, plans, Workers(1)).made == []
+    assert publish({planner: plans}, Workers(1)).made == []

@@ -49,13 +49,15 @@ def background_from(
         log.info(
             "Passing over %d files without GEOS names, such as %s.", len(unnamed), unnamed[0].name
         )
-    if settings.uses("M") and needs_temperature(background.fields.written):
+    if (settings.uses("M") or settings.moves_hours) and needs_temperature(
+        background.fields.written
+    ):
         if beside:
             chosen = background.product if collections else None
             collections, unnamed = _sort_by_name(
                 [*sources, *beside], settings.changed(background_format=chosen)
             )
-        temperature = find_temperature(opener, background, collections, unnamed)
+        temperature = find_temperature(opener, background, collections, unnamed, settings.uses("M"))
         background = replace(background, temperature=temperature)
     background = replace(
         background, refinement=refinement_to(grid or settings.grid, background.grid)

@@ -1,4 +1,4 @@
-"""Finding the temperature by which option M tells snow from rain."""
+"""Finding the temperature that tells whether added or moved rain is snow."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,8 +20,12 @@ from .opener import Collections, Opener, without_text
 
 
 def find_temperature(
-    opener: Opener, background: Background, collections: Collections, unnamed: Sequence[Source]
-) -> Series:
+    opener: Opener,
+    background: Background,
+    collections: Collections,
+    unnamed: Sequence[Source],
+    needed: bool,
+) -> Series | None:
     """Beside the rain, in flx files, or on the hour in inst1 lfo files and ECMWF's own."""
     rain, first = background.rain, background.first
     noon = (24 * (opener.near or 0) + 12) * HOUR // rain.timing.tick
@@ -43,14 +47,14 @@ def find_temperature(
             found.append(
                 replace(opener.named(reader, sample, names, collections[key])[0], grid=rain.grid)
             )
-    if not found:
+    if needed and not found:
         raise _lacking(background, nearby, ecmwf)
 
     def shared_hours(series: Series) -> int:
         held = series.files.steps()
         return sum(len(both) for each in rain.files.steps().ranges for both in held.within(each))
 
-    return max(found, key=shared_hours)
+    return max(found, key=shared_hours, default=None)
 
 
 def _on_the_hour(opener: Opener, rain: Series, sources: Sequence[Source]) -> Series:

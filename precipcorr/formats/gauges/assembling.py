@@ -18,13 +18,22 @@ from .sites import Sites, key_of
 _UNPLACED_SHARE = 0.5  # of the stations; with more, their list must be the wrong one
 
 
-def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> Gauges:
-    register, rows = sites.register, Rows.joined(parts)
+def line_up(
+    file: str, parts: list[Rows], sites: Sites, settings: Settings
+) -> tuple[Rows, tuple[str, ...], Points, np.ndarray, np.ndarray]:
+    """One row for each gauge and time; and the gauges' names, places, listed hours and steps."""
+    rows = Rows.joined(parts)
     parts.clear()
     names, places, listed = _place(rows, sites, settings.stations or file)
-    steps = days.step_lengths(rows, len(names), register)
+    steps = days.step_lengths(rows, len(names), sites.register)
     rows.minute[steps[rows.site] == 0] = NO_TIME
-    days.merge_repeats(rows, names, register)
+    days.merge_repeats(rows, names, sites.register)
+    return rows, names, places, listed, steps
+
+
+def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> Gauges:
+    register = sites.register
+    rows, names, places, listed, steps = line_up(file, parts, sites, settings)
     customs = np.array([0, *(register.times(each.eod) for each in register.files.items)], np.int16)
     usual = np.zeros(len(names), int)
     usual[rows.site] = customs[rows.file]

@@ -148,14 +148,13 @@ def sum_to_days(
 ) -> Rows:
     """Rows shorter than a day, sorted by gauge and time. A day that lacks one is left out."""
     step = steps[rows.site]
-    starts = _starts(rows, step, places, register)
+    starts = starts_of(rows, step, places, register)
     day = starts // DAY - 2
     for _ in range(4):  # on to the first day that ends after the step begins
         day += starts >= _ends(schedule, rows.site, day)
     leads = np.flatnonzero(np.r_[True, (np.diff(rows.site) != 0) | (np.diff(day) != 0)])
     sound = rows.sound & (rows.value >= 0)
-    rates = np.array([False, *(each.rate for each in register.files.items)])[rows.file]
-    amounts = np.where(sound, rows.value, 0) * np.where(rates, step / HOUR, 1)
+    amounts = np.where(sound, millimetres(rows, step, register), 0)
     found, step = rows.take(leads), step[leads]
     found.day, found.value = day[leads].astype(np.int32), np.add.reduceat(amounts, leads)
     begin, end = (_ends(schedule, found.site, found.day - back) for back in (1, 0))
@@ -169,11 +168,16 @@ def sum_to_days(
     return found
 
 
+def millimetres(rows: Rows, step: np.ndarray, register: Register) -> np.ndarray:
+    rates = np.array([False, *(each.rate for each in register.files.items)])[rows.file]
+    return rows.value * np.where(rates, step / HOUR, 1)
+
+
 def _ends(schedule: Schedule, site: np.ndarray, day: np.ndarray) -> np.ndarray:
     return day.astype(int) * DAY + schedule.hours(day, site) * HOUR
 
 
-def _starts(rows: Rows, step: np.ndarray, places: Points, register: Register) -> np.ndarray:
+def starts_of(rows: Rows, step: np.ndarray, places: Points, register: Register) -> np.ndarray:
     """The minute in UTC with which each row's step begins."""
     times, files = instants(rows), register.files.items
     used = [files[number - 1] for number in np.unique(rows.file)]

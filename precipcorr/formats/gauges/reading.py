@@ -13,7 +13,8 @@ from ...settings import Settings
 from ..containers.content import kind_of
 from ..containers.opening import Source, open_container
 from . import columns, netcdf
-from .assembling import assemble
+from .assembling import assemble, line_up
+from .hourly import HourlyGauges, sum_to_hours
 from .layouts import TOP, Layout, find_layout
 from .records import Gauges
 from .rows import Register, Rows
@@ -27,6 +28,18 @@ _LONGEST_LIST = 500_000  # lines; GHCN has 130,000 stations
 
 
 def read_gauges(sources: Sequence[Source], settings: Settings) -> Gauges:
+    gauges = assemble(*_read_rows(sources, settings), settings)
+    _report(gauges)
+    return gauges
+
+
+def read_hours(sources: Sequence[Source], settings: Settings) -> HourlyGauges:
+    file, parts, sites = _read_rows(sources, settings)
+    rows, _, places, _, steps = line_up(file, parts, sites, settings)
+    return sum_to_hours(file, rows, steps, places, sites.register)
+
+
+def _read_rows(sources: Sequence[Source], settings: Settings) -> tuple[str, list[Rows], Sites]:
     """Join files of amounts, and files that only give coordinates."""
     sites, parts = Sites(Register()), list[Rows | None]()
     lists: list[tuple[Sheet, Layout | None]] = []
@@ -61,10 +74,7 @@ def read_gauges(sources: Sequence[Source], settings: Settings) -> Gauges:
             raise FileError(
                 settings.stations, "lists no stations. Give it the columns station, lat and lon."
             )
-    parts.clear()
-    gauges = assemble(first, rows, sites, settings)
-    _report(gauges)
-    return gauges
+    return first, rows, sites
 
 
 def _laid_out(path: Path, settings: Settings) -> list[tuple[Sheet, Layout | None]]:

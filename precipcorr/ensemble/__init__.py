@@ -1,0 +1,1 @@
+"""Members: their noise, their hours, and method V's totals. NumPy in and out."""

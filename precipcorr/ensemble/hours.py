@@ -1,0 +1,56 @@
+"""A member's hours: the smooth weights, made as fitful as real rain."""
+
+import math
+
+import numpy as np
+
+from ..core.grids import Grid
+from ..core.smoothing import convolved, gaussian
+from . import noise
+
+# The logarithm of an hour's weight is disturbed with this deviation at a point, which persists
+# under a Gaussian of so many hours, and comes from cells, storms and fronts of so many km.
+_DEVIATION, _PERSISTENCE, _REACH = 1.75, 0.85, 2
+_SCALES = (0.2, 3.0), (0.4, 15.0), (0.4, 60.0)
+_POWER = 1.3  # undoes some of the smoothing
+_DRY = 0.05  # of a window's heaviest hour; lighter ones get no rain
+_DAY_DEVIATION = 1.0  # the same for the days of a longer window
+_HOURS, _DAYS = 0, 1  # the streams of random numbers
+_BATCH_VALUES, _BATCH_DAYS = 2**18, 64
+
+
+class Gusts:
+    """One member's disturbances. They are tied to the calendar, and run on across windows."""
+
+    def __init__(self, grid: Grid, seed: int, member: int) -> None:
+        self._grid, self._key = grid, (seed, member)
+        days = min(max(_BATCH_VALUES // (24 * math.prod(grid.shape)), 1), _BATCH_DAYS)
+        self._length, self._batches = 24 * days, dict[int, np.ndarray]()
+
+    def hours(self, hours: range, cells: np.ndarray) -> np.ndarray:
+        """As (hour, cell). It keeps what later hours may need."""
+        first, last = hours.start // self._length, (hours[-1] + 2 * _REACH) // self._length
+        self._batches = {n: each for n, each in self._batches.items() if n >= first - 1}
+        parts = []
+        for number in range(first, last + 1):
+            if number not in self._batches:
+                key = *self._key, _HOURS, number
+                self._batches[number] = noise.fields(self._grid, _SCALES, key, self._length)
+            start = hours.start - number * self._length
+            maps = self._batches[number][max(start, 0) : start + len(hours) + 2 * _REACH]
+            parts.append(maps.reshape(len(maps), -1).take(cells, axis=1))
+        kernel = gaussian(_PERSISTENCE, _REACH)
+        return convolved(np.concatenate(parts), kernel)[_REACH:-_REACH] / np.linalg.norm(kernel)
+
+    def of_day(self, day: int) -> np.ndarray:
+        """A map of factors on a day's weight in a pentad or a month."""
+        return np.exp(
+            _DAY_DEVIATION * noise.fields(self._grid, _SCALES, (*self._key, _DAYS, day))[0]
+        )
+
+
+def member_weights(smooth: np.ndarray, gusts: np.ndarray) -> np.ndarray:
+    """From arrays of (hour, window)."""
+    weights = (smooth / smooth.max(axis=0)) ** np.float32(_POWER)
+    weights *= np.exp(np.float32(_DEVIATION) * gusts)
+    return weights * (weights >= np.float32(_DRY) * weights.max(axis=0))

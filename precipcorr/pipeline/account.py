@@ -1,0 +1,100 @@
+"""What becomes of one store's days in a run."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ..errors import FileError
+from ..output.findings import write_remarks
+from .planning import Plan, Planner
+from .runs import Outcome, Run
+from .summary import Summary
+
+
+class Account:
+    """Plans pass through it batch by batch, and only their dates stay."""
+
+    def __init__(self, planner: Planner) -> None:
+        self._planner, self._store = planner, planner.product.store
+        self._summary, self._known_damage = Summary(), set(self._store.damaged())
+        self._days: set[int] = set()
+        self._legs: set[int] = set()
+        self._withheld: list[int] = []
+
+    def repairs(self) -> list[Plan]:
+        """Rewriting a file of many days may have shown that some of the others are damaged."""
+        days = sorted(self._new_damage() & self._days)
+        return self._planner.planned(days, keep_finished=True) if days else []
+
+    def _new_damage(self) -> set[int]:
+        return set(self._store.damaged()) - self._known_damage
+
+    def enter(self, plans: Sequence[Plan]) -> list[Plan]:
+        """Note what will become of some days, and give those that are due."""
+        store, summary, due = self._store, self._summary, []
+        for plan in plans:
+            if plan.provenance is None:
+                (self._withheld if plan.kept else summary.impossible).append(plan.day)
+                continue
+            if plan.provenance.missing:
+                summary.provisional[plan.day] = plan.provenance.missing
+            if plan.kept:
+                (summary.damaged if store.is_damaged(plan.day) else summary.kept).append(plan.day)
+            elif not plan.up_to_date:
+                store.check(plan.provenance)
+                self._legs.add(plan.provenance.leg)
+                due.append(plan)
+        summary.mended += [plan.day for plan in due if store.is_damaged(plan.day)]
+        if not self._days:
+            self._prepare()
+        self._days |= {plan.day for plan in plans}
+        return due
+
+    def _prepare(self) -> None:
+        try:
+            self._planner.product.remember()
+            self._store.mend()
+        except (PermissionError, NotADirectoryError, FileExistsError) as error:
+            raise FileError(
+                self._store.folder, f"cannot be written ({error.strerror}). Choose another folder."
+            ) from None
+
+    def collect(self, run: Run, outcome: Outcome) -> None:
+        versions, tally = outcome
+        for day, version in versions.items():
+            if provenance := run.plans[day].provenance:
+                self._planner.ledger.note(version, provenance)
+        self._summary.made += versions
+        self._summary.tally.add(tally)
+
+    def sum_up(self) -> Summary:
+        store, summary = self._store, self._summary
+        if inputs := [self._planner.inputs(leg) for leg in sorted(self._legs)]:
+            summary.treatments = [*dict.fromkeys(t for each in inputs for t in each.treatments())]
+            tables = (layer.observations.gauges for each in inputs for layer in each.layers)
+            summary.remarks = [remark for gauges in tables if gauges for remark in gauges.remarks]
+            write_remarks(store.folder, summary.remarks)
+        summary.made, summary.spoiled = sorted(set(summary.made)), sorted(self._new_damage())
+        present, before = (
+            self._days - {*summary.impossible, *self._withheld},
+            store.memory.made(),
+        )
+        others = {*summary.made, *summary.kept, *summary.damaged, *summary.tally.blanked}
+        summary.up_to_date = sorted(present - others)
+        summary.unlike = self._made_otherwise(
+            [*summary.kept, *summary.damaged, *summary.impossible]
+        )
+        summary.damaged += [d for d in summary.impossible if d in before and not store.version(d)]
+        if not before >= present:
+            with store.lock("memory"):
+                store.memory.note_made(present)
+        return summary
+
+    def _made_otherwise(self, left: list[int]) -> list[int]:
+        """The days with other settings that stay in the period, or lie on either side of it."""
+        found = []
+        for day in (min(self._days) - 1, *left, max(self._days) + 1) if self._days else ():
+            with suppress(FileError):
+                stored = self._store.provenance(day)
+                if stored and not self._planner.agrees(stored.leg, stored.settings):
+                    found.append(day)
+        return found

@@ -1,0 +1,107 @@
+"""How well the hours agree with hourly gauges, when every daily observation is used."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.calendar import listed, stretches
+from ..errors import GapError, InputError
+from ..formats.finding import find_files
+from ..formats.gauges.hourly import HourlyGauges
+from ..formats.gauges.reading import read_hours
+from ..pipeline.analyses import Analyses, windows_kept
+from ..pipeline.engine import Engine
+from ..pipeline.fitting import check_fit
+from ..pipeline.inputs import Inputs
+from ..pipeline.planning import Planner
+from ..pipeline.product import Product
+from ..pipeline.progress import Progress
+from ..settings import Settings
+from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
+from .scoring import method_name
+
+
+def score_hours(
+    variants: Sequence[Settings],
+    table: Path,
+    start: int | None,
+    end: int | None,
+    progress: Progress,
+) -> Scores:
+    """Each method with the model's hours, with smooth ones, and with any members."""
+    truth = read_hours(find_files([table]), Settings(stations=variants[0].stations))
+    planners = [
+        Planner(Product.simple(Path(), each.changed(hours="smooth")), start) for each in variants
+    ]
+    days = _days(planners, truth, start, end)
+    grid = (background := planners[0].inputs(0).background).grid
+    if not set(background.fields.total) <= set(background.fields.written):
+        raise InputError("Scores need the total precipitation. Add it to --variables.")
+    cells = grid.rows_of(truth.places.lat), grid.columns_of(truth.places.lon)
+    inside = (cells[0] >= 0) & (cells[1] >= 0)
+
+    def at_gauges(fields: Iterator[np.ndarray]) -> np.ndarray:
+        return 3600 * np.sum([each[:, *cells][:, inside] for each in fields], axis=0).ravel()
+
+    observed = np.concatenate([truth.on(day)[:, inside].ravel() for day in days])
+    names = background.fields.total
+    model = np.concatenate(
+        [at_gauges(background.read(day, n).values for n in names) for day in days]
+    )
+    if (known := ~np.isnan(observed + model)).sum() < 2:
+        raise InputError(
+            f"{table}: no gauge reports inside the background's grid. Check their coordinates."
+        )
+    observed, ensembles = observed[known], []
+    scores = [Score(BACKGROUND, model[known], observed, HOUR)]
+    for number, planner in enumerate(planners):
+        kinds = _kinds(planner.inputs(0))
+        series: list[list[np.ndarray]] = [[] for _ in kinds]
+        for some in _batches(days, planner.inputs(0)):
+            progress(number * len(days) + len(series[0]), len(planners) * len(days))
+            analyses = Analyses()
+            for found, inputs in zip(series, kinds, strict=True):
+                engine = Engine(inputs, some, analyses)
+                for fields in (engine.correct(day).fields for day in some):
+                    found.append(at_gauges(fields[name] for name in names))
+        plain, smooth, *members = (np.concatenate(each)[known] for each in series)
+        name = method_name(variants[number])
+        scores += [
+            Score(name, plain, observed, HOUR),
+            Score(f"{name} smooth", smooth, observed, HOUR),
+        ]
+        if members:
+            ensembles.append(Ensemble(scores[-2], np.array(members)))
+            scores.append(Score(f"{name} member", members[0], observed, HOUR))
+    progress(1, 1)
+    about = f"{observed.size:,} gauge-hours of {table.name}, {listed(days)}, with nothing withheld"
+    return Scores(scores, about, ensembles)
+
+
+def _days(
+    planners: list[Planner], truth: HourlyGauges, start: int | None, end: int | None
+) -> list[int]:
+    days = set(truth.days)
+    for planner in planners:
+        period = planner.period(start, end, "error")
+        plans = [p for p in planner.confirmed(sorted(days.intersection(period))) if not p.gaps]
+        if not (days := {plan.day for plan in plans}):
+            raise GapError(
+                f"No day can be scored: the hourly gauges hold {listed(truth.days)}, and the "
+                f"inputs cover {listed(planner.possible())}. Check the files and the dates."
+            )
+    check_fit(planner, plans)
+    return sorted(days)
+
+
+def _kinds(smooth: Inputs) -> list[Inputs]:
+    members = map(smooth.of_member, range(1, smooth.settings.members + 1))
+    return [smooth.with_settings(lambda each: each.changed(hours="model")), smooth, *members]
+
+
+def _batches(days: list[int], inputs: Inputs) -> Iterator[range]:
+    """Short enough for method V's analyses to be kept for all members."""
+    length = min(windows_kept(inputs.layers[0]) - 2, 366) if inputs.settings.members else 366
+    for run in stretches(days):
+        yield from (run[at : at + length] for at in range(0, len(run), length))
