@@ -19,6 +19,7 @@ PARTS = {
         batch.peers,
         regional.regional,
         regional.decades,
+        batch.hours,
         batch.fp,
         batch.formats,
         batch.scaling,

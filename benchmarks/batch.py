@@ -45,6 +45,18 @@ def peers(bench: Bench) -> None:
     bench.judge("GB a worker at 0.5 degrees", times["precipcorr"].gigabytes, most=1)
 
 
+def hours(bench: Bench) -> None:
+    """Smooth hours, and members, beside plain BM on MERRA-2"""
+    inputs = data.merra2(bench.folder, bench.days), data.cpcu(bench.folder, bench.days)
+    plain, count = correct(bench, *inputs, "BM", bench.days), 2
+    runs = {"smooth": ("--hours", "smooth"), f"with {count} members": ("--members", count)}
+    times = bench.race({"BM": plain} | {name: (*plain, *more) for name, more in runs.items()})
+    own, smooth, members = (each.seconds for each in times.values())
+    bench.judge("Smooth hours' time over BM's", smooth / own, most=1.5)
+    bench.judge("A member's time over BM's", (members - own) / count / own, most=2)
+    bench.judge("GB a worker, the most of these", max(m.gigabytes for m in times.values()), most=1)
+
+
 def fp(bench: Bench) -> None:
     """FP at 0.25 degrees from hourly granules, method AMTX"""
     granules, cpcu = data.fp(bench.folder, bench.days), data.cpcu(bench.folder, bench.days)

@@ -30,6 +30,16 @@ def main(case: Path, scratch: Path) -> None:
         (scratch / "sparse.csv",),
         (scratch / "dense.csv", "--grid", 0.05),
         (scratch / "sparse.csv", "--grid", 0.05),
+        (scratch / "dense.csv", "--methods", "VM", "--members", 20),
+        (
+            scratch / "dense.csv",
+            "--methods",
+            "VM",
+            "--members",
+            20,
+            "--member-totals",
+            "filter-free",
+        ),
         (means,),
         (means, "--methods", "VM", "--constraint", "strong"),
     ):
