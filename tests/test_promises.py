@@ -40,7 +40,7 @@ SIGNATURES = {
     "ensemble=() **options",
     "open_background": "path * start=None end=None **options",
     "open_observations": "path * start=None end=None **options",
-    "open_product": "folder * start=None end=None",
+    "open_product": "folder * start=None end=None members=False",
     "Regridder": "source target * weighting=area regridder=exchange",
 }
 DETECTION = "background-format collection variables background-units time-stamp obs-format "
@@ -48,10 +48,10 @@ DETECTION += "obs-variable obs-units stations date-order"
 METHOD = "background obs eod dry-threshold max-factor taper mask weighting constraint ensemble "
 METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc no-qc"
 DETECTION += " accumulation obs-time-stamp obs-accumulation"
-METHOD += " bbox columns grid rescale rescale-background"
+METHOD += " bbox columns grid rescale rescale-background members seed member-totals"
 CORRECT = f"out start end workers scheduler method rescale on-gap regridder {METHOD} {DETECTION} "
 CORRECT += "layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io"
-CORRECT += " force"
+CORRECT += " force hours"
 OPTIONS = {
     "demo": "out",
     "correct": CORRECT,
@@ -66,7 +66,7 @@ OPTIONS = {
     "inspect": CORRECT,
     "verify": "start end background obs eod",
     "plot": "date point out background obs eod",
-    "score": f"methods method folds blocks withheld out start end {METHOD} {DETECTION}",
+    "score": f"methods method folds blocks withheld hourly out start end {METHOD} {DETECTION}",
 }
 ROUTES = """
     / /conformance /health /metrics /processes /processes/{product} /processes/{product}/execution
