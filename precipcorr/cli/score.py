@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from ..settings import NEEDS_LETTER
 from . import console
@@ -85,6 +86,11 @@ def score(
         raise click.BadParameter("name at least one, such as VM.", param_hint="--methods")
     if blocks + bool(withheld) + bool(hourly) > 1:
         raise click.UsageError("Give either --blocks or --withheld or --hourly.")
+    if (
+        hourly
+        and click.get_current_context().get_parameter_source("folds") != ParameterSource.DEFAULT
+    ):
+        raise click.UsageError("With --hourly nothing is withheld. Drop --folds.")
     if variants[0].members == 1:
         raise click.BadParameter("a spread needs at least two.", param_hint="--members")
     if variants[0].members and not (hourly or any(each.uses("V") for each in variants)):

@@ -13,5 +13,12 @@ class Errors(NamedTuple):
     length: float  # km in which their correlation falls to 1 / e
     used: np.ndarray  # the flat indices of the observations that count
     sites: np.ndarray  # their positions
+    distances: np.ndarray  # km from each cell to the nearest of them; infinite if it is very far
     variances: np.ndarray  # of their own errors
     extent: float  # the side of an observed cell in km; 0 for gauges
+
+
+def departures(members: np.ndarray) -> np.ndarray:
+    """From the mean of those members that have a value; 0 for the others."""
+    mean = np.nansum(members, axis=0) / np.maximum(np.sum(~np.isnan(members), axis=0), 1)
+    return np.nan_to_num(members - mean)

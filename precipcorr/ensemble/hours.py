@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core.grids import Grid
-from ..core.smoothing import convolved, gaussian
+from ..core.smoothing import convolved, gaussian, sum_of
 from . import noise
 
 # The logarithm of an hour's weight is disturbed with this deviation at a point, which persists
@@ -14,7 +14,8 @@ _DEVIATION, _PERSISTENCE, _REACH = 1.75, 0.85, 2
 _SCALES = (0.2, 3.0), (0.4, 15.0), (0.4, 60.0)
 _POWER = 1.3  # undoes some of the smoothing
 _DRY = 0.05  # of a window's heaviest hour; lighter ones get no rain
-_DAY_DEVIATION = 1.0  # the same for the days of a longer window
+_HEAVIEST = 25.0, 0.3  # no hour has more mm than the first times this power of its window's
+_DAY_DEVIATION, _DRY_DAY = 1.0, 0.1  # for the days of a longer window; the second is of their mean
 _HOURS, _DAYS = 0, 1  # the streams of random numbers
 _BATCH_VALUES, _BATCH_DAYS = 2**18, 64
 
@@ -42,11 +43,13 @@ class Gusts:
         kernel = gaussian(_PERSISTENCE, _REACH)
         return convolved(np.concatenate(parts), kernel)[_REACH:-_REACH] / np.linalg.norm(kernel)
 
-    def of_day(self, day: int) -> np.ndarray:
-        """A map of factors on a day's weight in a pentad or a month."""
-        return np.exp(
-            _DAY_DEVIATION * noise.fields(self._grid, _SCALES, (*self._key, _DAYS, day))[0]
-        )
+    def disturb_days(self, days: range, weights: np.ndarray) -> None:
+        """Change in place the maps by which a pentad or a month goes to its days."""
+        for day, each in zip(days, weights, strict=True):
+            each *= np.exp(
+                _DAY_DEVIATION * noise.fields(self._grid, _SCALES, (*self._key, _DAYS, day))[0]
+            )
+        weights *= weights >= _DRY_DAY * sum_of(weights) / len(days)
 
 
 def member_weights(smooth: np.ndarray, gusts: np.ndarray) -> np.ndarray:
@@ -54,3 +57,14 @@ def member_weights(smooth: np.ndarray, gusts: np.ndarray) -> np.ndarray:
     weights = (smooth / smooth.max(axis=0)) ** np.float32(_POWER)
     weights *= np.exp(np.float32(_DEVIATION) * gusts)
     return weights * (weights >= np.float32(_DRY) * weights.max(axis=0))
+
+
+def tamed(hours: np.ndarray, inside: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Noise knows no bounds, so a window with too heavy an hour is mixed with even rain."""
+    most = _HEAVIEST[0] * (3600 * total) ** _HEAVIEST[1] / 3600
+    even, peak = total / inside.sum(axis=0), hours.max(axis=0)
+    if (wild := np.flatnonzero(peak > most)).size:
+        kept = np.maximum(most - even, 0)[wild] / (peak - even)[wild]
+        spread = np.broadcast_to(inside, hours.shape)[:, wild] * even[wild]
+        hours[:, wild] = kept * hours[:, wild] + (1 - kept) * spread
+    return hours

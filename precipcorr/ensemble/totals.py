@@ -9,10 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import special
-from scipy.spatial import KDTree
 
 from ..core.grids import Grid
-from ..core.uncertainty import EXPONENTIAL, Errors
+from ..core.uncertainty import EXPONENTIAL, Errors, departures
 from ..core.weights import Remap
 from . import noise
 from .filtering import square_root_update
@@ -65,11 +64,9 @@ def filtered(
 
 def filter_free(analysis: np.ndarray, errors: Errors, grid: Grid, key: tuple[int, int]) -> Totals:
     """Members that know nothing of each other, and whose expectation is the analysis."""
-    tree, beyond = KDTree(errors.sites, balanced_tree=False), 4 * errors.length + errors.extent
-    distances = tree.query(grid.points().positions(), distance_upper_bound=beyond)[0]
     # Within an observed cell, its mean says about as much as a gauge a quarter of its side away.
-    distances = np.maximum(distances - 0.7 * errors.extent, 0) + errors.extent / 4
-    unexplained = 1 - np.exp(-2 * distances.reshape(grid.shape) / errors.length)
+    distances = np.maximum(errors.distances - 0.7 * errors.extent, 0) + errors.extent / 4
+    unexplained = 1 - np.exp(-2 * distances / errors.length)
     size = errors.spread * np.sqrt(INFLATION**2 + _FAR_VARIANCE * unexplained)
     middle = _before_cutting(analysis, size * noise.deviation(grid, _scales(errors)))
     return lambda number: np.maximum(middle + size * _unit(grid, errors, key, number, _ADDED), 0)
@@ -104,7 +101,7 @@ def _unit(grid: Grid, errors: Errors, key: tuple[int, int], number: int, stream:
 
 def _inflated(prior: np.ndarray, errors: Errors) -> np.ndarray | None:
     """As in the hybrid covariance, an ensemble gives the pattern of errors but not their size."""
-    deviations = np.where(np.isnan(errors.spread), np.nan, np.nan_to_num(prior - prior.mean(0)))
+    deviations = np.where(np.isnan(errors.spread), np.nan, departures(prior))
     if not (variance := np.nansum(deviations**2) / (len(prior) - 1)):
         return None
     return deviations * np.sqrt(np.nansum(errors.spread**2) / variance)

@@ -68,19 +68,19 @@ def open_product(
 
 
 def _members(folder: Path, records: list[Provenance]) -> list[Store]:
-    """Members that another run has left behind are no ensemble of these days."""
+    """Members from other inputs, or of several seeds or sizes, are no ensemble of these days."""
     stores, draws = member_stores(folder), dict[int, Any]()
 
     def fits(own: Provenance | None, central: Provenance) -> bool:
-        return bool(
-            own and own.origin == central.origin and draws.setdefault(own.day, own.draw) == own.draw
-        )
+        if own is None or own.settings[0].get("members", len(stores)) != len(stores):
+            return False
+        return own.origin == central.origin and draws.setdefault(own.leg, own.draw) == own.draw
 
     for store in stores:
         if stale := [each.day for each in records if not fits(store.record(each.day), each)]:
             raise FileError(
                 store.folder,
-                f"is absent or out of date on {listed(stale)}. Run those days with --members.",
+                f"is absent or out of date on {listed(stale)}. Run the period with --members.",
             )
     return stores
 

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -134,13 +135,15 @@ class Night:
             log.info("%s: %s%s: %s.", name, "would " * self._dry_run, action, listed(days, most=20))
         if refusal := describe_losses(plans):
             self._fail(name, entry, refusal)
+        held = [*stored, *(plan.day for plan in plans)]
+        from_first = product if product.start else replace(product, start=min(held, default=None))
         members = {
-            member: due_plans(product, member, member.ledger.read(), self._today, self._recent)
+            member: due_plans(from_first, member, member.ledger.read(), self._today, self._recent)
             for member in planner.with_members()[1:]
         }
         if due := sum(not plan.up_to_date for each in members.values() for plan in each):
             log.info("%s: %smake %d days of its members.", name, "would " * self._dry_run, due)
-        if not (groups or due or refusal or self._other_settings(name, planner)):
+        if not (groups or due or refusal or _other_settings(self._ledgers[name], planner)):
             log.info("%s: up to date.", name)
         if not self._dry_run:
             summary = publish({planner: plans, **members}, product.workers)
@@ -158,15 +161,10 @@ class Night:
                 self._warn(name, text)
             for text in summary.notes() if summary.made else ():
                 log.warning("%s: %s", name, text)
-        if other := self._other_settings(name, planner):
+        other = set(_other_settings(self._ledgers[name], planner))
+        if other := other.union(*(_other_settings(member.ledger, member) for member in members)):
             entry["other_settings"] = listed(other, most=20)
             self._warn(name, _MIXED.format(listed(other)))
-
-    def _other_settings(self, name: str, planner: Planner) -> list[int]:
-        lines = self._ledgers[name].read()
-        kinds = {(line.leg, line.settings) for line in lines.values()}
-        other = {(leg, text) for leg, text in kinds if not planner.agrees(leg, json.loads(text))}
-        return [day for day, line in lines.items() if (line.leg, line.settings) in other]
 
     def _describe(self, name: str) -> None:
         entry, lines = self._products[name], {}
@@ -212,6 +210,13 @@ class Night:
             if stale:
                 found = "no product found data in it" if lag is None else f"it is {lag} days behind"
                 self._fail(name, entry, f"stale: {found}, and the limit is {limit}.")
+
+
+def _other_settings(ledger: Ledger, planner: Planner) -> list[int]:
+    lines = ledger.read()
+    kinds = {(line.leg, line.settings) for line in lines.values()}
+    other = {(leg, text) for leg, text in kinds if not planner.agrees(leg, json.loads(text))}
+    return [day for day, line in lines.items() if (line.leg, line.settings) in other]
 
 
 def _action(plan: Plan, again: bool) -> str:

@@ -63,7 +63,7 @@ class Provenance:
     @property
     def draw(self) -> tuple[Any, ...]:
         """Equal for the members of one ensemble."""
-        return *map(self.settings[0].get, ("seed", "member_totals")), self.inputs.get("members")
+        return tuple(map(self.settings[0].get, ("seed", "member_totals", "members")))
 
     def to_json(self) -> str:
         grid = {"lat": vars(self.grid.lat), "lon": vars(self.grid.lon)}

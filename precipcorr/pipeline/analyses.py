@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.grids import Points
 from .layer import Layer
 
 _MOST_KEPT = 2**28  # bytes; windows beyond that are analysed again for each member
@@ -14,16 +13,8 @@ _FEWEST = 4  # windows, whatever their size: one day can touch three
 _MAPS = 8  # of float32, in what is kept of a window apart from filtered members
 
 
-def is_filtered(layer: Layer) -> bool:
-    """Whether a filter couples the members' totals. By default grids are spared its cost."""
-    settings = layer.settings
-    usual = isinstance(layer.observations.where, Points) or bool(settings.ensemble)
-    wanted = settings.member_totals == "filter" if settings.member_totals else usual
-    return settings.uses("V") and settings.members > 1 and wanted
-
-
 def windows_kept(layer: Layer) -> int:
-    maps = _MAPS + layer.settings.members * is_filtered(layer)
+    maps = _MAPS + layer.settings.members * layer.filters_members
     fitting = max(_MOST_KEPT // (4 * maps * math.prod(layer.grid.shape)), _FEWEST)
     return fitting if layer.settings.members else 0
 
@@ -81,7 +72,7 @@ def _members(
     centre, key = np.where(np.isnan(analysis), background, analysis), (settings.seed, label)
     if (errors := errors_of(background, centre, observed, operator, settings)) is None:
         return lambda _: analysis
-    if not is_filtered(layer):
+    if not layer.filters_members:
         return totals.filter_free(centre, errors, layer.grid, key)
     prior = ensemble() if settings.ensemble else None
     return totals.filtered(centre, errors, operator, prior, key, settings.members)

@@ -109,6 +109,14 @@ class Layer:
             return where
         return half_degree_cover(self.grid) if self.settings.uses("A") else self.grid
 
+    @property
+    def filters_members(self) -> bool:
+        """Whether a filter couples the members' totals. By default grids are spared its cost."""
+        settings = self.settings
+        usual = not isinstance(self.observations.where, Grid) or bool(settings.ensemble)
+        wanted = settings.member_totals == "filter" if settings.member_totals else usual
+        return settings.uses("V") and settings.members > 1 and wanted
+
     def remap(self, source: Grid, target: Grid) -> Remap:
         return remap(source, target, self.settings.weighting, self.settings.regridder)
 
@@ -142,6 +150,15 @@ class Layer:
         return grid_gauges(
             where, observed, self.observed_grid, settings.gauge_gridding, settings.gauge_radius
         )
+
+    def observed_in_cells(self, label: int) -> np.ndarray:
+        """A window's observations on the background's grid, in mm/day; NaN where there are none."""
+        if (observed := self.observations.read(label)) is None:
+            return np.full(self.grid.shape, np.nan)
+        if isinstance(where := self.observations.where, Grid):
+            return self.remap(where, self.grid).mean(observed.values)
+        scheme = self.settings.gauge_gridding, self.settings.gauge_radius
+        return grid_gauges(where, observed.values, self.grid, *scheme)
 
     def correction(
         self, background: np.ndarray, observed: np.ndarray, totals: np.ndarray | None = None
@@ -211,6 +228,8 @@ class Layer:
             record["eod"] = "by date"  # the hours themselves are among each day's inputs
         if self.settings.mask and self.excluded is not None:
             record["mask"] = f"map {array_digest(self.excluded)}"
+        if self.settings.member and self.filters_members:
+            record["members"] = self.settings.members
         if self.settings.grid:
             record["grid"] = [list(astuple(axis)) for axis in (self.grid.lat, self.grid.lon)]
         for name in ("rescale", "rescale_background"):  # the factors are among each day's inputs

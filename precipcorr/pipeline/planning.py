@@ -15,7 +15,6 @@ from ..formats.containers.content import identity
 from ..output.ledger import Ledger
 from ..output.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, Provenance
 from ..settings import PATH_SETTINGS
-from .analyses import is_filtered
 from .inputs import Gaps, Inputs
 from .keeping import Losses, undoes
 from .layer import declared_settings
@@ -194,7 +193,7 @@ class Planner:
             return recorded == [layer.recorded_settings for layer in inputs.layers]
         declared = [declared_settings(settings) for settings in self.product.legs[leg].layers]
         return declared == [
-            {key: value for key, value in each.items() if key not in PATH_SETTINGS}
+            {key: value for key, value in each.items() if key not in (*PATH_SETTINGS, "members")}
             for each in recorded
         ]
 
@@ -210,6 +209,13 @@ class Planner:
         """Whether the sources begin early enough for a day ever to be final."""
         leg = self.plan(day).leg
         return leg is not None and self.inputs(leg).begins_by(day)
+
+    def lack_at_end(self, day: int) -> str | None:
+        """What a day beside the widest period lacks, if it has a background and observations."""
+        plan = self.plan(day)
+        if plan.leg is None or not self.inputs(plan.leg).is_observed(day):
+            return None
+        return "; ".join(plan.gaps.describe())
 
     def newest_days(self) -> Iterator[tuple[tuple[str, ...], int]]:
         """The paths of each input that has been opened, and the last day that it holds."""
@@ -306,8 +312,6 @@ class Planner:
             files["temperature"] = self._files(background.temperature.files, steps)
         if inputs.members:
             files["ensemble"] = [self._files(member.rain.files, hours) for member in inputs.members]
-        if inputs.settings.member and is_filtered(inputs.layers[0]):
-            files["members"] = inputs.settings.members
         files["observations"] = [
             (
                 layer.observations.header.product,

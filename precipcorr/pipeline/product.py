@@ -105,10 +105,12 @@ def member_folder(folder: Path, number: int) -> Path:
 
 
 def member_stores(folder: Path) -> list[Store]:
-    """The members of a folder's last run; or, if that made none, those that it holds."""
-    with suppress(FileError):
-        if members := Product.recall(folder).members:
-            return [member.store for member in members]
+    """The members of the last run into a folder that made any."""
+    for recorded in (folder, member_folder(folder, 1)):
+        with suppress(FileError):
+            if (settings := Product.recall(recorded).settings).members:
+                numbers = range(1, settings.members + 1)
+                return [store_for(member_folder(folder, number), settings) for number in numbers]
     paths = takewhile(Path.is_dir, (member_folder(folder, number) for number in count(1)))
     if stores := [store_in(path) for path in paths]:
         return stores

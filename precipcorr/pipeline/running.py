@@ -64,7 +64,11 @@ def run_product(
                 fitted |= legs
             yield batch
 
-    return _Publication(planners, len(days) * len(planners), progress).carry_out(batches(), workers)
+    publication = _Publication(planners, len(days) * len(planners), progress)
+    summary = publication.carry_out(batches(), workers)
+    ends = [days.start - 1] * (start is None) + [days.stop] * (end is None)
+    summary.cut_ends = {day: lack for day in ends if (lack := planners[-1].lack_at_end(day))}
+    return summary
 
 
 def publish(plans: Due, workers: Workers) -> Summary:

@@ -22,7 +22,6 @@ class Source(Protocol):
 
     def uncorrected(self, days: range, name: str) -> list[np.ndarray]: ...
     def day_sums(self, number: int, day: int) -> DaySums: ...
-    def window_mean(self, layer: int, label: int) -> np.ndarray: ...
     def correction(self, number: int, label: int) -> Correction: ...
 
 
@@ -37,7 +36,7 @@ class Spreader:
         self._phase_unknown = (
             needs_temperature(background.fields.written) and not background.temperature
         )
-        self._long: dict[int, tuple[int, np.ndarray, np.ndarray]] = {}  # by layer
+        self._long: dict[int, dict[int, np.ndarray]] = {}  # by layer, the totals of a window's days
 
     def apply(
         self, source: Source, layers: Sequence[DayCorrection], fields: dict[str, np.ndarray]
@@ -105,11 +104,12 @@ class Spreader:
     ) -> np.ndarray:
         total = spans.factor * smoothing.sum_of(rain) + spans.addition / 3600
         weights = smoothing.smooth_weights(rain, aligned.inside, np.maximum(total, 1e-20))
-        if self._gusts:
-            from ..ensemble.hours import member_weights
+        if not self._gusts:
+            return smoothing.shared_out(total, weights)
+        from ..ensemble.hours import member_weights, tamed
 
-            weights = member_weights(weights, aligned.take(self._gusts.hours(hours, cells)))
-        return smoothing.shared_out(total, weights)
+        weights = member_weights(weights, aligned.take(self._gusts.hours(hours, cells)))
+        return tamed(smoothing.shared_out(total, weights), aligned.inside, total)
 
     def _spans(self, source: Source, number: int, correction: DayCorrection) -> Spans:
         """The changed windows that touch some days, each once, with cells as their columns."""
@@ -138,23 +138,20 @@ class Spreader:
         return Spans(*(each[order] for each in spans))
 
     def _day_total(self, source: Source, number: int, day: int) -> np.ndarray:
-        """A pentad or a month goes to its days first, so that no more than one is in memory."""
-        windows = self._inputs.layers[number].windows
-        label = windows.labels(day)[0]
-
-        def weight(total: np.ndarray, day: int) -> np.ndarray:
-            # With no temperature, nothing would say whether a dry day is to get snow or rain.
-            floor = 0 if self._phase_unknown else 24 * smoothing.FLOOR * total
-            gusts = self._gusts.of_day(day) if self._gusts else 1
-            return np.asarray((source.day_sums(number, day).late + floor) * gusts)
-
-        if self._long.get(number, [None])[0] != label:
-            correction = source.correction(number, label)
-            total = source.window_mean(number, label) * correction.factor + correction.addition
-            mean = windows.mean(label, lambda day: DaySums(total, weight(total, day)))
-            self._long[number] = label, total, _ratio(total, mean)
-        _, total, scale = self._long[number]
-        return scale * weight(total, day)
+        """A pentad or a month goes to its days first, so that few hours are in memory."""
+        layer = self._inputs.layers[number]
+        if day not in self._long.get(number, ()):
+            label = layer.windows.labels(day)[0]
+            days, correction = layer.observations.days(label), source.correction(number, label)
+            weights = np.array([source.day_sums(number, each).late for each in days])
+            total = smoothing.sum_of(weights) * correction.factor + len(days) * correction.addition
+            if not self._phase_unknown:  # or nothing would say if a dry day gets snow or rain
+                weights += 24 * smoothing.FLOOR * total / len(days)
+            if self._gusts:
+                self._gusts.disturb_days(days, weights)
+            weights *= _ratio(total, smoothing.sum_of(weights))
+            self._long[number] = dict(zip(days, weights, strict=True))
+        return self._long[number][day]
 
 
 def _gather(source: Source, cells: np.ndarray, hours: range, name: str) -> np.ndarray:

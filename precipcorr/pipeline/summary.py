@@ -15,6 +15,10 @@ from ..output.findings import FOLDER, UNDATED
 from .product import MEMBERS
 
 EXTREME_FACTOR = 100
+_WHY_LEFT_OUT = (
+    "A UTC day needs the whole of each observation day that it touches. To write such days as "
+    "provisional, use --on-gap keep-background."
+)
 _SHOWN = 5  # findings; the reports have all
 
 
@@ -152,6 +156,7 @@ class Summary:
     unlike: list[int] = field(default_factory=list)  # stored days that have other settings
     treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
     remarks: list[Finding] = field(default_factory=list)  # on stations and lines of tables
+    cut_ends: dict[int, str] = field(default_factory=dict)  # beside an open period: what they lack
     tally: Tally = field(default_factory=Tally)
     members: list["Summary"] = field(default_factory=list)
 
@@ -168,6 +173,10 @@ class Summary:
         ):
             if days:
                 rows.append((label, _count(days)))
+        rows += [
+            ("Left out", f"{day_text(day)} lacks {lack}") for day, lack in self.cut_ends.items()
+        ]
+        rows += [("", _WHY_LEFT_OUT)] * bool(self.cut_ends)
         if members := self.members:
             made, held = (sum(len(getattr(m, n)) for m in members) for n in ("made", "up_to_date"))
             rows.append(
@@ -238,8 +247,17 @@ class Summary:
         return found
 
     def warnings(self) -> list[str]:
-        mixed = f"Other days here were made with other settings, such as {listed(self.unlike)}."
-        return self.doubts() + [mixed] * bool(self.unlike) + self.notes()
+        found = self.doubts()
+        if self.unlike:
+            found.append(
+                f"Other days here were made with other settings, such as {listed(self.unlike)}."
+            )
+        elif days := {day for member in self.members for day in member.unlike}:
+            found.append(
+                f"The members have another seed or size on other days, such as {listed(days)}, and "
+                "totals do not hold where the two meet. Run their whole period."
+            )
+        return found + self.notes()
 
     def notes(self) -> list[str]:
         """What is common, and yet worth knowing."""

@@ -14,7 +14,7 @@ from ..core.methods import has_observation, taper_weight
 from ..errors import FileError, InputError
 from ..pipeline.analyses import Analyses
 from ..pipeline.layer import Layer
-from ..pipeline.product import Product
+from ..pipeline.product import Product, member_folder
 from ..pipeline.progress import Progress, unwatched
 from ..settings import Settings
 from . import soundness
@@ -24,6 +24,10 @@ TOLERANCE = 1e-5  # relative
 _FLOOR = 1e-6  # mm/day
 _WET = 1.0  # mm/day; the misfit of drier observations says little
 _MISS_STEPS = 2000  # misses are counted in a histogram, to 0.05 %
+_WHY_A_MISS = (
+    "The miss is no fault: a cell blends the observations around it, and so meets none of them "
+    "exactly. Passing means that the promise holds; precipcorr score measures skill."
+)
 
 
 @dataclass
@@ -54,6 +58,7 @@ class Verdict:
                     f"{100 * median:.1f} % at {count:,} observations of 1 mm/day or more",
                 )
             )
+            rows += [("", _WHY_A_MISS)] * bool(median > 0)
         return rows
 
 
@@ -67,6 +72,8 @@ def verify(
     analyses = Analyses()
     verdict = _verify(product, start, end, progress, analyses)
     days = {day for day in product.store.days() if within(day, start, end)}
+    if not product.members and member_folder(product.folder, 1).is_dir():
+        verdict.notes.append("The last run made no members, so those here were not checked.")
     for number, member in enumerate(product.members, 1):
         held = days.intersection(member.store.days())
         try:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.grids import EARTH_RADIUS, Grid
-from ..core.uncertainty import EXPONENTIAL
+from ..core.uncertainty import EXPONENTIAL, departures
 from .correlation import Correlation, Scales, correlation
 
 _REGIONAL_BIAS = 0.5, 4.0  # which sparse gauges can reveal
@@ -67,7 +67,7 @@ class Covariance:
         static = np.sqrt(1 - weight) * freedom
         parts = [(static * spread[None], shape.amount), (static * background[None], shape.scale)]
         if weight:
-            deviations = np.nan_to_num(members - members.mean(axis=0)) * freedom
+            deviations = departures(members) * freedom
             # An ensemble knows the pattern of errors better than their size, so it is inflated
             # to the static part's variance.
             if variance := np.sum(deviations**2):

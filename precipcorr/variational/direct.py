@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..core.grids import Grid, Points
+from ..core.uncertainty import departures
 from ..core.weights import Remap
 from ..settings import Settings
 from .estimation import WIDE, WIDE_VARIANCE, estimate, static_covariance
@@ -57,7 +58,7 @@ def analyse_gauges(
     places = operator.target
     assert isinstance(places, Points)
     valid = ~np.isnan(background)
-    deviations = np.nan_to_num(members - members.sum(axis=0) / max(len(members), 1))
+    deviations = departures(members)
     maps = np.where(valid, [background, *deviations], np.nan)
     first, *others = _at_gauges(maps, operator, ~np.isnan(observed))
     gauges = _Gauges(

@@ -13,6 +13,8 @@ from .estimation import estimate
 from .summation import decay
 
 _LEAST = 0.01  # the smallest variance; a background that fits by chance is not thereby certain
+# The variance of a usual day, which counts as so many observations, and takes over within some km.
+_USUAL, _WORTH, _FADING = 2.5, 3, 200.0
 _LONGEST = 300.0  # km
 _NEIGHBOURS = 16  # that set the size of a gauge's error
 # The spread is that of so many mm/day more rain, and so much wider. Without both, too few
@@ -50,8 +52,17 @@ def errors_of(
         local = max(found.variance, _LEAST)
         length = max(min(found.length * variance / local, _LONGEST), found.length)
         variance, error, extent = local * length / found.length, found.error * local, 0.0
-    spread = _WIDENING * np.sqrt(variance) * error_size(analysis + _MORE_RAIN)
-    return Errors(spread, length, used, sites.positions(), error * size**2, extent)
+    cells, tree = (
+        operator.source.points().positions(),
+        KDTree(sites.positions(), balanced_tree=False),
+    )
+    distances = tree.query(cells, distance_upper_bound=3 * (_FADING + extent))[0].reshape(
+        analysis.shape
+    )
+    trust = used.size / (used.size + _WORTH) * np.exp(-((distances / (_FADING + extent)) ** 2))
+    deviation = np.sqrt(variance**trust * _USUAL ** (1 - trust))
+    spread = _WIDENING * deviation * error_size(analysis + _MORE_RAIN)
+    return Errors(spread, length, used, tree.data, distances, error * size**2, extent)
 
 
 def _size_from_others(gauges: Points, observed: np.ndarray, background: np.ndarray) -> np.ndarray:

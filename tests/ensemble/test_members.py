@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from makers import MM_H, contents, daily, hourly, showers, spoil, written
@@ -70,8 +71,7 @@ def test_members_of_other_inputs_or_seeds_are_no_ensemble(run):
     run(members=1, seed=5)
     assert open_product("out", members=True).member.size == 1
     run()
-    with pytest.raises(InputError, match="002: is absent or out of date"):
-        open_product("out", members=True)
+    assert open_product("out", members=True).member.size == 1
     run(members=2)
     run(max_factor=2, end="2020-07-01")
     with pytest.raises(InputError, match="out of date on 2020-07-01"):
@@ -140,3 +140,45 @@ def test_noise_has_the_variance_and_the_reach_that_are_asked_and_no_seam():
     globe = noise.fields(Grid.geos(19, 36), ((1.0, 3000.0),), (1,), 500)
     steps = np.mean((globe - np.roll(globe, 1, axis=2)) ** 2, axis=(0, 1))
     assert steps[0] < 1.5 * np.median(steps)
+
+
+def test_two_seeds_in_one_period_are_named_and_refused(run, cli):
+    run(members=2)
+    said = cli("correct", **FILES, out="out", members=2, seed=5, start="2020-07-03").err
+    assert "another seed or size on other days, such as 2020-07-02" in said
+    with pytest.raises(InputError, match="out of date"):
+        open_product("out", members=True)
+    assert open_product("out", members=True, start="2020-07-03").member.size == 2
+
+
+def test_a_night_after_a_change_of_the_ensemble_and_a_stale_member_in_the_service(run, cli):
+    product = 'background = "model.nc"\nobs = "obs.nc"\nmethod = "VM"\nmember_totals = "filter"'
+    for size in (2, 3):
+        Path("c.toml").write_text(
+            f"[nightly]\nlook_back_days = 1\n[products.p]\n{product}\nmembers = {size}"
+        )
+        cli("nightly", config="c.toml", today="2020-07-04")
+    status = json.loads(Path("store/status.json").read_text())["products"]["p"]
+    assert status["other_settings"] == "2020-07-01 to 2020-07-02"
+    assert len(contents("store/p/members/003")) == 4
+    daily(30, days=4).to_netcdf("obs.nc")
+    run("store/p", method="VM")
+    assert "were not checked" in cli("verify", "store/p").err
+    with serve("--config", "c.toml") as client:
+        for route in ("position?coords=POINT(21 11)&", "days/2020-07-04?"):
+            assert client.get(f"collections/p/{route}member=1").status_code == 409
+
+
+def test_no_hour_of_a_deluge_is_impossible_and_a_month_has_dry_days():
+    grid = 0.01 * np.arange(4), 0.01 * np.arange(4)
+    rain = np.zeros((24, 1, 1))
+    rain[9] = MM_H
+    hours = 3600 * correct(hourly(rain, grid), daily(900, grid), members=20).astype(float)
+    assert 150 < hours.max() < 25 * 900**0.3 + 0.01
+    np.testing.assert_allclose(hours.sum("time"), 900, 1e-6)
+    model = hourly(np.tile(np.r_[rain, np.zeros((48, 1, 1))], (31, 1, 1)), grid)
+    months = daily(0.3, grid, days=3).assign_coords(
+        time=pd.date_range("2020-07", periods=3, freq="MS")
+    )
+    days = correct(model, months, members=5).resample(time="D").sum()
+    assert 0.3 < (days > 0).mean() < 0.45

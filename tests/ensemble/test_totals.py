@@ -90,3 +90,23 @@ def test_a_day_without_reports_has_no_spread_and_a_mask_holds():
     mask = daily(GRID[1] > 22, GRID).isel(time=0, drop=True)
     members = correct(hourly(MM_H, GRID), GAUGES, "VMX", mask=mask, members=2)
     assert (members.sel(lon=slice(22.1, 24)) == np.float32(MM_H)).all()
+
+
+def test_far_from_a_few_gauges_the_spread_does_not_depend_on_how_they_fit():
+    grid = GRID[0], np.arange(20, 30.01, 0.1)
+    spreads = [
+        correct(hourly(MM_H, grid), GAUGES[:3].assign(precip_mm=mm), "VM", members=30)
+        .sum("time")
+        .std("member")
+        .sel(lon=slice(28, 30))
+        .mean()
+        for mm in (24, 25, 60)
+    ]
+    assert max(spreads) < 1.3 * min(spreads)
+
+
+def test_a_hole_in_one_of_the_users_members_costs_little_spread():
+    prior = [hourly(MM_H * each, GRID) for each in (0.5, 1.5, 0.5, 1.5, 1)]
+    whole = totals(members=10, ensemble=prior).std("member")
+    prior[-1][3, :5] = np.nan
+    np.testing.assert_allclose(totals(members=10, ensemble=prior).std("member"), whole, 0.01)
