@@ -18,6 +18,7 @@ PARTS = {
     for part in (
         batch.peers,
         regional.regional,
+        regional.catchments,
         regional.decades,
         batch.hours,
         batch.fp,

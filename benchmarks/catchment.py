@@ -1,5 +1,6 @@
 """Made-up inputs for a small region over many years, stored as the CDS stores ERA5."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -85,4 +86,26 @@ def gauges(root: Path, years: int) -> Path:
         table = days.round(1).T.to_dataframe("precip_mm").reset_index()
         table = table[random.random(len(table)) > 0.01].rename(columns={"time": "date"})
         table[["station", "lat", "lon", "date", "precip_mm"]].to_csv(path, index=False)
+    return path
+
+
+def outlines(root: Path) -> Path:
+    """A thousand ragged catchments of 200 corners, from 10 to 130 km across."""
+    random, turn = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    features = []
+    for number in range(1000):
+        radius = random.uniform(0.05, 0.5) * (
+            1 + ndimage.gaussian_filter1d(random.normal(0, 0.3, 200), 3)
+        )
+        ring = (
+            random.uniform((77.7, 15.7), (81.3, 19.3))
+            + np.c_[np.cos(turn), np.sin(turn)] * radius[:, None]
+        )
+        shape = {"type": "Polygon", "coordinates": [[*ring.tolist(), ring[0].tolist()]]}
+        features.append(
+            {"type": "Feature", "properties": {"name": f"c{number}"}, "geometry": shape}
+        )
+    (path := root / "catchments.json").write_text(
+        json.dumps({"type": "FeatureCollection", "features": features})
+    )
     return path

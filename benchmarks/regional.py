@@ -29,7 +29,8 @@ _SERIES = """
 import sys, precipcorr
 precipcorr.open_product(sys.argv[1]).PRECTOT.sel(lat=17.5, lon=79).values
 """
-# What xarray itself takes of the last two, with no precipcorr.
+_WHOLE = "import sys, precipcorr; precipcorr.open_product(sys.argv[1]).PRECTOT.values"
+# What xarray itself takes of `correct` and of the series, with no precipcorr.
 _LOADING = "import sys, xarray as xr; xr.open_mfdataset(sys.argv[1] + '/*.nc').load()"
 _SELECTING = "import xarray as xr; xr.DataArray([0.0], {'lat': [17.5]}).sel(lat=17.5).values"
 
@@ -65,6 +66,23 @@ def regional(bench: Bench) -> None:
     times = bench.race(script | floors | {name: command for name, (command, _) in cases.items()})
     for name, (_, most) in cases.items():
         bench.judge(f"Ratio: {name}", times[name].seconds / times["the script"].seconds, most=most)
+
+
+def catchments(bench: Bench) -> None:
+    """1,000 catchments from those five years, beside reading all of the store"""
+    regions = catchment.outlines(bench.folder)
+    for layout in ("cf-yearly", "cf"):
+        store = bench.folder / f"regional-{layout}"
+        bench.once(_correct(bench, _YEARS, layout, store))
+        extract = *PRECIPCORR, "extract", store, "--regions", regions, "--out"
+        runs = {
+            f"{layout}: reading": (sys.executable, "-c", _WHOLE, store),
+            "days as CSV": (*extract, bench.out / "days.csv", "--step", "day"),
+            "hours as NetCDF": (*extract, bench.out / "hours.nc"),
+        }
+        reading, *others = bench.race(runs).values()
+        for name, measure in zip(list(runs)[1:], others, strict=True):
+            bench.judge(f"Ratio: {layout}, {name}", measure.seconds / reading.seconds, most=2)
 
 
 def decades(bench: Bench) -> None:

@@ -11,6 +11,7 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .labelled.correction import correct
+    from .labelled.extracting import extract
     from .labelled.opening import open_background, open_observations
     from .labelled.products import open_product
     from .labelled.regridder import Regridder
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "Regridder",
     "correct",
+    "extract",
     "open_background",
     "open_observations",
     "open_product",
@@ -28,6 +30,7 @@ __all__ = [
 _HOMES = {
     "Regridder": "regridder",
     "correct": "correction",
+    "extract": "extracting",
     "open_background": "opening",
     "open_observations": "opening",
     "open_product": "products",

@@ -28,6 +28,7 @@ COMMANDS = {
     "serve": "Start the REST service and its web page.",
     "inspect": "Say what is in a file or a folder.",
     "verify": "Check written days against the observations.",
+    "extract": "Take series for points and catchments.",
     "plot": "Draw maps of a correction and the hours at a point.",
     "score": "Compare methods at withheld gauges.",
 }

@@ -12,7 +12,6 @@ from ..core.grids import Grid
 from ..output.variables import ATTRIBUTES
 
 _DIMENSIONS = "member", "time", "lat", "lon"
-_MEMBER = {"standard_name": "realization", "long_name": "member of the ensemble", "units": "1"}
 _TEMPERATURE = {"long_name": "air temperature at the lowest model level", "units": "K"}
 
 
@@ -37,7 +36,7 @@ def hourly_dataset(
     }
     coordinates = {"time": ("time", times, ATTRIBUTES["time"]), **grid_coordinates(grid)}
     for count in {values.shape[0] for values in fields.values() if values.ndim == 4}:
-        coordinates["member"] = "member", np.arange(1, count + 1), _MEMBER
+        coordinates["member"] = "member", np.arange(1, count + 1), ATTRIBUTES["member"]
     return xr.Dataset(variables, coordinates, dict(attrs))
 
 

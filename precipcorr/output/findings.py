@@ -36,6 +36,11 @@ def write_remarks(folder: Path, findings: Sequence[Finding]) -> None:
     _write(folder / FOLDER / f"{UNDATED}.csv", COLUMNS, None, findings)
 
 
+def inert(name: str) -> str:
+    """For a CSV file: a spreadsheet would run a name that starts like a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
 def _write(
     path: Path, columns: Sequence[str], day: int | None, findings: Sequence[Finding]
 ) -> None:
@@ -46,11 +51,11 @@ def _write(
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
     for kind, station, lat, lon, value, reason in findings:
-        # A spreadsheet would run a name that starts like a formula.
-        name = f"'{station}" if station.startswith(("=", "+", "-", "@")) else station
         numbers = [
             shown if math.isfinite(n) else ""
             for n, shown in ((lat, lat), (lon, lon), (value, f"{value:g}"))
         ]
-        writer.writerow(["" if day is None else day_text(day), kind, name, *numbers, reason])
+        writer.writerow(
+            ["" if day is None else day_text(day), kind, inert(station), *numbers, reason]
+        )
     write_atomically(path, text.getvalue())

@@ -53,6 +53,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "units": "degrees_east",
         "axis": "X",
     },
+    "member": {"standard_name": "realization", "long_name": "member of the ensemble", "units": "1"},
     "time": {"standard_name": "time", "long_name": "time", "axis": "T"},
 }
 TIME_ENCODING = {"units": "hours since 1970-01-01 00:00:00", "calendar": "standard"}

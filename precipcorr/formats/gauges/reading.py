@@ -7,7 +7,10 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from ...core.calendar import day_text
+from ...core.grids import Points
 from ...errors import FileError, OtherData
 from ...settings import Settings
 from ..containers.content import kind_of
@@ -19,7 +22,7 @@ from .layouts import TOP, Layout, find_layout
 from .records import Gauges
 from .rows import Register, Rows
 from .sheets import Sheet, sheets_of
-from .sites import Sites
+from .sites import Sites, place_of
 from .table_rows import rows_of
 from .tables import read_table
 
@@ -37,6 +40,32 @@ def read_hours(sources: Sequence[Source], settings: Settings) -> HourlyGauges:
     file, parts, sites = _read_rows(sources, settings)
     rows, _, places, _, steps = line_up(file, parts, sites, settings)
     return sum_to_hours(file, rows, steps, places, sites.register)
+
+
+def read_places(path: Path) -> tuple[Points, list[str]]:
+    """A table with a row for each place. One without a name gets its number."""
+    if not path.is_file():
+        raise FileError(path, "is no file. Check the path.")
+    names, places = list[str](), []
+    for sheet, layout in _laid_out(path, Settings()):
+        if layout and layout.positions.keys() >= {"lat", "lon"}:
+            kept = {r: at for r, at in layout.positions.items() if r in ("station", "lat", "lon")}
+            table = read_table(
+                sheet, replace(layout, positions=kept, spread={}, across="", labels=())
+            )
+            for row in range(table.lines.size):
+                place, trouble = place_of(table, [table.cell("lat", row), table.cell("lon", row)])
+                if place is None:
+                    raise FileError(
+                        sheet.name,
+                        f"line {table.lines[row]} {trouble or 'has no coordinates'}. Correct it.",
+                    )
+                name = " ".join(table.cell("station", row).split()) if "station" in kept else ""
+                names.append(name or str(len(names) + 1))
+                places.append(place)
+    if not places:
+        raise FileError(path, "lists no places. Give it the columns name, lat and lon.")
+    return Points(*np.array(places).T), names
 
 
 def _read_rows(sources: Sequence[Source], settings: Settings) -> tuple[str, list[Rows], Sites]:

@@ -75,7 +75,7 @@ class Sites:
         numbers, before = [], len(self.all)
         for text in found.texts:
             name, *cells = text.split("\0")
-            place, trouble = _place(table, cells)
+            place, trouble = place_of(table, cells)
             number = self.number(" ".join(name.split()), place) if name.strip() else -1
             if trouble and number >= 0:
                 self.all[number].trouble = trouble
@@ -101,7 +101,7 @@ class Sites:
         for row in range(table.lines.size):
             key = key_of(table.cell("station", row))
             if table.columns.keys() >= {"lat", "lon"}:
-                place, _ = _place(table, [table.cell("lat", row), table.cell("lon", row)])
+                place, _ = place_of(table, [table.cell("lat", row), table.cell("lon", row)])
                 self._listed.setdefault(key, []).extend([place] if place else [])
             try:
                 time = (
@@ -210,7 +210,7 @@ def _apart(one: Place, other: Place) -> float:
     return max(abs(one[0] - other[0]), abs(one[1] - other[1]))
 
 
-def _place(table: Table, cells: list[str]) -> tuple[Place | None, str]:
+def place_of(table: Table, cells: list[str]) -> tuple[Place | None, str]:
     """From a row's latitude and longitude, or else why they give none."""
     if not cells or any(spelling.is_missing(cell.split(JOINT)[0]) for cell in cells):
         return None, ""

@@ -1,0 +1,91 @@
+"""What can stand beside a stored series: a member, the background, and the observations."""
+
+import logging
+from collections.abc import Mapping
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from ..output.provenance import Provenance
+from ..output.store import Store, StoredDay
+from ..pipeline.inputs import Inputs
+from ..pipeline.layer import Layer
+from .places import Places
+from .series import Beside, means_of
+
+log = logging.getLogger(__name__)
+
+
+def member(store: Store, name: str = "PRECTOT") -> Beside:
+    """It has no hours on days that it lacks, or has from other inputs than the central product."""
+
+    warned = False
+
+    def hours(central: Provenance, places: Places) -> np.ndarray | None:
+        def read(stored: StoredDay) -> np.ndarray | None:
+            alike = stored.provenance.origin == central.origin
+            return means_of(stored, name, places).values if alike else None
+
+        nonlocal warned
+        if (found := store.use(central.day, read)) is None and not warned:
+            log.warning(
+                "%s is absent or out of date on some days, which are left blank.", store.folder
+            )
+            warned = True
+        return found
+
+    return hours
+
+
+class Sources:
+    """The inputs of stored days, by leg, as far as they are still at hand."""
+
+    def __init__(self, legs: Mapping[int, Inputs]) -> None:
+        self._legs, self._window = legs, lru_cache(8)(self._observed_window)
+
+    def of(self, record: Provenance) -> Inputs | None:
+        return self._legs.get(record.leg)
+
+    def background_hours(self, record: Provenance) -> np.ndarray | None:
+        """The total as (hour, lat, lon), on the day's own grid."""
+        inputs = self.of(record)
+        if not inputs or not inputs.has_day(record.day) or inputs.background.grid != record.grid:
+            return None
+        parts = (
+            inputs.background.read(record.day, n).values for n in inputs.background.fields.total
+        )
+        return reduce(np.add, parts)
+
+    def background(self, record: Provenance, places: Places) -> np.ndarray | None:
+        if (hours := self.background_hours(record)) is None:
+            return None
+        return places.on(record.grid).read(lambda window: hours[:, *window]).values
+
+    def observations(self, record: Provenance, places: Places) -> np.ndarray | None:
+        """Each window's total as method B sees it in the cells, spread evenly over its hours."""
+        if not (inputs := self.of(record)):
+            return None
+        weights = places.on(inputs.background.grid)
+        rates = np.full((24, weights.cells.size), np.nan)
+        for number, layer in enumerate(inputs.layers):
+            early = np.arange(24)[:, None] < layer.windows.split(record.day).hours.take(
+                weights.cells
+            )
+            sides = (
+                self._side(record, number, layer, late, weights.cells) for late in (False, True)
+            )
+            rates = np.where(np.isnan(rates), np.where(early, *sides), rates)
+        return weights.means(rates).values
+
+    def _side(
+        self, record: Provenance, number: int, layer: Layer, late: bool, cells: np.ndarray
+    ) -> np.ndarray:
+        totals = np.full(cells.size, np.nan)
+        for label, where in layer.windows.choices(record.day, late):
+            own = self._window(record.leg, number, label).take(cells)
+            totals = np.where(where.take(cells), own, totals)
+        edges = layer.windows.edges(range(record.day, record.day + 1), late)
+        return totals / (3600 * ((edges[1] - edges[0]).take(cells) if edges else 24))
+
+    def _observed_window(self, leg: int, number: int, label: int) -> np.ndarray:
+        return self._legs[leg].layers[number].observed_in_cells(label)

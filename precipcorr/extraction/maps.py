@@ -1,0 +1,84 @@
+"""Maps of a period in mm: the stored rain, the background's, and the gauges' totals."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.calendar import days_of
+from ..core.grids import Axis, Grid
+from ..core.regridding import remap
+from .beside import Sources
+from .selection import Selection, cutter
+
+
+class Gauge(NamedTuple):
+    name: str
+    lat: float
+    lon: float
+    precip_mm: float  # NaN unless it has a sound report for every date
+    rejected: bool  # whether one of its reports was
+
+
+def result_map(selection: Selection, window: Grid) -> np.ndarray:
+    """Of the selection's first field. With an absent day there is no total."""
+    cut, name = cutter(selection.grid, window), selection.names[0]
+    parts = selection.visit(lambda day, hours: cut(day, name, hours).sum(axis=0, dtype=float))
+    total = sum((part for _, part in parts), np.zeros(window.shape))
+    return total * (np.nan if selection.days("absent") else 3600)
+
+
+def background_map(selection: Selection, window: Grid, sources: Sources) -> np.ndarray:
+    """NaN where the background is no longer at hand."""
+    total = np.zeros(window.shape)
+    for day in days_of(selection.hours):
+        record = selection.records.get(day)
+        if record is None or (hours := sources.background_hours(record)) is None:
+            return total * np.nan
+        whole = hours[selection.hours_of(day)].sum(axis=0, dtype=float)
+        same = record.grid == selection.grid
+        total += (
+            record.grid.sample(whole, window, np.nan)
+            if same
+            else remap(record.grid, window).mean(whole)
+        )
+    return 3600 * total
+
+
+def coarsened(values: np.ndarray, grid: Grid, most: int) -> tuple[np.ndarray, Grid]:
+    """Means of the values in square blocks of cells, so that there are at most so many."""
+    side = next(
+        n for n in range(1, 2**16) if math.prod(-(-each // n) for each in grid.shape) <= most
+    )
+    if side == 1:
+        return values, grid
+    axes = (
+        Axis(each.first + each.step * (side - 1) / 2, each.step * side, -(-each.size // side))
+        for each in (grid.lat, grid.lon)
+    )
+    known, weights = ~np.isnan(values), grid.row_areas[:, None]
+    sums = np.array([np.where(known, values, 0) * weights, known * weights])
+    for axis in (1, 2):
+        sums = np.add.reduceat(sums, range(0, sums.shape[axis], side), axis)
+    with np.errstate(invalid="ignore"):
+        return sums[0] / sums[1], Grid(*axes)
+
+
+def gauges_of(selection: Selection, sources: Sources) -> Iterator[Gauge]:
+    """Each over its own days of the selection's dates. Gridded observations have none."""
+    inputs = sources.of(selection.records[max(selection.records)])
+    for observations in (layer.observations for layer in inputs.layers) if inputs else ():
+        if not (gauges := observations.gauges):
+            continue
+        totals, seen, rejected = np.zeros(gauges.places.shape), False, set[str]()
+        for observed in map(observations.read, days_of(selection.hours)):
+            totals += observed.values if observed else np.nan
+            if observed:
+                seen = seen | ~np.isnan(observed.values)
+                rejected |= {finding.station for finding in observed.rejected}
+        places = gauges.places.lat, (gauges.places.lon + 180) % 360 - 180
+        for at, name in enumerate(gauges.stations):
+            if name in rejected or np.broadcast_to(seen, totals.shape)[at]:
+                numbers = (round(float(each[at]), 6) for each in (*places, totals))
+                yield Gauge(name, next(numbers), next(numbers), next(numbers), name in rejected)

@@ -1,0 +1,115 @@
+"""Named points and areas, and their means of a field on any grid."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from ..core.grids import Grid, Points
+from .overlap import area_of, overlaps
+from .shapes import Shape, edges_of
+
+Window = tuple[slice, slice]
+_TILE = 64  # cells along the side of the parts in which scattered places are read
+
+
+class Means(NamedTuple):
+    """As (hour, place). ``share`` is of each place's area, and may be one row for all hours."""
+
+    values: np.ndarray
+    share: np.ndarray
+
+
+class Places:
+    """Names are made unique, and are kept to one line of printable text."""
+
+    def __init__(self, names: Sequence[str], shapes: Sequence[Shape]) -> None:
+        self.shapes, self._weights = shapes, dict[Grid, Weights]()
+        self.names, taken, counts = list[str](), set(names), Counter[str]()
+        for name in names:
+            counts[name] += 1
+            while counts[name] > 1 and f"{name} ({counts[name]})" in taken:
+                counts[name] += 1
+            unique = name + f" ({counts[name]})" * (counts[name] > 1)
+            self.names.append("".join(c if c.isprintable() else " " for c in unique))
+
+    @classmethod
+    def at(cls, points: Points, names: Sequence[str] | None = None) -> "Places":
+        names = names or [f"{a:g} {b:g}" for a, b in zip(points.lat, points.lon, strict=True)]
+        return cls(names, list(shapely.points(points.lon, points.lat)))
+
+    @cached_property
+    def has_areas(self) -> bool:
+        return bool(shapely.get_dimensions(self.shapes).any())
+
+    @cached_property
+    def middles(self) -> Points:
+        """A point inside each."""
+        lon, lat = shapely.get_coordinates(shapely.point_on_surface(self.shapes)).T
+        return Points(lat, np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon))
+
+    def on(self, grid: Grid) -> "Weights":
+        if grid not in self._weights:
+            self._weights[grid] = Weights(grid, [_shares(each, grid) for each in self.shapes])
+        return self._weights[grid]
+
+
+def _shares(shape: Shape, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Cells, and the share of a place that lies in each. A point is in the cell that holds it."""
+    if shape.geom_type == "Point":
+        row, column = grid.rows_of(np.array([shape.y])), grid.columns_of(np.array([shape.x]))
+        cell = (row * grid.lon.size + column)[(row >= 0) & (column >= 0)]
+        return cell, np.ones(cell.size)
+    cells, areas = overlaps(edges := edges_of(shape), grid)
+    return cells, areas / area_of(edges)
+
+
+class Weights:
+    """Of the ``cells`` that some place touches, which are in the order of their windows."""
+
+    def __init__(self, grid: Grid, shares: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        cells, values = map(np.concatenate, zip(*shares, strict=True))
+        used, columns = np.unique(cells, return_inverse=True)
+        groups = _groups(*np.divmod(used, grid.lon.size))
+        order = np.concatenate([np.zeros(0, int), *groups])
+        owners = np.repeat(np.arange(len(shares)), [len(each) for each, _ in shares])
+        index = owners, np.argsort(order)[columns]
+        self._matrix = sparse.csr_array((values, index), (len(shares), used.size))
+        self.cells, self.inside = used[order], self._matrix @ np.ones(used.size)
+        self._windows = [_window(*np.divmod(used[each], grid.lon.size)) for each in groups]
+
+    def read(self, read: Callable[[Window], np.ndarray]) -> Means:
+        """From a function that gives the 24 hours in some rows and columns."""
+        parts = [read(window).reshape(24, -1).take(at, axis=1) for window, at in self._windows]
+        return self.means(np.hstack(parts) if parts else np.zeros((24, 0)))
+
+    def means(self, values: np.ndarray) -> Means:
+        """Over the part of each place that has data, from (hour, cell)."""
+        values, share = np.ascontiguousarray(values.T, float), self.inside[:, None]
+        if (missing := np.isnan(values)).any():
+            values[missing], share = 0, self._matrix @ (1.0 - missing)
+        sums = self._matrix @ values
+        with np.errstate(invalid="ignore"):
+            sums /= share
+        return Means(sums.T, share.T)
+
+
+def _groups(rows: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
+    """The cells to read together: all at once, unless they are far apart."""
+    if not rows.size:
+        return []
+    tiles = np.unique(rows // _TILE * 2**20 + columns // _TILE, return_inverse=True)[1]
+    if 2 * (tiles.max() + 1) * _TILE**2 > (np.ptp(rows) + 1) * (np.ptp(columns) + 1):
+        return [np.arange(rows.size)]
+    return [np.flatnonzero(tiles == tile) for tile in range(tiles.max() + 1)]
+
+
+def _window(rows: np.ndarray, columns: np.ndarray) -> tuple[Window, np.ndarray]:
+    down, across = (slice(int(each.min()), int(each.max()) + 1) for each in (rows, columns))
+    return (down, across), (rows - down.start) * (
+        across.stop - across.start
+    ) + columns - across.start

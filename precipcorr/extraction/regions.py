@@ -1,0 +1,122 @@
+"""Named shapes from GeoJSON, a shapefile or a GeoPackage, in any coordinate system."""
+
+import json
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import shapely
+from shapely.geometry import shape as shape_of
+
+from ..errors import FileError, InputError, blamed_on, require
+from ..formats.containers.text import read_text
+from ..settings import suggest
+from . import shapes
+from .places import Places
+
+log = logging.getLogger(__name__)
+_THROUGH_GDAL = (".shp", ".zip", ".gpkg")
+_NAMES = ("name", "catchment", "basin", "station", "id")  # attributes, in order of preference
+
+
+class _Features(NamedTuple):
+    shapes: Sequence[shapes.Shape]
+    attributes: Sequence[Mapping[str, Any]]
+    crs: Any
+
+
+def read_regions(regions: Any, name_field: str | None = None, layer: str | None = None) -> Places:
+    """From a path, GeoJSON as a mapping, or an object with ``__geo_interface__``."""
+    file = str(regions) if isinstance(regions, str | Path) else "The regions"
+    with blamed_on(file):
+        if layer and not file.lower().endswith(_THROUGH_GDAL):
+            raise InputError("has no layers. Drop --layer")
+        features = _features(regions, layer)
+        if not len(features.shapes):
+            raise InputError("has no features. Save it again with the polygons")
+        names = _names(features.attributes, name_field)
+        found = _in_degrees(features)
+        return Places(names, list(map(shapes.sound, found, names)))
+
+
+def _features(regions: Any, layer: str | None) -> _Features:
+    if not isinstance(regions, str | Path):
+        document = getattr(regions, "__geo_interface__", regions)
+        return _from_json(document, getattr(regions, "crs", None))
+    if not (path := Path(regions)).is_file():
+        raise InputError("is no file. Check the path")
+    if path.suffix.lower() in _THROUGH_GDAL:
+        return _from_gdal(path, layer)
+    text = read_text(path)
+    with _as_geojson():
+        document = json.loads(text)
+    return _from_json(document, None)
+
+
+@contextmanager
+def _as_geojson() -> Iterator[None]:
+    try:
+        yield
+    except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
+        raise InputError("is not sound GeoJSON. Give that, a .shp, its .zip, or a .gpkg") from None
+
+
+def _from_json(document: Any, crs: Any) -> _Features:
+    with _as_geojson():
+        features = document["features"] if document["type"] == "FeatureCollection" else [document]
+        geometries = (each["geometry"] if each["type"] == "Feature" else each for each in features)
+        return _Features(
+            [shape_of(each) if each else None for each in geometries],
+            [{"id": each.get("id")} | (each.get("properties") or {}) for each in features],
+            crs or (document["crs"]["properties"]["name"] if document.get("crs") else None),
+        )
+
+
+def _from_gdal(path: Path, layer: str | None) -> _Features:
+    pyogrio = require("pyogrio", "regions", "Reading shapefiles and GeoPackages")
+    try:
+        layers = [name for name, kind in pyogrio.list_layers(path.absolute()) if kind]
+        if layer not in layers and (layer or len(layers) != 1):
+            raise InputError(
+                f"has the layers {', '.join(layers) or 'none'}. Choose one with --layer"
+            )
+        about, _, geometries, columns = pyogrio.raw.read(path.absolute(), layer=layer or layers[0])
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        raise FileError(
+            path, "cannot be read. A shapefile needs its .shx and .dbf beside it; or save it again."
+        ) from None
+    if not about["crs"]:
+        log.warning("%s names no coordinate system. Taking it to be in degrees.", path)
+    pairs = list(zip(about["fields"], columns, strict=True))
+    attributes = [{key: each[at] for key, each in pairs} for at in range(len(geometries))]
+    return _Features(shapely.from_wkb(geometries, on_invalid="fix"), attributes, about["crs"])
+
+
+def _in_degrees(features: _Features) -> Sequence[shapes.Shape]:
+    if not features.crs or str(features.crs).endswith(("CRS84", ":4326")):
+        return features.shapes
+    pyproj = require("pyproj", "regions", "Reading regions in another coordinate system")
+    try:
+        transform = pyproj.Transformer.from_crs(features.crs, "OGC:CRS84", always_xy=True).transform
+    except pyproj.exceptions.ProjError:
+        raise InputError("has an unknown coordinate system. Save it in WGS 84") from None
+    return [each and shapes.in_degrees(each, transform) for each in features.shapes]
+
+
+def _names(attributes: Sequence[Mapping[str, Any]], field: str | None) -> list[str]:
+    """By the attribute that is asked for or seems a name; else by the features' numbers."""
+    keys = {key.lower(): key for each in attributes for key in each if _text(each[key])}
+    if field and field.lower() not in keys:
+        raise InputError(f"has no attribute {field}. {suggest(field, keys.values())}".rstrip("."))
+    likely = [*_NAMES[:-1], *(key for key in keys if "name" in key), _NAMES[-1]]
+    likely += [key for key in keys if key.endswith("_id")]
+    key = next((keys[each] for each in [(field or "").lower(), *likely] if each in keys), "")
+    return [_text(each.get(key)) or str(number) for number, each in enumerate(attributes, 1)]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.15g}"
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,122 @@
+"""Some hours and fields of a product's stored days, and boxes cut out of them."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from ..core.calendar import days_of
+from ..core.grids import Axis, Bounds, Grid
+from ..core.regridding import remap
+from ..errors import InputError
+from ..output.provenance import Provenance
+from ..output.store import Store, StoredDay
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class Selection:
+    """Some hours and fields of a product, and the stored days among them."""
+
+    store: Store
+    hours: range
+    names: list[str]
+    records: dict[int, Provenance]
+    statuses: dict[int, str] = field(default_factory=dict)  # of the days as they were read
+
+    def status(self, day: int) -> str:
+        return self.statuses.get(day) or (
+            self.records[day].status if day in self.records else "absent"
+        )
+
+    def hours_of(self, day: int) -> slice:
+        return slice(max(self.hours.start - 24 * day, 0), min(self.hours.stop - 24 * day, 24))
+
+    def touched(self, box: Bounds) -> Grid | None:
+        """The cells that a box touches; all of a region, if it meets that from both sides."""
+        grid = self.grid
+        across, down = min(grid.lon.step, 360 - box.width) / 2, grid.lat.step / 2
+        west = box.west - across
+        try:
+            return window(
+                grid, (west, box.south - down, west + box.width + 2 * across, box.north + down)
+            )
+        except InputError:
+            return grid
+
+    def days(self, status: str) -> list[int]:
+        return [day for day in days_of(self.hours) if self.status(day) == status]
+
+    @property
+    def grid(self) -> Grid:
+        """The coarsest of the days' grids."""
+        return max((r.grid for r in self.records.values()), key=lambda g: g.lat.step * g.lon.step)
+
+    def visit(self, read: Callable[[StoredDay, slice], Result]) -> Iterator[tuple[slice, Result]]:
+        """What ``read`` gives for the wanted hours of each stored day, and their place in time."""
+
+        def one(day: int) -> tuple[Provenance, Result] | None:
+            hours = self.hours_of(day)
+            return self.store.use(day, lambda stored: (stored.provenance, read(stored, hours)))
+
+        days = list(self.records)
+        with ThreadPoolExecutor(2) as threads:  # one inflates while the other waits for the disk
+            for day, found in zip(days, threads.map(one, days), strict=True):
+                if found is None:
+                    del self.records[day]
+                    continue
+                self.records[day] = found[0]  # it may have been made again just now
+                start = 24 * day - self.hours.start
+                yield slice(max(start, 0), start + 24), found[1]
+
+
+def offered_names(fields: Sequence[str]) -> list[str]:
+    """The stored fields, and the total where they add up to it."""
+    parts = {"PRECCU", "PRECLS", "PRECSNO"} <= set(fields) and "PRECTOT" not in fields
+    return ["PRECTOT"] * parts + list(fields)
+
+
+def window(grid: Grid, box: tuple[float, float, float, float]) -> Grid | None:
+    """The cells with their centres in a box, with longitudes that rise from its west side."""
+    west, south, east, north = box
+    width = east - west if east >= west else (east - west) % 360
+    lat = grid.lat.centres[(grid.lat.centres >= south - 1e-9) & (grid.lat.centres <= north + 1e-9)]
+    offsets = (grid.lon.centres - west + 1e-9) % 360 - 1e-9
+    offsets = np.sort(offsets[offsets <= width + 1e-9])
+    if not lat.size or not offsets.size:
+        return None
+    first, count = round(west + float(offsets[0]), 9), offsets.size
+    if not math.isclose(offsets[-1] - offsets[0], (count - 1) * grid.lon.step, abs_tol=1e-6):
+        raise InputError("bbox meets the product's region from both sides. Ask for each in turn.")
+    return Grid(Axis(float(lat[0]), grid.lat.step, lat.size), Axis(first, grid.lon.step, count))
+
+
+def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
+    """The fields in a window."""
+    shape, cut = (len(selection.hours), *target.shape), cutter(selection.grid, target)
+    fields = {name: np.full(shape, np.nan, np.float32) for name in selection.names}
+    for part, cuts in selection.visit(lambda day, hours: [cut(day, n, hours) for n in fields]):
+        for whole, values in zip(fields.values(), cuts, strict=True):
+            whole[part] = values
+    return fields
+
+
+def cutter(model: Grid, target: Grid) -> Callable[[StoredDay, str, slice], np.ndarray]:
+    """Reads some hours in a window of a grid. A day on another grid is regridded conservatively."""
+    first_row = int(model.rows_of(target.lat.centres)[0])
+    rows = slice(first_row, first_row + target.lat.size)
+    columns = model.columns_of(target.lon.centres)
+    pieces = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
+
+    def cut(stored: StoredDay, name: str, hours: slice) -> np.ndarray:
+        if (own := stored.provenance.grid) == model:
+            parts = [stored.read(name, (hours, rows, slice(p[0], p[-1] + 1))) for p in pieces]
+            return np.concatenate(parts, axis=2)
+        whole = stored.read(name, (hours, *(slice(0, size) for size in own.shape)))
+        return np.array([remap(own, model).mean(hour)[rows, columns] for hour in whole])
+
+    return cut

@@ -1,0 +1,90 @@
+"""Points and polygons in degrees, made sound: valid, and unbroken across the dateline."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..core.grids import Bounds
+from ..errors import InputError
+
+log = logging.getLogger(__name__)
+Shape = Any  # a geometry of shapely
+_CROSSING = 270  # degrees: an edge that is longer goes the short way, across the dateline
+_PIECES = 200  # a projected outline is cut into about so many along its extent, to follow its bends
+
+
+def box(bounds: Bounds) -> Shape:
+    if not (bounds.width and bounds.north > bounds.south):
+        raise InputError(f"The box {bounds} has no area. Give a point instead.")
+    return shapely.box(
+        bounds.west, bounds.south, bounds.west + min(bounds.width, 360), bounds.north
+    )
+
+
+def in_degrees(shape: Shape, transform: Callable[..., Any]) -> Shape:
+    """From a projection, in which the edges are straight."""
+    west, south, east, north = shape.bounds
+    if step := max(east - west, north - south) / _PIECES:
+        shape = shapely.segmentize(shape, step)
+    return shapely.transform(shape, lambda points: np.column_stack(transform(*points.T)))
+
+
+def sound(shape: Shape, name: str) -> Shape:
+    """One point, or the union of all polygons. A refusal gives just the cause and the remedy."""
+    lon, lat = shapely.get_coordinates(shape).T
+    if not (np.all(np.abs(lat) <= 90) and np.all(np.abs(lon) <= 540)):
+        raise InputError(
+            f"{name} is not in degrees of longitude and latitude. Check the order of the two, or "
+            "save it with its coordinate system"
+        )
+    parts = _parts(shape)
+    if len(parts) == 1 and parts[0].geom_type == "Point":
+        return parts[0]
+    polygons = [_unbroken(part) for part in parts if part.geom_type == "Polygon"]
+    if not shapely.is_valid(polygons).all():
+        log.warning("The outline of %s crosses itself, and was mended.", name)
+        mended = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+        polygons = [part for each in mended for part in _parts(each)]
+    if not polygons:
+        raise InputError(f"{name} is neither one point nor a polygon with an area. Leave it out")
+    return polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
+
+
+def edges_of(shape: Shape) -> np.ndarray:
+    """As (edge, end, lon and lat), with the inside on their left."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    return np.stack([points[:-1], points[1:]], axis=1)[np.diff(ring) == 0]
+
+
+def _parts(shape: Shape) -> list[Shape]:
+    if hasattr(shape, "geoms"):
+        return [part for each in shape.geoms for part in _parts(each)]
+    return [] if shape is None or shape.is_empty else [shape]
+
+
+def _unbroken(polygon: Shape) -> Shape:
+    west, _, east, _ = polygon.bounds
+    if east - west <= _CROSSING:
+        return polygon
+    shell, *holes = map(_unwrapped, shapely.get_rings(polygon))
+    for hole in holes:
+        hole[:, 0] += 360 * np.ceil((shell[:, 0].min() - hole[:, 0].min()) / 360)
+    return shapely.Polygon(shell, holes)
+
+
+def _unwrapped(ring: Shape) -> np.ndarray:
+    """An edge of a full turn is one, unless it only joins the two sides of the dateline."""
+    points = shapely.get_coordinates(ring)
+    steps = np.diff(points[:, 0])
+    crossing = np.abs(steps) > _CROSSING
+    if ring.is_simple and np.all(np.abs(steps[crossing]) > 360 - 1e-6):
+        return points
+    points[1:, 0] -= 360 * np.cumsum(np.sign(steps) * crossing)
+    if abs(points[-1, 0] - points[0, 0]) < 180:
+        return points
+    pole = np.copysign(90, points[:, 1].mean())  # the ring goes round it
+    return np.vstack([points, [points[-1, 0], pole], [points[0, 0], pole]])
