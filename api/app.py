@@ -3,6 +3,7 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
+from typing import Any
 from urllib.parse import urlsplit
 
 from fastapi import Depends, FastAPI, Request, Response
@@ -11,6 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CollectorRegistry
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import Route
 
 from precipcorr import __version__
@@ -19,11 +21,25 @@ from precipcorr.pipeline.config import Config
 
 from . import metrics, openapi
 from .context import Service, refuse_unknown_parameters
-from .front import Front
+from .front import Compress, Front
 from .guard import Guard
 from .jobs import Unwritable
 from .problems import Problem, without_paths
-from .routes import collections, days, jobs, landing, processes, queries
+from .routes import collections, cube, days, jobs, landing, maps, processes, series
+
+_OWN_HEADERS = "Status", "Provisional-Days", "Absent-Days", "Grid"
+_CORS: dict[str, Any] = {
+    "allow_methods": ["GET", "HEAD", "POST", "DELETE"],
+    "allow_headers": ["Authorization", "Content-Type", "If-None-Match", "Prefer", "Range"],
+    "expose_headers": [
+        "Content-Disposition",
+        "Content-Range",
+        "ETag",
+        "Location",
+        "Retry-After",
+        *(f"Precipcorr-{name}" for name in _OWN_HEADERS),
+    ],
+}
 
 
 def create_app(
@@ -52,7 +68,7 @@ def create_app(
     )
     app.state.service, app.state.metrics = service, CollectorRegistry()
     app.state.metrics.register(metrics.State(service))
-    for module in (landing, processes, jobs, collections, queries, days):
+    for module in (landing, processes, jobs, collections, series, cube, maps, days):
         app.include_router(module.router, dependencies=[Depends(refuse_unknown_parameters)])
     app.mount("/page", StaticFiles(directory=landing.PAGE))
     definition = cache(lambda names: openapi.definition(app, names, bool(token), service.base_url))
@@ -65,6 +81,9 @@ def create_app(
     for kind in (Problem, InputError, Unwritable, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(kind, refuse)
     app.add_middleware(Guard, token=token, local_only=local_only)
+    app.add_middleware(Compress)
+    if origins := config.service.cors_origins:
+        app.add_middleware(CORSMiddleware, allow_origins=origins, **_CORS)
     app.add_middleware(metrics.Measure, registry=app.state.metrics)
     app.add_middleware(Front, base_url=service.base_url)
     return app

@@ -1,6 +1,7 @@
 """What the routes share: the running service, links, and the check of query parameters."""
 
 import logging
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
@@ -79,7 +80,13 @@ def link(request: Request, path: str, rel: str, title: str, kind: str = JSON) ->
 
 async def refuse_unknown_parameters(request: Request) -> None:
     """A misspelt ``datetime`` would otherwise give an answer for other days."""
-    known = {field.alias for field in request.scope["route"].dependant.query_params}
+    known = set(_query_parameters(request.scope["route"].dependant))
     for name in request.query_params.keys() - known:
         hint = suggest(name, known) if known else "This route takes none."
         raise Problem(400, f"There is no query parameter {name!r}. {hint}")
+
+
+def _query_parameters(dependant: Any) -> Iterator[str]:
+    yield from (field.alias for field in dependant.query_params)
+    for each in dependant.dependencies:
+        yield from _query_parameters(each)

@@ -1,8 +1,7 @@
-"""Answers to data queries as CoverageJSON, CSV and NetCDF."""
+"""Answers to data queries as CoverageJSON, CSV and NetCDF; but see `series_answers` for series."""
 
-import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,33 +9,49 @@ import orjson
 
 from precipcorr.core.calendar import day_text
 from precipcorr.core.grids import Grid
+from precipcorr.extraction.selection import Selection
+from precipcorr.extraction.steps import time_texts
 from precipcorr.output.netcdf import write_netcdf
 from precipcorr.output.provenance import describe_days
 from precipcorr.output.variables import ATTRIBUTES
-
-from .extraction import Selection, Series
 
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
 _REFERENCING = [
     {"coordinates": ["x", "y"], "system": {"type": "GeographicCRS", "id": CRS84}},
     {"coordinates": ["t"], "system": {"type": "TemporalRS", "calendar": "Gregorian"}},
 ]
+_BESIDE = {
+    "BACKGROUND": "precipitation of the background",
+    "OBSERVED": "observed precipitation, spread evenly over its window",
+    "MEMBERS_P10": "precipitation at the members' 10th percentile",
+    "MEMBERS_P90": "precipitation at the members' 90th percentile",
+}
+_SPANS = {"hour": "Hourly", "day": "Daily", "month": "Monthly", "total": "The period's"}
+_UNITS = {
+    "flux": ("mean", "kilograms per square metre and second", "kg m-2 s-1"),
+    "mm": ("sum of", "millimetres", "mm"),
+}
 
 
-def parameter(name: str, localised: bool = True) -> dict[str, Any]:
+def parameter(
+    name: str, localised: bool = True, step: str = "hour", units: str = "flux"
+) -> dict[str, Any]:
     """CoverageJSON gives its texts by language; a collection's description does not."""
 
     def text(value: str) -> Any:
         return {"en": value} if localised else value
 
-    about = ATTRIBUTES[name]
+    about, (kind, label, symbol) = (
+        ATTRIBUTES.get(name) or {"long_name": _BESIDE[name]},
+        _UNITS[units],
+    )
     observed = {"label": text(about["long_name"]), "id": name}
-    if standard := about.get("standard_name"):
+    if (standard := about.get("standard_name")) and units == "flux":
         observed["id"] = f"http://vocab.nerc.ac.uk/standard_name/{standard}/"
     return {
         "type": "Parameter",
-        "description": text(f"Hourly mean {about['long_name']}"),
-        "unit": {"label": text("kilograms per square metre and second"), "symbol": about["units"]},
+        "description": text(f"{_SPANS[step]} {kind} {about['long_name']}"),
+        "unit": {"label": text(label), "symbol": symbol},
         "observedProperty": observed,
     }
 
@@ -47,31 +62,24 @@ def day_lists(selection: Selection) -> dict[str, list[str]]:
     }
 
 
-def series_json(selection: Selection, series: Sequence[Series], several: bool) -> bytes:
-    coverages = [
-        _coverage(selection, "PointSeries", [each.lon], [each.lat], each.fields) for each in series
-    ]
-    if not several:
-        return _json(coverages[0])
-    parameters = coverages[0]["parameters"]
-    collection = {"type": "CoverageCollection", "parameters": parameters, "coverages": coverages}
-    return _json(collection | day_lists(selection))
-
-
 def cube_json(selection: Selection, grid: Grid, fields: Mapping[str, np.ndarray]) -> bytes:
-    return _json(_coverage(selection, "Grid", grid.lon.centres, grid.lat.centres, fields))
+    axes = {
+        "x": grid.lon.centres,
+        "y": grid.lat.centres,
+        "t": time_texts(60 * np.array(selection.hours) + 30),
+    }
+    return as_json(coverage(selection, "Grid", {k: {"values": v} for k, v in axes.items()}, fields))
 
 
-def series_csv(selection: Selection, series: Sequence[Series]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["time", "lon", "lat", *selection.names, "status"])
-    statuses = [selection.status(hour // 24) for hour in selection.hours]
-    for each in series:
-        columns = [np.where(np.isnan(v), "", v.astype(str)) for v in each.fields.values()]
-        for stamp, *values in zip(_stamps(selection), *columns, statuses, strict=True):
-            writer.writerow([stamp, each.lon, each.lat, *values])
-    return text.getvalue()
+def map_csv(values: np.ndarray, grid: Grid, layer: str) -> str:
+    cells = grid.points()
+    columns = ((cells.lon + 180) % 360 - 180).round(9), cells.lat, values.ravel().astype(np.float32)
+    rows = [("lon", "lat", f"{layer}_mm"), *zip(*map(texts, columns), strict=True)]
+    return "".join(f"{','.join(row)}\r\n" for row in rows)
+
+
+def texts(values: np.ndarray) -> list[str]:
+    return np.where(np.isnan(values), "", values.astype(str)).tolist()
 
 
 def cube_netcdf(selection: Selection, grid: Grid, fields: Mapping[str, np.ndarray]) -> bytes:
@@ -81,10 +89,14 @@ def cube_netcdf(selection: Selection, grid: Grid, fields: Mapping[str, np.ndarra
     return file.getvalue()
 
 
-def _coverage(
-    selection: Selection, kind: str, x: Any, y: Any, fields: Mapping[str, np.ndarray]
+def coverage(
+    selection: Selection,
+    kind: str,
+    axes: dict[str, Any],
+    fields: Mapping[str, np.ndarray],
+    step: str = "hour",
+    units: str = "flux",
 ) -> dict[str, Any]:
-    axes = {"x": {"values": x}, "y": {"values": y}, "t": {"values": _stamps(selection)}}
     ranges = {
         name: {
             "type": "NdArray",
@@ -98,15 +110,11 @@ def _coverage(
     return {
         "type": "Coverage",
         "domain": {"type": "Domain", "domainType": kind, "axes": axes, "referencing": _REFERENCING},
-        "parameters": {name: parameter(name) for name in fields},
+        "parameters": {name: parameter(name, True, step, units) for name in fields},
         "ranges": ranges,
         **day_lists(selection),
     }
 
 
-def _stamps(selection: Selection) -> list[str]:
-    return [f"{day_text(hour // 24)}T{hour % 24:02d}:30:00Z" for hour in selection.hours]
-
-
-def _json(document: dict[str, Any]) -> bytes:
+def as_json(document: dict[str, Any]) -> bytes:
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)  # NaN becomes null

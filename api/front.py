@@ -1,7 +1,8 @@
-"""Making requests alike before they are routed: a proxy's sub-path, and HEAD."""
+"""What stands before the routes: a proxy's sub-path, HEAD, and gzip."""
 
 from urllib.parse import unquote, urlsplit
 
+from starlette.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 
@@ -21,6 +22,18 @@ class Front:
             if scope["method"] == "HEAD" and "/days/" not in path:
                 scope["method"] = "GET"
         await self._app(scope, receive, send)
+
+
+class Compress:
+    """All but a day's file, which is compressed already and may be asked for in ranges."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app, self._zipped = app, GZipMiddleware(app, compresslevel=2)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await (self._app if "/days/" in scope.get("path", "") else self._zipped)(
+            scope, receive, send
+        )
 
 
 def own_path(scope: Scope) -> str:

@@ -12,6 +12,7 @@ from .front import own_path
 from .problems import Problem
 
 MAX_BODY = 16 * 1024  # bytes; a request for a job has about 60
+MAX_OUTLINE = 2**20  # likewise, for an area
 _OPEN = ("/", "/health", "/docs", "/openapi.json")  # these tell nothing of the data
 _OPEN_FOLDERS = ("/page/", "/docs-assets/")
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
@@ -39,7 +40,8 @@ class Guard:
 
         try:
             self._admit(own_path(scope) or "/", Headers(scope=scope))
-            replay = await _limited(Headers(scope=scope), receive)
+            most = MAX_OUTLINE if scope["path"].endswith("/area") else MAX_BODY
+            replay = await _limited(Headers(scope=scope), receive, most)
         except Problem as problem:
             await problem.response()(scope, receive, send_marked)
             return
@@ -61,16 +63,16 @@ class Guard:
                 raise Problem(401, "Send the header 'Authorization: Bearer TOKEN'.", headers=ask)
 
 
-async def _limited(headers: Headers, receive: Receive) -> Receive:
+async def _limited(headers: Headers, receive: Receive, most: int) -> Receive:
     """Read the body, stopping at the limit, and return a way to read it again."""
-    too_large = Problem(413, f"The body is over the limit of {MAX_BODY} bytes.")
-    if int(headers.get("content-length", 0)) > MAX_BODY:
+    too_large = Problem(413, f"The body is over the limit of {most} bytes.")
+    if int(headers.get("content-length", 0)) > most:
         raise too_large
     messages, size = [], 0
     while True:
         messages.append(await receive())
         size += len(messages[-1].get("body", b""))
-        if size > MAX_BODY:
+        if size > most:
             raise too_large
         if not messages[-1].get("more_body"):
             break

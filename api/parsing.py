@@ -4,9 +4,13 @@ import math
 import re
 from datetime import UTC, datetime
 
-from .problems import Problem
+import shapely
 
-MAX_POINTS = 50
+from precipcorr.extraction import shapes
+
+from .problems import Problem, as_bad_request
+
+MAX_POINTS, MAX_VERTICES = 50, 20_000
 _NUMBER = r"[+-]?(?:\d{1,3}(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,2})?"
 _POINT = rf"\s*\(?\s*({_NUMBER})\s+({_NUMBER})\s*\)?\s*"
 
@@ -72,6 +76,21 @@ def points(text: str) -> list[tuple[float, float]]:
     for place in places:
         _check_place(*place)
     return places
+
+
+def area(text: str) -> shapes.Shape:
+    """A polygon from well-known text."""
+    if text.count(",") >= MAX_VERTICES:
+        raise Problem(413, f"coords has more than the limit of {MAX_VERTICES:,} vertices.")
+    shape = None
+    if re.fullmatch(r"\s*(MULTI)?POLYGON ?Z?[-+\d\s.,()E]+", text, re.IGNORECASE | re.ASCII):
+        shape = shapely.from_wkt(text, on_invalid="ignore")
+    if shape is None:
+        raise Problem(
+            400, "coords must be POLYGON((lon lat, ...)) or MULTIPOLYGON, with closed rings."
+        )
+    with as_bad_request():
+        return shapes.sound(shapely.force_2d(shape), "coords")
 
 
 def box(text: str) -> tuple[float, float, float, float]:

@@ -1,7 +1,8 @@
 """Refusals, in one body that fits both standards: RFC 7807 for Processes, and EDR's own."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
+from precipcorr.errors import InputError
 from precipcorr.pipeline.config import Config
 from precipcorr.settings import PATH_SETTINGS
 
@@ -49,6 +51,15 @@ class Problem(Exception):
         )
         content = body.model_dump() | self.members
         return JSONResponse(content, self.status, self.headers, "application/problem+json")
+
+
+@contextmanager
+def as_bad_request() -> Iterator[None]:
+    """For the library's refusals of what the client sent, which would otherwise blame the store."""
+    try:
+        yield
+    except InputError as error:
+        raise Problem(400, f"{str(error).rstrip('.')}.") from None
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:

@@ -4,13 +4,16 @@ import os
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from precipcorr.core.calendar import day_text, listed, stretches
+from precipcorr.core.calendar import day_text, days_of, listed, stretches
 from precipcorr.core.grids import Grid
 from precipcorr.errors import InputError
+from precipcorr.extraction.beside import Sources
+from precipcorr.extraction.selection import Selection
 from precipcorr.output.ledger import Ledger
+from precipcorr.output.provenance import Provenance
 from precipcorr.output.store import STATE_FOLDER, Store
 from precipcorr.pipeline.config import Config, ProductConfig
 from precipcorr.pipeline.inputs import Gaps
@@ -40,6 +43,14 @@ class Served:
             raise Problem(404, f"{self.name} has {held}.")
         return self.store if member is None else members[member - 1].store
 
+    def check_members(self, records: Iterable[Provenance]) -> None:
+        """Refuse a member's days whose central product has since been made from other inputs."""
+        pairs = ((own, self.store.provenance(own.day)) for own in records)
+        if stale := [own.day for own, central in pairs if central and central.origin != own.origin]:
+            raise Problem(
+                409, f"That member is out of date on {listed(stale)}. A job makes it again."
+            )
+
     def statuses(self) -> dict[int, str]:
         """Each stored day as "final" or "provisional", whatever made it."""
         return {day: line.status for day, line in self._ledger.read().items()}
@@ -61,6 +72,16 @@ class Served:
                 background = planner.inputs(leg).background
                 return background.grid, background.fields.written
         return None
+
+    def sources_of(self, selection: Selection, background: bool) -> Sources:
+        """The inputs of some stored days, for one request alone. Unreadable ones are left out."""
+        legs, days = {}, days_of(selection.hours)
+        with suppress(Problem), self._sources(_TRUSTED) as planner:
+            planner.confirmed(selection.records, background)
+            for leg in {record.leg for record in selection.records.values()}:
+                if leg < len(planner.product.legs) and planner.has_inputs(leg):
+                    legs[leg] = planner.inputs(leg).restricted(days)
+        return Sources(legs)
 
     def check_writable(self) -> None:
         """Refuse a job that could store nothing, even if the queue has room for it."""

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import httpx
 import numpy as np
-from makers import centred, daily, dates, globe, merra2
+from makers import centred, daily, dates, globe, hourly, merra2, showers
 from processes import PRECIPCORR, started, until
 
 GRID = globe(19, 36)
@@ -47,6 +47,22 @@ def build_site(folder, last="2020-07-10", more="", grid=GRID):
     daily(observed, centred(20), days[0]).to_netcdf(folder / "the data/obs.nc")
     (folder / "c.toml").write_text(CONFIG + more)
     return folder / "c.toml"
+
+
+def build_region(folder, more=""):
+    """2 to 4 July with three members. Gauges have 10 mm times the date, but for one slip."""
+    hourly(showers(24 * 5) / 3600).to_dataset(name="pr").to_netcdf(folder / "model.nc")
+    rows = [
+        f"{name},{10.3 + n / 2},{20.4 + n / 1.5},2020-07-0{day},"
+        f"{-4 if (n, day) == (3, 2) else 10 * day}"
+        for n, name in enumerate(["g0", "g1", "g2", "<b>g3</b>"])
+        for day in range(1, 6)
+    ]
+    (folder / "g.csv").write_text("\n".join(["station,lat,lon,date,precip_mm", *rows]))
+    product = 'background = "model.nc"\nobs = "g.csv"\neod = 12\nmembers = 3\ngauge_radius = 100'
+    (folder / "c.toml").write_text(f"[products.basin]\n{product}\n{more}")
+    subprocess.run([*PRECIPCORR, "run", "basin", "--config", folder / "c.toml"], check=True)
+    return folder
 
 
 @contextmanager

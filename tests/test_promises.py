@@ -38,6 +38,8 @@ STORED = ROOT / "tests" / "stored"
 SIGNATURES = {
     "correct": "background observations method=BM eod=None * start=None end=None mask=None "
     "ensemble=() **options",
+    "extract": "folder * point=None points=None regions=None bbox=None start=None end=None "
+    "step=hour eod=None variable=PRECTOT members=True name_field=None layer=None",
     "open_background": "path * start=None end=None **options",
     "open_observations": "path * start=None end=None **options",
     "open_product": "folder * start=None end=None members=False",
@@ -65,6 +67,8 @@ OPTIONS = {
     "serve": "config demo host port no-token base-url",
     "inspect": CORRECT,
     "verify": "start end background obs eod",
+    "extract": "out point points regions bbox name-field layer start end step eod variable members "
+    "no-members",
     "plot": "date point out background obs eod",
     "score": f"methods method folds blocks withheld hourly out start end {METHOD} {DETECTION}",
 }
@@ -72,7 +76,8 @@ ROUTES = """
     / /conformance /health /metrics /processes /processes/{product} /processes/{product}/execution
     /jobs /jobs/{jobID} /jobs/{jobID}/results /collections /collections/{product}
     /collections/{product}/position /collections/{product}/cube /collections/{product}/days
-    /collections/{product}/days/{day}
+    /collections/{product}/days/{day} /collections/{product}/area /collections/{product}/map
+    /collections/{product}/gauges /coasts
 """
 
 

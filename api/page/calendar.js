@@ -8,6 +8,8 @@ export function addDays(date, count) {
   return new Date(Date.parse(date) + count * DAY).toISOString().slice(0, 10);
 }
 
+export const daysIn = (first, last) => (Date.parse(last) - Date.parse(first)) / DAY + 1;
+
 export function addMonths(month, count) {
   const [year, number] = month.split("-").map(Number);
   return new Date(Date.UTC(year, number - 1 + count)).toISOString().slice(0, 7);

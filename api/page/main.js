@@ -1,24 +1,21 @@
-// The page's state, and what each control does to it.
+// What each control does to the page's state.
 
-import { addDays, addMonths, drawCalendar, isStored, spell, statusOf } from "./calendar.js";
+import { addDays, addMonths, drawCalendar, isStored } from "./calendar.js";
 import { byId, element } from "./dom.js";
+import { watchGestures } from "./gestures.js";
 import { drawJobs, isActive } from "./jobs.js";
-import { drawMap, drawScale, placeName } from "./map.js";
-import { drawSeries, millimetres } from "./series.js";
-import { address, download, get, post, setToken } from "./service.js";
+import { boundsOf, catchmentsIn, pointAt, typedPoint } from "./places.js";
+import { projection, viewOf, wrapped, zoomed } from "./projection.js";
+import { address, download, send, setToken } from "./service.js";
+import { collection, follow, linked, mapAddress, seriesRequest, state, value } from "./state.js";
+import { forget, load, paintMap, paintSeries, readOut, refresh, timeAt } from "./views.js";
 
-const SERIES_DAYS = 7; // on each side of the day in the map
-const state = { days: { final: [], provisional: [], possible: [] }, hour: 12 };
-let cellAt = () => null;
-let timeAt = () => undefined;
-
-const collection = () => `collections/${state.product.id}`;
-const shownTime = () => `${state.date}T${String(state.hour).padStart(2, "0")}:30:00Z`;
+const FIRST_DAYS = 14; // of the period that is shown at first
 
 /** Wraps a handler so that a refusal is shown, and a missing token is asked for. */
 function guarded(action, { clears = true } = {}) {
   return async (...values) => {
-    if (values[0]?.type === "submit") values[0].preventDefault();
+    if (["submit", "drop"].includes(values[0]?.type)) values[0].preventDefault();
     if (clears) byId("notice").hidden = true;
     try {
       await action(...values);
@@ -31,64 +28,12 @@ function guarded(action, { clears = true } = {}) {
   };
 }
 
-/** Loads into state[key], unless a later request for the same key has begun meanwhile. */
-const turns = {};
-async function load(key, path) {
-  const turn = (turns[key] = Symbol(key));
-  const answer = path ? await get(path) : null;
-  if (turn === turns[key]) state[key] = answer;
-}
-
-function seriesAddress(format) {
-  const [first, last] = [-1, 1].map((sign) => {
-    const nearby = Array.from({ length: SERIES_DAYS + 1 }, (_, n) => addDays(state.date, sign * n));
-    return nearby.findLast((date) => isStored(state.days, date)) ?? state.date;
-  });
-  return address(`${collection()}/position`, {
-    coords: `POINT(${state.point.lon} ${state.point.lat})`,
-    datetime: `${first}/${last}`,
-    ...(format ? { f: format } : { "parameter-name": byId("field").value }),
-  });
-}
-
-async function refreshViews() {
-  const bbox = state.product.extent.spatial.bbox[0].join();
-  const query = { bbox, datetime: shownTime(), "parameter-name": byId("field").value };
-  const series = state.point ? seriesAddress() : null;
-  const fresh = series === state.seriesAddress;
-  state.seriesAddress = series;
-  await Promise.all([
-    load("map", isStored(state.days, state.date) && address(`${collection()}/cube`, query)),
-    fresh || load("series", series),
-  ]);
-  paint();
-}
-
-function paint() {
-  const status = isStored(state.days, state.date) ? statusOf(state.days, state.date) : "absent";
-  const hours = [state.hour, state.hour + 1].map((hour) => `${String(hour).padStart(2, "0")}:00`);
-  byId("when").textContent = `${spell(state.date)}, ${hours.join("–")} UTC`;
-  Object.assign(byId("day-status"), { textContent: status, className: `badge ${status}`, hidden: false });
-  Object.assign(byId("no-map"), { textContent: "This day is not in the store.", hidden: !!state.map });
-  byId("hour").value = state.hour;
-  byId("download-day").disabled = !state.map;
-  cellAt = state.map ? drawMap(byId("map"), state.map, state.point) : () => null;
-
-  const { series } = state;
-  byId("series").hidden = byId("download-series").disabled = !series;
-  byId("no-series").hidden = !!series;
-  byId("where").textContent = series ? `Hours at ${placeName(state.point)}` : "Series";
-  const total = series && millimetres(series).reduce((sum, value) => sum + value);
-  byId("total").textContent = series ? `${total.toFixed(1)} mm in all` : "";
-  if (series) timeAt = drawSeries(byId("series"), series, shownTime());
-}
-
 function paintCalendar() {
-  drawCalendar(state.month, state.days, [byId("start").value, byId("end").value], guarded(pick));
+  drawCalendar(state.month, state.days, [value("start"), value("end")], guarded(pickDate));
 }
 
 /** The first click starts a range, and the second ends it. */
-async function pick(date) {
+async function pickDate(date) {
   [byId("start").value, byId("end").value] = [state.anchor ?? date, date].sort();
   state.anchor = state.anchor ? null : date;
   await show(date);
@@ -97,11 +42,11 @@ async function pick(date) {
 async function show(date, hour = state.hour) {
   Object.assign(state, { date, hour, month: date.slice(0, 7) });
   paintCalendar();
-  await refreshViews();
+  await refresh();
 }
 
-async function step(hours) {
-  const total = state.hour + hours;
+async function step(count) {
+  const total = state.hour + count * (value("span") === "hour" ? 1 : 24);
   const date = addDays(state.date, Math.floor(total / 24));
   if (!isStored(state.days, date)) return false;
   await show(date, (total + 24) % 24);
@@ -124,42 +69,102 @@ async function refreshJobs() {
   clearTimeout(state.timer);
   const before = JSON.stringify([state.list, state.days]);
   try {
-    await load("list", address("jobs", { processID: state.product.id, limit: 5 }));
-    await load("days", `${collection()}/days`);
+    forget("list", "calendar");
+    await load("list", [address("jobs", { processID: state.product.id, limit: 5 })]);
+    await load("calendar", [`${collection()}/days`]);
+    state.days = state.calendar ?? state.days;
   } finally {
     clearTimeout(state.timer);
     const wait = state.list?.jobs.some(isActive) ? 500 : 10_000;
     state.timer = setTimeout(guarded(refreshJobs, { clears: false }), wait);
   }
   if (before === JSON.stringify([state.list, state.days])) return;
-  const dismiss = (job) => get(`jobs/${job.jobID}`, { method: "DELETE" }).then(refreshJobs);
-  drawJobs(state.list.jobs, guarded(dismiss), guarded((job) => show(job.inputs.start)));
+  const dismiss = (job) => send(`jobs/${job.jobID}`, undefined, "DELETE").then(refreshJobs);
+  drawJobs(state.list?.jobs ?? [], guarded(dismiss), guarded((job) => show(job.inputs.start)));
   if (state.date) {
-    state.seriesAddress = undefined;
+    forget("frame", "gauges", "series");
     paintCalendar();
-    await refreshViews();
+    await refresh();
   }
 }
 
-async function chooseProduct() {
-  state.product = state.products.find(({ id }) => id === byId("product").value);
-  Object.assign(state, { date: null, point: null, anchor: null, list: null });
+function move(view) {
+  state.view = view;
+  paintMap();
+  clearTimeout(state.settling);
+  state.settling = setTimeout(guarded(refresh, { clears: false }), 150);
+}
+
+/** A place is the next corner of a sketch, or else the point of the series. */
+async function pickPlace(place) {
+  if (Math.abs(place.lat) > 90) return;
+  const { lon, lat } = pointAt(place);
+  if (state.sketch) state.sketch.push([lon, lat]);
+  else state.place = { lon, lat };
+  await refresh();
+}
+
+function typePlace() {
+  const place = typedPoint(value("typed"));
+  const { south, north } = projection(state.view);
+  if (Math.abs(wrapped(place.lon - state.view.lon)) > state.view.width / 2 || place.lat < south || place.lat > north) {
+    state.view = { ...state.view, ...place };
+  }
+  if (state.sketch) byId("typed").value = "";
+  return pickPlace(place);
+}
+
+/** Begins a sketch, or ends it as a catchment. */
+async function toggleSketch() {
+  const corners = state.sketch;
+  state.sketch = corners ? null : [];
+  byId("draw").textContent = corners ? "Draw a catchment" : "Finish the catchment";
+  byId("draw-help").hidden = !!corners;
+  if (corners?.length > 2) state.place = { name: "the drawn catchment", polygons: [[[...corners, corners[0]]]] };
+  await refresh();
+  if (corners?.length && corners.length < 3) throw new Error("A catchment needs at least three corners.");
+}
+
+async function openCatchments(file) {
+  if (!file) return;
+  state.catchments = await catchmentsIn(file);
+  byId("catchment").replaceChildren(...state.catchments.map(({ name }) => element("option", {}, name)));
+  byId("catchment").hidden = state.catchments.length < 2;
+  await chooseCatchment();
+}
+
+async function chooseCatchment() {
+  state.place = state.catchments[byId("catchment").selectedIndex];
+  state.view = viewOf(boundsOf(state.place.polygons), 2);
+  await refresh();
+}
+
+const wholeView = () => viewOf(state.product.extent.spatial.bbox[0]);
+
+async function chooseProduct(link = {}) {
+  state.product = state.products.find(({ id }) => id === value("product"));
+  Object.assign(state, { date: null, place: null, anchor: null, list: null });
+  state.view = wholeView();
   byId("about").textContent = state.product.description;
   const fields = Object.entries(state.product.parameter_names);
-  const option = ([value, about]) => element("option", { value }, about.observedProperty.label);
+  const option = ([name, about]) => element("option", { value: name }, about.observedProperty.label);
   byId("field").replaceChildren(...fields.map(option));
   await refreshJobs();
   const { final, provisional, possible } = state.days;
-  const newest = [final, provisional, possible].find((ranges) => ranges.length)?.at(-1)[1];
-  byId("start").value = byId("end").value = newest ?? new Date().toISOString().slice(0, 10);
-  await show(byId("start").value);
+  const today = new Date().toISOString().slice(0, 10);
+  const [first, last] = [final, provisional, possible].find((ranges) => ranges.length)?.at(-1) ?? [today, today];
+  [byId("start").value, byId("end").value] = [[first, addDays(last, 1 - FIRST_DAYS)].sort()[1], last];
+  state.date = last;
+  follow(link);
+  await show(state.date);
 }
 
 async function begin() {
-  state.products = (await get("collections")).collections;
+  const link = linked();
+  state.products = (await (await send("collections")).json()).collections;
   [byId("login").hidden, byId("main").hidden] = [true, false];
-  byId("product").replaceChildren(...state.products.map(({ id }) => element("option", {}, id)));
-  await chooseProduct();
+  byId("product").replaceChildren(...state.products.map(({ id }) => element("option", { selected: id === link.product }, id)));
+  await chooseProduct(link);
 }
 
 function turnMonth(count) {
@@ -169,41 +174,46 @@ function turnMonth(count) {
 
 const HANDLERS = {
   "login submit": () => (setToken(byId("token").value.trim()), begin()),
-  "product change": chooseProduct,
-  "field change": refreshViews,
+  "product change": () => chooseProduct(),
+  ...Object.fromEntries(["field", "span", "layer", "step", "compare"].map((id) => [`${id} change`, refresh])),
   "earlier click": () => turnMonth(-1),
   "later click": () => turnMonth(1),
   "start change": ({ target }) => (target.value >= "1800" ? show(target.value) : null),
-  "end change": paintCalendar,
+  "end change": () => show(state.date),
   "request submit": async () => {
-    const inputs = { start: byId("start").value, end: byId("end").value };
+    const inputs = { start: value("start"), end: value("end") };
     state.anchor = null;
-    await post(`processes/${state.product.id}/execution`, { inputs });
+    await send(`processes/${state.product.id}/execution`, { inputs });
     await refreshJobs();
   },
   "back click": () => step(-1),
   "forward click": () => step(1),
   "play click": play,
   "hour input": ({ target }) => show(state.date, Number(target.value)),
-  "map click": (event) => ((state.point = cellAt(event) ?? state.point), refreshViews()),
+  "nearer click": () => move(zoomed(state.view, 2)),
+  "further click": () => move(zoomed(state.view, 0.5)),
+  "whole click": () => move(wholeView()),
+  "place submit": typePlace,
+  "draw click": toggleSketch,
+  "file change": ({ target }) => openCatchments(target.files[0]),
+  "main drop": ({ dataTransfer }) => openCatchments(dataTransfer.files[0]),
+  "catchment change": chooseCatchment,
   "series click": (event) => {
     const time = timeAt(event);
     return time && show(time.slice(0, 10), Number(time.slice(11, 13)));
   },
   "download-day click": () =>
-    download(`${collection()}/days/${state.date}`, `${state.product.id}.${state.date.replaceAll("-", "")}.nc4`),
-  "download-series click": () => download(seriesAddress("CSV"), `${state.product.id}.csv`),
+    download(`${state.product.id}.${state.date.replaceAll("-", "")}.nc4`, `${collection()}/days/${state.date}`),
+  "download-map click": () => download(`${state.product.id}.map.csv`, mapAddress("CSV")),
+  "download-series click": () => download(`${state.product.id}.csv`, ...seriesRequest("CSV")),
 };
 for (const [key, handler] of Object.entries(HANDLERS)) {
   const [id, type] = key.split(" ");
   byId(id).addEventListener(type, guarded(handler));
 }
-byId("map").addEventListener("mousemove", (event) => {
-  const cell = cellAt(event);
-  const amount = cell?.value === null ? "missing" : `${(cell?.value * 3600).toFixed(2)} mm/h`;
-  byId("readout").textContent = cell ? `${placeName(cell)}: ${amount}` : "";
-});
-addEventListener("resize", () => state.date && paint());
+watchGestures(byId("map"), { view: () => state.date && state.view, move, pick: guarded(pickPlace), hover: readOut });
+byId("main").addEventListener("dragover", (event) => event.preventDefault());
+addEventListener("hashchange", guarded(begin));
+addEventListener("resize", () => state.date && (move(state.view), paintSeries()));
 
-drawScale(byId("scale"));
 guarded(begin)();

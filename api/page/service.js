@@ -11,10 +11,11 @@ export function setToken(token) {
   sessionStorage.setItem("token", token);
 }
 
-async function send(path, options = {}) {
+/** With a body, the request is a POST. */
+export async function send(path, body, method = body ? "POST" : "GET") {
   const token = sessionStorage.getItem("token");
-  const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
-  const answer = await fetch(path, { ...options, headers }).catch(() => {
+  const headers = { ...(body && { "Content-Type": "application/json" }), ...(token && { Authorization: `Bearer ${token}` }) };
+  const answer = await fetch(path, { method, headers, body: body && JSON.stringify(body) }).catch(() => {
     throw new Refusal(0, "The service does not answer.");
   });
   if (!answer.ok) {
@@ -28,21 +29,10 @@ export function address(path, query) {
   return `${path}?${new URLSearchParams(query)}`;
 }
 
-/** The JSON of an answer, or null if there is no data. */
-export async function get(path, options) {
-  const answer = await send(path, options);
-  return answer.status === 204 ? null : answer.json();
-}
-
-export function post(path, body) {
-  const headers = { "Content-Type": "application/json" };
-  return get(path, { method: "POST", headers, body: JSON.stringify(body) });
-}
-
 /** A plain link could not carry the token. */
-export async function download(path, name) {
+export async function download(name, ...request) {
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await send(path)).blob());
+  link.href = URL.createObjectURL(await (await send(...request)).blob());
   link.download = name;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);

@@ -6,17 +6,24 @@ from fastapi import APIRouter, Query, Request
 
 from precipcorr.core.calendar import day_text, within
 from precipcorr.core.grids import Grid
+from precipcorr.errors import InputError
+from precipcorr.extraction.selection import offered_names, window
 
 from .. import parsing
 from ..context import JsonFormat, ServiceOf, link
 from ..encodings import CRS84, parameter
-from ..extraction import offered_names, window
-from ..problems import Problem, documented
+from ..problems import documented
 from ..products import Served
-from .queries import FORMATS, MEDIA_TYPES
+from ..querying import FORMATS, MEDIA_TYPES
 
 router = APIRouter(tags=["Data"])
 _GREGORIAN = "http://www.opengis.net/def/uom/ISO-8601/0/Gregorian"
+_OUTPUTS = ["CoverageJSON", "CSV", "NetCDF"]
+_ABOUT = {
+    "position": "Hourly values at points.",
+    "cube": "Hourly values in a box.",
+    "area": "The mean over a polygon.",
+}
 _WKT = (
     'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
     'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AXIS["Lon",EAST],AXIS["Lat",NORTH]]'
@@ -57,7 +64,7 @@ def collection(
 def _meets(grid: Grid, box: tuple[float, float, float, float]) -> bool:
     try:
         return window(grid, box) is not None
-    except Problem:  # from both sides
+    except InputError:  # from both sides
         return True
 
 
@@ -69,9 +76,7 @@ def _describe(request: Request, product: Served) -> dict[str, Any]:
         period = [f"{day_text(days[0])}T00:30:00Z", f"{day_text(days[-1])}T23:30:00Z"]
         extent["temporal"] = {"interval": [period], "trs": _GREGORIAN}
     links = {
-        kind: link(
-            request, f"{path}/{kind}", "data", f"A {kind} query", MEDIA_TYPES["CoverageJSON"]
-        )
+        kind: link(request, f"{path}/{kind}", "data", _title(kind), MEDIA_TYPES["CoverageJSON"])
         for kind in FORMATS
     }
     return {
@@ -81,8 +86,8 @@ def _describe(request: Request, product: Served) -> dict[str, Any]:
         "extent": extent,
         **({"members": members} if (members := len(product.entry.product.members)) else {}),
         "crs": [CRS84],
-        "output_formats": list(MEDIA_TYPES),
-        "f": list(MEDIA_TYPES),  # EDR's schema has the name above, and its text this one
+        "output_formats": _OUTPUTS,
+        "f": _OUTPUTS,  # EDR's schema has the name above, and its text this one
         "parameter_names": {
             name: parameter(name, localised=False) for name in offered_names(fields)
         },
@@ -95,17 +100,20 @@ def _describe(request: Request, product: Served) -> dict[str, Any]:
                 request, f"{path}/days", "related", "Which days are final, provisional or possible"
             ),
             link(request, f"processes/{product.name}", "related", "The process that makes days"),
-            *links.values(),
+            links["position"],
+            links["cube"],
         ],
     }
 
 
+def _title(kind: str) -> str:
+    return f"{'An' if kind == 'area' else 'A'} {kind} query"
+
+
 def _query(kind: str) -> dict[str, Any]:
     return {
-        "title": f"A {kind} query",
-        "description": "Hourly values at points."
-        if kind == "position"
-        else "Hourly values in a box.",
+        "title": _title(kind),
+        "description": _ABOUT[kind],
         "query_type": kind,
         "output_formats": FORMATS[kind],
         "default_output_format": "CoverageJSON",

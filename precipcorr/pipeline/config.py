@@ -42,14 +42,26 @@ class NightlyConfig(Model):
     status: str | None = None
 
 
+_Origin = Annotated[str, Field(pattern=r"^https?://[^\s@?#/*]+$")]
+_SERIES_DAYS = 36_600
+
+
 class ServiceConfig(Model):
     base_url: str | None = Field(None, pattern=r"^https?://[^\s@?#/]+[^\s@?#]*$")
     token_file: str | None = None
     concurrent_jobs: int = Field(2, ge=1)
     max_days: int = Field(366, ge=1)
+    max_series_days: int | None = Field(None, ge=1)
     max_queue: int = Field(1000, ge=1)
     max_values: int = Field(50_000_000, ge=1)
     keep_jobs_days: float = Field(7, gt=0)
+    cors_origins: Annotated[tuple[_Origin, ...], OneOrMore] = ()
+
+    @property
+    def series_days(self) -> int:
+        """An operator who has set only ``max_days`` meant it for series too."""
+        usual = self.max_days if "max_days" in self.model_fields_set else _SERIES_DAYS
+        return self.max_series_days or usual
 
 
 class _Running(Model):

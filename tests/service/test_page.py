@@ -1,37 +1,20 @@
 """The web page and the API documentation, in headless Chromium."""
 
-import shutil
 from pathlib import Path
 
 import pytest
+from browsing import NEEDS_BROWSER, browse, picture
 from makers import contents, written
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from serving import build_site, serve
 
-BROWSER = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
-pytestmark = pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
-expect.set_options(timeout=60_000)
+pytestmark = NEEDS_BROWSER
 
 
 @pytest.fixture
 def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER)
-        opened = browser.new_page(viewport={"width": 1280, "height": 900})
-        faults, requests = [], []
-        opened.on("pageerror", faults.append)
-        opened.on("dialog", faults.append)
-        opened.on("request", lambda request: requests.append(request.url))
+    with browse() as opened:
         yield opened
-        browser.close()
-    assert not faults
-    assert all(url.startswith(("http://127.0.0.1:", "data:", "blob:")) for url in requests)
-
-
-def picture(page):
-    return page.evaluate("document.getElementById('map').toDataURL()")
 
 
 def test_from_an_empty_store_to_a_download(page, tmp_path):
@@ -68,9 +51,11 @@ def test_from_an_empty_store_to_a_download(page, tmp_path):
         expect(page.locator("#when")).to_have_text("9 Jul 2020, 00:00–01:00 UTC")
 
         page.click("#map")
-        expect(page.locator("#where")).to_have_text("Hours at 0°, 10°W")
-        rain = written("store/early").PRECTOT.sel(lat=0, lon=-10).astype(float) * 3600
+        expect(page.locator("#where")).to_have_text("Hours at 0°, 0°")
+        rain = written("store/early").PRECTOT.sel(lat=0, lon=0).astype(float) * 3600
         expect(page.locator("#total")).to_have_text(f"{rain.sum():.1f} mm in all")
+        page.hover("#map", position={"x": 20, "y": 20})
+        page.hover("#map")
         expect(page.locator("#readout")).to_contain_text(f"{rain[24]:.2f} mm/h")
 
         files = {}

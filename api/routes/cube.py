@@ -1,0 +1,40 @@
+"""OGC API - EDR: the hours in a box."""
+
+import math
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+
+from precipcorr.extraction.selection import cube_on, window
+
+from .. import encodings, parsing, querying
+from ..context import ServiceOf
+from ..problems import as_bad_request
+from ..querying import TEXT_COST, Asked, Box, answers
+
+router = APIRouter(tags=["Data"])
+
+
+@router.get("/collections/{product}/cube", summary="Hourly fields in a box", **answers("cube"))
+def cube(
+    request: Request,
+    service: ServiceOf,
+    bbox: Box,
+    asked: Annotated[Asked, Depends()],
+    f: Annotated[str | None, Query(description="CoverageJSON or NetCDF.")] = None,
+) -> Response:
+    """The cells with their centres in the box. A west beyond the east crosses the dateline."""
+    box, form = parsing.box(bbox), querying.format_of(request, f, "cube")
+    with querying.turn():
+        selection = asked.select(service, service.config.service.max_days)
+        with as_bad_request():
+            grid = selection and window(selection.grid, box)
+        if not (selection and grid):
+            return Response(status_code=204)
+        values = len(selection.hours) * len(selection.names) * math.prod(grid.shape)
+        querying.check_size(service, values * (1 if form == "NetCDF" else TEXT_COST))
+        fields = cube_on(selection, grid)
+        if form == "CoverageJSON":
+            return querying.answer(encodings.cube_json(selection, grid, fields), form, selection)
+        content = encodings.cube_netcdf(selection, grid, fields)
+        return querying.answer(content, form, selection, f"{asked.product}.nc")
