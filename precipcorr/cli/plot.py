@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 
 @click.command(cls=Command)
 @click.argument("folder", type=PATH, metavar="DIR")
-@click.option("--date", type=Day(), help="The observation's date. Default: the middle one.")
-@click.option("--point", metavar="LAT,LON", help="Default: the wettest corrected cell.")
+@click.option("--date", type=Day(), help="The observation's date. Default: a wet one.")
+@click.option("--point", metavar="LAT,LON", help="Default: the wettest observed cell.")
 @click.option("--out", type=PATH, metavar="FILE", help="Default: DIR/precipcorr.png.")
 @moved_inputs
 def plot(
@@ -42,14 +42,16 @@ def draw(
     point: tuple[float, float] | None = None,
     remark: str = "",
 ) -> None:
-    from ..reports import plotting
+    from ..reports import coasts, plotting
     from ..reports.written import Written
 
     days = product.store.days()
     if day is None and days:
-        day = days[len(days) // 2]
+        day = plotting.wet_day(product)
     if day is None or day not in days:
         raise InputError(f"{product.folder} holds {listed(days) or 'no days'}. Check --date.")
     members = [member.store for member in product.members]
     plotting.plot(Written(product, day - 32, day + 32), out, day, point, remark, members)
     console.show([("Picture", str(out))])
+    if not coasts.are_installed():
+        console.warn(["For coasts and borders, install the extra: pip install 'precipcorr[maps]'"])

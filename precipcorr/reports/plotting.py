@@ -6,19 +6,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, dates, rc_context, ticker
+from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..atomic import replacing
 from ..core.calendar import day_text, days_of
+from ..core.findings import Finding
 from ..core.grids import Grid, Points
+from ..core.methods import has_observation
 from ..core.windows import Days
 from ..errors import InputError
 from ..output.store import Store
+from ..pipeline.layer import Layer
+from ..pipeline.planning import Planner
+from ..pipeline.product import Product
+from . import coasts
+from .drawing import INK, degrees, plain_text, save
+from .hours_plot import draw_hours
 from .spread import Spread
-from .written import Stretch, Written
+from .written import Written
 
 RAIN_LEVELS = (0.1, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
 _RAIN_COLOURS = (
@@ -28,7 +36,8 @@ _FACTOR_LEVELS = (0.1, 0.25, 0.5, 0.8, 0.99, 1.01, 1.25, 2, 4, 10)
 _FACTOR_COLOURS = (
     "#6b3d07 #a96c1e #d2a654 #ecd59b #f7edd3 #ffffff #d5ece8 #9bd7cd #53ab9f #1a7e76 #004f45"
 )
-_NO_DATA, INK, ACCENT = "#d9dce1", "#6b7280", "#1d63b0"
+_NO_DATA, _RED = "#d9dce1", "#e11d1d"
+_SAMPLED = 120  # days among which a wet one is sought
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,19 @@ _RAIN = _Scale(RAIN_LEVELS, _RAIN_COLOURS, "mm/day")
 _FACTOR = _Scale(_FACTOR_LEVELS, _FACTOR_COLOURS, "factor")
 
 
-# A dollar sign in a user's file name is no formula.
-plain_text = rc_context({"text.parse_math": False})
+def wet_day(product: Product) -> int:
+    """Of a sample of stored days, the one with the most rain observed; by choice not at an end."""
+    days, means = product.store.days(), {}
+    held = set(days)
+    inner = [day for day in days if {day - 1, day + 1} <= held] or days
+    planner = Planner(product, near=inner[0])
+    for plan in planner.confirmed(inner[:: -(-len(inner) // _SAMPLED)], background=False):
+        if plan.leg is not None:
+            layer = planner.inputs(plan.leg).layers[0]
+            observed = layer.observations.read(layer.observations.header.calendar.label(plan.day))
+            seen = observed.values[layer.to_observations().cover > 0] if observed else np.zeros(0)
+            means[plan.day] = np.nansum(seen) / max(np.sum(~np.isnan(seen)), 1)
+    return max(means, key=means.__getitem__, default=inner[0])
 
 
 @plain_text
@@ -59,7 +79,7 @@ def plot(
     remark: str = "",
     members: Sequence[Store] = (),
 ) -> None:
-    """Draw the window labelled ``day``; without a point, the hours of its wettest changed cell."""
+    """Draw the window labelled ``day``; without a point, the hours of its wettest observed cell."""
     stretch = next((each for each in written.stretches() if day in each.days), None)
     if stretch is None:
         raise InputError(
@@ -76,10 +96,14 @@ def plot(
     result = np.where(
         np.isnan(result), background * correction.factor + correction.addition, result
     )
-    factor = correction.factor
+    factor = np.where(
+        has_observation(correction) & ~np.isnan(background), correction.factor, np.nan
+    )
     if len(stretch.inputs.layers) > 1:  # the pentads' factor shows only in the result
         factor = np.divide(result, background, out=np.ones(grid.shape), where=background > 0)
-    cell = _cell(grid, point, np.nan_to_num(result * (correction.factor != 1)))
+    where = layer.observations.where
+    seen = observed.values if observed else np.full(where.shape, np.nan)
+    cell = _cell(grid, point, np.nan_to_num(result + 1) * (1 + 1e6 * _observed_cells(layer, seen)))
 
     height = float(
         np.clip(5.4 * np.ptp(grid.lat_edges) / np.ptp(grid.lon.edges) / _squeeze(grid), 2.2, 4.6)
@@ -90,8 +114,6 @@ def plot(
     panels = figure.add_gridspec(2, 1, height_ratios=[rows * height + 1, 2.8])
     maps, series = figure.add_subfigure(panels[0]), figure.add_subfigure(panels[1])
     axes = maps.subplots(rows, 2, sharex=True, sharey=True).ravel()
-    where = layer.observations.where
-    seen = observed.values if observed else np.full(where.shape, np.nan)
     _map(
         axes[0],
         grid,
@@ -101,8 +123,10 @@ def plot(
         f"Background ({stretch.inputs.background.product.upper()})",
     )
     _map(axes[1], grid, where, seen, _RAIN, "Observation (grey: none)")
+    if observed and observed.rejected:
+        _mark_rejected(axes[1], grid, observed.rejected)
     _map(axes[2], grid, grid, result, _RAIN, "Result")
-    _map(axes[3], grid, grid, factor, _FACTOR, "Factor")
+    _map(axes[3], grid, grid, factor, _FACTOR, "Factor (white: unchanged; grey: unobserved)")
     if spread:
         _map(
             axes[4],
@@ -114,9 +138,14 @@ def plot(
         )
         _map(axes[5], grid, grid, spread.of_hours(label), _RAIN, "Spread of their hours, added up")
     place = grid.lat.centres[cell[0]], grid.lon.centres[cell[1]]
+    lines = coasts.lines_in(grid.bounds())
     for each in axes:
-        each.plot(place[1], place[0], "o", mfc="none", mec="#e11d1d", mew=1.8, ms=11)
-    _hours(series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label, spread)
+        for kind, colour in (("borders", INK), ("coasts", "#111827")):
+            each.add_collection(LineCollection(lines[kind], colors=colour, linewidths=0.6), False)
+        each.plot(place[1], place[0], "o", mfc="none", mec=_RED, mew=1.8, ms=11)
+    draw_hours(
+        series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label, spread
+    )
     title = f"Method {stretch.inputs.method}, {layer.observations.text(label)}"
     if isinstance(layer.windows, Days) and np.ptp(layer.windows.eod):
         title += ", each cell over its own day"
@@ -124,12 +153,20 @@ def plot(
     save(figure, path)
 
 
-def save(figure: Figure, path: Path) -> None:
-    kind = path.suffix.lstrip(".").lower()
-    if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
-        raise InputError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg.")
-    with replacing(path) as temporary:
-        figure.savefig(temporary, format=kind, dpi=100)
+def _observed_cells(layer: Layer, seen: np.ndarray) -> np.ndarray:
+    """Those that hold a gauge with a report, or lie in an observed cell."""
+    if isinstance(where := layer.observations.where, Grid):
+        return ~np.isnan(where.sample(seen, layer.grid, np.nan))
+    cells, gauges = np.zeros(np.add(layer.grid.shape, 1), bool), where[~np.isnan(seen)]
+    cells[layer.grid.rows_of(gauges.lat), layer.grid.columns_of(gauges.lon)] = True
+    return cells[:-1, :-1]
+
+
+def _mark_rejected(axes: Axes, grid: Grid, rejected: list[Finding]) -> None:
+    lat, lon = np.array([(each.lat, each.lon) for each in rejected]).T
+    west, label = grid.lon.edges[0], f"{len(rejected):,} rejected"
+    axes.scatter((lon - west) % 360 + west, lat, 60, _RED, marker="x", zorder=3, label=label)
+    axes.legend(loc="lower left")
 
 
 def _cell(grid: Grid, point: tuple[float, float] | None, interest: np.ndarray) -> tuple[int, int]:
@@ -163,49 +200,7 @@ def _map(
         lon = (where.lon - west) % 360 + west
         drawn = axes.scatter(lon, where.lat, 34, values, edgecolors=INK, linewidths=0.3, **keywords)
     axes.set(xlim=(west, east), ylim=frame.lat_edges[[0, -1]])
-    axes.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "WE"))
-    axes.yaxis.set_major_formatter(lambda y, _: _degrees(y, "SN"))
+    axes.xaxis.set_major_formatter(lambda x, _: degrees((x + 180) % 360 - 180, "WE"))
+    axes.yaxis.set_major_formatter(lambda y, _: degrees(y, "SN"))
     bar = axes.figure.colorbar(drawn, ax=axes, label=scale.label, ticks=scale.levels, shrink=0.9)
     bar.formatter = ticker.FormatStrFormatter("%g")
-
-
-def _degrees(value: float, sides: str) -> str:
-    return f"{abs(value):g}°{sides[int(value > 0)] if value % 180 else ''}"
-
-
-def _hours(
-    axes: Axes,
-    stretch: Stretch,
-    around: range,
-    cell: tuple[int, int],
-    label: int,
-    spread: Spread | None,
-) -> None:
-    days = [day for day in around if day in stretch.days]
-    background, layer = stretch.inputs.background, stretch.inputs.layers[0]
-    before = [
-        sum(background.read(day, name)[0][:, *cell] for name in background.fields.total)
-        for day in days
-    ]
-    after = [stretch.hours(day)[:, *cell] for day in days]
-    edges = np.arange(24 * days[0], 24 * days[-1] + 25) / 24  # matplotlib counts days from 1970
-    window = layer.windows.hours_of_cell(label, cell)
-    axes.axvspan(
-        window.start / 24, window.stop / 24, color="#fdf3d6", label="The window in the maps"
-    )
-    if spread:
-        members = spread.series(days, cell)
-        low, high = np.quantile(members, (0.1, 0.9), axis=0)
-        axes.stairs(high, edges, baseline=low, fill=True, color="#b9d2ee", label="80 % of members")
-    result = np.hstack(after) * 3600
-    axes.stairs(result, edges, fill=not spread, lw=2 * bool(spread), color=ACCENT, label="Result")
-    axes.stairs(np.hstack(before) * 3600, edges, color="#111827", linewidth=1.3, label="Background")
-    lat, lon = layer.grid.lat.centres[cell[0]], (layer.grid.lon.centres[cell[1]] + 180) % 360 - 180
-    title = f"Hours at {_degrees(lat, 'SN')}, {_degrees(lon, 'WE')} (UTC)"
-    axes.set(ylabel="mm/h", title=title, xlim=edges[[0, -1]], ylim=(0, None))
-    daily = len(days) < 10
-    axes.xaxis.set_major_locator(dates.DayLocator(None if daily else range(1, 30, 5)))
-    axes.xaxis.set_minor_locator(dates.HourLocator(byhour=(6, 12, 18) if daily else (0,)))
-    axes.xaxis.set_major_formatter(dates.DateFormatter("%d %b"))
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from .drawing import ACCENT, INK, plain_text, save
 from .measures import BACKGROUND, DAY, GAUGES, Ensemble, Score, Scores
-from .plotting import ACCENT, INK, plain_text, save
 
 
 @plain_text
