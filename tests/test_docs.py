@@ -21,7 +21,7 @@ from precipcorr.pipeline import config
 from precipcorr.settings import Settings
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-SAVED_AS = {"toml": "precipcorr.toml", "csv": "gauges.csv"}
+SAVED_AS = {"toml": "precipcorr.toml", "csv": "gauges.csv", "json": "catchment.geojson"}
 
 
 def blocks(page):
@@ -40,7 +40,7 @@ def demo(tmp_path_factory):
     "page", [page for page in PAGES if {"sh", "python"} & dict(blocks(page)).keys()]
 )
 def test_the_examples_run(page, demo, request):
-    if page == "README.md":
+    if page in ("README.md", "guide.md"):
         case = request.getfixturevalue("real") / "telangana"
         shutil.copy(next(case.glob("era5*")), "era5.nc")
         shutil.copy(case / "gauges.csv", ".")
@@ -84,7 +84,7 @@ def test_every_link_leads_somewhere():
             if anchor:
                 headings = re.findall("^#+ (.*)", linked.read_text(), re.MULTILINE)
                 assert anchor in [
-                    heading.lower().replace(" ", "-").replace("'", "") for heading in headings
+                    re.sub("['`.]", "", heading.lower().replace(" ", "-")) for heading in headings
                 ]
 
 
