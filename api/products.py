@@ -81,7 +81,7 @@ class Served:
             for leg in {record.leg for record in selection.records.values()}:
                 if leg < len(planner.product.legs) and planner.has_inputs(leg):
                     legs[leg] = planner.inputs(leg).restricted(days)
-        return Sources(legs)
+        return Sources(selection.store, legs)
 
     def check_writable(self) -> None:
         """Refuse a job that could store nothing, even if the queue has room for it."""

@@ -21,7 +21,9 @@ function polygonsOf(geometry) {
   const { type, coordinates, geometries } = geometry ?? {};
   if (type === "GeometryCollection") return geometries.flatMap(polygonsOf);
   const found = type === "Polygon" ? [coordinates] : type === "MultiPolygon" ? coordinates : [];
-  return found.map((rings) => rings.map((ring) => ring.map(([lon, lat]) => [lon, lat].map((n) => Number(n.toFixed(6))))));
+  const closed = (ring) => (String(ring[0]) === String(ring.at(-1)) ? ring : [...ring, ring[0]]);
+  const corner = ([lon, lat]) => [lon, lat].map((each) => Number(each.toFixed(6)));
+  return found.filter((rings) => rings[0]?.length).map((rings) => rings.map((ring) => closed(ring.map(corner))));
 }
 
 export async function catchmentsIn(file) {

@@ -6,7 +6,7 @@ import click
 
 from ..core.calendar import listed
 from . import console
-from .options import PATH, Command, period_options
+from .options import PATH, Command, period_options, refuse_overwriting
 
 
 @click.command(cls=Command)
@@ -56,6 +56,7 @@ def extract(
     from ..extraction import requests, tables
 
     tables.check_name(out)
+    refuse_overwriting([out], [points])
     pairs = [each.replace(",", " ").split() for each in point] or None
     places = requests.places_from(pairs, points, regions, bbox, name_field, layer)
     extraction = requests.extraction_from(folder, places, start, end, step, eod, variable, members)

@@ -115,6 +115,12 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
         raise InputError(f"--{name.replace('_', '-')} {rest.removeprefix('= ')}") from None
 
 
+def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[str | Path | None]) -> None:
+    given = {Path(each).resolve() for each in inputs if each}
+    for path in (each for each in outputs if each.resolve() in given):
+        raise InputError(f"{path}: is one of the inputs. Choose another --out.")
+
+
 def period_options(function: Function) -> Function:
     for flag, text in (("--end", "Last"), ("--start", "First")):
         text += " UTC day. Default: as far as there are data."

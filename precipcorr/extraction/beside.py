@@ -14,6 +14,7 @@ from .places import Places
 from .series import Beside, means_of
 
 log = logging.getLogger(__name__)
+_OBSERVED = 0.98  # of the area that has a result
 
 
 def member(store: Store, name: str = "PRECTOT") -> Beside:
@@ -40,7 +41,8 @@ def member(store: Store, name: str = "PRECTOT") -> Beside:
 class Sources:
     """The inputs of stored days, by leg, as far as they are still at hand."""
 
-    def __init__(self, legs: Mapping[int, Inputs]) -> None:
+    def __init__(self, store: Store, legs: Mapping[int, Inputs]) -> None:
+        self._store = store
         self._legs, self._window = legs, lru_cache(8)(self._observed_window)
 
     def of(self, record: Provenance) -> Inputs | None:
@@ -62,8 +64,11 @@ class Sources:
         return places.on(record.grid).read(lambda window: hours[:, *window]).values
 
     def observations(self, record: Provenance, places: Places) -> np.ndarray | None:
-        """Each window's total as method B sees it in the cells, spread evenly over its hours."""
-        if not (inputs := self.of(record)):
+        """Each window's total as method B sees it in the cells, spread evenly over its hours.
+
+        It is over the same cells as the result, and so is lacking unless nearly all are observed.
+        """
+        if not (inputs := self.of(record)) or inputs.background.grid != record.grid:
             return None
         weights = places.on(inputs.background.grid)
         rates = np.full((24, weights.cells.size), np.nan)
@@ -75,7 +80,14 @@ class Sources:
                 self._side(record, number, layer, late, weights.cells) for late in (False, True)
             )
             rates = np.where(np.isnan(rates), np.where(early, *sides), rates)
-        return weights.means(rates).values
+        result = self._store.use(
+            record.day,
+            lambda day: weights.in_cells(lambda part: day.read("PRECTOT", (slice(0, 24), *part))),
+        )
+        if result is None:
+            return None
+        seen = weights.means(rates + 0 * result)
+        return np.where(seen.share >= _OBSERVED * weights.means(result).share, seen.values, np.nan)
 
     def _side(
         self, record: Provenance, number: int, layer: Layer, late: bool, cells: np.ndarray

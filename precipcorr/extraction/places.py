@@ -83,9 +83,12 @@ class Weights:
         self._windows = [_window(*np.divmod(used[each], grid.lon.size)) for each in groups]
 
     def read(self, read: Callable[[Window], np.ndarray]) -> Means:
-        """From a function that gives the 24 hours in some rows and columns."""
+        return self.means(self.in_cells(read))
+
+    def in_cells(self, read: Callable[[Window], np.ndarray]) -> np.ndarray:
+        """As (hour, cell), from a function that gives the 24 hours in some rows and columns."""
         parts = [read(window).reshape(24, -1).take(at, axis=1) for window, at in self._windows]
-        return self.means(np.hstack(parts) if parts else np.zeros((24, 0)))
+        return np.hstack(parts) if parts else np.zeros((24, 0))
 
     def means(self, values: np.ndarray) -> Means:
         """Over the part of each place that has data, from (hour, cell)."""

@@ -2,8 +2,10 @@
 
 import json
 import logging
+import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,15 +79,21 @@ def _from_json(document: Any, crs: Any) -> _Features:
 def _from_gdal(path: Path, layer: str | None) -> _Features:
     pyogrio = require("pyogrio", "regions", "Reading shapefiles and GeoPackages")
     try:
-        layers = [name for name, kind in pyogrio.list_layers(path.absolute()) if kind]
+        source = _within(path)
+        layers = [name for name, kind in pyogrio.list_layers(source) if kind]
         if layer not in layers and (layer or len(layers) != 1):
             raise InputError(
                 f"has the layers {', '.join(layers) or 'none'}. Choose one with --layer"
             )
-        about, _, geometries, columns = pyogrio.raw.read(path.absolute(), layer=layer or layers[0])
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError):
+        read = partial(pyogrio.raw.read, source, layer=layer or layers[0])
+        try:
+            about, _, geometries, columns = read()
+        except UnicodeDecodeError:  # its .cpg is wrong
+            about, _, geometries, columns = read(encoding="ISO-8859-1")
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, zipfile.BadZipFile):
         raise FileError(
-            path, "cannot be read. A shapefile needs its .shx and .dbf beside it; or save it again."
+            path,
+            "cannot be read. A shapefile needs a sound .shx, .dbf and .prj. Save it again.",
         ) from None
     if not about["crs"]:
         log.warning("%s names no coordinate system. Taking it to be in degrees.", path)
@@ -94,23 +102,43 @@ def _from_gdal(path: Path, layer: str | None) -> _Features:
     return _Features(shapely.from_wkb(geometries, on_invalid="fix"), attributes, about["crs"])
 
 
+def _within(path: Path) -> str:
+    """For GDAL, the folder of an archive that has the shapefiles."""
+    if path.suffix.lower() != ".zip":
+        return str(path.absolute())
+    with zipfile.ZipFile(path) as archive:
+        names = [
+            name
+            for name in archive.namelist()
+            if name.lower().endswith(".shp") and "__MACOSX" not in name
+        ]
+    return f"/vsizip/{path.absolute()}/{names[0].rpartition('/')[0] if names else ''}"
+
+
 def _in_degrees(features: _Features) -> Sequence[shapes.Shape]:
     if not features.crs or str(features.crs).endswith(("CRS84", ":4326")):
         return features.shapes
     pyproj = require("pyproj", "regions", "Reading regions in another coordinate system")
     try:
         transform = pyproj.Transformer.from_crs(features.crs, "OGC:CRS84", always_xy=True).transform
+        projected = pyproj.CRS(features.crs).is_projected
     except pyproj.exceptions.ProjError:
         raise InputError("has an unknown coordinate system. Save it in WGS 84") from None
-    return [each and shapes.in_degrees(each, transform) for each in features.shapes]
+    return [each and shapes.in_degrees(each, transform, projected) for each in features.shapes]
 
 
 def _names(attributes: Sequence[Mapping[str, Any]], field: str | None) -> list[str]:
     """By the attribute that is asked for or seems a name; else by the features' numbers."""
-    keys = {key.lower(): key for each in attributes for key in each if _text(each[key])}
+    keys = {str(key).lower(): key for each in attributes for key in each if _text(each[key])}
     if field and field.lower() not in keys:
-        raise InputError(f"has no attribute {field}. {suggest(field, keys.values())}".rstrip("."))
-    likely = [*_NAMES[:-1], *(key for key in keys if "name" in key), _NAMES[-1]]
+        raise InputError(
+            f"has no attribute {field}. {suggest(field, map(str, keys.values()))}".rstrip(".")
+        )
+    likely = [
+        *_NAMES[:-1],
+        *(key for key in keys if "name" in key and "file" not in key),
+        _NAMES[-1],
+    ]
     likely += [key for key in keys if key.endswith("_id")]
     key = next((keys[each] for each in [(field or "").lower(), *likely] if each in keys), "")
     return [_text(each.get(key)) or str(number) for number, each in enumerate(attributes, 1)]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from shapely.affinity import translate
 
 from ..core.grids import Bounds
 from ..errors import InputError
@@ -24,10 +25,10 @@ def box(bounds: Bounds) -> Shape:
     )
 
 
-def in_degrees(shape: Shape, transform: Callable[..., Any]) -> Shape:
-    """From a projection, in which the edges are straight."""
+def in_degrees(shape: Shape, transform: Callable[..., Any], projected: bool) -> Shape:
+    """A projection's straight edges are bent in degrees."""
     west, south, east, north = shape.bounds
-    if step := max(east - west, north - south) / _PIECES:
+    if projected and (step := max(east - west, north - south) / _PIECES):
         shape = shapely.segmentize(shape, step)
     return shapely.transform(shape, lambda points: np.column_stack(transform(*points.T)))
 
@@ -43,11 +44,8 @@ def sound(shape: Shape, name: str) -> Shape:
     parts = _parts(shape)
     if len(parts) == 1 and parts[0].geom_type == "Point":
         return parts[0]
-    polygons = [_unbroken(part) for part in parts if part.geom_type == "Polygon"]
-    if not shapely.is_valid(polygons).all():
-        log.warning("The outline of %s crosses itself, and was mended.", name)
-        mended = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
-        polygons = [part for each in mended for part in _parts(each)]
+    whole = (_whole(part, name) for part in parts if part.geom_type == "Polygon")
+    polygons = [part for each in whole for part in _parts(each)]
     if not polygons:
         raise InputError(f"{name} is neither one point nor a polygon with an area. Leave it out")
     return polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
@@ -66,14 +64,17 @@ def _parts(shape: Shape) -> list[Shape]:
     return [] if shape is None or shape.is_empty else [shape]
 
 
-def _unbroken(polygon: Shape) -> Shape:
+def _whole(polygon: Shape, name: str) -> Shape:
+    """What lies inside the outer ring and in no hole, each ring taken on its own."""
     west, _, east, _ = polygon.bounds
-    if east - west <= _CROSSING:
+    if east - west <= _CROSSING and polygon.is_valid:
         return polygon
-    shell, *holes = map(_unwrapped, shapely.get_rings(polygon))
-    for hole in holes:
-        hole[:, 0] += 360 * np.ceil((shell[:, 0].min() - hole[:, 0].min()) / 360)
-    return shapely.Polygon(shell, holes)
+    rings = [shapely.Polygon(_unwrapped(each)) for each in shapely.get_rings(polygon)]
+    if not shapely.is_valid(rings).all():
+        log.warning("The outline of %s crosses itself, and was mended.", name)
+    shell, *holes = shapely.make_valid(rings, method="structure", keep_collapsed=False)
+    turns = [translate(hole, turn) for hole in holes for turn in range(-720, 721, 360)]
+    return shell - shapely.union_all(turns) if holes else shell
 
 
 def _unwrapped(ring: Shape) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
 from ..extraction import requests, tables
 from ..extraction.series import STATUS_NAMES
 from .arguments import PathLike, When, to_day
@@ -52,6 +53,9 @@ def extract(
     A row for each step and place. ``start`` and ``end`` are in UTC, and ``precip_mm`` is NaN where
     ``status`` is "absent" or "missing".
     """
+    for when in (each for each in (start, end) if to_day(each) is not None):
+        if pd.Timestamp(when) != pd.Timestamp(when).normalize():
+            raise InputError(f"{when} has a time of day. Give a date, and the day's end as eod.")
     with TemporaryDirectory() as scratch:
         if isinstance(table := points, pd.DataFrame):
             table.to_csv(

@@ -184,3 +184,30 @@ def test_what_cannot_be_read_is_refused():
     ):
         with pytest.raises(InputError, match=words):
             read_regions(regions, **options)
+
+
+def test_the_dateline_in_another_datum_and_a_ring_round_the_south_pole():
+    fiji = collection(
+        ({3: "x"}, shapely.Polygon([(178, -19), (-178, -19), (-178, -16), (178, -16)]))
+    )
+    fiji["crs"] = {"properties": {"name": "EPSG:4720"}}
+    np.testing.assert_allclose(
+        mean(fiji, GLOBE), mean(shapely.box(178, -19, 182, -16), GLOBE), 1e-3
+    )
+    radii = pyproj.Transformer.from_crs(4326, 3031, always_xy=True).transform([0, 0], [-70, -80])[1]
+    outer, inner = (shapely.Point(0, 0).buffer(each, 400) for each in radii)
+    ring = collection(({}, outer - shapely.affinity.rotate(inner, 100)))
+    ring["crs"] = {"properties": {"name": "EPSG:3031"}}
+    np.testing.assert_allclose(
+        mean(ring, GLOBE), mean(shapely.box(-180, -80, 180, -70), GLOBE), 1e-4
+    )
+
+
+def test_a_stray_hole_adds_nothing_and_careless_shapefiles_are_read():
+    box = shapely.box(11, 51, 12, 52)
+    np.testing.assert_allclose(
+        mean(shapely.Polygon(box.exterior, [shapely.box(13, 51, 14, 52).exterior])), mean(box)
+    )
+    Path("in/side").mkdir(parents=True)
+    Path(save("in/side/a.shp", [box], encoding="latin1")).with_suffix(".cpg").write_text("UTF-8")
+    assert read_regions(shutil.make_archive("a", "zip", "in")).names == ["Würm"]

@@ -188,3 +188,18 @@ def test_a_damaged_day_leaves_the_old_file(make, cli, name):
     spoil(Path("out/2021/precipcorr.20210401.nc4"), "PRECTOT")
     cli("extract", "out", out=name, point="11,21", check=False).refused("damaged")
     assert Path(name).read_text() == "old" and not leftovers(".")
+
+
+def test_slips_in_a_table_of_points_or_in_the_dates(make, cli):
+    make(end=START)
+    for rows, out, words in (
+        ("1,Musi,11,21", "p.csv", "one of the inputs"),
+        ("1,Musi,11,21\n,B,,", "x.csv", "B has no coordinates"),
+        ("1,Musi,11,5,21,5", "x.csv", "6 fields"),
+    ):
+        Path("p.csv").write_text(f"id,name,lat,lon\n{rows}\n")
+        cli("extract", "out", points="p.csv", out=out, check=False).refused(words)
+    Path("p.csv").write_text("id,name,lat,lon\n1,Musi,11,21\n")
+    assert table(cli, points="p.csv").name[0] == "Musi"
+    with pytest.raises(precipcorr.InputError, match="time of day"):
+        precipcorr.extract("out", point=(11, 21), start=f"{START} 12:00")

@@ -101,6 +101,15 @@ def test_beside_the_result_stand_background_observations_and_members(client, sit
     np.testing.assert_allclose(hours.MEMBERS_P90_mm, np.quantile(members, 0.9, axis=0), 1e-5)
 
 
+def test_an_area_that_is_partly_unobserved_has_no_observed_mean(client):
+    whole = "POLYGON((19 9, 24 9, 24 13, 19 13, 19 9))"
+    found = [
+        table(client, "area", coords=each, beside="observations", units="mm")
+        for each in (SQUARE, whole)
+    ]
+    assert found[0].OBSERVED_mm.notna().all() and found[1].OBSERVED_mm[:12].isna().all()
+
+
 def test_maps_of_before_after_and_their_difference(client, site):
     after = millimetres(site / "store/basin/2020").sum("time").values.ravel()
     before = (

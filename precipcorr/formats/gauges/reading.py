@@ -50,9 +50,20 @@ def read_places(path: Path) -> tuple[Points, list[str]]:
     for sheet, layout in _laid_out(path, Settings()):
         if layout and layout.positions.keys() >= {"lat", "lon"}:
             kept = {r: at for r, at in layout.positions.items() if r in ("station", "lat", "lon")}
+            kept |= {"station": at} if (at := columns.named(layout.header, "name")) else {}
             table = read_table(
                 sheet, replace(layout, positions=kept, spread={}, across="", labels=())
             )
+            unplaced = (row for row in table.remarks if len(row) > 2 and sum(map(bool, row)) == 1)
+            for fault in (
+                *table.ragged,
+                *(
+                    f"{max(row)} has no coordinates"
+                    for row in unplaced
+                    if not row[0].startswith("#")
+                ),
+            ):
+                raise FileError(sheet.name, f"{fault}. Correct it.")
             for row in range(table.lines.size):
                 place, trouble = place_of(table, [table.cell("lat", row), table.cell("lon", row)])
                 if place is None:
