@@ -10,7 +10,7 @@ import click
 
 import precipcorr
 
-from . import analyses, batch, gauges, regional, service
+from . import analyses, batch, column, gauges, regional, service
 from .measuring import Bench
 
 PARTS = {
@@ -28,6 +28,7 @@ PARTS = {
         analyses.fine,
         analyses.network,
         analyses.variational,
+        column.column,
         batch.start,
         gauges.gauges,
         service.service,

@@ -10,6 +10,7 @@ from .errors import InputError
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from .column.analysis import analyse_column
     from .labelled.correction import correct
     from .labelled.extracting import extract
     from .labelled.opening import open_background, open_observations
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Regridder",
+    "analyse_column",
     "correct",
     "extract",
     "open_background",
@@ -28,19 +30,20 @@ __all__ = [
 
 # Loaded on first use: xarray takes longer to import than a short command takes to run.
 _HOMES = {
-    "Regridder": "regridder",
-    "correct": "correction",
-    "extract": "extracting",
-    "open_background": "opening",
-    "open_observations": "opening",
-    "open_product": "products",
+    "Regridder": "labelled.regridder",
+    "analyse_column": "column.analysis",
+    "correct": "labelled.correction",
+    "extract": "labelled.extracting",
+    "open_background": "labelled.opening",
+    "open_observations": "labelled.opening",
+    "open_product": "labelled.products",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'precipcorr' has no attribute {name!r}")
-    return getattr(import_module(f".labelled.{_HOMES[name]}", __name__), name)
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

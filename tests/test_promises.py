@@ -38,6 +38,8 @@ STORED = ROOT / "tests" / "stored"
 SIGNATURES = {
     "correct": "background observations method=BM eod=None * start=None end=None mask=None "
     "ensemble=() **options",
+    "analyse_column": "soundings=None surface=None * profilers=None model=() points=None rain=None "
+    "constraints=None start=None end=None step=None level_step=None",
     "extract": "folder * point=None points=None regions=None bbox=None start=None end=None "
     "step=hour eod=None variable=PRECTOT members=True name_field=None layer=None",
     "open_background": "path * start=None end=None **options",
@@ -69,6 +71,8 @@ OPTIONS = {
     "verify": "start end background obs eod",
     "extract": "out point points regions bbox name-field layer start end step eod variable members "
     "no-members",
+    "column": "soundings surface out rain profilers model points constraints start end step "
+    "level-step surface-type demo",
     "plot": "date point out background obs eod",
     "score": f"methods method folds blocks withheld hourly out start end {METHOD} {DETECTION}",
 }

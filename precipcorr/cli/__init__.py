@@ -31,6 +31,7 @@ COMMANDS = {
     "extract": "Take series for points and catchments.",
     "plot": "Draw maps of a correction and the hours at a point.",
     "score": "Compare methods at withheld gauges.",
+    "column": "Find the forcing of a column from soundings and rain.",
 }
 
 

@@ -1,0 +1,192 @@
+"""A model's fields on pressure levels, as ERA5, MERRA-2 and FP have them in NetCDF."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import RegularGridInterpolator
+
+from ..core.calendar import minute_text
+from ..errors import FileError
+from ..formats.containers.base import LIBRARY_LOCK
+from ..formats.finding import find_files
+from .array import Array, near
+from .interpolation import Frame, Guess, Samples
+from .physics import GRAVITY
+
+_FIELDS = {
+    "kelvin": "t ta",
+    "vapour": "q qv hus",
+    "u": "u ua",
+    "v": "v va",
+    "height": "z h zg",
+    "surface": "sp ps",
+}
+_AXES = {
+    "time": "valid_time time",
+    "level": "pressure_level level lev plev isobaricinhpa",
+    "lat": "latitude lat",
+    "lon": "longitude lon",
+}
+_RANGES = {
+    "kelvin": (150, 340, "K"),
+    "vapour": (-1e-4, 0.06, "kg/kg"),
+    "surface": (4.5e4, 1.1e5, "Pa"),
+}
+_MARGIN = 3.0  # degrees that balloons may drift
+_LONGEST_STEP = 6 * 3600  # seconds
+_BELOW = 5000  # Pa by which the fields are carried below their lowest level
+
+
+@dataclass(frozen=True)
+class Model:
+    file: str
+    fields: xr.Dataset  # around the array, with rising axes in Pa and degrees
+
+    @classmethod
+    def open(cls, paths: Sequence[str], array: Array) -> "Model":
+        files = find_files(paths)
+        with LIBRARY_LOCK:
+            parts = [_read(path, array) for path in files]
+        try:
+            fields = xr.merge(
+                [
+                    xr.concat(own, "time", join="exact").drop_duplicates("time").sortby("time")
+                    for name in _FIELDS
+                    if (own := [part[name] for part in parts if name in part])
+                ],
+                join="exact",
+            )
+        except ValueError:
+            raise FileError(
+                files[0],
+                "and the others differ in grid, levels or times. Give those of one download.",
+            ) from None
+        if lacking := [
+            _FIELDS[name].split()[0]
+            for name in ("kelvin", "vapour", "u", "v")
+            if name not in fields
+        ]:
+            raise FileError(
+                files[0], f"has no {', '.join(lacking)} on pressure levels. Download t, q, u and v."
+            )
+        return cls(str(files[0]), fields)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.fields.time.values.astype("M8[s]").astype(int)
+
+    def guess(self, name: str, frame: Frame) -> Guess | None:
+        if name not in self.fields:
+            return None
+        axes = (
+            self.times,
+            np.log(self.fields.level.values),
+            self.fields.lat.values,
+            self.fields.lon.values,
+        )
+        values = self.fields[name].transpose(*_AXES).values.astype(float)
+        for level in range(
+            1, values.shape[1] * (name != "height")
+        ):  # GEOS has nothing under the ground
+            values[:, level] = np.where(
+                np.isnan(values[:, level]), values[:, level - 1], values[:, level]
+            )
+        between = RegularGridInterpolator(axes, values, bounds_error=False)
+        lowest = self.fields.level.values[-1]
+        levels = np.where(
+            (frame.levels <= lowest + _BELOW) & (name != "height"),
+            frame.levels.clip(max=lowest),
+            frame.levels,
+        )
+
+        def guess(samples: Samples) -> np.ndarray:
+            lon = near(samples.lon, frame.array.middle[1])
+            return between((samples.seconds, np.log(levels)[samples.level], samples.lat, lon))
+
+        return guess
+
+    def check_covers(self, times: np.ndarray) -> None:
+        held = self.times
+        steps = np.r_[np.inf, np.diff(held), np.inf][held.searchsorted(times)]
+        if (bad := times[(steps > _LONGEST_STEP) & ~np.isin(times, held)]).size:
+            raise FileError(
+                self.file,
+                f"and the others have a gap at {minute_text(bad[0] // 60)}. Add that time, "
+                f"or narrow --start and --end.",
+            )
+
+    def surface_pressure(self, array: Array, times: np.ndarray) -> np.ndarray | None:
+        if "surface" not in self.fields:
+            return None
+        places = {name: xr.DataArray(getattr(array.points, name)) for name in ("lat", "lon")}
+        return np.interp(times, self.times, self.fields.surface.interp(places).values @ array.mean)
+
+
+def _read(path: Path, array: Array) -> xr.Dataset:
+    try:
+        file = xr.open_dataset(path, engine="netcdf4")
+    except (OSError, ValueError):
+        raise FileError(
+            path, "cannot be read as NetCDF. Give the pressure levels in that format."
+        ) from None
+    with file:
+        own = {str(name).lower(): name for name in file.variables}
+        names = {
+            own[found]: ours
+            for ours, choices in (_FIELDS | _AXES).items()
+            if (found := next((each for each in choices.split() if each in own), None))
+        }
+        data = file[list(names)].reset_coords(drop=True).rename(names)
+        if not {"time", "lat", "lon"} <= set(data.dims) or data.time.dtype.kind != "M":
+            raise FileError(
+                path, "has no axes of time, latitude and longitude. Give a regular grid."
+            )
+        data = data.assign_coords(
+            lon=near(data.lon.values.astype(float), array.middle[1]), lat=data.lat.astype(float)
+        )
+        for axis in ("lat", "lon"):
+            values, wanted = data[axis].values, getattr(array.points, axis)
+            kept = np.flatnonzero(
+                (values >= wanted.min() - _MARGIN) & (values <= wanted.max() + _MARGIN)
+            )
+            if not (
+                kept.size
+                and values[kept].min() <= wanted.min()
+                and wanted.max() <= values[kept].max()
+            ):
+                raise FileError(
+                    path,
+                    f"does not cover the array, {wanted.min():g} to {wanted.max():g} in {axis}. "
+                    f"Download a larger area.",
+                )
+            data = data.isel({axis: kept})
+        return _in_si(path, data.load().sortby(["lat", "lon"]).drop_duplicates("lon"))
+
+
+def _in_si(path: Path, data: xr.Dataset) -> xr.Dataset:
+    flat = [name for name in data if name != "surface" and "level" not in data[name].dims]
+    data = data.drop_vars(flat)
+    if "level" in data.dims:
+        units = str(data.level.attrs.get("units", "hPa")).lower()
+        if units not in ("hpa", "mb", "mbar", "millibar", "millibars", "pa"):
+            raise FileError(
+                path, f"has levels in {units!r}. Give pressure levels, not the model's own."
+            )
+        data = data.assign_coords(
+            level=data.level.values * (1.0 if units == "pa" else 100.0)
+        ).sortby("level")
+    for name, (low, high, unit) in _RANGES.items():
+        if name in data and not low <= data[name].min() <= data[name].max() <= high:
+            raise FileError(
+                path,
+                f"has {_FIELDS[name].split()[0]} up to {float(data[name].max()):g}, which cannot "
+                f"be {unit}. Convert it.",
+            )
+    if "vapour" in data:
+        data["vapour"] = data.vapour.clip(0) / (1 - data.vapour)
+    if "height" in data and "2" in data.height.attrs.get("units", ""):  # a geopotential
+        data["height"] = data.height / GRAVITY
+    return data

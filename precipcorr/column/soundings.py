@@ -1,0 +1,202 @@
+"""From rows of soundings or profilers to checked values on the analysis's times and levels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.calendar import minute_text
+from ..core.grids import Points
+from ..errors import FileError
+from . import quality
+from .array import near
+from .physics import edges_between
+from .tables import QUANTITIES, Rows
+
+_NEXT_LAUNCH = 1800  # seconds; rows of one station that follow sooner are one ascent
+_ONE_ROUND = 3 * 3600  # seconds within which launches from different places are taken as one time
+_MOST_LEVELS, _TOP = 80, 50.0  # of a table whose levels are kept; hPa
+_WIDEST_GAP, _DOWNWARD = 160.0, 50.0  # hPa that a sounding is carried across, and below its end
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """Rows in the order of their profiles, and within those of rising pressure."""
+
+    file: str
+    names: list[str]
+    station: np.ndarray  # by profile
+    launch: np.ndarray
+    profile: np.ndarray  # by row
+    values: dict[str, np.ndarray]  # with lat, lon, p_hpa and seconds
+
+    @classmethod
+    def of(cls, rows: Rows, ascents: bool = True) -> "Profiles":
+        """Dropsondes have no station: each launch is one, and each circle is one time."""
+        values, labels, seconds = dict(rows.values), rows.station, rows.seconds
+        if not any(labels):
+            labels = np.char.add("launch ", np.datetime_as_string(seconds.astype("M8[s]"), "m"))
+        if "circle" in values:
+            which = np.unique(values.pop("circle"), return_inverse=True)[1]
+            seconds = (np.bincount(which, seconds) / np.bincount(which) / 60).round().astype(int)[
+                which
+            ] * 60
+        kept = ~quality.out_of_range("p_hpa", values["p_hpa"]) & ~np.isnan(values["p_hpa"])
+        if not (kept & ~np.isnan(values["lat"] + values["lon"])).any():
+            raise FileError(rows.file, "has no row with a pressure and a place. Fill them in.")
+        names, station = np.unique(labels[kept], return_inverse=True)
+        order = np.lexsort((seconds[kept], station))
+        station, seconds = station[order], seconds[kept][order]
+        begins = np.r_[
+            True, (np.diff(station) != 0) | (np.diff(seconds) >= (_NEXT_LAUNCH if ascents else 1))
+        ]
+        values = {key: each[kept][order] for key, each in values.items()} | {
+            "seconds": seconds * 1.0
+        }
+        values["lon"] = near(values["lon"], values["lon"][~np.isnan(values["lon"])][0])
+        profile = begins.cumsum() - 1
+        order = np.lexsort((values["p_hpa"], profile))
+        ordered = {key: each[order] for key, each in values.items()}
+        return cls(
+            rows.file, names.tolist(), station[begins], seconds[begins], profile[order], ordered
+        )
+
+    def sites(self) -> tuple[list[str], Points]:
+        """Where each station's soundings are lowest; of dropsondes, those of the fullest circle."""
+        placed = np.flatnonzero(~np.isnan(self.values["lat"] + self.values["lon"]))
+        lowest = placed[np.r_[np.diff(self.profile[placed]) != 0, True]]
+        if self.are_one_off:
+            times, counts = np.unique(self.launch, return_counts=True)
+            if counts.max() >= 3:
+                lowest = lowest[self.launch[self.profile[lowest]] == times[counts.argmax()]]
+        owners = self.station[self.profile[lowest]]
+        numbers = np.unique(owners)
+        lat, lon = (
+            np.array([np.median(self.values[k][lowest[owners == n]]) for n in numbers])
+            for k in ("lat", "lon")
+        )
+        return [self.names[number] for number in numbers], Points(lat, lon)
+
+    @property
+    def are_one_off(self) -> bool:
+        return len(self.names) == self.station.size
+
+    def times(self, step: int | None) -> np.ndarray:
+        """Regular ones, at the usual time of launching."""
+        distinct, counts = np.unique(self.launch, return_counts=True)
+        if self.are_one_off and counts.min() >= 3:
+            return distinct
+        if self.are_one_off and np.ptp(distinct) > _ONE_ROUND:
+            raise FileError(
+                self.file,
+                "has each station only once, over more than three hours. Name the stations, or "
+                "number the rounds of launches in a column circle.",
+            )
+        if self.are_one_off:
+            return np.array([round(self.launch.mean() / 60) * 60])
+        gaps = np.diff(self.launch)[np.diff(self.station) == 0]
+        usual = float(np.quantile(gaps, 0.4, method="lower"))
+        step = step or int(
+            usual if np.all(gaps % usual == 0) else max(round(usual / 1800), 1) * 1800
+        )
+        phases = (self.launch - distinct[0]) % step
+        turn = np.angle(np.exp(2j * np.pi * phases / step).sum()) / (2 * np.pi)
+        start = round((distinct[0] + turn * step) / 1800) * 1800 if phases.any() else distinct[0]
+        first, last = (round((each - start) / step) for each in distinct[[0, -1]])
+        return start + step * np.arange(first, last + 1)
+
+    def levels(self, step: float | None) -> np.ndarray:
+        """In hPa, as far as most soundings go: the few that they share, or else even steps."""
+        pressure = self.values["p_hpa"]
+        distinct, counts = np.unique(pressure, return_counts=True)
+        shared = distinct[counts >= 0.5 * self.station.size]
+        if step or not (shared.size <= _MOST_LEVELS and np.isin(pressure, shared).mean() > 0.8):
+            step, ends = step or 10.0, np.flatnonzero(np.diff(self.profile, prepend=-1, append=-1))
+            top, bottom = np.median(pressure[ends[:-1]]), np.median(pressure[ends[1:] - 1])
+            shared = step * np.arange(np.ceil(top / step), np.floor(bottom / step) + 1)
+        return shared[shared >= _TOP]
+
+    def without_spikes(self, rejected: list[str]) -> "Profiles":
+        values = dict(self.values)
+        for heading in sorted(values.keys() & quality.LIMITS.keys()):
+            for reason in (
+                f"is no possible value in {QUANTITIES[heading].unit}",
+                "stands out from the levels around it",
+            ):
+                own = values[heading]
+                bad = (
+                    quality.out_of_range(heading, own)
+                    if "possible" in reason
+                    else quality.spikes(heading, own, self.profile)
+                )
+                for row in np.flatnonzero(bad):
+                    profile = self.profile[row]
+                    where = (
+                        self.names[self.station[profile]],
+                        self.launch[profile],
+                        values["p_hpa"][row],
+                    )
+                    rejected.append(_finding(*where, heading, own[row], reason))
+                values[heading] = np.where(bad, np.nan, own)
+        return replace(self, values=values)
+
+    def gridded(
+        self, times: np.ndarray, levels: np.ndarray, rejected: list[str]
+    ) -> dict[str, np.ndarray]:
+        """As (time, level, station), each profile at its nearest time; of several, their mean."""
+        slots = np.searchsorted((times[1:] + times[:-1]) / 2, self.launch)
+        reach = np.diff(times).max() / 2 if times.size > 1 else _ONE_ROUND
+        shape, starts = (
+            (times.size, levels.size, len(self.names)),
+            np.flatnonzero(np.diff(self.profile, prepend=-1, append=-1)),
+        )
+        headings = [key for key in self.values if key != "p_hpa"]
+        sums, counts = np.zeros((2, len(headings), *shape))
+        for number in np.flatnonzero(np.abs(times[slots] - self.launch) <= reach):
+            rows = slice(starts[number], starts[number + 1])
+            for at, key in enumerate(headings):
+                found = _on_levels(self.values["p_hpa"][rows], self.values[key][rows], levels, key)
+                sums[at, slots[number], :, self.station[number]] += np.nan_to_num(found)
+                counts[at, slots[number], :, self.station[number]] += ~np.isnan(found)
+        result = dict(zip(headings, sums / np.where(counts, counts, np.nan), strict=True))
+        for heading in sorted(result.keys() & quality.LIMITS.keys()):
+            for reason, bad in list(quality.outliers(heading, own := result[heading])):
+                for time, level, station in np.argwhere(bad & ~np.isnan(own)):
+                    where = self.names[station], times[time], levels[level]
+                    rejected.append(_finding(*where, heading, own[time, level, station], reason))
+                own[bad] = np.nan
+        return result
+
+
+def _on_levels(
+    pressure: np.ndarray, values: np.ndarray, levels: np.ndarray, heading: str
+) -> np.ndarray:
+    """Layer means where the rows are dense, and elsewhere linear in the logarithm of pressure."""
+    known = ~np.isnan(values)
+    if not known.any():
+        return np.full(levels.size, np.nan)
+    pressure, values = pressure[known], values[known]
+    found = np.interp(np.log(levels), np.log(pressure), values)
+    if heading not in quality.LIMITS:  # the place and the time, which a table may give only once
+        return found
+    layer = np.searchsorted(edges_between(levels), pressure)
+    counts, sums, middles = (
+        np.bincount(layer, each, levels.size + 2)[1:-1] for each in (None, values, pressure)
+    )
+    dense = (counts >= 3) & (heading != "height_m")
+    dense &= np.abs(middles - counts * levels) <= 0.1 * counts * np.diff(edges_between(levels))
+    found[dense] = sums[dense] / counts[dense]
+    below = pressure.searchsorted(levels - 1e-6)
+    above = pressure.searchsorted(levels + 1e-6) - 1
+    spans = np.r_[pressure, np.inf][below] - np.r_[pressure, -np.inf][above]
+    carried = (
+        (levels > pressure[-1]) & (levels <= pressure[-1] + _DOWNWARD) & (heading != "height_m")
+    )
+    return np.where((spans <= _WIDEST_GAP) | carried, found, np.nan)
+
+
+def _finding(
+    station: str, seconds: int, hpa: float, heading: str, value: float, reason: str
+) -> str:
+    return (
+        f"{station}, {minute_text(int(seconds) // 60)}, {hpa:g} hPa: {heading} {value:.4g} {reason}"
+    )

@@ -1,0 +1,167 @@
+"""The tables of soundings, profilers and surface terms, whose headings give their units."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import FileError
+from ..formats.gauges import dating, spelling
+from ..formats.gauges.columns import compact
+from ..formats.gauges.layouts import TOP, Layout, split
+from ..formats.gauges.rows import NO_TIME, Register
+from ..formats.gauges.sheets import Sheet, sheets_of
+from ..formats.gauges.tables import Table, read_table
+
+
+class Quantity(NamedTuple):
+    unit: str
+    low: float
+    high: float
+    least_peak: float = -np.inf  # if nothing is above it, the unit must be a larger one
+
+
+# Wider than the report's Table 3, which is for the Great Plains.
+QUANTITIES = {
+    "p_hpa": Quantity("hPa", 1, 1100, 150),
+    "height_m": Quantity("m", -500, 50_000, 100),
+    "t_degc": Quantity("degrees Celsius", -100, 55),
+    "rh_percent": Quantity("per cent", 0, 110, 1.5),
+    "u_ms": Quantity("m/s", -120, 120),
+    "v_ms": Quantity("m/s", -120, 120),
+    "ps_hpa": Quantity("hPa", 450, 1100),
+    "precip_mm_h": Quantity("mm/h", 0, 400),
+    "latent_w_m2": Quantity("W/m2", -400, 1500),
+    "sensible_w_m2": Quantity("W/m2", -400, 1200),
+    "net_top_w_m2": Quantity("W/m2", -450, 1300),
+    "net_surface_w_m2": Quantity("W/m2", -350, 1300),
+    "liquid_kg_m2": Quantity("kg/m2", -0.2, 30),
+    "stress_u_pa": Quantity("Pa", -20, 20),
+    "stress_v_pa": Quantity("Pa", -20, 20),
+}
+_OTHERS = {
+    "station": "station|site|name",
+    "circle": "circle",
+    "date": "(launch|date)?(time|date)?(utc)?",
+    "lat": "lat(itude)?",
+    "lon": "lon(g|gitude)?",
+}
+_CODES = (-999, -9999, -8888, -99999, 9999, 99999, -999.9, -9999.9)
+_MOST_FAULTS = 0.3  # of a station's values; with more outside their range, the unit must be another
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Without a column of stations, all names are empty."""
+
+    file: str
+    station: np.ndarray
+    seconds: np.ndarray  # since 1970
+    values: dict[str, np.ndarray]  # by heading, NaN where missing; with lat and lon, if given
+
+
+def read_rows(path: Path, needed: Collection[str], optional: Collection[str]) -> Rows:
+    if not path.is_file():
+        raise FileError(path, "is no file. Check the path.")
+    table = _table(sheets_of(path), path, ["date", *needed], [*optional, "station"])
+    if table.ragged:
+        raise FileError(path, f"{table.ragged[0]}. Correct it.")
+    if not table.lines.size:
+        raise FileError(path, "has a header but no rows. Save it again with the data.")
+    count = table.lines.size
+    table, days = dating.dated(table, None, register := Register())
+    if register.remarks and table.lines.size < count:
+        raise FileError(path, f"{register.remarks[0].reason}. Correct it.")
+    minutes = dating.minutes(table).astype(int)
+    stations = table.columns.get("station")
+    rows = Rows(
+        str(path),
+        np.array(stations.texts)[stations.codes] if stations else np.full(days.size, ""),
+        60 * (1440 * days.astype(int) + np.where(minutes == NO_TIME, 0, minutes)),
+        {
+            role: _numbers(table, role)
+            for role in table.columns
+            if role not in ("date", "time", "station")
+        },
+    )
+    _check_units(rows)
+    return rows
+
+
+def _table(sheets: list[Sheet], path: Path, needed: list[str], optional: list[str]) -> Table:
+    best: dict[str, tuple[int, ...]] = {}
+    for sheet in sheets:
+        with sheet.lines() as lines:
+            top = [line.rstrip("\n") for line in islice(lines, TOP)]
+        for number, line in enumerate(top, 1):
+            for separator in (each for each in ",;\t| " if each in line):
+                header = split(line.lstrip("# "), separator)
+                found = _positions(header, [*needed, *optional])
+                if found.keys() >= set(needed):
+                    return read_table(sheet, Layout(number, separator, header, found))
+                best = max(best, found, key=len)
+    lacking = ", ".join("time" if each == "date" else each for each in needed if each not in best)
+    raise FileError(
+        path, f"has no column {lacking}. Use these headings, which also give the units."
+    )
+
+
+def _positions(header: list[str], roles: list[str]) -> dict[str, tuple[int, ...]]:
+    """Of a date and a time in two columns, the second is the clock."""
+    names, found = [compact(each) for each in header], dict[str, tuple[int, ...]]()
+    for role in roles:
+        pattern = re.compile(_OTHERS.get(role, compact(role)))
+        places = [at for at, name in enumerate(names) if name and pattern.fullmatch(name)]
+        found |= {role: (places[0],)} if places else {}
+    if "date" in names and "time" in names:
+        found |= {"date": (names.index("date"),), "time": (names.index("time"),)}
+    return found
+
+
+def _numbers(table: Table, role: str) -> np.ndarray:
+    sides = {"lat": "NS", "lon": "EW"}.get(role)
+    careful: Callable[[str], float] = (
+        (lambda t: spelling.degrees(t, sides)) if sides else spelling.number
+    )
+
+    @cache
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            return np.nan if spelling.is_missing(text) else careful(text)
+        if value in _CODES and not (role == "height_m" and value == 9999):
+            return np.nan
+        return careful(text) if sides and abs(value) > 90 * (1 + 3 * (role == "lon")) else value
+
+    values, problems = table.columns[role].parsed(parse, np.nan)
+    for row in np.flatnonzero(np.isin(table.columns[role].codes, list(problems)))[:1]:
+        problem = problems[table.columns[role].codes[row]]
+        raise FileError(table.sheet.name, f"{table.about(role, row)}: {problem}. Correct it.")
+    return np.where(np.abs(values) < 1e14, values, np.nan)
+
+
+def _check_units(rows: Rows) -> None:
+    """Station by station, since one of them may have other units than the rest."""
+    names, which = np.unique(rows.station, return_inverse=True)
+    for heading in rows.values.keys() & QUANTITIES.keys():
+        unit, low, high, least_peak = QUANTITIES[heading]
+        for number, name in enumerate(names):
+            values = rows.values[heading][which == number]
+            if not (values := values[~np.isnan(values)]).size:
+                continue
+            if (
+                np.mean((values < low) | (values > high)) > _MOST_FAULTS
+                or values.max() < least_peak
+            ):
+                raise FileError(
+                    rows.file,
+                    f"{heading}{f' of station {name}' if name else ''} runs from "
+                    f"{values.min():g} to "
+                    f"{values.max():g}, which cannot be {unit}. Convert it to those units.",
+                )

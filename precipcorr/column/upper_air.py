@@ -1,0 +1,191 @@
+"""The state at the analysis points before any constraint, from soundings, profilers and a model."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.calendar import minute_text
+from ..core.grids import Points
+from ..errors import FileError
+from .interpolation import Frame, Samples, interpolate
+from .model import Model
+from .physics import GRAVITY, ZERO_CELSIUS, Layers, mixing_ratio
+from .soundings import Profiles
+from .tables import Rows
+
+log = logging.getLogger(__name__)
+_PROFILER_WEIGHT, _PROFILER_REACH = 0.5, 2.0  # the second in radii of the array
+_DRY_ALOFT, _DRY_PERCENT = (
+    30_000,
+    10.0,
+)  # above so many Pa, a humidity that is lacking is taken as this
+_WORDS = {"kelvin": "temperature", "vapour": "humidity", "u": "wind", "v": "wind"}
+Gridded = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class UpperAir:
+    """As (time, level, point)."""
+
+    frame: Frame
+    layers: Layers
+    fields: dict[str, np.ndarray]  # kelvin, vapour, u and v
+    geopotential: np.ndarray
+    has_heights: bool  # or else it counts from a level ground
+
+
+def analyse_upper_air(
+    frame: Frame,
+    surface: np.ndarray,
+    soundings: Profiles | None,
+    profilers: Rows | None,
+    model: Model | None,
+    rejected: list[str],
+) -> UpperAir:
+    """The top is lowered until every level has enough observations at every time."""
+    seen: list[tuple[Gridded, float]] = []
+    if soundings:
+        gridded = soundings.without_spikes(rejected).gridded(
+            frame.times, frame.levels / 100, rejected
+        )
+        seen.append((_in_si(gridded, frame.levels), 1.0))
+        if model is None and not soundings.are_one_off:
+            _refuse_silence(frame, soundings)
+
+    def analysed(name: str) -> np.ndarray:
+        return interpolate(
+            frame, *_samples(seen, name), model.guess(name, frame) if model else None
+        )
+
+    fields = {name: analysed(name) for name in ("kelvin", "vapour")}
+    fields["vapour"], heights = fields["vapour"].clip(0), analysed("height")
+    if profilers:
+        geopotential, _ = _geopotential(Layers(frame.levels, surface), fields, heights)
+        profiles = Profiles.of(_with_pressures(profilers, frame, geopotential), ascents=False)
+        gridded = profiles.without_spikes(rejected).gridded(
+            frame.times, frame.levels / 100, rejected
+        )
+        seen.append((_in_si(gridded, frame.levels), _PROFILER_WEIGHT))
+    fields |= {name: analysed(name) for name in ("u", "v")}
+    top = _first_whole_level(
+        frame, fields, soundings.file if soundings else model.file if model else ""
+    )
+    frame, fields = (
+        replace(frame, levels=frame.levels[top:]),
+        {k: v[:, top:] for k, v in fields.items()},
+    )
+    layers = Layers(frame.levels, surface)
+    return UpperAir(frame, layers, fields, *_geopotential(layers, fields, heights[:, top:]))
+
+
+def _in_si(gridded: Gridded, levels: np.ndarray) -> Gridded:
+    found = {key: gridded[key] for key in ("lat", "lon", "seconds")} | {
+        "u": gridded["u_ms"],
+        "v": gridded["v_ms"],
+    }
+    if "t_degc" in gridded:
+        percent, kelvin = gridded["rh_percent"], gridded["t_degc"] + ZERO_CELSIUS
+        unmeasured = np.isnan(percent).all(axis=2, keepdims=True) & (levels < _DRY_ALOFT)[:, None]
+        found |= {
+            "kelvin": kelvin,
+            "vapour": mixing_ratio(
+                kelvin, np.where(unmeasured, _DRY_PERCENT, percent), levels[:, None]
+            ),
+        }
+        found |= {"height": gridded["height_m"]} if "height_m" in gridded else {}
+    return found
+
+
+def _samples(
+    seen: list[tuple[Gridded, float]], name: str
+) -> tuple[Samples, np.ndarray, np.ndarray]:
+    parts = [np.zeros((6, 0))]
+    for own, weight in (each for each in seen if name in each[0]):
+        known = ~np.isnan(own[name] + own["lat"] + own["lon"])
+        columns = [own[key][known] for key in ("lat", "lon", "seconds")]
+        parts.append(
+            np.array([*columns, known.nonzero()[1], own[name][known], np.full(known.sum(), weight)])
+        )
+    lat, lon, seconds, level, values, weights = np.hstack(parts)
+    return Samples(lat, lon, seconds, level.astype(int)), values, weights
+
+
+def _refuse_silence(frame: Frame, soundings: Profiles) -> None:
+    """A station on the outline must launch within reach of every time."""
+    corners = {frame.array.names[at] for at in frame.array.outline}
+    for number, name in enumerate(soundings.names):
+        launches = np.r_[-np.inf, soundings.launch[soundings.station == number], np.inf]
+        after = launches.searchsorted(frame.times)
+        apart = np.minimum(launches[after] - frame.times, frame.times - launches[after - 1])
+        if name in corners and (gap := frame.times[apart > frame.reach - frame.step / 2]).size:
+            raise FileError(
+                soundings.file,
+                f"station {name} has a gap around {minute_text(gap[0] // 60)} that is too long to "
+                "bridge. Give a first guess with --model, leave the station "
+                f"out, or narrow --start and --end.",
+            )
+
+
+def _first_whole_level(frame: Frame, fields: dict[str, np.ndarray], file: str) -> int:
+    """Levels are given up only in the upper half of the column."""
+    holes = np.asarray(np.isnan(list(fields.values())).any(axis=3))
+    if not (lacking := np.flatnonzero(holes.any(axis=(0, 1)))).size:
+        return 0
+    variable, time = np.argwhere(holes[..., level := lacking[-1]])[0]
+    where = (
+        f"too little {_WORDS[list(fields)[variable]]} at {frame.levels[level] / 100:g} hPa "
+        f"around {minute_text(frame.times[time] // 60)}"
+    )
+    if frame.levels[level] > frame.levels[-1] / 2 or level > frame.levels.size - 4:
+        raise FileError(
+            file,
+            f"has {where}, a gap too long to bridge. Give a first guess with --model, or "
+            f"narrow --start and --end.",
+        )
+    log.warning("%s has %s, so the column ends below that.", file, where)
+    return int(level) + 1
+
+
+def _geopotential(
+    layers: Layers, fields: dict[str, np.ndarray], heights: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Hydrostatic, and moved to fit any heights. A level that is lacking is like the one below."""
+    kelvin, vapour = fields["kelvin"].copy(), np.nan_to_num(fields["vapour"])
+    for level in range(layers.levels.size - 2, -1, -1):
+        kelvin[:, level] = np.where(
+            np.isnan(kelvin[:, level]), kelvin[:, level + 1], kelvin[:, level]
+        )
+    own = layers.geopotential(kelvin, vapour)
+    known = ~np.isnan(misfit := GRAVITY * heights - own)
+    if not known.any(axis=1).all():
+        return own, False
+    return own + np.nansum(misfit, axis=1, keepdims=True) / known.sum(axis=1, keepdims=True), True
+
+
+def _with_pressures(rows: Rows, frame: Frame, geopotential: np.ndarray) -> Rows:
+    """Those near the array, with pressures from the analysed heights where they have none."""
+    values = dict(rows.values)
+    if "p_hpa" not in values and "height_m" not in values:
+        raise FileError(rows.file, "has no column height_m or p_hpa. Add one of them.")
+    pressure = values.get("p_hpa", np.full(rows.seconds.size, np.nan))
+    if (heights := values.pop("height_m", None)) is not None:
+        slots = np.searchsorted((frame.times[1:] + frame.times[:-1]) / 2, rows.seconds)
+        order, means = (
+            np.argsort(slots, kind="stable"),
+            geopotential[:, ::-1] @ frame.array.mean / GRAVITY,
+        )
+        for mean, own in zip(
+            means, np.split(order, slots[order].searchsorted(range(1, len(means)))), strict=True
+        ):
+            found = np.exp(
+                np.interp(heights[own], mean, np.log(frame.levels[::-1] / 100), np.nan, np.nan)
+            )
+            pressure[own] = np.where(np.isnan(pressure[own]), found, pressure[own])
+    own, theirs = (
+        np.hypot(*frame.array.flat(each).T)
+        for each in (frame.array.points, Points(values["lat"], values["lon"]))
+    )
+    if not (close := theirs <= _PROFILER_REACH * own.max()).any():
+        raise FileError(rows.file, "has no profiler near the array. Check lat and lon.")
+    return replace(rows, values=values | {"p_hpa": np.where(close, pressure, np.nan)})
