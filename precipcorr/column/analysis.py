@@ -163,7 +163,7 @@ def _array(profiles: Profiles | None, points: Path | None) -> Array:
         assert profiles is not None
         names, places = profiles.sites()
     with blamed_on(str(points or (profiles and profiles.file))):
-        return Array.of(names, places)
+        return Array.of(names, places) if points else Array.of(names, places).evened()
 
 
 def _frame(

@@ -12,6 +12,7 @@ from .physics import ROTATION
 
 _THINNEST = 0.1  # width over length; a thinner array says little of the gradient across it
 _ON_OUTLINE = 0.1  # of the array's radius: a point so near the convex hull is a corner too
+_MOST_PARTS = 4  # of one side
 _SIZES = 2.0, 2000.0  # km, the least and the greatest radius
 
 
@@ -66,6 +67,18 @@ class Array:
         east[outline] = scale * (north_steps + np.roll(north_steps, 1))
         north[outline] = -scale * (east_steps + np.roll(east_steps, 1)) * np.cos(lat)
         return cls(names, points, outline, area, _mean_weights(flat), east, north)
+
+    def evened(self) -> "Array":
+        """With auxiliary points on long sides, whose ends would otherwise count for too much."""
+        corners = np.column_stack([self.points.lat, self.points.lon])[self.outline]
+        flat = self.flat(self.points)[self.outline]
+        sides = np.linalg.norm(np.roll(flat, -1, axis=0) - flat, axis=1)
+        parts = np.clip(sides / np.median(sides) + 0.4, 1, _MOST_PARTS).astype(int)
+        pairs = zip(corners, np.roll(corners, -1, axis=0), parts, strict=True)
+        added = np.concatenate([np.linspace(a, b, count + 1)[1:-1] for a, b, count in pairs])
+        names = [f"auxiliary {number + 1}" for number in range(len(added))]
+        points = Points(np.r_[self.points.lat, added[:, 0]], np.r_[self.points.lon, added[:, 1]])
+        return Array.of(self.names + names, points)
 
     @property
     def middle(self) -> tuple[float, float]:

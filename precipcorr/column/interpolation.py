@@ -1,6 +1,6 @@
 """Cressman's successive corrections in space, pressure and time (the report's section 3.2.3)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -58,15 +58,26 @@ class Frame:
 
 
 def interpolate(
-    frame: Frame, seen: Samples, values: np.ndarray, weights: np.ndarray, guess: Guess | None
+    frame: Frame,
+    seen: Samples,
+    values: np.ndarray,
+    weights: np.ndarray,
+    guesses: Sequence[Guess | None],
 ) -> np.ndarray:
-    """As (time, level, point), NaN where there is neither a first guess nor enough to make one.
+    """From (variable, sample) to (variable, time, level, point); NaN where nothing is known.
 
     The last pass keeps to one level, time and station, so an observation right at a point stays.
     """
-    guess = guess or _planes(frame, seen, values, weights)
-    both = Samples(*map(np.concatenate, zip(seen, frame.samples, strict=True)))
-    field, flat = guess(both), frame.array.flat(Points(both.lat, both.lon))
+    both, count, firsts = (
+        Samples(*map(np.concatenate, zip(seen, frame.samples, strict=True))),
+        weights.size,
+        [],
+    )
+    for own, guess in zip(values, guesses, strict=True):
+        known = ~np.isnan(own)
+        samples = Samples(*(each[known] for each in seen))
+        firsts.append((guess or _planes(frame, samples, own[known], weights[known]))(both))
+    fields, flat = np.array(firsts), frame.array.flat(Points(both.lat, both.lon))
     places = np.column_stack([flat, frame.levels[both.level], both.seconds - frame.times[0]])
     nearest = min(_KM, 0.9 * pdist(frame.array.flat(frame.array.points)).min())
     radii = [
@@ -74,29 +85,32 @@ def interpolate(
         for across, share in _PASSES
     ]
     radii.append((nearest, nearest, 0.9 * np.diff(frame.levels).min(), 0.6 * frame.step))
-    used = np.flatnonzero(~np.isnan(field[: values.size]))
-    for radius in radii if used.size else ():
-        scaled = places / np.maximum(radius, 1e-6)
-        field = field + _correction(scaled, used, values[used] - field[used], weights[used])
-    return field[values.size :].reshape(frame.shape)
+    for radius in radii if count else ():
+        fields += _correction(
+            places / np.maximum(radius, 1e-6), values - fields[:, :count], weights
+        )
+    return fields[:, count:].reshape(-1, *frame.shape)
 
 
-def _correction(
-    places: np.ndarray, used: np.ndarray, misfits: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """One pass, with places in units of its radius. It fades where observations are few and far."""
-    observed, parts = KDTree(places[used], balanced_tree=False), []
+def _correction(places: np.ndarray, misfits: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """One pass, with the observations' places first, in units of its radius.
+
+    It fades where the observations are few and far.
+    """
+    observed, parts = KDTree(places[: weights.size], balanced_tree=False), []
+    terms = (
+        (np.array([np.nan_to_num(misfits), ~np.isnan(misfits)]) * weights)
+        .reshape(-1, weights.size)
+        .T
+    )
     for some in np.array_split(places, -(-len(places) // _AT_ONCE)):
         pairs = KDTree(some, balanced_tree=False).sparse_distance_matrix(
-            observed, 1, output_type="ndarray"
+            observed, 1, output_type="coo_matrix"
         )
-        share = weights[pairs["j"]] * (1 - pairs["v"] ** 2) / (1 + pairs["v"] ** 2)
-        change, total = (
-            np.bincount(pairs["i"], each, len(some))
-            for each in (share * misfits[pairs["j"]], share)
-        )
+        pairs.data = (1 - pairs.data**2) / (1 + pairs.data**2)
+        change, total = np.split((pairs @ terms).T, 2)
         parts.append(change / np.maximum(total, weights.min()))
-    return np.concatenate(parts)
+    return np.hstack(parts)
 
 
 def _planes(frame: Frame, seen: Samples, values: np.ndarray, weights: np.ndarray) -> Guess:

@@ -53,13 +53,13 @@ def analyse_upper_air(
         if model is None and not soundings.are_one_off:
             _refuse_silence(frame, soundings)
 
-    def analysed(name: str) -> np.ndarray:
-        return interpolate(
-            frame, *_samples(seen, name), model.guess(name, frame) if model else None
-        )
+    def analysed(*names: str) -> dict[str, np.ndarray]:
+        guesses = [model.guess(name, frame) if model else None for name in names]
+        return dict(zip(names, interpolate(frame, *_samples(seen, names), guesses), strict=True))
 
-    fields = {name: analysed(name) for name in ("kelvin", "vapour")}
-    fields["vapour"], heights = fields["vapour"].clip(0), analysed("height")
+    winds = "u", "v"
+    fields = analysed("height", "kelvin", "vapour", *(() if profilers else winds))
+    fields["vapour"], heights = fields["vapour"].clip(0), fields.pop("height")
     if profilers:
         geopotential, _ = _geopotential(Layers(frame.levels, surface), fields, heights)
         profiles = Profiles.of(_with_pressures(profilers, frame, geopotential), ascents=False)
@@ -67,7 +67,7 @@ def analyse_upper_air(
             frame.times, frame.levels / 100, rejected
         )
         seen.append((_in_si(gridded, frame.levels), _PROFILER_WEIGHT))
-    fields |= {name: analysed(name) for name in ("u", "v")}
+        fields |= analysed(*winds)
     top = _first_whole_level(
         frame, fields, soundings.file if soundings else model.file if model else ""
     )
@@ -98,17 +98,18 @@ def _in_si(gridded: Gridded, levels: np.ndarray) -> Gridded:
 
 
 def _samples(
-    seen: list[tuple[Gridded, float]], name: str
+    seen: list[tuple[Gridded, float]], names: tuple[str, ...]
 ) -> tuple[Samples, np.ndarray, np.ndarray]:
-    parts = [np.zeros((6, 0))]
-    for own, weight in (each for each in seen if name in each[0]):
-        known = ~np.isnan(own[name] + own["lat"] + own["lon"])
-        columns = [own[key][known] for key in ("lat", "lon", "seconds")]
-        parts.append(
-            np.array([*columns, known.nonzero()[1], own[name][known], np.full(known.sum(), weight)])
-        )
-    lat, lon, seconds, level, values, weights = np.hstack(parts)
-    return Samples(lat, lon, seconds, level.astype(int)), values, weights
+    """With the values as (variable, sample), and the weights."""
+    parts = [np.zeros((5 + len(names), 0))]
+    for own, weight in seen:
+        known = ~np.isnan(own["lat"] + own["lon"])
+        columns = [
+            own.get(key, np.nan * own["lat"])[known] for key in ("lat", "lon", "seconds", *names)
+        ]
+        parts.append(np.array([known.nonzero()[1], np.full(known.sum(), weight), *columns]))
+    level, weights, lat, lon, seconds, *values = np.hstack(parts)
+    return Samples(lat, lon, seconds, level.astype(int)), np.array(values), weights
 
 
 def _refuse_silence(frame: Frame, soundings: Profiles) -> None:
