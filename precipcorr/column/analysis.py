@@ -3,10 +3,8 @@
 import logging
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +14,7 @@ import xarray as xr
 from ..core.calendar import minute_text
 from ..errors import FileError, InputError, blamed_on
 from ..formats.gauges.reading import read_places
+from ..labelled.arguments import PathLike, as_files, as_list
 from ..settings import suggest
 from . import products
 from .array import Array
@@ -29,7 +28,6 @@ from .tables import read_rows
 from .upper_air import UpperAir, analyse_upper_air
 
 log = logging.getLogger(__name__)
-PathLike = str | os.PathLike[str]
 Table: TypeAlias = pd.DataFrame | PathLike | None
 _WIND = "lat", "lon", "u_ms", "v_ms"
 _NEEDS = {
@@ -82,7 +80,7 @@ def analyse_column(
     asked, rejected = _asked(constraints), list[str]()
     if not all(each is None or 0.1 <= each <= 250 for each in (step, level_step)):
         raise InputError("The step is in hours, and the level step in hPa. Give 0.1 to 250.")
-    with _as_files(
+    with as_files(
         soundings=soundings, surface=surface, profilers=profilers, points=points
     ) as files:
         profiles = None
@@ -93,9 +91,7 @@ def analyse_column(
                 ["height_m", "circle"],
             )
             profiles = Profiles.of(rows)
-        paths = [
-            os.fspath(each) for each in ([model] if isinstance(model, str | os.PathLike) else model)
-        ]
+        paths = [os.fspath(each) for each in as_list(model)]
         if not (profiles or (paths and "points" in files)):
             raise InputError("Give --soundings; or --model, with --points for the array's corners.")
         array = _array(profiles, files.get("points"))
@@ -125,19 +121,6 @@ def analyse_column(
             {"long_name": "values that failed a quality check"},
         )
     )
-
-
-@contextmanager
-def _as_files(**tables: Table) -> Iterator[dict[str, Path]]:
-    with TemporaryDirectory() as scratch:
-        files = {}
-        for name, table in tables.items():
-            if isinstance(table, pd.DataFrame):
-                files[name] = Path(scratch, f"the-{name}.csv")
-                table.to_csv(files[name], index=any(table.index.names))
-            elif table is not None:
-                files[name] = Path(table)
-        yield files
 
 
 def _asked(constraints: str | Sequence[str] | None) -> list[str] | None:

@@ -57,6 +57,10 @@ class Frame:
         return Samples(points.lat[point], points.lon[point], self.times[time], level)
 
 
+def nearest_times(times: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    return np.searchsorted((times[1:] + times[:-1]) / 2, seconds)
+
+
 def interpolate(
     frame: Frame,
     seen: Samples,
@@ -127,7 +131,7 @@ def _planes(frame: Frame, seen: Samples, values: np.ndarray, weights: np.ndarray
         return np.column_stack([np.ones(len(flat)), flat @ whitening.T])
 
     design = terms(seen)
-    slots = np.searchsorted((times[1:] + times[:-1]) / 2, seen.seconds) * levels + seen.level
+    slots = nearest_times(times, seen.seconds) * levels + seen.level
     products = (weights[:, None] * design)[:, :, None] * np.column_stack([design, values])[:, None]
     sums: np.ndarray = np.zeros((count * levels, 3, 4))
     np.add.at(sums, slots, products)

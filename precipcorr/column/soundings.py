@@ -9,6 +9,7 @@ from ..core.grids import Points
 from ..errors import FileError
 from . import quality
 from .array import near
+from .interpolation import nearest_times
 from .physics import edges_between
 from .tables import QUANTITIES, Rows
 
@@ -143,7 +144,7 @@ class Profiles:
         self, times: np.ndarray, levels: np.ndarray, rejected: list[str]
     ) -> dict[str, np.ndarray]:
         """As (time, level, station), each profile at its nearest time; of several, their mean."""
-        slots = np.searchsorted((times[1:] + times[:-1]) / 2, self.launch)
+        slots = nearest_times(times, self.launch)
         reach = np.diff(times).max() / 2 if times.size > 1 else _ONE_ROUND
         shape, starts = (
             (times.size, levels.size, len(self.names)),

@@ -17,10 +17,10 @@ from ..pipeline.product import store_in
 from . import quality
 from .array import Array, near
 from .interpolation import Frame
-from .tables import QUANTITIES, Rows, read_rows
+from .tables import OF_SURFACE, Rows, read_rows
 
 log = logging.getLogger(__name__)
-HEADINGS = [*QUANTITIES][6:]
+HEADINGS = list(OF_SURFACE)
 _BOX, _BARNES, _FURTHEST = 0.5, 50.0, 300.0  # degrees, km and km
 _LEAST_SHARE = 0.9  # of the array's area, for which a product must have rain
 

@@ -27,13 +27,15 @@ class Quantity(NamedTuple):
 
 
 # Wider than the report's Table 3, which is for the Great Plains.
-QUANTITIES = {
+_ALOFT = {
     "p_hpa": Quantity("hPa", 1, 1100, 150),
     "height_m": Quantity("m", -500, 50_000, 100),
     "t_degc": Quantity("degrees Celsius", -100, 55),
     "rh_percent": Quantity("per cent", 0, 110, 1.5),
     "u_ms": Quantity("m/s", -120, 120),
     "v_ms": Quantity("m/s", -120, 120),
+}
+OF_SURFACE = {
     "ps_hpa": Quantity("hPa", 450, 1100),
     "precip_mm_h": Quantity("mm/h", 0, 400),
     "latent_w_m2": Quantity("W/m2", -400, 1500),
@@ -44,6 +46,7 @@ QUANTITIES = {
     "stress_u_pa": Quantity("Pa", -20, 20),
     "stress_v_pa": Quantity("Pa", -20, 20),
 }
+QUANTITIES = _ALOFT | OF_SURFACE
 _OTHERS = {
     "station": "station|site|name",
     "circle": "circle",

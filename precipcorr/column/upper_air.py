@@ -8,7 +8,7 @@ import numpy as np
 from ..core.calendar import minute_text
 from ..core.grids import Points
 from ..errors import FileError
-from .interpolation import Frame, Samples, interpolate
+from .interpolation import Frame, Samples, interpolate, nearest_times
 from .model import Model
 from .physics import GRAVITY, ZERO_CELSIUS, Layers, mixing_ratio
 from .soundings import Profiles
@@ -171,7 +171,7 @@ def _with_pressures(rows: Rows, frame: Frame, geopotential: np.ndarray) -> Rows:
         raise FileError(rows.file, "has no column height_m or p_hpa. Add one of them.")
     pressure = values.get("p_hpa", np.full(rows.seconds.size, np.nan))
     if (heights := values.pop("height_m", None)) is not None:
-        slots = np.searchsorted((frame.times[1:] + frame.times[:-1]) / 2, rows.seconds)
+        slots = nearest_times(frame.times, rows.seconds)
         order, means = (
             np.argsort(slots, kind="stable"),
             geopotential[:, ::-1] @ frame.array.mean / GRAVITY,

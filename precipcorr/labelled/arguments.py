@@ -1,10 +1,14 @@
-"""The paths and dates that the public functions take."""
+"""The paths, tables and dates that the public functions take."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 
 from ..core.calendar import day_of
 from ..errors import InputError
@@ -15,6 +19,20 @@ When = str | date | np.datetime64 | None
 
 def as_list(path: PathLike | Iterable[PathLike]) -> list[PathLike]:
     return [path] if isinstance(path, str | os.PathLike) else list(path)
+
+
+@contextmanager
+def as_files(**tables: pd.DataFrame | PathLike | None) -> Iterator[dict[str, Path]]:
+    """Those that are given. A pandas table goes through a file, so that both are read alike."""
+    with TemporaryDirectory() as scratch:
+        files = {}
+        for name, table in tables.items():
+            if isinstance(table, pd.DataFrame):
+                files[name] = Path(scratch, f"the-{name.replace('_', '-')}.csv")
+                table.to_csv(files[name], index=any(table.index.names))
+            elif table is not None:
+                files[name] = Path(table)
+        yield files
 
 
 def to_day(when: When) -> int | None:

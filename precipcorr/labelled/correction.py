@@ -4,7 +4,6 @@ import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -27,7 +26,7 @@ from ..pipeline.layer import Layer
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..settings import Settings, validated
-from .arguments import PathLike, When, as_list, to_day
+from .arguments import PathLike, When, as_files, as_list, to_day
 from .blocks import Feed, compute
 from .building import hourly_dataset, with_status
 from .container import Labelled, as_dataset, as_gauges
@@ -129,10 +128,8 @@ def _open(
 
     sources: Sequence[Source] | Gauges
     if isinstance(observations, pd.DataFrame):
-        with TemporaryDirectory() as folder:
-            table = Path(folder) / "the-data-frame.csv"
-            observations.to_csv(table, index=any(observations.index.names))
-            sources = read_gauges([table], settings)
+        with as_files(data_frame=observations) as files:
+            sources = read_gauges([files["data_frame"]], settings)
     elif not isinstance(observations, xr.Dataset | xr.DataArray):
         sources = find_files(as_list(observations))
     elif gauges := as_gauges(observations, settings):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from ..errors import InputError
 from ..extraction import requests, tables
 from ..extraction.series import STATUS_NAMES
-from .arguments import PathLike, When, to_day
+from .arguments import PathLike, When, as_files, to_day
 
 
 def extract(
@@ -56,13 +55,8 @@ def extract(
     for when in (each for each in (start, end) if to_day(each) is not None):
         if pd.Timestamp(when) != pd.Timestamp(when).normalize():
             raise InputError(f"{when} has a time of day. Give a date, and the day's end as eod.")
-    with TemporaryDirectory() as scratch:
-        if isinstance(table := points, pd.DataFrame):
-            table.to_csv(
-                points := Path(scratch, "the-data-frame.csv"), index=any(table.index.names)
-            )
-        file = None if points is None else Path(points)
-        places = requests.places_from(point, file, regions, bbox, name_field, layer)
+    with as_files(points=points) as files:
+        places = requests.places_from(point, files.get("points"), regions, bbox, name_field, layer)
     extraction = requests.extraction_from(
         Path(folder), places, to_day(start), to_day(end), step, eod, variable, members
     )
