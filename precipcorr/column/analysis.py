@@ -36,7 +36,8 @@ _NEEDS = {
     "energy": ("ps_hpa", "precip_mm_h", "sensible_w_m2", "net_top_w_m2", "net_surface_w_m2"),
     "momentum": ("ps_hpa", "stress_u_pa", "stress_v_pa", "height_m"),
 }
-_MODEL_TOP, _LOW_TOP, _DEEPEST = 5000, 25_000, 15_000  # Pa; the last of the lowest layer
+_MODEL_TOP, _LOW_TOP, _THIN = 5000, 25_000, 1500  # Pa
+_DEEPEST = 7500, 15_000  # Pa from the lowest level to the ground, for close and for distant levels
 _LARGE = 2.0  # standard deviations: an adjustment of this mean size puts the inputs in doubt
 
 
@@ -159,10 +160,15 @@ def _frame(
 ) -> Frame:
     seconds = round(3600 * step) if step else None
     if profiles:
+        if seconds and seconds < profiles.interval and not model:
+            raise InputError(
+                f"The soundings are {profiles.interval / 3600:g} hours apart, and say nothing of "
+                "shorter steps. Give a longer --step, or a first guess with --model."
+            )
         times, levels = profiles.times(seconds), 100 * profiles.levels(level_step)
     else:
         assert model is not None
-        times, levels = model.times, model.fields.level.values
+        times, levels = model.times, model.levels_in_air(array)
         usual = seconds or int(np.diff(times).min(initial=86400))
         times, levels = np.arange(times[0], times[-1] + 1, usual), levels[levels >= _MODEL_TOP]
         if level_step:
@@ -191,10 +197,14 @@ def _seconds(when: str | date | None, into_day: int) -> int | None:
 
 def _above_ground(frame: Frame, hpa: np.ndarray | None) -> tuple[Frame, np.ndarray]:
     """The levels whose layers are always in the air, and the surface pressure or a stand-in."""
+    levels, edges = frame.levels, edges_between(frame.levels)
     if hpa is None:
-        return frame, np.full(frame.times.size, edges_between(frame.levels)[-1])
-    levels = frame.levels[edges_between(frame.levels)[:-1] < 100 * hpa.min() - 50]
-    if levels.size < 3 or 100 * hpa.min() - levels[-1] > _DEEPEST:
+        assumed = min(edges[-1], max(levels[-1], 100_000))
+        if edges[-1] - levels[-1] > _THIN:
+            log.warning("Without ps_hpa, the surface is assumed at %g hPa.", assumed / 100)
+        return frame, np.full(frame.times.size, assumed)
+    levels = levels[(edges[:-1] < 100 * hpa.min() - 50) & (levels < 100 * hpa.max() + 50)]
+    if levels.size < 3 or 100 * hpa.min() - levels[-1] > np.clip(np.diff(levels)[-1], *_DEEPEST):
         raise InputError(
             f"The surface is at {hpa.mean():.0f} hPa, but the upper air ends at "
             f"{frame.levels[-1] / 100:.0f} hPa. Give the pressure at the ground, not at sea level."

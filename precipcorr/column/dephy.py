@@ -32,7 +32,8 @@ _NAMES = {
 
 def as_dephy(analysis: xr.Dataset, case: str, surface_type: str) -> xr.Dataset:
     """Advection is the horizontal part, and the model does the vertical one with ``wap``."""
-    own = analysis.isel(pressure=slice(None, None, -1))
+    in_air = analysis.pressure.values <= analysis.surface_pressure.values.min()
+    own = analysis.isel(pressure=np.flatnonzero(in_air)[::-1])
     pressure, kelvin, vapour = (
         own.pressure.values + 0 * own.u.values,
         own.temperature.values,

@@ -78,6 +78,11 @@ class Model:
     def times(self) -> np.ndarray:
         return self.fields.time.values.astype("M8[s]").astype(int)
 
+    def levels_in_air(self, array: Array) -> np.ndarray:
+        """GEOS has nothing under the ground."""
+        there = self.fields.kelvin.sel(_places(array), method="nearest").notnull()
+        return self.fields.level.values[there.any(set(there.dims) - {"level"}).values]
+
     def guess(self, name: str, frame: Frame) -> Guess | None:
         if name not in self.fields:
             return None
@@ -88,9 +93,7 @@ class Model:
             self.fields.lon.values,
         )
         values = self.fields[name].transpose(*_AXES).values.astype(float)
-        for level in range(
-            1, values.shape[1] * (name != "height")
-        ):  # GEOS has nothing under the ground
+        for level in range(1, values.shape[1]) if name != "height" else ():  # under the ground
             values[:, level] = np.where(
                 np.isnan(values[:, level]), values[:, level - 1], values[:, level]
             )
@@ -114,15 +117,19 @@ class Model:
         if (bad := times[(steps > _LONGEST_STEP) & ~np.isin(times, held)]).size:
             raise FileError(
                 self.file,
-                f"and the others have a gap at {minute_text(bad[0] // 60)}. Add that time, "
-                f"or narrow --start and --end.",
+                f"leaves a gap in the model at {minute_text(bad[0] // 60)}. Add that time, "
+                "or narrow --start and --end.",
             )
 
     def surface_pressure(self, array: Array, times: np.ndarray) -> np.ndarray | None:
         if "surface" not in self.fields:
             return None
-        places = {name: xr.DataArray(getattr(array.points, name)) for name in ("lat", "lon")}
-        return np.interp(times, self.times, self.fields.surface.interp(places).values @ array.mean)
+        own = self.fields.surface.interp(_places(array)).values
+        return np.interp(times, self.times, own @ array.mean)
+
+
+def _places(array: Array) -> dict[str, xr.DataArray]:
+    return {name: xr.DataArray(getattr(array.points, name)) for name in ("lat", "lon")}
 
 
 def _read(path: Path, array: Array) -> xr.Dataset:

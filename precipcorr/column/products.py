@@ -65,7 +65,8 @@ def dataset(
     column: Column, state: np.ndarray, surface: dict[str, np.ndarray], attributes: dict[str, Any]
 ) -> xr.Dataset:
     found, array = _Builder(), column.array
-    found.add("surface_pressure", column.layers.surface, "Pa", standard="surface_air_pressure")
+    words = "surface pressure" if "ps_hpa" in surface else "assumed surface pressure"
+    found.add("surface_pressure", column.layers.surface, "Pa", words, "surface_air_pressure")
     found.add("thickness", column.layers.thickness, "Pa", "thickness of the layer, for integrals")
     for heading in (each for each in _SURFACE if each in surface):
         name, factor, units, standard = _SURFACE[heading]

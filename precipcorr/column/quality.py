@@ -11,6 +11,7 @@ from .tables import QUANTITIES
 
 # Table 3: smaller departures are never rejected.
 LIMITS = {"t_degc": 3.0, "rh_percent": 10.0, "u_ms": 3.0, "v_ms": 3.0, "height_m": 100.0}
+SURFACE_LIMIT = 5.0  # hPa
 _BLOCK, _GRUBBS = 7, 2.139  # the critical value for seven, at 1 %
 _DEVIATIONS, _STEPS, _FEWEST_STATIONS = 4, 6, 5
 
@@ -27,17 +28,21 @@ def out_of_range(heading: str, values: np.ndarray) -> np.ndarray:
     return (values < QUANTITIES[heading].low) | (values > QUANTITIES[heading].high)
 
 
-def spikes(heading: str, values: np.ndarray, profile: np.ndarray) -> np.ndarray:
-    """In rows ordered by profile and height: a jump away and back, far above the usual step."""
-    found, known = np.zeros(values.size, bool), np.flatnonzero(~np.isnan(values))
-    steps = np.where(np.diff(profile[known]) == 0, np.diff(values[known]), np.nan)
+def spikes(values: np.ndarray, series: np.ndarray, limit: float) -> np.ndarray:
+    """In rows ordered within their series: the size of any jump away and back, or else 0.
+
+    A jump counts if it is far above the usual step.
+    """
+    found, known = np.zeros(values.size), np.flatnonzero(~np.isnan(values))
+    steps = np.where(np.diff(series[known]) == 0, np.diff(values[known]), np.nan)
     jump = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) * (steps[:-1] * steps[1:] < 0)
-    if (suspects := np.flatnonzero(jump > LIMITS[heading])).size:
+    if (suspects := np.flatnonzero(jump > limit)).size:
         around = np.pad(np.abs(steps), 3, constant_values=np.nan)[
             suspects[:, None] + np.array([0, 1, 2, 5, 6, 7])
         ]
         with _sparse():
-            found[known[suspects + 1]] = jump[suspects] > _STEPS * np.nanmedian(around, axis=1)
+            large = suspects[jump[suspects] > _STEPS * np.nanmedian(around, axis=1)]
+        found[known[large + 1]] = jump[large]
     return found
 
 
@@ -57,4 +62,5 @@ def outliers(heading: str, values: np.ndarray) -> Iterator[tuple[str, np.ndarray
         lone = enough & (apart > _STEPS * usual)
     yield "is over four standard deviations from its level's mean", extreme & (apart > limit)
     yield "stands out from the times around it", sudden & (apart > limit)
-    yield "stands out from the other stations", lone
+    if heading != "rh_percent":  # moist layers are often narrower than an array
+        yield "stands out from the other stations", lone

@@ -1,8 +1,10 @@
 """From rows of soundings or profilers to checked values on the analysis's times and levels."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ..core.calendar import minute_text
 from ..core.grids import Points
@@ -15,6 +17,7 @@ from .tables import QUANTITIES, Rows
 
 _NEXT_LAUNCH = 1800  # seconds; rows of one station that follow sooner are one ascent
 _ONE_ROUND = 3 * 3600  # seconds within which launches from different places are taken as one time
+_FURTHEST = {"lat": 6.0, "lon": 15.0}  # degrees from a station's usual place; beyond any drift
 _MOST_LEVELS, _TOP = 80, 50.0  # of a table whose levels are kept; hPa
 _WIDEST_GAP, _DOWNWARD = 160.0, 50.0  # hPa that a sounding is carried across, and below its end
 
@@ -35,6 +38,11 @@ class Profiles:
         """Dropsondes have no station: each launch is one, and each circle is one time."""
         values, labels, seconds = dict(rows.values), rows.station, rows.seconds
         if not any(labels):
+            places = pd.Series(values["lat"] + values["lon"]).groupby([seconds, values["p_hpa"]])
+            if (places.max() - places.min()).median() > 0.1:
+                raise FileError(
+                    rows.file, "has launches at one time but no column station. Add it."
+                )
             labels = np.char.add("launch ", np.datetime_as_string(seconds.astype("M8[s]"), "m"))
         if "circle" in values:
             which = np.unique(values.pop("circle"), return_inverse=True)[1]
@@ -81,6 +89,14 @@ class Profiles:
     def are_one_off(self) -> bool:
         return len(self.names) == self.station.size
 
+    @property
+    def interval(self) -> int:
+        """The usual seconds between a station's launches, or 0 if none has two."""
+        if not (gaps := np.diff(self.launch)[np.diff(self.station) == 0]).size:
+            return 0
+        usual = float(np.quantile(gaps, 0.4, method="lower"))
+        return int(usual if np.all(gaps % usual == 0) else max(round(usual / 1800), 1) * 1800)
+
     def times(self, step: int | None) -> np.ndarray:
         """Regular ones, at the usual time of launching."""
         distinct, counts = np.unique(self.launch, return_counts=True)
@@ -94,16 +110,15 @@ class Profiles:
             )
         if self.are_one_off:
             return np.array([round(self.launch.mean() / 60) * 60])
-        gaps = np.diff(self.launch)[np.diff(self.station) == 0]
-        usual = float(np.quantile(gaps, 0.4, method="lower"))
-        step = step or int(
-            usual if np.all(gaps % usual == 0) else max(round(usual / 1800), 1) * 1800
-        )
-        phases = (self.launch - distinct[0]) % step
-        turn = np.angle(np.exp(2j * np.pi * phases / step).sum()) / (2 * np.pi)
-        start = round((distinct[0] + turn * step) / 1800) * 1800 if phases.any() else distinct[0]
-        first, last = (round((each - start) / step) for each in distinct[[0, -1]])
-        return start + step * np.arange(first, last + 1)
+        usual, step = self.interval, step or self.interval
+        phases = (self.launch - distinct[0]) % usual
+        turn = np.angle(np.exp(2j * np.pi * phases / usual).sum()) / (2 * np.pi)
+        start = round((distinct[0] + turn * usual) / 1800) * 1800 if phases.any() else distinct[0]
+        slack, starts = min(usual, step) / 2, start + usual * np.arange(max(step // usual, 1))
+        met = np.sum((self.launch - starts[:, None] + slack) % step < 2 * slack, axis=1)
+        start = starts[np.argmax(met >= 0.8 * met.max())]  # the first that meets most launches
+        first = math.ceil((distinct[0] - slack - start) / step)
+        return np.arange(start + first * step, int(distinct[-1] + slack) + 1, step)
 
     def levels(self, step: float | None) -> np.ndarray:
         """In hPa, as far as most soundings go: the few that they share, or else even steps."""
@@ -116,29 +131,43 @@ class Profiles:
             shared = step * np.arange(np.ceil(top / step), np.floor(bottom / step) + 1)
         return shared[shared >= _TOP]
 
-    def without_spikes(self, rejected: list[str]) -> "Profiles":
+    def screened(self, rejected: list[str]) -> "Profiles":
+        """Without rows in the wrong place, impossible values and spikes."""
         values = dict(self.values)
-        for heading in sorted(values.keys() & quality.LIMITS.keys()):
-            for reason in (
-                f"is no possible value in {QUANTITIES[heading].unit}",
-                "stands out from the levels around it",
-            ):
-                own = values[heading]
-                bad = (
-                    quality.out_of_range(heading, own)
-                    if "possible" in reason
-                    else quality.spikes(heading, own, self.profile)
-                )
-                for row in np.flatnonzero(bad):
-                    profile = self.profile[row]
-                    where = (
-                        self.names[self.station[profile]],
-                        self.launch[profile],
-                        values["p_hpa"][row],
-                    )
-                    rejected.append(_finding(*where, heading, own[row], reason))
-                values[heading] = np.where(bad, np.nan, own)
+
+        def reject(heading: str, rows: np.ndarray, reason: str) -> None:
+            for row, profile in zip(rows, self.profile[rows], strict=True):
+                where = self.names[self.station[profile]], self.launch[profile]
+                hpa, value = values["p_hpa"][row], values[heading][row]
+                rejected.append(_finding(*where, hpa, heading, value, reason))
+            values[heading] = values[heading].copy()
+            values[heading][rows] = np.nan
+
+        measured = sorted(values.keys() & quality.LIMITS.keys())
+        for axis in ("lat", "lon"):
+            usual = pd.Series(values[axis]).groupby(self.station[self.profile]).transform("median")
+            stray = np.abs(values[axis] - usual.to_numpy()) > _FURTHEST[axis]
+            reject(axis, np.flatnonzero(stray), "is far from the station's other rows")
+            values |= {key: np.where(stray, np.nan, values[key]) for key in measured}
+        for heading in measured:
+            impossible = np.flatnonzero(quality.out_of_range(heading, values[heading]))
+            reject(heading, impossible, f"is no possible value in {QUANTITIES[heading].unit}")
+            jumps = quality.spikes(own := values[heading], self.profile, quality.LIMITS[heading])
+            suspects = np.flatnonzero(jumps).tolist()
+            lone = [row for row in suspects if not self._is_shared(own, row, jumps[row])]
+            reject(heading, np.array(lone, int), "stands out from the levels around it")
         return replace(self, values=values)
+
+    def _is_shared(self, values: np.ndarray, row: int, jump: float) -> bool:
+        """Whether another profile of about that time has such a value there, as in a jet."""
+        pressure, own = self.values["p_hpa"], self.profile[row]
+        for other in np.flatnonzero(np.abs(self.launch - self.launch[own]) <= _ONE_ROUND):
+            rows = np.arange(*self.profile.searchsorted([other, other + 1]))
+            if other != own and (rows := rows[~np.isnan(values[rows])]).size:
+                theirs = np.interp(pressure[row], pressure[rows], values[rows], np.nan, np.nan)
+                if abs(theirs - values[row]) < jump / 2:
+                    return True
+        return False
 
     def gridded(
         self, times: np.ndarray, levels: np.ndarray, rejected: list[str]

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import shapely
 from scipy.spatial.distance import cdist
 
@@ -30,17 +31,13 @@ def read_surface(
 ) -> dict[str, np.ndarray]:
     """By heading. An empty column is left out, but a gap in one is an error."""
     rows, found = read_rows(path, [], [*HEADINGS, "lat", "lon"]), {}
+    sites = _sites(rows)
     for heading in (each for each in HEADINGS if each in rows.values and each not in unwanted):
-        values = rows.values[heading]
-        if np.isnan(values).all():
+        if np.isnan(values := _screened(rows, heading, sites, rejected)).all():
             continue
-        for row in np.flatnonzero(bad := quality.out_of_range(heading, values)):
-            rejected.append(
-                f"surface, {minute_text(rows.seconds[row] // 60)}: {heading} "
-                f"{values[row]:.4g} "
-                f"is no possible value"
-            )
-        found[heading] = _area_mean(rows, np.where(bad, np.nan, values), frame, heading == "ps_hpa")
+        if heading == "precip_mm_h":
+            _warn_of_gaps(path, rows.seconds[~np.isnan(values)], frame)
+        found[heading] = _area_mean(rows, sites, values, frame, heading == "ps_hpa")
         if (gap := frame.times[np.isnan(found[heading])]).size:
             raise FileError(
                 path,
@@ -58,24 +55,65 @@ def read_surface(
     return found
 
 
-def _area_mean(rows: Rows, values: np.ndarray, frame: Frame, steady: bool) -> np.ndarray:
-    """A ``steady`` quantity differs by station mostly for good, as pressure does with height."""
+def _sites(rows: Rows) -> np.ndarray:
+    """Each row's station: by name, since a ship moves; by place where names don't tell them apart."""
+    names = np.unique(rows.station, return_inverse=True)[1]
     if not rows.values.keys() >= {"lat", "lon"}:
-        if len(set(rows.station)) > 1:
+        if names.any():
             raise FileError(
                 rows.file, "has several stations but not their places. Add lat and lon."
             )
+        return names
+    places = np.nan_to_num(np.column_stack([rows.values["lat"], rows.values["lon"]]))
+    which = np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    in_two_places = pd.Series(which).groupby([names, rows.seconds]).nunique().median() > 1
+    stationary = which.max() < which.size / 2
+    return which if in_two_places or (stationary and not any(rows.station)) else names
+
+
+def _screened(rows: Rows, heading: str, sites: np.ndarray, rejected: list[str]) -> np.ndarray:
+    values = rows.values[heading].copy()
+
+    def reject(bad: np.ndarray, reason: str) -> None:
+        for row in bad:
+            when = minute_text(rows.seconds[row] // 60)
+            rejected.append(f"surface, {when}: {heading} {values[row]:.4g} {reason}")
+        values[bad] = np.nan
+
+    reject(np.flatnonzero(quality.out_of_range(heading, values)), "is no possible value")
+    if heading == "ps_hpa":
+        order = np.lexsort((rows.seconds, sites))
+        jumps = quality.spikes(values[order], sites[order], quality.SURFACE_LIMIT)
+        reject(order[jumps > 0], "stands out from the times around it")
+    return values
+
+
+def _warn_of_gaps(path: Path, seconds: np.ndarray, frame: Frame) -> None:
+    """Rain, unlike the other terms, says little about the hours beside it."""
+    if (steps := np.diff(seconds := np.unique(seconds))).size:
+        inside = (seconds[1:] > frame.times[0]) & (seconds[:-1] < frame.times[-1])
+        if (gaps := seconds[:-1][inside & (steps > 1.5 * np.median(steps))]).size:
+            log.warning(
+                "%s: the rain has gaps, the first after %s. They are bridged by straight lines.",
+                path,
+                minute_text(gaps[0] // 60),
+            )
+
+
+def _area_mean(
+    rows: Rows, sites: np.ndarray, values: np.ndarray, frame: Frame, steady: bool
+) -> np.ndarray:
+    """A ``steady`` quantity differs by station mostly for good, as pressure does with height."""
+    if not rows.values.keys() >= {"lat", "lon"}:
         return _at_times(rows.seconds, values, frame)
     places = np.column_stack([rows.values["lat"], near(rows.values["lon"], frame.array.middle[1])])
     known = ~np.isnan(places.sum(axis=1) + values)
-    sites, which = np.unique(places[known], axis=0, return_inverse=True)
-    seconds, values, which = rows.seconds[known], values[known], which.ravel()
-    series = np.array(
-        [_at_times(seconds[which == n], values[which == n], frame) for n in range(len(sites))]
-    )
+    owns = [np.flatnonzero(known & (sites == each)) for each in np.unique(sites[known])]
+    middles = np.array([np.median(places[own], axis=0) for own in owns])
+    series = np.array([_at_times(rows.seconds[own], values[own], frame) for own in owns])
     if not (reporting := ~np.isnan(series).all(axis=-1)).any():
         return np.full(frame.times.size, np.nan)
-    series, stations = series[reporting], Points(*sites[reporting].T)
+    series, stations = series[reporting], Points(*middles[reporting].T)
     if not steady:
         return _over_boxes(rows.file, frame.array, stations, series)
     usual = np.nanmean(series, axis=1, keepdims=True)

@@ -10,16 +10,14 @@ from ..core.grids import Points
 from ..errors import FileError
 from .interpolation import Frame, Samples, interpolate, nearest_times
 from .model import Model
-from .physics import GRAVITY, ZERO_CELSIUS, Layers, mixing_ratio
+from .physics import GRAVITY, ROTATION, ZERO_CELSIUS, Layers, mixing_ratio
 from .soundings import Profiles
 from .tables import Rows
 
 log = logging.getLogger(__name__)
 _PROFILER_WEIGHT, _PROFILER_REACH = 0.5, 2.0  # the second in radii of the array
-_DRY_ALOFT, _DRY_PERCENT = (
-    30_000,
-    10.0,
-)  # above so many Pa, a humidity that is lacking is taken as this
+_DRY_ALOFT, _DRY_PERCENT = 30_000, 10.0  # above so many Pa, for a humidity that no station has
+_MOST_TILT = 50.0  # m over the array's radius, beyond what balances the wind
 _WORDS = {"kelvin": "temperature", "vapour": "humidity", "u": "wind", "v": "wind"}
 Gridded = dict[str, np.ndarray]
 
@@ -46,9 +44,7 @@ def analyse_upper_air(
     """The top is lowered until every level has enough observations at every time."""
     seen: list[tuple[Gridded, float]] = []
     if soundings:
-        gridded = soundings.without_spikes(rejected).gridded(
-            frame.times, frame.levels / 100, rejected
-        )
+        gridded = soundings.screened(rejected).gridded(frame.times, frame.levels / 100, rejected)
         seen.append((_in_si(gridded, frame.levels), 1.0))
         if model is None and not soundings.are_one_off:
             _refuse_silence(frame, soundings)
@@ -61,22 +57,24 @@ def analyse_upper_air(
     fields = analysed("height", "kelvin", "vapour", *(() if profilers else winds))
     fields["vapour"], heights = fields["vapour"].clip(0), fields.pop("height")
     if profilers:
-        geopotential, _ = _geopotential(Layers(frame.levels, surface), fields, heights)
+        from_ground = soundings is not None and "height" not in seen[0][0]
+        datum = np.nan * heights if from_ground else heights
+        geopotential, _ = _geopotential(Layers(frame.levels, surface), fields, datum)
         profiles = Profiles.of(_with_pressures(profilers, frame, geopotential), ascents=False)
-        gridded = profiles.without_spikes(rejected).gridded(
-            frame.times, frame.levels / 100, rejected
-        )
+        gridded = profiles.screened(rejected).gridded(frame.times, frame.levels / 100, rejected)
         seen.append((_in_si(gridded, frame.levels), _PROFILER_WEIGHT))
         fields |= analysed(*winds)
-    top = _first_whole_level(
-        frame, fields, soundings.file if soundings else model.file if model else ""
-    )
+    file = soundings.file if soundings else model.file if model else ""
+    top = _first_whole_level(frame, fields, file)
     frame, fields = (
         replace(frame, levels=frame.levels[top:]),
         {k: v[:, top:] for k, v in fields.items()},
     )
     layers = Layers(frame.levels, surface)
-    return UpperAir(frame, layers, fields, *_geopotential(layers, fields, heights[:, top:]))
+    air = UpperAir(frame, layers, fields, *_geopotential(layers, fields, heights[:, top:]))
+    if air.has_heights:
+        _check_heights(air, heights[:, top:], file)
+    return air
 
 
 def _in_si(gridded: Gridded, levels: np.ndarray) -> Gridded:
@@ -86,12 +84,13 @@ def _in_si(gridded: Gridded, levels: np.ndarray) -> Gridded:
     }
     if "t_degc" in gridded:
         percent, kelvin = gridded["rh_percent"], gridded["t_degc"] + ZERO_CELSIUS
-        unmeasured = np.isnan(percent).all(axis=2, keepdims=True) & (levels < _DRY_ALOFT)[:, None]
+        count = np.sum(~np.isnan(percent), axis=2, keepdims=True)
+        mean = np.nansum(percent, axis=2, keepdims=True) / count.clip(1)
+        unmeasured = np.isnan(percent) & (count < 3) & (levels < _DRY_ALOFT)[:, None]
+        percent = np.where(unmeasured, np.where(count, mean, _DRY_PERCENT), percent)
         found |= {
             "kelvin": kelvin,
-            "vapour": mixing_ratio(
-                kelvin, np.where(unmeasured, _DRY_PERCENT, percent), levels[:, None]
-            ),
+            "vapour": mixing_ratio(kelvin, percent, levels[:, None]),
         }
         found |= {"height": gridded["height_m"]} if "height_m" in gridded else {}
     return found
@@ -123,8 +122,8 @@ def _refuse_silence(frame: Frame, soundings: Profiles) -> None:
             raise FileError(
                 soundings.file,
                 f"station {name} has a gap around {minute_text(gap[0] // 60)} that is too long to "
-                "bridge. Give a first guess with --model, leave the station "
-                f"out, or narrow --start and --end.",
+                "bridge. Give a longer --step or a first guess with --model, leave the station "
+                "out, or narrow --start and --end.",
             )
 
 
@@ -142,7 +141,7 @@ def _first_whole_level(frame: Frame, fields: dict[str, np.ndarray], file: str) -
         raise FileError(
             file,
             f"has {where}, a gap too long to bridge. Give a first guess with --model, or "
-            f"narrow --start and --end.",
+            "narrow --start and --end. If a station stands above that level, give its ps_hpa.",
         )
     log.warning("%s has %s, so the column ends below that.", file, where)
     return int(level) + 1
@@ -162,6 +161,25 @@ def _geopotential(
     if not known.any(axis=1).all():
         return own, False
     return own + np.nansum(misfit, axis=1, keepdims=True) / known.sum(axis=1, keepdims=True), True
+
+
+def _check_heights(air: UpperAir, given: np.ndarray, file: str) -> None:
+    """Wrong heights would pass for a pressure gradient, and the budgets would make it a wind."""
+    array, known, own = air.frame.array, ~np.isnan(given), air.geopotential / GRAVITY
+    if np.ptp(own[known]) > 1000 and not 0.7 < given[known].std() / own[known].std() < 1.4:
+        raise FileError(file, "has heights that do not fit its pressures. Give them in metres.")
+    heights, u, v = (each.mean(axis=(0, 1)) for each in (own, air.fields["u"], air.fields["v"]))
+    coriolis = 2 * ROTATION * abs(np.sin(np.radians(array.middle[0])))
+    departures = heights - heights @ array.mean
+    slope = np.hypot(departures @ array.east, departures @ array.north)
+    balanced = coriolis * np.hypot(u @ array.mean, v @ array.mean) / GRAVITY
+    if (slope - balanced) * np.sqrt(array.area / np.pi) > _MOST_TILT:
+        worst = np.abs(departures).argmax()
+        raise FileError(
+            file,
+            f"has heights at {array.names[worst]} that are {departures[worst]:+.0f} m from the "
+            "array's mean, more than the wind explains. Give all above sea level, or none.",
+        )
 
 
 def _with_pressures(rows: Rows, frame: Frame, geopotential: np.ndarray) -> Rows:

@@ -263,3 +263,26 @@ def test_the_demo_writes_cf_dephy_and_a_picture(cli):
     np.testing.assert_allclose(case.qv, case.rv / (1 + case.rv))
     np.testing.assert_array_equal(case.tnta_adv[:, ::-1], ours.temperature_horizontal_advection)
     assert not any(each.isnull().any() for each in case.values())
+
+
+def test_a_models_heights_leave_the_profilers_above_the_ground():
+    heights = np.arange(0.0, 9000, 250)
+    winds = pd.DataFrame({"time": times(9).repeat(heights.size), "height_m": np.tile(heights, 9)})
+    winds = winds.assign(
+        station="p", lat=PLACES[0][0], lon=PLACES[1][0], u_ms=5.0, v_ms=winds.height_m / 500
+    )
+    inputs = soundings(levels=LEVELS[:-3]), surface(ps_hpa=850.0)
+    alone, guided = (
+        analyse_column(*inputs, profilers=winds, constraints="none", model=model)
+        .v_at_points[4, :, 0]
+        .sel(pressure=62500)
+        for model in ((), model_file("model", True))
+    )
+    assert alone > 1.5 and guided == pytest.approx(float(alone), abs=0.05)
+
+
+def test_a_model_without_surface_pressure_ends_at_its_ground():
+    model_file("model", False)
+    with xr.open_dataset("model0.nc") as data:
+        data.drop_vars("PS").where(data.lev < 850).to_netcdf("high.nc")
+    assert analyse_column(model="high.nc", points=POINTS).pressure[-1] == 82500
