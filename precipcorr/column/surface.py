@@ -56,7 +56,7 @@ def read_surface(
 
 
 def _sites(rows: Rows) -> np.ndarray:
-    """Each row's station: by name, since a ship moves; by place where names don't tell them apart."""
+    """Each row's station: by name, since a ship moves; or by place, if the names do not tell."""
     names = np.unique(rows.station, return_inverse=True)[1]
     if not rows.values.keys() >= {"lat", "lon"}:
         if names.any():

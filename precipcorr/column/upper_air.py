@@ -140,8 +140,8 @@ def _first_whole_level(frame: Frame, fields: dict[str, np.ndarray], file: str) -
     if frame.levels[level] > frame.levels[-1] / 2 or level > frame.levels.size - 4:
         raise FileError(
             file,
-            f"has {where}, a gap too long to bridge. Give a first guess with --model, or "
-            "narrow --start and --end. If a station stands above that level, give its ps_hpa.",
+            f"has {where}, a gap too long to bridge. Give a first guess with --model; or, "
+            "unless a station stands above that level, narrow --start and --end.",
         )
     log.warning("%s has %s, so the column ends below that.", file, where)
     return int(level) + 1
