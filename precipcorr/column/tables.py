@@ -77,7 +77,11 @@ def read_rows(path: Path, needed: Collection[str], optional: Collection[str]) ->
     if not table.lines.size:
         raise FileError(path, "has a header but no rows. Save it again with the data.")
     count = table.lines.size
-    table, days = dating.dated(table, None, register := Register())
+    try:
+        table, days = dating.dated(table, None, register := Register())
+    except FileError as error:  # these tables have no option for the order
+        cause, option, _ = error.problem.partition("Set --date-order")
+        raise FileError(error.file, cause + "Put the year first." * bool(option)) from None
     if register.remarks and table.lines.size < count:
         raise FileError(path, f"{register.remarks[0].reason}. Correct it.")
     minutes = dating.minutes(table).astype(int)

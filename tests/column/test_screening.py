@@ -52,6 +52,7 @@ def test_a_launch_in_the_wrong_place():
         (soundings(levels=LEVELS[:-2]), {"surface": surface(ps_hpa=1013.0)}, "not at sea level"),
         (soundings(), {"step": 1}, "3 hours apart"),
         (soundings().drop(columns="station"), {}, "no column station"),
+        (soundings(1, time="01/07/2020 00:00"), {}, "ambiguous.*Put the year first"),
     ],
 )
 def test_refusals(upper, options, words):
