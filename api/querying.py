@@ -108,8 +108,12 @@ class Asked:
 
 
 def answers(kind: str) -> dict[str, Any]:
+    return answers_in(*(MEDIA_TYPES[name] for name in FORMATS[kind]))
+
+
+def answers_in(*media_types: str) -> dict[str, Any]:
     """For the decorator of a query's route."""
-    content: dict[str, Any] = {MEDIA_TYPES[name]: {} for name in FORMATS[kind]}
+    content: dict[str, Any] = {each: {} for each in media_types}
     return {"response_class": Response, "responses": {200: {"content": content}, **NO_ANSWER}}
 
 

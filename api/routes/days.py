@@ -69,9 +69,10 @@ def download(
     request: Request, service: ServiceOf, product: str, day: date, member: Member = None
 ) -> Response:
     """The daily CF file, as the command line writes it. Range and ETag work."""
-    store, number = service.product(product, "collection").store_of(member), day_of(day)
+    served = service.product(product, "collection")
+    store, number = served.store_of(member), day_of(day)
     if member and (record := store.provenance(number)):
-        service.product(product, "collection").check_members([record])
+        served.check_members([record])
     opened = store.use(number, partial(_as_file, store))
     if opened is None:
         raise Problem(404, f"{day} is not in the store. Ask for it with a job.")

@@ -1,7 +1,7 @@
 """What a map is drawn from: a period's totals, the gauges, and coasts."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import orjson
@@ -21,16 +21,10 @@ MOST_CELLS = 70_000  # of a map, which keeps one of float32 under 300 kB
 GEOJSON = "application/geo+json"
 
 
-def _answers(*kinds: str) -> dict[int | str, dict[str, Any]]:
-    content: dict[str, Any] = {kind: {} for kind in kinds}
-    return {200: {"content": content}, **querying.NO_ANSWER}
-
-
 @router.get(
     "/collections/{product}/map",
     summary="A map of a period's total",
-    response_class=Response,
-    responses=_answers(MEDIA_TYPES["CSV"], MEDIA_TYPES["float32"]),
+    **querying.answers_in(MEDIA_TYPES["CSV"], MEDIA_TYPES["float32"]),
 )
 def total_map(
     service: ServiceOf,
@@ -81,8 +75,7 @@ def total_map(
 @router.get(
     "/collections/{product}/gauges",
     summary="The gauges' totals",
-    response_class=Response,
-    responses=_answers(GEOJSON),
+    **querying.answers_in(GEOJSON),
 )
 def gauges(service: ServiceOf, product: str, datetime: querying.When = None) -> Response:
     """Each gauge over its own days of these dates, if the product's table is at hand."""

@@ -172,6 +172,7 @@ def _at_levels(column: Column, at_edges: np.ndarray) -> np.ndarray:
 def _add_profiles(found: _Builder, column: Column, state: np.ndarray) -> None:
     """The tendencies are so differenced that their integrals are the column's budgets exactly."""
     thickness, omega, apparent = column.layers.thickness, _omega_at_edges(column, state), {}
+    change, divergence = column.differences, column.divergence(state)
     for name, values in _state(column, state).items():
         (units, standard), mean, words = (
             _STATE[name],
@@ -187,9 +188,8 @@ def _add_profiles(found: _Builder, column: Column, state: np.ndarray) -> None:
         )
         if name == "height":
             continue
-        change = column.differences
         tendency = (change @ (mean * thickness) - mean * (change @ thickness)) / thickness
-        horizontal = mean * column.divergence(state) - column.divergence(state, values)
+        horizontal = mean * divergence - column.divergence(state, values)
         crossing = omega[:, 1:-1] * np.diff(mean) / 2
         vertical = (
             -(np.pad(crossing, ((0, 0), (0, 1))) + np.pad(crossing, ((0, 0), (1, 0)))) / thickness

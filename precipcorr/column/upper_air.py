@@ -10,7 +10,7 @@ from ..core.grids import Points
 from ..errors import FileError
 from .interpolation import Frame, Samples, interpolate, nearest_times
 from .model import Model
-from .physics import GRAVITY, ROTATION, ZERO_CELSIUS, Layers, mixing_ratio
+from .physics import GRAVITY, ZERO_CELSIUS, Layers, mixing_ratio
 from .soundings import Profiles
 from .tables import Rows
 
@@ -44,8 +44,7 @@ def analyse_upper_air(
     """The top is lowered until every level has enough observations at every time."""
     seen: list[tuple[Gridded, float]] = []
     if soundings:
-        gridded = soundings.screened(rejected).gridded(frame.times, frame.levels / 100, rejected)
-        seen.append((_in_si(gridded, frame.levels), 1.0))
+        seen.append((_on_frame(soundings, frame, rejected), 1.0))
         if model is None and not soundings.are_one_off:
             _refuse_silence(frame, soundings)
 
@@ -61,8 +60,7 @@ def analyse_upper_air(
         datum = np.nan * heights if from_ground else heights
         geopotential, _ = _geopotential(Layers(frame.levels, surface), fields, datum)
         profiles = Profiles.of(_with_pressures(profilers, frame, geopotential), ascents=False)
-        gridded = profiles.screened(rejected).gridded(frame.times, frame.levels / 100, rejected)
-        seen.append((_in_si(gridded, frame.levels), _PROFILER_WEIGHT))
+        seen.append((_on_frame(profiles, frame, rejected), _PROFILER_WEIGHT))
         fields |= analysed(*winds)
     file = soundings.file if soundings else model.file if model else ""
     top = _first_whole_level(frame, fields, file)
@@ -77,7 +75,10 @@ def analyse_upper_air(
     return air
 
 
-def _in_si(gridded: Gridded, levels: np.ndarray) -> Gridded:
+def _on_frame(profiles: Profiles, frame: Frame, rejected: list[str]) -> Gridded:
+    """Checked, on its times and levels, and in SI units."""
+    levels = frame.levels
+    gridded = profiles.screened(rejected).gridded(frame.times, levels / 100, rejected)
     found = {key: gridded[key] for key in ("lat", "lon", "seconds")} | {
         "u": gridded["u_ms"],
         "v": gridded["v_ms"],
@@ -169,10 +170,8 @@ def _check_heights(air: UpperAir, given: np.ndarray, file: str) -> None:
     if np.ptp(own[known]) > 1000 and not 0.7 < given[known].std() / own[known].std() < 1.4:
         raise FileError(file, "has heights that do not fit its pressures. Give them in metres.")
     heights, u, v = (each.mean(axis=(0, 1)) for each in (own, air.fields["u"], air.fields["v"]))
-    coriolis = 2 * ROTATION * abs(np.sin(np.radians(array.middle[0])))
-    departures = heights - heights @ array.mean
-    slope = np.hypot(departures @ array.east, departures @ array.north)
-    balanced = coriolis * np.hypot(u @ array.mean, v @ array.mean) / GRAVITY
+    departures, slope = heights - heights @ array.mean, np.hypot(*array.gradient() @ heights)
+    balanced = abs(array.coriolis) * np.hypot(u @ array.mean, v @ array.mean) / GRAVITY
     if (slope - balanced) * np.sqrt(array.area / np.pi) > _MOST_TILT:
         worst = np.abs(departures).argmax()
         raise FileError(

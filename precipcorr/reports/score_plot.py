@@ -46,7 +46,8 @@ def _ensembles(figure: SubFigure, ensembles: list[Ensemble]) -> None:
     ranks, spread = figure.subplots(1, 2, width_ratios=(2, 1))
     unit, places = ensembles[0].single.step.unit, len(ensembles[0].members) + 1
     for each in ensembles:
-        shares = 100 * each.ranks() / max(each.ranks().sum(), 1)
+        counts = each.ranks()
+        shares = 100 * counts / max(counts.sum(), 1)
         ranks.stairs(shares, np.arange(places + 1) + 0.5, linewidth=2, label=each.name)
         spread.plot(*np.sqrt(each.spread_and_error(10)), "o-")
     ranks.axhline(100 / places, color=INK, linewidth=0.8, label="Ideal")

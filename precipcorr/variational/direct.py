@@ -76,7 +76,7 @@ def _at_gauges(maps: np.ndarray, operator: Remap, reporting: np.ndarray) -> np.n
     values, grid = np.array([operator.mean(each) for each in maps]), operator.source
     beside = np.flatnonzero(np.isnan(values[0]) & reporting)
     if beside.size and (valid := np.flatnonzero(~np.isnan(maps[0]))).size:
-        tree = KDTree(_positions(grid)[valid], balanced_tree=False)
+        tree = KDTree(cell_positions(grid)[valid], balanced_tree=False)
         distances, nearest = tree.query(operator.target[beside].positions())
         close = distances <= max(_BESIDE, 1.5 * grid.cell_height)
         values[:, beside[close]] = maps.reshape(len(maps), -1)[:, valid[nearest[close]]]
@@ -93,7 +93,7 @@ def _increment(
     way = np.linalg.eigh(np.cov(positions.T))[1][:, -1]
     order = np.argsort(positions @ way, kind="stable")
     ramp = np.quantile(positions @ way, (0.5 - _OVERLAP / 2, 0.5 + _OVERLAP / 2))
-    second = np.interp(_positions(grid) @ way, ramp, (0, 1)).reshape(grid.shape)
+    second = np.interp(cell_positions(grid) @ way, ramp, (0, 1)).reshape(grid.shape)
     count = round((0.5 + _OVERLAP) * order.size)
     increment, reached = np.zeros(grid.shape), np.zeros(grid.shape, bool)
     for part, share in ((order[:count], 1 - second), (order[-count:], second)):
@@ -183,7 +183,7 @@ def _network(grid: Grid, packed: bytes, least_say: float) -> _Network:
     spacings = np.minimum(np.median(own[around], axis=1), _WIDEST)
     full = np.maximum(spacings + _MARGIN, max(least_say, grid.cell_height))
     distances, which = tree.query(
-        _positions(grid), _NEIGHBOUR, distance_upper_bound=_REACH * full.max()
+        cell_positions(grid), _NEIGHBOUR, distance_upper_bound=_REACH * full.max()
     )
     outside = (distances / np.append(full, 1)[which]).min(axis=1).reshape(grid.shape)
     say = np.interp(outside, (1, _REACH), (1, 0))
@@ -191,5 +191,5 @@ def _network(grid: Grid, packed: bytes, least_say: float) -> _Network:
 
 
 @lru_cache(maxsize=2)
-def _positions(grid: Grid) -> np.ndarray:
+def cell_positions(grid: Grid) -> np.ndarray:
     return grid.points().positions()

@@ -8,7 +8,7 @@ from ..core.uncertainty import Errors
 from ..core.weights import Remap
 from ..settings import Settings
 from .analysis import GRID_ERROR, grid_length, one_thread
-from .direct import NEARBY, error_size, size_among
+from .direct import NEARBY, cell_positions, error_size, size_among
 from .estimation import estimate
 from .summation import decay
 
@@ -52,10 +52,7 @@ def errors_of(
         local = max(found.variance, _LEAST)
         length = max(min(found.length * variance / local, _LONGEST), found.length)
         variance, error, extent = local * length / found.length, found.error * local, 0.0
-    cells, tree = (
-        operator.source.points().positions(),
-        KDTree(sites.positions(), balanced_tree=False),
-    )
+    cells, tree = cell_positions(operator.source), KDTree(sites.positions(), balanced_tree=False)
     distances = tree.query(cells, distance_upper_bound=3 * (_FADING + extent))[0].reshape(
         analysis.shape
     )
