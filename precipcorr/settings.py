@@ -19,6 +19,7 @@ from pydantic import (
 
 from .errors import InputError
 from .local_time import HOURS, UTC, LocalTime
+from .restarts import Restart
 
 
 def _lower(value: Any) -> Any:
@@ -39,7 +40,6 @@ Paths = Annotated[tuple[str, ...], OneOrMore]
 BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", "cf"]
 ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
 Stamp = Literal["start", "middle", "end"]
-Accumulation = Literal["none", "daily", "run"]
 LayoutName = Literal["cf", "cf-monthly", "cf-yearly", "geosldas", "geosldas-daily", "agcm", "zarr"]
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
     ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error", "member_totals"), "V"
@@ -60,6 +60,7 @@ COLUMN_ROLES = [
     "days",
     "eod",
 ]
+_ACCUMULATIONS = "none|daily|run|6h|..."
 _ENSEMBLE_SHARE = 0.1
 OUTSIDE_NORTH_AMERICA = "outside-north-america"  # a mask that needs no file
 SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -190,10 +191,12 @@ class Settings(Model):
     time_stamp: Annotated[Stamp | None, AnyCase] = option(
         None, "Where in its step a background value is stamped.", "Detection"
     )
-    accumulation: Annotated[Accumulation | None, AnyCase] = option(
+    accumulation: Annotated[str | None, AnyCase] = option(
         None,
-        "Whether the background is a running total since 00 UTC or a run's start.",
+        "When the background's running total starts anew: daily at 00 UTC, with each run, or "
+        "every 6h. With none, each value is the rain of its own step.",
         "Detection",
+        _ACCUMULATIONS,
     )
     obs_format: Annotated[ObsFormat | None, AnyCase] = option(
         None, "The observation product, if not detected.", "Detection"
@@ -203,8 +206,8 @@ class Settings(Model):
     obs_time_stamp: Annotated[Stamp | None, AnyCase] = option(
         None, "As --time-stamp, for the observations.", "Detection"
     )
-    obs_accumulation: Annotated[Accumulation | None, AnyCase] = option(
-        None, "As --accumulation, for gridded observations.", "Detection"
+    obs_accumulation: Annotated[str | None, AnyCase] = option(
+        None, "As --accumulation, for the observations.", "Detection", _ACCUMULATIONS
     )
 
     grid: float | str | None = option(
@@ -249,6 +252,11 @@ class Settings(Model):
         if not (hour.is_integer() and int(hour) in HOURS):
             raise ValueError("the end of day is a whole hour from -24 to 48; 24 is the UTC day")
         return int(hour)
+
+    @field_validator("accumulation", "obs_accumulation")
+    @classmethod
+    def _restart(cls, value: str | None) -> str | None:
+        return value if value is None else str(Restart.parse(value) or "none")
 
     @field_validator("grid", mode="before")
     @classmethod

@@ -27,6 +27,7 @@ class Labelled(Container):
     def __init__(self, dataset: xr.Dataset, name: str) -> None:
         self.name, self.attrs, self.variables = name, dict(dataset.attrs), {}
         self._dataset: xr.Dataset | None = dataset
+        self.lazy = any(each.chunks for each in dataset.data_vars.values())
         self._arrays: dict[str, tuple[np.ndarray, tuple[int, ...]]] = {}
         origins = (each.encoding.get("source") for each in (dataset, *dataset.data_vars.values()))
         self._file_name = Path(str(next(filter(None, origins), name))).name

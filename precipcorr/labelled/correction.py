@@ -97,7 +97,7 @@ def correct(
     days = [plan.day for plan in plans]
     fields = compute(inputs, days, feeds)
     hours = [hour for day in days for hour in hours_of(day)]
-    result = hourly_dataset(fields, hours, opened.grid, describe(settings.method, opened.product))
+    result = hourly_dataset(fields, hours, opened.grid, describe(settings.method, opened.title))
     result = with_status(
         result, [bool(p.gaps or inputs.absent(inputs.hours_read(p.day))) for p in plans]
     )

@@ -68,7 +68,9 @@ def open_background(
     hours = [hour for each in days.values() for hour in each]
     if treatment := background.rain.timing.treatment("hour"):
         log.info("The background has %s.", treatment)
-    return hourly_dataset(fields, hours, grid, {"product": background.product})
+    other = background.product == "era5" and not background.title.startswith("ERA5")
+    attrs = {"product": "cf" if other else background.product, "producer": background.title}
+    return hourly_dataset(fields, hours, grid, attrs)
 
 
 def open_observations(

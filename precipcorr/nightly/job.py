@@ -223,7 +223,7 @@ def _action(plan: Plan, again: bool) -> str:
     if plan.provenance is None:
         return "leave out, for lack of background"
     made = plan.provenance
-    return f"{'redo' if again else 'make'} as {made.status}, on {made.background.upper()}"
+    return f"{'redo' if again else 'make'} as {made.status}, on {made.title}"
 
 
 def _is_arriving(error: FileError) -> bool:

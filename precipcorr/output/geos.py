@@ -168,7 +168,7 @@ class Ldas(_GeosFiles):
         if streams := _STREAMS.get(provenance.background):
             return streams[max(year for year in streams if year <= date_of(provenance.day).year)]
         raise InputError(
-            f"GEOSldas looks under a stream name, which {provenance.background.upper()} files do "
+            f"GEOSldas looks under a stream name, which {provenance.title} files do "
             "not give. Set --stream to that of your forcing, such as d5124_rpit_jan12."
         )
 

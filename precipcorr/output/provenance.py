@@ -21,7 +21,8 @@ FORMAT_VERSION = 2
 ALGORITHM_REVISION = 1
 ANALYSIS_REVISION = 2  # in its place, for method V
 ATTRIBUTE = "precipcorr_provenance"
-_OF_HOURS = {"hours", "members", "number", "seed", "member_totals", "temperature"}
+TITLE = "title"  # among the inputs: the background's name for people, which changes no value
+_OF_HOURS = {TITLE, "hours", "members", "number", "seed", "member_totals", "temperature"}
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,16 @@ class Provenance:
     def status(self) -> str:
         return "provisional" if self.missing else "final"
 
+    @property
+    def title(self) -> str:
+        """The name of the background's product."""
+        return self.inputs.get(TITLE) or self.background.upper()
+
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two days that have the same values and the same status."""
         made = [self.revision, self.day, self.background, self.fields, self.status]
-        parts = [*made, self.settings, self.inputs]
+        parts = [*made, self.settings, {k: v for k, v in self.inputs.items() if k != TITLE}]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
     @property
@@ -105,7 +111,7 @@ class Provenance:
     def attributes(self) -> dict[str, Any]:
         """The global attributes of the day's file."""
         return {
-            **describe(self.method, self.background),
+            **describe(self.method, self.title),
             "history": f"precipcorr {self.version} corrected {day_text(self.day)}",
             "precipcorr_format_version": FORMAT_VERSION,
             "precipcorr_status": self.status,
@@ -120,7 +126,7 @@ def _seal(text: str) -> str:
 def describe_days(records: Collection[Provenance]) -> dict[str, str]:
     """The global attributes of several days together."""
     methods = dict.fromkeys(record.method for record in records)
-    return describe(" or ".join(methods), "/".join(dict.fromkeys(r.background for r in records)))
+    return describe(" or ".join(methods), "/".join(dict.fromkeys(r.title for r in records)))
 
 
 def describe(method: str, background: str) -> dict[str, str]:
@@ -128,6 +134,6 @@ def describe(method: str, background: str) -> dict[str, str]:
     return {
         "Conventions": "CF-1.8",
         "title": "Observation-corrected hourly precipitation",
-        "source": f"{background.upper()} background, corrected by method {method}",
+        "source": f"{background} background, corrected by method {method}",
         "references": "Reichle and Liu (2014), NASA/TM-2014-104606, Vol. 35",
     }

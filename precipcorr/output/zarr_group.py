@@ -149,7 +149,7 @@ class Group:
 
     def _start(self, sample: Provenance, first_day: int) -> Any:
         group, grid = self._open("w"), sample.grid
-        attributes = describe(sample.method, sample.background)
+        attributes = describe(sample.method, sample.title)
         del attributes["source"]  # it may differ from day to day
         group.attrs.update(
             attributes, first_day=first_day, precipcorr_format_version=FORMAT_VERSION

@@ -13,7 +13,7 @@ from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import too_short
 from ..formats.containers.content import identity
 from ..output.ledger import Ledger
-from ..output.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, Provenance
+from ..output.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, TITLE, Provenance
 from ..settings import PATH_SETTINGS
 from .inputs import Gaps, Inputs
 from .keeping import Losses, undoes
@@ -292,7 +292,7 @@ class Planner:
                 continue
             rain = inputs.background.rain
             hours = listed(rain.files.steps(), hour_text) or too_short(rain, "hour")
-            held.add(f"The {inputs.background.product.upper()} background holds {hours}.")
+            held.add(f"The {inputs.background.title} background holds {hours}.")
             for observations in (layer.observations for layer in inputs.layers):
                 labels = listed(observations.files.steps(), observations.text)
                 lack = too_short(observations.series, "day") if observations.series else "nothing"
@@ -305,6 +305,8 @@ class Planner:
         inputs, day = self.inputs(plan.leg), plan.day
         background, hours = inputs.background, inputs.hours_read(day)
         files: dict[str, Any] = {"background": self._files(background.rain.files, hours)}
+        if background.title != background.product.upper():
+            files[TITLE] = background.title
         if background.reading:
             files["reading"] = background.reading
         if background.temperature:

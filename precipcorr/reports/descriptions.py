@@ -27,9 +27,6 @@ def background_rows(background: Background, period: Period) -> Rows:
     hours = [hour for hour in rain.files.steps() if within(hour // 24, *period)]
     stored = [" + ".join(rain.names[name]) for name in fields.written]
     stored += [*(background.temperature.names["TLML"] if background.temperature else ())]
-    product = background.product.upper()
-    if first.producer and background.product == "cf":
-        product = first.producer.title
 
     def millimetres(day: int) -> np.ndarray:
         total = np.sum(
@@ -41,7 +38,7 @@ def background_rows(background: Background, period: Period) -> Rows:
     size = 24 * math.prod(background.grid.shape)
     return [
         ("Kind", "background" if rain.timing.treatment("hour") else "hourly background"),
-        ("Product", "ERA5-Land" if first.land and product == "ERA5" else product),
+        ("Product", background.title),
         ("Files", _files(rain.files)),
         ("Grid", str(rain.grid)),
         *[("Output grid", str(background.grid))] * bool(background.refinement),
@@ -150,7 +147,7 @@ def output_rows(store: Store) -> Rows:
             days = listed(record.day for record in records if trait(record) == value)
             yield label, f"{value}: {days}" if len(values) > 1 else value
 
-    rows += by("Made from", lambda record: f"{record.background.upper()} by method {record.method}")
+    rows += by("Made from", lambda record: f"{record.title} by method {record.method}")
     rows += by("Settings", _settings)
     rows += by("Grid", lambda record: str(record.grid))
     rows += by("Variables", lambda record: ", ".join(record.fields))

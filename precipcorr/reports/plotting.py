@@ -120,7 +120,7 @@ def plot(
         grid,
         background,
         _RAIN,
-        f"Background ({stretch.inputs.background.product.upper()})",
+        f"Background ({stretch.inputs.background.title})",
     )
     _map(axes[1], grid, where, seen, _RAIN, "Observation (grey: none)")
     if observed and observed.rejected:

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
 import zarr
 from makers import REGION, assert_hours, daily, millimetres, showers, stamped, written
@@ -266,3 +267,45 @@ def test_a_projected_geotiff_lands_in_its_place():
     geotiff("chirps.2020.07.01.tif", field, 450_000, 100_000, 5000, "EPSG:32631")
     opened = open_observations("chirps.2020.07.01.tif")[0].sel(lat=0.45, method="nearest")
     np.testing.assert_allclose(opened.sel(lon=[2.9, 3.1], method="nearest"), [2, 8])
+
+
+def test_a_rasters_mask_band_marks_missing_pixels():
+    geotiff("rain_20200701.tif", [[4, 0], [4, 0]], 20, 11, 0.5)
+    with rasterio.open("rain_20200701.tif", "r+") as file:
+        file.write_mask(np.array([[255, 0], [255, 0]], "u1"))
+    found = open_observations("rain_20200701.tif", obs_units="mm")
+    np.testing.assert_array_equal(found[0], [[4, np.nan], [4, np.nan]])
+
+
+@pytest.mark.parametrize(
+    "crs",
+    ["+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +R=6371229", "EPSG:4807", None],
+    ids=["rotated", "paris", "none"],
+)
+def test_a_raster_that_is_not_known_to_be_in_degrees_from_greenwich_is_refused(crs):
+    geotiff("rain_20200701.tif", np.ones((2, 2)), -5, 2, 0.11, crs)
+    with pytest.raises(InputError, match="EPSG:4326"):
+        open_observations("rain_20200701.tif", obs_units="mm")
+
+
+def test_an_undeclared_code_is_not_averaged_into_a_projected_raster():
+    values = np.where(np.indices((20, 20)).sum(axis=0) % 2, 10, -1)
+    geotiff("rain_20200701.tif", values, 500_000, 5_000_000, 1000, "EPSG:32632")
+    assert open_observations("rain_20200701.tif", obs_units="mm").mean() == pytest.approx(10)
+
+
+def test_chunks_of_zarr_that_were_never_written_are_missing():
+    import zarr
+
+    daily(5.0, days=2).to_dataset().drop_vars("precip").to_zarr("x.zarr", consolidated=False)
+    array = zarr.open_group("x.zarr").create_array(
+        "precip",
+        shape=(2, 5, 6),
+        chunks=(1, 5, 6),
+        dtype="u2",
+        fill_value=65535,
+        dimension_names=["time", "lat", "lon"],
+        attributes={"units": "mm/day", "scale_factor": 0.01},
+    )
+    array[0] = 500
+    np.testing.assert_array_equal(open_observations("x.zarr")[:, 0, 0], [5, np.nan])

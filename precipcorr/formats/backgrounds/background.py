@@ -14,6 +14,7 @@ from ...core.refinement import Refinement
 from ..cf.factors import Factors
 from ..cf.series import Series
 from ..cf.steps.evidence import Evidence
+from ..cf.steps.titles import product_title
 from .components import Fields
 from .hourly import Rain, lie_together, read_kelvin, read_kelvin_maps, read_rain
 
@@ -29,10 +30,17 @@ class Background:
     temperature: Series | None = None
     refinement: Refinement | None = None  # to the output's grid, if that is another
     factors: Factors | None = None  # to a climatology, on the output's grid
+    revised: bool = False  # see `Container.revised`
 
     @property
     def grid(self) -> Grid:
         return self.refinement.target if self.refinement else self.rain.grid
+
+    @property
+    def title(self) -> str:
+        """The product's name for people. ``product`` says only how its files are read."""
+        known = product_title(self.first, self.rain.timing)
+        return known if known and self.product in ("cf", "era5") else self.product.upper()
 
     @cached_property
     def reading(self) -> dict[str, Any]:
@@ -41,6 +49,10 @@ class Background:
         found: dict[str, Any] = {"parts": sorted(total)} if len(total) > 1 else {}
         if timing.treatment("hour") or self.first.bounds_have_units:
             found |= {"minutes": timing.step, "restart": timing.period}
+        if timing.phase or timing.means:
+            found |= {"phase": timing.phase, "means": timing.means}
+        if self.revised:
+            found["revision"] = 2
         if self.factors:
             found["factors"] = self.factors.digest
         return found

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ...errors import OtherData, UnknownVariable
 from ..cf.series import Names
-from ..cf.variables import total_parts
+from ..cf.variables import total_parts, why_doubtful
 from ..containers.base import Container
 from . import era5, geos
 
@@ -81,6 +81,8 @@ def _why_no_total(container: Container, has_parts: bool) -> str:
         )
     if alike := [name for name in container.variables if "/" in name and _our_name(name)]:
         return f"holds several series of rain. Choose one, as with --variables {alike[0]}."
+    if doubt := why_doubtful(container, "--variables"):
+        return doubt
     problem = (
         "lacks PRECTOT, or all of PRECCU, PRECLS and PRECSNO,"
         if has_parts

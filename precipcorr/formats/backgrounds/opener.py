@@ -65,7 +65,7 @@ class Opener:
     ) -> tuple[Series, Evidence]:
         """GEOS's names say which hours each file holds, so one file settles the rest."""
         evidence, stored = self.look(reader, sample, fields), next(iter(fields.values()))[0]
-        timing = time_source(reader, stored, {sample: evidence}, {}).timing
+        timing = time_source(reader, stored, {sample: evidence}, {}, checked=False).timing
         series = Series(reader, timing, evidence.grid, fields, Catalog([]))
         check_entry(series, Entry(sample, ()))
         per = HOUR // timing.tick
@@ -100,6 +100,8 @@ def _check_usable(opened: Opened) -> None:
     unusable = name.unusable if name else None
     if "monthly" in container.text("longname", "title").lower():
         unusable = "a monthly mean"
+    if opened.evidence.summands is not None:
+        unusable = "monthly means by hour of day"
     if unusable:
         raise (LongSteps if name is None else OtherData)(
             container.name, f"is {unusable}, not hourly analyses. Give the hourly files instead."

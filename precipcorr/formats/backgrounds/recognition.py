@@ -130,8 +130,10 @@ def _from_files(opener: Opener, sources: Sequence[Source]) -> Background:
     fields = first[0]
     names = fields.stored
     timed = time_source(reader, next(iter(names.values()))[0], found.seen, found.unopened)
-    product = opener.settings.background_format or _product(opener.open(next(iter(timed.seen))))
-    return Background(product, fields, series_of(reader, timed, names, opener.skipped), timed.first)
+    container = opener.open(next(iter(timed.seen)))
+    product = opener.settings.background_format or _product(container)
+    series = series_of(reader, timed, names, opener.skipped)
+    return Background(product, fields, series, timed.first, revised=container.revised)
 
 
 def _product(container: Container) -> str:

@@ -37,7 +37,7 @@ def find_temperature(
     if not collections and not found:
         geos_chem = first.producer and first.producer.title == "GEOS-Chem"
         if beside := opener.open(nearby).find(TEMPERATURE, *["T2M"] * bool(geos_chem)):
-            timing = replace(rain.timing, period=None)
+            timing = replace(rain.timing, period=None, means=False)
             return replace(rain, timing=timing, names={TEMPERATURE: (beside.name,)})
     for key, stamp in (("flx", "middle"), ("inst-lfo", "instant")):
         sample = opener.sample(collections[key]) if key in collections else None

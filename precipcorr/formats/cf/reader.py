@@ -8,10 +8,12 @@ import numpy as np
 from ...core.grids import Bounds, Grid
 from ...errors import FileError, OtherData, blamed_on
 from ..containers.base import Container
+from ..containers.grib import PACKING_ERROR
 from ..containers.opening import Source, open_container
 from . import values
 from .axes import Axes, find_axes
-from .steps.evidence import Evidence, gather
+from .steps.evidence import Evidence
+from .steps.gathering import gather
 from .steps.question import Wishes
 from .units import is_amount
 
@@ -66,7 +68,11 @@ class Reader:
 
     def read(self, opened: Opened, index: np.ndarray) -> np.ndarray:
         """Stored steps as (time, lat, lon), with NaN for missing values."""
-        return self.steps.read(opened.container, opened.axes, index)
+        if (summands := opened.evidence.summands) is None:
+            return self.steps.read(opened.container, opened.axes, index)
+        parts = (summands[summands[:, 0] == first][0] for first in index)
+        fields = (self.steps.read(opened.container, opened.axes, each) for each in parts)
+        return np.array([each.sum(axis=0, dtype=float) for each in fields])
 
     def millimetres(self, opened: Opened, minutes: int) -> float:
         """The rain in a step of this length for a value of 1."""
@@ -74,8 +80,18 @@ class Reader:
         units = opened.evidence.units
         return values.millimetres(opened.container.name, name, units, option, 60 * minutes)
 
-    def quantum(self, opened: Opened, minutes: int) -> float:
-        """The mm between two values that packing can tell apart, or 0."""
-        scale = abs(float(np.ravel(opened.axes.variable.attrs.get("scale_factor", 1))[0]))
-        usable = scale != 1 and is_amount(opened.evidence.units)
-        return scale * self.millimetres(opened, minutes) if usable else 0.0
+    def quantum(self, opened: Opened, minutes: int, field: np.ndarray | None = None) -> float:
+        """The mm between two values that packing can tell apart, or 0 if that is not known.
+
+        Converters drop GRIB's packing error. It is then found from a ``field`` in mm, if given.
+        """
+        attrs, evidence = opened.axes.variable.attrs, opened.evidence
+        millimetres = self.millimetres(opened, minutes)
+        if PACKING_ERROR in attrs:
+            return 2 * attrs[PACKING_ERROR] * millimetres
+        scale = abs(float(np.ravel(attrs.get("scale_factor", 1))[0]))
+        if scale != 1 and is_amount(evidence.units):
+            return scale * millimetres
+        if field is not None and (evidence.grib or evidence.copied_by_cdo):
+            return values.packing_step(field / millimetres) * millimetres
+        return 0.0

@@ -3,16 +3,20 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
+from ...core.calendar import length_text
 from ...core.grids import Bounds, Grid
+from ...core.resets import changes_of, find_restart, find_restart_of_means
 from ...errors import FileError
+from ...restarts import RUN, Restart
 from ..containers.opening import Source
 from .reader import Opened, Reader
 from .steps.running import Field, Strength, Verdict, judge
 from .steps.timing import Timing
+from .units import is_rate
 from .values import StepReader, remove_negatives
 
 _PATCH = 96  # cells along each side of the part of a large grid that is looked at first
@@ -26,11 +30,11 @@ def behaviour(
 ) -> Verdict:
     """Look from the ``first`` of the files on, which are in the order of time; then all over."""
     model, at = reader.open(first, name), files.index(first)
-    quantum = reader.quantum(model, timing.step)
+    usual = model.evidence.producer.restart if model.evidence.producer else None
 
     def judged(sources: Sequence[Source], view: tuple[Reader, bool], most: int | None) -> Verdict:
         fields = _fields(view[0], name, sources, timing, view[1])
-        return judge(islice(fields, most), timing.step, quantum)
+        return judge(islice(fields, most), timing.step, usual)
 
     # A dry or empty part says nothing, so look further, in the end even outside the user's box.
     reader = replace(reader, steps=StepReader())
@@ -51,7 +55,42 @@ def behaviour(
             f"holds running totals, but {sure[True].name} the rain of each step. Give files of "
             "one kind.",
         )
+    if verdict.irregular:
+        restart = _restart(reader, name, [*files[at:], *files[:at]], timing)
+        return verdict._replace(restart=restart if restart and restart.period != RUN else None)
     return verdict
+
+
+def refuse_running_totals(
+    reader: Reader, name: str, files: Sequence[Source], timing: Timing
+) -> None:
+    """The last check of values that are to be read as the rain of each step."""
+    if restart := _restart(replace(reader, steps=StepReader()), name, files, timing):
+        option = reader.wishes.option("accumulation")
+        behaves = "hardly ever falls"
+        if restart.period != RUN:
+            behaves = f"starts anew every {length_text(restart.period)}"
+        kind = "mean rates since a restart" if restart.means else "running totals"
+        raise FileError(
+            files[0].name,
+            f"seems to hold {kind}, since it {behaves}. Set {option} {restart}; or, if each value "
+            f"is the rain of its own step, {option} none.",
+        )
+
+
+def _restart(reader: Reader, name: str, files: Sequence[Source], timing: Timing) -> Restart | None:
+    seen: list[tuple[int, np.ndarray]] = []
+
+    def steps() -> Iterator[tuple[int, np.ndarray]]:
+        for field in islice(_fields(reader, name, files, timing, small=True), _GLANCE):
+            seen.append((field.end, field.values))
+            yield seen[-1]
+
+    following = steps()
+    restart = find_restart(changes_of(following, timing.step), timing.step)
+    if restart or not is_rate(reader.open(files[0], name).evidence.units):
+        return restart
+    return find_restart_of_means(chain(seen[:], following), timing.step)
 
 
 def _fields(
@@ -62,6 +101,7 @@ def _fields(
             opened = reader.open(source, name)
             evidence, ends = opened.evidence, timing.edges(opened.evidence)[1]
             scale = reader.millimetres(opened, timing.step)
+            since = (ends - timing.origins(evidence)) / timing.step  # steps
             if small:
                 opened = Opened(
                     opened.container, opened.axes.cut(_middle(opened.axes.grid)), evidence
@@ -73,8 +113,11 @@ def _fields(
                     rows, columns = (-(-size // (4 * _PATCH)) for size in values.shape)
                     rain = np.multiply(values[::rows, ::columns], scale, dtype=float)
                     remove_negatives(rain)
+                    quantum = reader.quantum(opened, timing.step, rain)
+                    if timing.means:
+                        rain, quantum = rain * since[at], quantum * since[at]
                     run = None if evidence.runs is None else int(evidence.runs[at])
-                    yield Field(int(ends[at]), None if run == ends[at] else run, rain)
+                    yield Field(int(ends[at]), None if run == ends[at] else run, rain, quantum)
 
 
 def _middle(grid: Grid) -> Bounds:

@@ -12,15 +12,19 @@ from ...core.grids import Grid
 from ...core.quality import most_rain
 from ...core.stretches import Stretches
 from ...errors import FileError
+from ...restarts import RUN
 from ..catalog import Catalog, Entry
 from ..containers.opening import Source
 from .reader import Opened, Reader
-from .steps.running import RUN
 from .steps.timing import ELSEWHERE, NOTHING, Spans, Timing
 from .values import TINY_NEGATIVE, remove_negatives
 
 _AT_ONCE = 2**23  # values
-_PACKING_NOISE = 1e-3  # of the largest total; a running total that falls further is none
+_PACKING_NOISE = 1e-3  # of the largest total; a fall up to this is rounding
+# A model's own totals fall a little too: ARPEGE's by up to 0.3 mm. Past these, it is no such total.
+_SMALL_FALL = 1.0  # mm
+_SMALL_FALL_SHARE = 0.05  # of the largest total
+_MOST_WATER_LOST = 0.25  # of the field's water
 Names = dict[str, tuple[str, ...]]  # for each of our fields, the stored variables that add up to it
 
 
@@ -134,9 +138,10 @@ class Series:
             yield rain, negatives
 
     def _millimetres(self, opened: Opened, values: np.ndarray, origin: int, end: int) -> np.ndarray:
-        """A rate is the mean over its bounds, or else over one step."""
+        """A rate is the mean since its origin, unless it is a running total that was converted."""
         timing = self.timing
-        minutes = end - origin if timing.period is None or timing.by_bounds else timing.step
+        whole = timing.period is None or timing.by_bounds or timing.means
+        minutes = end - origin if whole else timing.step
         return np.multiply(values, self.reader.millimetres(opened, minutes), dtype=float)
 
     def _total_elsewhere(self, stored: str, origin: int, end: int) -> np.ndarray:
@@ -151,18 +156,30 @@ class Series:
         return self._millimetres(opened, self.reader.read(opened, spans.stored[at])[0], origin, end)
 
     def _gain(self, opened: Opened, before: np.ndarray, after: np.ndarray, end: int) -> np.ndarray:
+        """The rain between two totals. Where a total falls a little, the cell is dry.
+
+        Coarse packing makes totals jump both ways. Cutting off only the falls would add water,
+        so the rises are then scaled to what the field as a whole has gained.
+        """
         remove_negatives(before)
-        gain = after - before
-        packing = 2 * self.reader.quantum(opened, self.timing.step)
-        noise = max(TINY_NEGATIVE, packing, _PACKING_NOISE * np.fmax.reduce(before, axis=None))
-        if (fall := -np.fmin.reduce(gain, axis=None)) > noise:
+        gain, largest = after - before, np.fmax.reduce(before, axis=None)
+        rain, fall = np.maximum(gain, 0), -np.fmin.reduce(gain, axis=None)
+        rounding = max(TINY_NEGATIVE, _PACKING_NOISE * largest)
+        if "scale_factor" in opened.axes.variable.attrs:
+            rounding = max(rounding, 2 * self.reader.quantum(opened, self.timing.step))
+        if not fall > rounding:
+            return rain
+        lost, risen = np.nansum(rain - gain), np.nansum(rain)
+        packing = 2 * max(self.reader.quantum(opened, self.timing.step, f) for f in (before, after))
+        small = fall <= max(packing, _SMALL_FALL, _SMALL_FALL_SHARE * largest)
+        if not small or (lost > _MOST_WATER_LOST * np.nansum(before) and not self.timing.by_bounds):
             raise FileError(
                 opened.container.name,
                 f"falls by {fall:.3g} mm at {minute_text(end)}, which a running total cannot. "
                 f"Check {self.reader.wishes.option('accumulation')}; if a new run starts "
                 "there, give one run at a time.",
             )
-        return np.maximum(gain, 0)
+        return rain * (1 - lost / risen) if risen > lost else rain * 0
 
 
 def too_short(series: Series, unit: str) -> str:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ...core.calendar import DAY, HOUR
+from ...core.calendar import DAY, DAYS, HOUR
 from ...errors import FileError
 from ..catalog import Catalog, Entry, Skipped, set_aside
 from ..containers.names import rank_in_name
 from ..containers.opening import Source
-from .reader import Reader, check_grid
-from .sampling import behaviour
+from .reader import Opened, Reader, check_grid
+from .sampling import behaviour, refuse_running_totals
 from .series import Names, Series
 from .steps.decision import decide
 from .steps.evidence import Evidence
@@ -35,26 +35,47 @@ class Timed:
 
 
 def time_source(
-    reader: Reader, stored: str, seen: Mapping[Source, Evidence], unopened: Mapping[Path, int]
+    reader: Reader,
+    stored: str,
+    seen: Mapping[Source, Evidence],
+    unopened: Mapping[Path, int],
+    checked: bool = True,
 ) -> Timed:
-    """Ask `steps`, letting it see the values of one stored variable if it must."""
+    """Ask `steps`, letting it see the values of one stored variable if it must.
+
+    Unless it is not to be ``checked``, what is read as the rain of each step must behave so.
+    """
     begins = {source: int(evidence.stamps[0]) for source, evidence in seen.items()}
     first = next(iter(begins.values()))
     begins |= {path: first + later for path, later in unopened.items()}
     ordered = sorted(begins, key=begins.__getitem__)
     stamps = Stamps(list(seen.values()), list(unopened.values()))
 
-    def values(kept: Stamps, timing: Timing) -> Verdict:
+    def files_of(kept: Stamps) -> tuple[Source, list[Source]]:
         left_out = set(stamps.files) - set(kept.files)
         files = [source for source in ordered if seen.get(source) not in left_out]
         # In an archive, from the wanted days on: the rest is read only as far as it must be.
         start = next(each for each in (seen if unopened else files) if seen[each] not in left_out)
-        return behaviour(reader, stored, start, files, timing)
+        return start, files
+
+    def values(kept: Stamps, timing: Timing) -> Verdict:
+        return behaviour(reader, stored, *files_of(kept), timing)
 
     timing, kept = decide(stamps, reader.wishes, values)
+    start, files = files_of(kept)
+    if checked and _needs_last_check(reader, timing, reader.open(start, stored)):
+        refuse_running_totals(reader, stored, files[files.index(start) :], timing)
     used = set(kept.files)
     seen = {source: evidence for source, evidence in seen.items() if evidence in used}
     return Timed(timing, seen, dict(zip(unopened, kept.later, strict=False)))
+
+
+def _needs_last_check(reader: Reader, timing: Timing, first: Opened) -> bool:
+    """Not what the user has settled or Dask must compute, nor days that lie in many files."""
+    wishes = reader.wishes
+    if timing.period is not None or wishes.accumulation or not wishes.rain or first.container.lazy:
+        return False
+    return timing.calendar is None or (timing.calendar == DAYS and first.evidence.stamps.size > 1)
 
 
 def series_of(

@@ -11,6 +11,7 @@ from .units import to_millimetres
 
 HUGE = 1e14  # GEOS fills with 1e15 and netCDF with 1e36, whether or not the header says so
 TINY_NEGATIVE = 0.1  # mm in a step; anything further below zero is a code for "missing"
+_TELLING_GAPS = 8  # between distinct values; fewer could be whole multiples by chance
 _MAX_BLOCK = 100_000_000  # values that are kept of a chunk with many time steps
 
 
@@ -135,6 +136,19 @@ def _extremes(values: np.ndarray) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
+def packing_step(field: np.ndarray) -> float:
+    """The power of two by which GRIB's packing spaced these values, or 0 if they do not show it.
+
+    >>> packing_step(0.1 + np.arange(40) / 8), packing_step(np.arange(40) / 10)
+    (0.125, 0.0)
+    """
+    gaps = np.diff(np.unique(field[np.isfinite(field)]))
+    if gaps.size < _TELLING_GAPS:
+        return 0.0
+    step = 2.0 ** round(math.log2(gaps.min()))
+    return step if np.allclose(gaps / step, np.round(gaps / step), rtol=0, atol=0.01) else 0.0
+
+
 def remove_negatives(values: np.ndarray, millimetres: float = 1.0) -> int:
     """Set tiny negatives to zero and count them; larger ones become missing.
 
@@ -154,7 +168,8 @@ def negatives_by_step(steps: np.ndarray, millimetres: float) -> np.ndarray:
 
 
 def units_of(variable: Variable) -> str:
-    return variable.text("units") or variable.text("Units")
+    units = variable.text("units") or variable.text("Units")
+    return "" if units == "unknown" else units  # ecCodes' word for none
 
 
 def millimetres(file: str, name: str, units: str, option: str, seconds: float) -> float:

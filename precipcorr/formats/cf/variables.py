@@ -2,6 +2,8 @@
 
 from ...errors import OtherData
 from ..containers.base import Container, Variable
+from .steps.producers import unnamed_rain
+from .units import is_rate
 
 _USUAL_NAMES = [
     "precip",
@@ -50,15 +52,56 @@ def _by_standard_name(container: Container) -> Variable | None:
     return standard[0] if len(standard) == 1 else None
 
 
+def _by_usual_name(container: Container) -> Variable | None:
+    """GFS has a mean rate and an instantaneous one under one name. The second is never chosen."""
+    doubtful = doubtful_rates(container)
+    for name in _USUAL_NAMES:
+        found = container.find(name)
+        if found and found not in doubtful:
+            return found
+        rest = [v for v in container.variables.values() if v.bare == name and v not in doubtful]
+        if doubtful and len(rest) == 1:
+            return rest[0]
+    return None
+
+
+def doubtful_rates(container: Container) -> list[Variable]:
+    """The rates that hold for an instant, or may do so, and are read only if the user names them.
+
+    CDO calls GFS's two rates prate and prate_2, and does not say which is which.
+    """
+    twins = "prate_2" in container.variables
+    return [
+        each
+        for each in container.variables.values()
+        if each.bare.removesuffix("_2") in _USUAL_NAMES
+        and is_rate(each.text("units"))
+        and (twins or each.text("GRIB_stepType") == "instant")
+    ]
+
+
+def why_doubtful(container: Container, option: str) -> str | None:
+    """For messages: why a file's only precipitation was not chosen."""
+    names = [each.name for each in doubtful_rates(container)]
+    if not names:
+        return None
+    return (
+        f"has only {' and '.join(names)}, which may be the rate at an instant and not the rain of "
+        f"a step. Download the total or the mean rate; or, to use it as it is, set {option} "
+        f"{names[-1]}."
+    )
+
+
 def total_parts(container: Container) -> tuple[str, ...]:
     """The variable that is all precipitation, or the several that add up to it, or nothing."""
-    if variable := container.find(*_USUAL_NAMES):
+    if variable := _by_usual_name(container):
         return (variable.name,)
     for needed, optional in _PARTS:
         if all(container.find(name) for name in needed):
             _refuse_buckets(container)
             return tuple(each.name for name in needed + optional if (each := container.find(name)))
     variable = _by_standard_name(container) or container.find(*_PRODUCTS_NAMES)
+    variable = variable or unnamed_rain(container)
     if variable and variable.bare == "p" and not variable.text("units").startswith("mm"):
         variable = None  # pressure
     if (

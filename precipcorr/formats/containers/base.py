@@ -42,6 +42,9 @@ class Container(ABC):
     name: str
     attrs: dict[str, Any]
     variables: dict[str, Variable]
+    # Whether earlier releases misread such a file, so that the days made from it are out of date.
+    revised = False
+    lazy = False  # whether reading any value starts a computation
 
     @property
     def file_name(self) -> str:

@@ -3,18 +3,21 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...errors import OtherData, require
+from ...errors import FileError, OtherData, require
 from .base import Container, Variable, reading
 from .chunks import Box
 from .content import Unpacker
 
 FIELD = "precipitation"  # a raster has no name for what it shows
 PROJECTION = "resampled_from"  # the attribute that names a projected raster's own grid
+NO_SYSTEM = "without_coordinate_system"  # the attribute of a raster that could lie anywhere
+_TINY_NEGATIVE = -0.1  # anything lower is a code for "missing", declared or not
 _LAT_LON = "EPSG:4326"
 _MOST_RESAMPLED = 100_000_000  # cells
 
@@ -34,7 +37,11 @@ class GeoTiff(Container):
             if raster.nodata is not None:
                 attrs["_FillValue"] = raster.nodata
             self._transform, shape = raster.transform, raster.shape
-            if raster.crs and raster.crs.is_projected and np.prod(shape) <= _MOST_RESAMPLED:
+            self._masked = _has_mask(raster)
+            if not raster.crs and abs(raster.bounds.right - raster.bounds.left - 360) > 1:
+                self.attrs[NO_SYSTEM] = True
+            if raster.crs and not _in_degrees_from_greenwich(raster.crs):
+                self._check_resampling(raster)
                 from rasterio.warp import calculate_default_transform
 
                 self.attrs[PROJECTION] = raster.crs.to_string()[:60]
@@ -63,13 +70,35 @@ class GeoTiff(Container):
             if PROJECTION in self.attrs:
                 return self._resampled(raster)[box]
             window = tuple((int(part.start), int(part.stop)) for part in box[1:])
+            if self._masked:
+                return raster.read(window=window, masked=True).astype(float).filled(np.nan)[box[0]]
             return raster.read(window=window)[box[0]]
+
+    def _check_resampling(self, raster: Any) -> None:
+        if np.prod(raster.shape) > _MOST_RESAMPLED or not raster.crs.is_projected:
+            raise FileError(
+                self.path,
+                "is not in degrees of latitude and of longitude from Greenwich. Convert it with: "
+                "gdalwarp -t_srs EPSG:4326 -r average FILE NEW.",
+            )
+
+    @cached_property
+    def revised(self) -> bool:  # type: ignore[override]
+        """Earlier releases ignored masks, and averaged in the code -1 when they resampled."""
+        if not self._masked and PROJECTION not in self.attrs:
+            return False
+        with self._raster() as raster:
+            stored = raster.read(masked=True)
+            values = stored * raster.scales[0] + raster.offsets[0]
+        if PROJECTION in self.attrs:
+            return bool(np.any(((values >= -1) & (values < _TINY_NEGATIVE)).filled(False)))
+        return bool(np.any(stored.mask & (stored.data >= 0)))
 
     def _resampled(self, raster: Any) -> np.ndarray:
         from rasterio.warp import Resampling, reproject
 
         stored = raster.read(masked=True).astype(float).filled(np.nan)
-        stored[stored * raster.scales[0] + raster.offsets[0] < -1] = np.nan  # undeclared codes
+        stored[stored * raster.scales[0] + raster.offsets[0] < _TINY_NEGATIVE] = np.nan
         result = np.full(self.variables[FIELD].shape, np.nan)
         reproject(
             stored,
@@ -95,3 +124,15 @@ class GeoTiff(Container):
             if self._unpack:
                 file = stack.enter_context(library.MemoryFile(self._unpack())).name
             yield stack.enter_context(library.open(file, driver="GTiff"))
+
+
+def _has_mask(raster: Any) -> bool:
+    """Whether a mask band, and not only a value, says which pixels are missing."""
+    return any(flag.name == "per_dataset" for flag in raster.mask_flag_enums[0])
+
+
+def _in_degrees_from_greenwich(crs: Any) -> bool:
+    """A rotated pole, the Paris meridian and grads all pass for geographic in GDAL."""
+    terms = crs.to_dict()
+    degrees = crs.is_geographic and np.isclose(crs.units_factor[1], np.radians(1))
+    return bool(degrees) and terms.get("proj") != "ob_tran" and not terms.get("pm")

@@ -1,6 +1,7 @@
 """GRIB 1 and 2, through ecCodes. The messages of each parameter become one array by time."""
 
 import io
+import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,8 +15,17 @@ from ...errors import DamagedFile, OtherData, require
 from .base import LIBRARY_LOCK, Container, Variable, reading, shortened
 from .chunks import Box
 from .content import Unpacker
+from .grib_producers import Meaning, meaning_of
 
+log = logging.getLogger(__name__)
+PACKING_ERROR = "GRIB_packingError"  # the attribute with the largest one, in the field's units
 _MISSING = 1e20
+_DESCRIBING_KEYS = (
+    "centre",
+    "stepType",
+    "iDirectionIncrementInDegrees",
+    "jDirectionIncrementInDegrees",
+)
 _MINUTES = {"units": "minutes since 1970-01-01"}
 _GRID_KEYS = (
     "Nj",
@@ -33,7 +43,6 @@ _GRID_NAMES = {
     "reduced_gg": "reduced Gaussian",
     "sh": "spectral",
 }
-_GRIB1_PRECIPITATION = 61  # in WMO's table, and in the local ones of NCEP and NLDAS
 
 
 class _Message(NamedTuple):
@@ -59,8 +68,22 @@ class Grib(Container):
         self._parameters: dict[str, _Parameter] = {}
         self._times: dict[str, np.ndarray] = {}
         found = self._index()
-        for key, name in shortened(found).items():
+        self._names = shortened(found)
+        for key, name in self._names.items():
             self._add(name, found[key])
+
+    def find(self, *names: str, beside: Variable | None = None) -> Variable | None:
+        """As for any container; but a name with a group never finds the series of another group.
+
+        Or the mean rate of one file could be continued by the instantaneous rate of the next.
+        """
+        for name in names:
+            if name in self._names:
+                return self.variables[self._names[name]]
+            of_group = "-member" in name and name not in self.variables
+            if not of_group and (found := super().find(name, beside=beside)):
+                return found
+        return None
 
     def read(self, name: str, box: Box | None = None) -> np.ndarray:
         box = box or self.whole(name)
@@ -102,6 +125,9 @@ class Grib(Container):
                     eccodes.codes_release(handle)
         if not found and not other_grids:
             raise DamagedFile(self.path, "starts like GRIB, but holds no whole message")
+        if found and other_grids:
+            text = "%s: leaving out its messages on a %s grid. Regrid them if they hold rain."
+            log.warning(text, self.path, min(other_grids))
         if not found:
             raise OtherData(
                 self.path,
@@ -111,27 +137,23 @@ class Grib(Container):
         return found
 
     def _note(self, keys: "_Keys", found: dict[str, _Parameter]) -> None:
-        name, units = keys["cfVarName"] or "unknown", keys["units"]
-        ecmwf = keys["centre"] == "ecmf"
-        if not ecmwf and keys["indicatorOfParameter"] == _GRIB1_PRECIPITATION:
-            name, units = "tp", "kg m-2"
+        name, attrs, start, end, run, revised = meaning_of(keys, keys.stated())
         # What tells apart two series of one parameter becomes its group.
-        key = f"{keys['stepType']}-level{keys['level']}-member{keys['number'] or 0}/{name}"
-        grid = tuple(keys[each] for each in _GRID_KEYS)
+        group = f"{keys['stepType']}-level{keys['level']}-member{keys['number'] or 0}"
+        if name == "unknown":
+            group += f"-parameter{keys['parameterNumber'] or keys['indicatorOfParameter']}"
+        key, grid = f"{group}/{name}", tuple(keys[each] for each in _GRID_KEYS)
         if key not in found:
-            attrs = {"units": units, "long_name": keys["name"], "GRIB_stepType": keys["stepType"]}
-            attrs |= {
-                f"GRIB_{axis}DirectionIncrementInDegrees": keys[
-                    f"{axis}DirectionIncrementInDegrees"
-                ]
-                for axis in "ij"
-            }
-            if ecmwf:
-                attrs["GRIB_paramId"], self.attrs["GRIB_stream"] = keys["paramId"], keys["stream"]
+            attrs |= {f"GRIB_{each}": keys[each] for each in _DESCRIBING_KEYS}
             self.attrs["GRIB_edition"] = keys["edition"]
-            found[key] = _Parameter(attrs, grid, [])
+            found[key] = _Parameter(attrs | {PACKING_ERROR: 0.0}, grid, [])
         if found[key].grid == grid:
-            found[key].messages.append(keys.message())
+            offset, size = int(keys["offset"]), keys["totalLength"]
+            found[key].messages.append(_Message(end, start, run, offset, size))
+            self.revised |= revised
+            if keys["bitsPerValue"]:  # a constant field has none, and is exact
+                error = keys["packingError"] or 0.0
+                found[key].attrs[PACKING_ERROR] = max(found[key].attrs[PACKING_ERROR], error)
         elif name != "unknown":
             raise OtherData(self.path, f"holds {name} on two grids. Split it, as with grib_copy.")
 
@@ -188,7 +210,8 @@ class _Keys:
         except self._eccodes.KeyValueNotFoundError:
             return None
 
-    def message(self) -> _Message:
+    def stated(self) -> Meaning:
+        """What the message says of itself."""
         run, end = (
             self._minute("dataDate", "dataTime"),
             self._minute("validityDate", "validityTime"),
@@ -198,7 +221,8 @@ class _Keys:
         )
         # The two steps share a unit, whatever it is, and the last leads to the time of validity.
         start = run + (end - run) * first // last if last else end
-        return _Message(end, start, run, int(self["offset"]), self["totalLength"])
+        attrs = {"units": self["units"], "long_name": self["name"]}
+        return Meaning(self["cfVarName"] or "unknown", attrs, start, end, run)
 
     def _minute(self, date: str, time: str) -> int:
         when = datetime.strptime(f"{self[date]:08d}{self[time]:04d}", "%Y%m%d%H%M")

@@ -23,6 +23,11 @@ def open_container(source: Source, fast: bool = True) -> Container:
     return _open(source, identity(source, headers_only=True), fast)
 
 
+def is_revised(path: Path) -> bool:
+    """`Container.revised`, without opening the kinds of file for which it is never true."""
+    return kind_of(path) in ("grib", "tiff") and open_container(path).revised
+
+
 def check_whole(path: Path) -> None:
     """Fail on a file that is cut off, at a tenth of the cost of reading its header."""
     if _container_kind(path) == "hdf5" and not is_gzip(path):

@@ -48,4 +48,8 @@ def _describe(name: str, variable: Any) -> Variable:
     # Version 2 fills with 0 unless it is told otherwise, and 0 is a dry hour.
     if np.array_equal(attrs.get("_FillValue", 1), 0) and not attrs.get("add_offset"):
         del attrs["_FillValue"]
+    # Version 3 keeps apart the value that stands in chunks which were never written.
+    unwritten = variable.encoding.get("fill_value")
+    if unwritten and variable.ndim > 1 and variable.dtype.kind in "iuf":
+        attrs["missing_value"] = [*np.ravel(attrs.get("missing_value", [])), unwritten]
     return Variable(name, variable.dims, variable.shape, attrs, variable.encoding.get("chunks"))

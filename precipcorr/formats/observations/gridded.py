@@ -17,8 +17,9 @@ from ..cf.steps.dates import WORDS, labels_of
 from ..cf.steps.evidence import Evidence
 from ..cf.steps.question import Wishes
 from ..cf.steps.timing import Timing
+from ..cf.steps.titles import product_title
 from ..cf.values import millimetres
-from ..cf.variables import total_parts
+from ..cf.variables import total_parts, why_doubtful
 from ..containers.base import Container
 from ..containers.opening import Source, open_container
 from .totals import RESCALED, Header
@@ -77,7 +78,7 @@ class Gridded:
             units=timing.units or evidence.units,
             covers=timing.covers(evidence),
             reasons=timing.reasons,
-            title=evidence.producer.title if evidence.producer else "",
+            title=product_title(evidence, timing),
         )
         if timing.calendar is None:
             return header
@@ -118,13 +119,17 @@ class Gridded:
         """The variables and the stored steps that these windows are read from."""
         assert self.timing is not None
         parts = self.look(source).parts
-        places = _places(self.reader.open(source, parts[0]), self.timing)
-        return parts, [places[label] for label in labels if label in places]
+        opened = self.reader.open(source, parts[0])
+        places = _places(opened, self.timing)
+        stored = [places[label] for label in labels if label in places]
+        if (summands := opened.evidence.summands) is not None:
+            stored = summands[np.isin(summands[:, 0], stored)].ravel().tolist()
+        return parts, stored
 
     def _timed(self, source: Source, look: Look) -> "Gridded":
         if self.timing:
             return self
-        timed = time_source(self.reader, look.parts[0], {source: look.evidence}, {})
+        timed = time_source(self.reader, look.parts[0], {source: look.evidence}, {}, False)
         return replace(self, timing=timed.timing)
 
     def _millimetres(self, evidence: Evidence, name: str, days: int) -> float:
@@ -147,6 +152,8 @@ class Gridded:
         lone = [name for name in fields if len(fields) == 1 and "prec" in name.lower()]
         if not asked and (parts := total_parts(container) or tuple(lone)):
             return parts
+        if not asked and (doubt := why_doubtful(container, "--obs-variable")):
+            raise UnknownVariable(container.name, doubt)
         raise UnknownVariable(
             container.name,
             f"has no variable {self.variable or 'known as precipitation'}; it holds "

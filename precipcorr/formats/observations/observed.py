@@ -28,7 +28,7 @@ from ..catalog import Catalog
 from ..cf.factors import Factors
 from ..cf.series import Series
 from ..cf.values import remove_negatives
-from ..containers.opening import Source
+from ..containers.opening import Source, is_revised
 from ..gauges.records import Gauges
 from . import cpcu
 from .gridded import Gridded
@@ -180,8 +180,15 @@ class Observations:
             entry = self.files.entry(self.files.parts(label)[0])
             plain = self.factors is None and not (self.screened or self.gauges or self.series)
             lone = len(entry.parts) == 1
-            if plain and lone and isinstance(entry.source, Path) and entry.source.is_file():
-                self._digests[label] = f"{isal_zlib.crc32(entry.source.read_bytes()):08x}"
+            file = entry.source
+            if (
+                plain
+                and lone
+                and isinstance(file, Path)
+                and file.is_file()
+                and not is_revised(file)
+            ):
+                self._digests[label] = f"{isal_zlib.crc32(file.read_bytes()):08x}"
             elif observed := self.read(label):
                 seen = ~np.isnan(observed.values)
                 where = self._positions[seen] if isinstance(self.where, Points) else seen

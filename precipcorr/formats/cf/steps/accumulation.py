@@ -5,50 +5,78 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.calendar import (
-    DAY,
-    HOUR,
-    length_text,
-)
+from ....core.calendar import DAY, HOUR, length_text
 from ....errors import FileError
+from ....restarts import RUN, Restart
 from ..units import is_amount, is_rate
 from .evidence import Evidence
 from .producers import ECMWF
 from .question import Behaviour, Stamps, Wishes
-from .running import RUN, Strength, Verdict
+from .running import Strength, Verdict
 from .timing import Timing
 
 log = logging.getLogger(__name__)
-_PERIODS = {"none": None, "daily": DAY, "run": RUN}
+Found = tuple[Restart | None, str]  # and the reason, for people
 
 
 def with_accumulation(
     timing: Timing, source: Stamps, wishes: Wishes, behaviour: Behaviour
 ) -> Timing:
+    """Decide by the user's option, the time bounds, the producer's rules, and last the values."""
     first, option = source.first, wishes.option("accumulation")
     if wishes.accumulation:
-        period, reason = _PERIODS[wishes.accumulation], option
-        if period is None and timing.by_bounds:
-            raise FileError(first.file, f"has the time bounds of running totals. Drop {option}.")
+        restart, reason = Restart.parse(wishes.accumulation), option
+        _check_option(restart, timing, first, option)
     elif timing.by_bounds:
-        period, reason = RUN, timing.reasons[0]
+        restart, reason = Restart(RUN), timing.reasons[0]
     elif first.producer and first.producer.running:
-        period, reason = RUN, f"{first.producer.title}'s convention"
+        restart, reason = Restart(RUN), f"{first.producer.title}'s convention"
+    elif means := _means_since_restart(timing, source, behaviour):
+        restart, reason = means
     elif all(_cannot_run(timing, each) for each in source.files[:2]):
-        period, reason = None, timing.reasons[0]
+        restart, reason = None, timing.reasons[0]
     else:
-        period, reason = _by_the_values(behaviour(source, timing), timing, first, option)
-    if period is None:
+        restart, reason = _by_the_values(behaviour(source, timing), timing, first, option)
+    if restart is None:
         if first.delivered and timing.step > HOUR and first.bounds is None and reason != option:
             raise FileError(
                 first.file,
                 f"has a step every {length_text(timing.step)}, but each of ERA5's values covers "
                 "one hour. Download every hour; or, if each value is that of its whole step, set "
-                f"{option} none.",
+                f"{option} none. If they are the totals of a forecast since its start, as IFS's "
+                f"are, set {option} run.",
             )
         return timing.because(reason)
-    timing = timing.because(reason, period=period, usual="end")
-    return _run(timing, source) if period == RUN else timing
+    timing = timing.restarting(restart).because(reason)
+    return _with_longer_steps(_with_origin(timing, source), source)
+
+
+def _check_option(restart: Restart | None, timing: Timing, first: Evidence, option: str) -> None:
+    if restart is None and timing.by_bounds:
+        raise FileError(first.file, f"has the time bounds of running totals. Drop {option}.")
+    if restart and restart.means and not is_rate(first.units):
+        raise FileError(
+            first.file,
+            f"is in {first.units}, which is no rate. Drop -mean from {option} {restart}.",
+        )
+
+
+def _means_since_restart(timing: Timing, source: Stamps, behaviour: Behaviour) -> Found | None:
+    """NCEP's mean rates run since the last sixth hour. Converters drop the range that says so.
+
+    A user may have taken them apart and kept the marks, so the values must not speak against it.
+    """
+    first, producer = source.first, source.first.producer
+    if not (producer and producer.restart and timing.step < producer.restart):
+        return None
+    if not is_rate(first.units) or first.bounds is not None or first.step_type == "instant":
+        return None
+    restart = Restart(producer.restart, means=True)
+    verdict = behaviour(source, timing.restarting(restart))
+    marked = first.step_type == "avg" and verdict.period is not None
+    if marked or (verdict.period == restart.period and verdict.strength == Strength.CERTAIN):
+        return restart, f"{producer.title}'s convention for mean rates"
+    return None
 
 
 def _cannot_run(timing: Timing, first: Evidence) -> bool:
@@ -59,23 +87,26 @@ def _cannot_run(timing: Timing, first: Evidence) -> bool:
     return bool(midway) and first.producer is not ECMWF
 
 
-def _by_the_values(
-    verdict: Verdict, timing: Timing, first: Evidence, option: str
-) -> tuple[int | None, str]:
+def _by_the_values(verdict: Verdict, timing: Timing, first: Evidence, option: str) -> Found:
     if verdict.irregular and not (first.land and first.converted and verdict.period == DAY):
+        when = verdict.restart
+        remedy = f"Set {option} {when} if that is when they do; or give" if when else "Give"
         raise FileError(
             first.file,
             "seems to hold running totals, but they start anew neither at 00 UTC nor with a run "
-            f"that it names. Give it with its original stamps, or one run at a time; or set "
-            f"{option} none if each value is the rain of its own step.",
+            f"that it names. {remedy} it with its original stamps, or one run at a time. Set "
+            f"{option} none only if each value is the rain of its own step.",
         )
     period, strength, ecmwf = verdict.period, verdict.strength, first.producer is ECMWF
     if period is None:
         return None, "values that rise and fall"
+    if first.since_run:
+        return Restart(RUN), "the marks of an ECMWF forecast"
     if period == RUN and ecmwf and first.runs is None and not verdict.crosses_midnight:
         period = DAY
+    restart = Restart(period)
     if first.land and (strength or first.delivered) and (first.bounds is None or first.grib):
-        return period, "values that never fall within a day, as ERA5-Land's"
+        return restart, "values that never fall within a day, as ERA5-Land's"
     stated = timing.stamped(first) in ("start", "middle") or first.bounds is not None
     if (stated or (first.producer and first.producer.step)) and strength < Strength.CERTAIN:
         return None, timing.reasons[0]
@@ -83,10 +114,16 @@ def _by_the_values(
         raise FileError(
             first.file,
             "never falls, as running totals do not, but its time bounds say that each value is "
-            f"the rain of its own step. Set {option} to {'daily' if period else 'run'} or none.",
+            f"the rain of its own step. Set {option} to {restart} or none.",
         )
     if strength >= Strength.LIKELY or (strength and ecmwf and verdict.keeps):
-        return period, "values that fall only when they start anew"
+        return restart, "values that fall only when they start anew"
+    if strength and first.producer and period == first.producer.restart:
+        raise FileError(
+            first.file,
+            f"may hold totals that start anew every {length_text(period)}, as GFS's do, but has "
+            f"too little rain to show it. Set {option} to {restart} or none.",
+        )
     if strength:
         log.warning(
             "%s never falls, but shows no other sign of running totals. Taking each value as the "
@@ -97,18 +134,35 @@ def _by_the_values(
     return None, "values that show no running totals"
 
 
-def _run(timing: Timing, source: Stamps) -> Timing:
-    """When an undated run began, and from when on its steps are longer, as a forecast's become."""
+def _with_origin(timing: Timing, source: Stamps) -> Timing:
+    """A run that no file dates began at the epoch of its time axis, if its first step did."""
     earliest = min(source.files, key=lambda each: each.stamps[0])
     start = source.across(lambda each: timing.edges(each)[0])[0]
-    if earliest.epoch == start and earliest.runs is None and not source.later:
-        timing = replace(timing, origin=int(start))
-    leads = np.unique(
-        np.concatenate([timing.edges(each)[1] - timing.origins(each) for each in source.files])
-    )
-    gaps = np.diff(leads)
-    sizes, firsts, counts = np.unique(gaps, return_index=True, return_counts=True)
-    if source.later or np.any(np.diff(gaps) < 0) or np.any(counts < 2):
+    if timing.period == RUN and earliest.epoch == start and earliest.runs is None:
+        return timing if source.later else replace(timing, origin=int(start))
+    return timing
+
+
+def _with_longer_steps(timing: Timing, source: Stamps) -> Timing:
+    """From which lead times on the steps are longer. Any other hole is a missing step.
+
+    A forecast's steps grow and then stay longer. And where several runs all leave out the same
+    hours, those were never asked for.
+    """
+    if source.later:
         return timing
-    longer = zip(leads[firsts].tolist(), sizes.tolist(), strict=True)
-    return replace(timing, longer=tuple(pair for pair in longer if timing.step < pair[1] < DAY))
+    all_leads = np.concatenate([timing.leads(each) for each in source.files])
+    leads, runs = np.unique(all_leads, return_counts=True)
+    if runs.max() > 1 and runs.min() >= max(2, runs.max() - 2) and 0 < leads[0] < DAY:
+        leads = np.concatenate([[0], leads])
+    elif np.any(np.diff(leads, 2) < 0) or np.any(_repeats(np.diff(leads)) < 2):
+        return timing
+    gaps = np.diff(leads)
+    lengths = np.where(gaps < DAY, np.maximum(gaps, timing.step), timing.step)
+    changes = np.flatnonzero(np.diff(lengths, prepend=timing.step))
+    longer = zip(leads[changes].tolist(), lengths[changes].tolist(), strict=True)
+    return replace(timing, longer=tuple(longer))
+
+
+def _repeats(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, return_counts=True)[1]

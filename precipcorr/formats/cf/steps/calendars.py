@@ -30,6 +30,13 @@ log = logging.getLogger(__name__)
 
 def with_calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
     calendar, first = _calendar(timing, source, wishes), source.first
+    forecast = first.since_run or timing.by_bounds or (first.delivered and calendar != MONTHS)
+    if forecast and calendar != DAYS:
+        raise OtherData(
+            first.file,
+            f"holds steps of a model's run that are {length_text(timing.step)} apart, and not "
+            f"{calendar.unit}s. Download steps of a day or less.",
+        )
     spans = [int(np.ptp(e.bounds, axis=1).max()) for e in source.files if e.bounds is not None]
     timing = replace(timing, step=DAY, calendar=calendar, day_bounds=max(spans, default=DAY))
     if wishes.stamp:
@@ -102,7 +109,8 @@ def _ecmwf_days(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
     if wishes.accumulation == "none" or (is_rate(first.units) and not first.delivered):
         return timing
     if first.summed or first.bounds is not None:
-        if first.land and first.converted and not re.search("deltat|sub|diff", first.history):
+        mended = first.delivered or re.search("deltat|sub|diff", first.history)
+        if first.land and first.converted and not mended:
             log.warning(
                 "%s was summed from ERA5-Land, whose hours are running totals. Unless they were "
                 "taken apart first, its days are far too wet: give the hours themselves.",

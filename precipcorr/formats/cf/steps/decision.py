@@ -11,12 +11,14 @@ from ....core.calendar import (
     HOUR,
     length_text,
 )
-from ....errors import LongSteps
+from ....errors import FileError, LongSteps
 from . import lengths
 from .accumulation import with_accumulation
 from .calendars import check_looks_like_a_day, with_calendar
+from .ecmwf import only_first_days
 from .evidence import Evidence, least_gap
 from .methods import check_units
+from .producers import ECMWF
 from .question import Behaviour, Stamps, Wishes
 from .timing import Timing
 
@@ -29,8 +31,12 @@ def decide(source: Stamps, wishes: Wishes, behaviour: Behaviour) -> tuple[Timing
     if running:
         step = least_gap(source.across(lambda each: each.stamps)) or HOUR
         reason = "time bounds that share their start"
+    elif lead := _lone_lead(source):
+        step, reason = lead, "the start of its forecast"
     else:
         step, reason, source = _step(source, wishes)
+        _refuse_overlap(source, step)
+    _refuse_mean_days(source, wishes)
     if step >= DAY and not wishes.observed:
         raise LongSteps(
             source.first.file,
@@ -47,6 +53,7 @@ def decide(source: Stamps, wishes: Wishes, behaviour: Behaviour) -> tuple[Timing
     check_units(source.first, step, wishes)
     producer = source.first.producer
     since_start = running or (producer and producer.running) or wishes.accumulation == "run"
+    since_start = since_start or source.first.since_run
     if step > DAY or (step == DAY and not (since_start and wishes.accumulation != "none")):
         return with_calendar(timing, source, wishes), source
     if wishes.rain:
@@ -72,6 +79,40 @@ def _bounds_show_running_totals(source: Stamps) -> bool:
         return True
     _, counts = np.unique(pairs[:, 0], return_counts=True)
     return bool(counts[counts > 1].sum() > len(pairs) / 2) and (gap < DAY or counts.max() > 2)
+
+
+def _lone_lead(source: Stamps) -> int | None:
+    """The minutes that the only total of a forecast covers."""
+    first = source.first
+    if not first.since_run or first.runs is None or first.bounds is not None:
+        return None
+    lone = len(source.files) == 1 and first.stamps.size == 1
+    return int(first.stamps[0] - first.runs[0]) if lone else None
+
+
+def _refuse_overlap(source: Stamps, step: int) -> None:
+    """MRMS issues its totals of three hours every hour. Only forecasts may overlap."""
+    first, gap = source.first, least_gap(source.across(lambda each: each.stamps))
+    analysed = first.runs is None or np.array_equal(first.runs, first.stamps)
+    if first.grib and first.bounds is not None and analysed and gap and gap < step < DAY:
+        raise FileError(
+            first.file,
+            f"holds a total of {length_text(step)}, but the next one comes {length_text(gap)} "
+            "later. Give only totals that follow each other, or the shortest ones.",
+        )
+
+
+def _refuse_mean_days(source: Stamps, wishes: Wishes) -> None:
+    """CDO drops the marks of ERA5's monthly means by hour of day, which fill each first day."""
+    first = source.first
+    unmarked = first.producer is ECMWF and first.copied_by_cdo and not wishes.accumulation
+    if unmarked and wishes.rain and only_first_days(first):
+        raise FileError(
+            first.file,
+            "has only the first day of each month, as ECMWF's monthly means by hour of day do. "
+            "Give the GRIB file itself; or, if these are the hours of those very days, set "
+            f"{wishes.option('accumulation')} {'daily' if first.land else 'none'}.",
+        )
 
 
 def _step(source: Stamps, wishes: Wishes) -> tuple[int, str, Stamps]:

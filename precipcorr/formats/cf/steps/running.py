@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.calendar import DAY, HOUR
+from ....restarts import RUN, Restart
 
-RUN = 0  # in place of a period: the total starts anew only with a run of the model
 _PERIODS = RUN, DAY, 12 * HOUR, 6 * HOUR
 _NOISE, _NOISE_SHARE = 0.005, 2e-3  # packing moves a value by up to this in mm, or of the largest
 _WET = 4  # times the noise: a total whose fall would show
@@ -37,6 +37,7 @@ class Verdict(NamedTuple):
     irregular: bool = False  # running totals that start anew at times that cannot be told
     crosses_midnight: bool = False
     keeps: bool = False  # whether rain once fallen stayed as it was, or stayed for a day
+    restart: Restart | None = None  # of irregular ones, if they do have a fixed time
 
 
 class Field(NamedTuple):
@@ -45,6 +46,7 @@ class Field(NamedTuple):
     end: int
     run: int | None
     values: np.ndarray
+    quantum: float = 0.0  # the mm between two values that packing can tell apart
 
 
 class _Change(NamedTuple):
@@ -57,14 +59,14 @@ class _Change(NamedTuple):
     carried: bool  # whether it surely went on from the total before
 
 
-def judge(fields: Iterable[Field], step: int, quantum: float = 0.0) -> Verdict:
-    """Takes no more fields than it needs. ``quantum`` is the mm between two packed values."""
+def judge(fields: Iterable[Field], step: int, usual: int | None = None) -> Verdict:
+    """Takes no more fields than it needs. Less will do for the period that is ``usual`` there."""
     changes: list[_Change] = []
     previous, earlier, restarts = None, np.zeros(1), 0
     for field in fields:
         if previous and 0 < field.end - previous.end <= max(step, 6 * HOUR):
             if field.run == previous.run:
-                change, earlier = _change(previous, field, earlier, quantum)
+                change, earlier = _change(previous, field, earlier)
                 restarts += change.wet and change.start % DAY == 0
                 changes += [change] if change.wet or change.rose or change.fell else []
             else:
@@ -72,15 +74,13 @@ def judge(fields: Iterable[Field], step: int, quantum: float = 0.0) -> Verdict:
             if changes and _is_settled(changes, restarts):
                 break
         previous = field
-    return _verdict(changes)
+    return _verdict(changes, usual)
 
 
-def _change(
-    before: Field, after: Field, earlier: np.ndarray, quantum: float
-) -> tuple[_Change, np.ndarray]:
+def _change(before: Field, after: Field, earlier: np.ndarray) -> tuple[_Change, np.ndarray]:
     gain = np.nan_to_num(after.values - before.values)
     held = np.nan_to_num(before.values)
-    noise = max(_NOISE, 1.5 * quantum, _NOISE_SHARE * held.max())
+    noise = max(_NOISE, 1.5 * max(before.quantum, after.quantum), _NOISE_SHARE * held.max())
     wet, rising = held > _WET * noise, gain > noise
     lost = -gain[gain < -noise].sum()
     still = wet & (np.abs(gain) <= noise)
@@ -109,14 +109,14 @@ def _is_settled(changes: list[_Change], restarts: int) -> bool:
     return len(changes) >= _ENOUGH and restarts >= 2
 
 
-def _verdict(changes: list[_Change]) -> Verdict:
+def _verdict(changes: list[_Change], usual: int | None) -> Verdict:
     if not changes:
         return Verdict(RUN, Strength.NONE)
     for period in _PERIODS:
         inner = _within(changes, period)
         if inner and not any(each.fell for each in inner):
             strength = _strength(inner, restarted=any(each.fell for each in changes))
-            if period in (RUN, DAY) or strength == Strength.CERTAIN:
+            if period in (RUN, DAY, usual) or strength == Strength.CERTAIN:
                 midnight = any(each.wet and each.start % DAY == 0 for each in inner)
                 keeps = sum(each.rested for each in inner) > 1
                 keeps |= inner[-1].start - inner[0].start >= DAY

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....core.calendar import CHIRPS_PENTADS, DAY, HOUR, PENTADS, Calendar, length_text, minute_text
 from ....errors import FileError
+from ....restarts import RUN, Restart
 from .evidence import Evidence
-from .running import RUN
 
 NOTHING, ELSEWHERE = -1, -2  # in place of the index of the total to take away
 _LONG_AGO = -(10**10)  # minutes: the start of a run that no file dates
@@ -35,6 +35,8 @@ class Timing:
     stamp: str | None = None  # start, middle, end or instant, whatever the files say
     usual: str | None = None  # the same, for files that say nothing
     period: int | None = None  # minutes after which running totals start anew, or RUN
+    phase: int = 0  # minutes after 00 UTC at which they do
+    means: bool = False  # whether the values are mean rates since then
     by_bounds: bool = False  # whether the bounds say since when a total runs
     origin: int = _LONG_AGO  # of a run whose files do not say
     longer: tuple[tuple[int, int], ...] = ()  # past which lead time a run has which longer step
@@ -46,6 +48,11 @@ class Timing:
 
     def because(self, reason: str, **decided: Any) -> "Timing":
         return replace(self, reasons=tuple(dict.fromkeys((*self.reasons, reason))), **decided)
+
+    def restarting(self, restart: Restart) -> "Timing":
+        """The same steps as running totals, which are stamped at their end."""
+        period, phase, means = restart
+        return replace(self, period=period, phase=phase, means=means, usual="end")
 
     def stamped(self, evidence: Evidence) -> str | None:
         """Where in its step a file's stamp lies; "bounds" if these decide."""
@@ -74,10 +81,15 @@ class Timing:
         if self.period is None:
             return starts
         if self.period != RUN:
-            return (ends - 1) // self.period * self.period
+            return (ends - self.phase - 1) // self.period * self.period + self.phase
         if self.by_bounds and evidence.bounds is not None:
             return evidence.bounds[:, 0]
         return np.full(ends.shape, self.origin) if evidence.runs is None else evidence.runs
+
+    def leads(self, evidence: Evidence) -> np.ndarray:
+        """How long after the start of its run each step ends; without runs, after its origin."""
+        starts = self.origins(evidence) if evidence.runs is None else evidence.runs
+        return self.edges(evidence)[1] - starts
 
     def _check_stamps(self, evidence: Evidence) -> None:
         if evidence.zone is None:
@@ -105,9 +117,9 @@ class Timing:
         (starts, ends), origins = self.edges(evidence), self.origins(evidence)
         before = np.full(ends.shape, NOTHING)
         if self.period is not None:
-            lengths = np.full(ends.shape, self.step)
+            lengths, leads = np.full(ends.shape, self.step), self.leads(evidence)
             for lead, length in self.longer:
-                lengths[ends - origins > lead] = length
+                lengths[leads > lead] = length
             starts = np.maximum(ends - lengths, origins)
             totals = zip(ends.tolist(), origins.tolist(), strict=True)
             places = dict(zip(totals, evidence.index.tolist(), strict=True))
@@ -153,8 +165,10 @@ class Timing:
         return "; ".join(done) or None
 
     def _totals(self) -> str:
+        kind = "mean rates" if self.means else "running totals"
+        hour = f"{self.phase // HOUR:02d} UTC"
         if self.period == RUN:
-            return "running totals since the start of a run"
+            return f"{kind} since the start of a run"
         if self.period == DAY:
-            return "running totals since 00 UTC"
-        return f"running totals that start anew every {length_text(self.period or 0)}"
+            return f"{kind} since {hour}"
+        return f"{kind} that start anew every {length_text(self.period or 0)} from {hour}"

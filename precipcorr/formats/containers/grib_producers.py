@@ -1,0 +1,101 @@
+"""What a GRIB message means, where its producer's rules differ from what the message says.
+
+Each function holds the rules of one producer. It applies only to messages that name that producer.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from ...core.calendar import DAY, HOUR, MONTHS
+
+# The amounts that ECMWF's models add up over a run: total, convective, large-scale and snow.
+ECMWF_TOTALS = ("tp", "cp", "lsp", "sf")
+_ERA5, _ERA5_LAND = "ea", "l5"  # ECMWF's classes
+_MONTHLY_MEANS = ("moda", "edmo")  # ECMWF's streams
+
+_GRIB1_PRECIPITATION = 61  # the number in WMO's table, and in many local ones
+_FIRST_LOCAL_TABLE = 128
+
+_MRMS_PRECIPITATION = 209, 6  # discipline and category
+_MRMS_HOURS = 1, 3, 6, 12, 24, 48, 72
+# The minutes that each parameter covers, from NSSL's table of operational MRMS products.
+_MRMS_MINUTES = {
+    first + offset: hours * HOUR
+    for first in (2, 30, 37)  # radar only, and the first and second pass with gauges
+    for offset, hours in enumerate(_MRMS_HOURS)
+} | {45: 15}
+_MRMS_NO_DATA = -3, -1  # no cover, and missing
+
+
+class Keys(Protocol):
+    def __getitem__(self, key: str) -> Any:
+        """The value of an ecCodes key; None if the message lacks it."""
+
+
+class Meaning(NamedTuple):
+    """What a message holds, and for which time. Times are minutes since 1970."""
+
+    name: str
+    attrs: dict[str, Any]
+    start: int
+    end: int
+    run: int
+    revised: bool = False  # see `Container.revised`
+
+
+def meaning_of(keys: Keys, stated: Meaning) -> Meaning:
+    """Apply the producer's rules to what a message states."""
+    return _BY_CENTRE.get(str(keys["centre"]), _any_other)(keys, stated)
+
+
+def _ecmwf(keys: Keys, stated: Meaning) -> Meaning:
+    """Only in ERA5 does a total cover just its own step. All others run from the run's start.
+
+    ERA5-Land's step range says 23-24 for such a total, and IFS calls it an instant.
+    """
+    marks = {"GRIB_paramId": keys["paramId"], "GRIB_stream": keys["stream"] or ""}
+    forecast = keys["dataType"] not in (None, "an")
+    if forecast and keys["class"]:
+        marks["GRIB_class"] = keys["class"]
+    meant = stated._replace(attrs=stated.attrs | marks)
+    if keys["stream"] in _MONTHLY_MEANS:
+        month = MONTHS.days(MONTHS.label(stated.end // DAY))
+        start, end = month.start * DAY, month.stop * DAY
+        return meant._replace(start=start, end=end, run=end)
+    if stated.name not in ECMWF_TOTALS or marks.get("GRIB_class", _ERA5) == _ERA5:
+        return meant
+    if keys["class"] == _ERA5_LAND or keys["stepType"] == "instant":
+        return meant._replace(start=stated.run)
+    return meant
+
+
+def _mrms(keys: Keys, stated: Meaning) -> Meaning:
+    """ecCodes lacks MRMS's table. The totals are stamped at their end, as instants."""
+    minutes = _MRMS_MINUTES.get(keys["parameterNumber"])
+    if (keys["discipline"], keys["parameterCategory"]) != _MRMS_PRECIPITATION or not minutes:
+        return stated
+    about = {
+        "units": "mm",
+        "long_name": "MRMS precipitation",
+        "standard_name": "precipitation_amount",
+        "missing_value": _MRMS_NO_DATA,
+    }
+    return stated._replace(attrs=stated.attrs | about, start=stated.end - minutes)
+
+
+def _any_other(keys: Keys, stated: Meaning) -> Meaning:
+    """Parameter 61 of GRIB 1 is in kg m-2, unless ecCodes knows a local table that differs.
+
+    JMA's has mm a day. NCEP's local tables keep WMO's meaning, whatever ecCodes makes of them.
+    """
+    if keys["indicatorOfParameter"] != _GRIB1_PRECIPITATION:
+        return stated
+    local = keys["table2Version"] >= _FIRST_LOCAL_TABLE and keys["centre"] != "kwbc"
+    units = stated.attrs["units"]
+    if not local or units in ("unknown", "kg m**-2", "mm"):
+        return stated._replace(name="tp", attrs=stated.attrs | {"units": "kg m-2"})
+    is_rain = "precipitation" in stated.attrs["long_name"].lower()
+    return stated._replace(name="tp" if is_rain else stated.name, revised=True)
+
+
+_BY_CENTRE: dict[str, Callable[[Keys, Meaning], Meaning]] = {"ecmf": _ecmwf, "161": _mrms}
