@@ -31,6 +31,7 @@ PARTS = {
         column.column,
         batch.start,
         gauges.gauges,
+        gauges.tables,
         service.service,
     )
 }

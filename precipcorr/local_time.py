@@ -6,7 +6,9 @@ from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
-UTC, LOCAL = "UTC", "local"  # the second stands for the zone that a gauge lies in
+UTC = "UTC"
+LOCAL = "local"  # stands for the zone that a gauge lies in
+STANDARD = "standard"  # the same without summer time; after a zone's name, that zone without it
 HOURS = range(-24, 49)  # at which a day may end, counted from 00 UTC of its date
 _SPELLING = re.compile(
     r"(?P<hour>\d{1,2})(:?(?P<minute>[0-5]\d))?(:00)? *(?P<half>[ap]\.?m\.?)?"
@@ -38,6 +40,12 @@ class LocalTime(NamedTuple):
         zone = UTC if found["utc"] else zone_name(found["zone"]) if found["zone"] else zone
         return cls(60 * hour + int(found["minute"] or 0), zone)
 
+    @staticmethod
+    def lacks_zone(text: str) -> bool:
+        """Whether a text is a time on a clock, like 08:30 or 9 am, that names no zone."""
+        found = _SPELLING.fullmatch(text.strip())
+        return bool(found and not (found["zone"] or found["utc"] or text.strip().isdigit()))
+
     def hour(self, day: int) -> int:
         """On a date (in days since 1970), the nearest whole hour after its 00 UTC.
 
@@ -50,11 +58,27 @@ class LocalTime(NamedTuple):
         return f"{self.minutes // 60:02d}:{self.minutes % 60:02d} {self.zone}"
 
 
-def utc_offset(zone: str, minute: int, summer_time: bool = True) -> int:
-    """The minutes by which a zone is ahead of UTC, when its clocks show a minute since 1970."""
-    when = (datetime(1970, 1, 1) + timedelta(minutes=minute)).replace(tzinfo=_zone(zone))
+def utc_offset(zone: str, minute: int, again: bool = False) -> int:
+    """The minutes by which a zone is ahead of UTC, when its clocks show a minute since 1970.
+
+    ``again`` means the second time that they show it, after they have gone back in autumn.
+    """
+    name = zone.removesuffix(f" {STANDARD}")
+    when = datetime(1970, 1, 1) + timedelta(minutes=minute)
+    when = when.replace(tzinfo=_zone(name), fold=again)
     offset = when.utcoffset() or timedelta()
-    return (offset if summer_time else offset - (when.dst() or timedelta())) // timedelta(minutes=1)
+    if name != zone:
+        offset -= when.dst() or timedelta()
+    return offset // timedelta(minutes=1)
+
+
+def at_place(zone: str, own: str) -> str:
+    """What "local" or "standard" stands for at a place with its ``own`` zone.
+
+    >>> at_place("local", "Europe/Rome"), at_place("standard", "Europe/Rome")
+    ('Europe/Rome', 'Europe/Rome standard')
+    """
+    return own if zone == LOCAL else f"{own} {STANDARD}"
 
 
 @cache
@@ -67,8 +91,8 @@ def _zone(name: str) -> tzinfo:
 
 @cache
 def zone_name(text: str) -> str:
-    if text.lower() in ("utc", "gmt", "z", "h", LOCAL):
-        return LOCAL if text.lower() == LOCAL else UTC
+    if text.lower() in ("utc", "gmt", "z", "h", LOCAL, STANDARD):
+        return text.lower() if text.lower() in (LOCAL, STANDARD) else UTC
     if (found := _OFFSET.fullmatch(text)) and int(found[2]) < 15:
         return f"UTC{found[1]}{int(found[2]):02d}:{found[3] or '00'}"
     names = {name.lower(): name for name in available_timezones() if "/" in name}

@@ -1,6 +1,8 @@
 """Every option of a correction, in one object for the command line, TOML files and Python."""
 
+import codecs
 import difflib
+import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -18,8 +20,10 @@ from pydantic import (
 )
 
 from .errors import InputError
-from .local_time import HOURS, UTC, LocalTime
+from .local_time import HOURS, UTC, LocalTime, zone_name
 from .restarts import Restart
+
+log = logging.getLogger(__name__)
 
 
 def _lower(value: Any) -> Any:
@@ -209,6 +213,16 @@ class Settings(Model):
     obs_accumulation: Annotated[str | None, AnyCase] = option(
         None, "As --accumulation, for the observations.", "Detection", _ACCUMULATIONS
     )
+    obs_timezone: str | None = option(
+        None,
+        "The zone of the times in a table: like Asia/Seoul, UTC+9 or UTC; or local for each "
+        "gauge's own, and standard for that without summer time. Default: the table's, or UTC.",
+        "Detection",
+        "ZONE",
+    )
+    obs_encoding: str | None = option(
+        None, "The code page of a table, like cp949, if it is not Unicode.", "Detection", "NAME"
+    )
 
     grid: float | str | None = option(
         None,
@@ -246,6 +260,14 @@ class Settings(Model):
             hour = float(value)
         except (TypeError, ValueError):
             time = LocalTime.parse(str(value))
+            if time and LocalTime.lacks_zone(str(value)):
+                log.warning(
+                    "--eod %s names no time zone, so each day ends at %02d UTC. For a local time, "
+                    'add its zone, as in "%s Asia/Kolkata"; or add UTC.',
+                    value,
+                    time.hour(0) % 24,
+                    value,
+                )
             if time is None or time.zone != UTC or time.minutes % 60:
                 return str(time or value)
             hour = time.minutes / 60
@@ -257,6 +279,22 @@ class Settings(Model):
     @classmethod
     def _restart(cls, value: str | None) -> str | None:
         return value if value is None else str(Restart.parse(value) or "none")
+
+    @field_validator("obs_timezone")
+    @classmethod
+    def _known_zone(cls, value: str | None) -> str | None:
+        return value if value is None else zone_name(value.strip())
+
+    @field_validator("obs_encoding")
+    @classmethod
+    def _known_code_page(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        try:
+            "a".encode(value)
+        except (LookupError, ValueError):
+            raise ValueError("name a code page, such as cp1251, cp949, gbk or shift_jis") from None
+        return codecs.lookup(value).name
 
     @field_validator("grid", mode="before")
     @classmethod

@@ -13,7 +13,7 @@ from ..core.calendar import DAYS, hours_of, listed, within
 from ..core.end_of_day import UNKNOWN, EndOfDay
 from ..core.findings import Finding
 from ..core.grids import Grid
-from ..core.quality import IMPOSSIBLE
+from ..core.quality import IMPOSSIBLE, most_rain
 from ..errors import GapError, InputError
 from ..formats.backgrounds.background import Background
 from ..formats.backgrounds.recognition import background_from
@@ -93,16 +93,15 @@ def open_observations(
         held = too_short(series, "day") if series and not held else f"only {held}"
         raise GapError(f"The observations hold {held}.")
     header, where = observations.header, observations.where
-    values = lazy_stack(
-        partial(_read_window, observations), dict.fromkeys(labels, 1), where.shape, float
-    )
     times = np.array([observations.days(label)[0] for label in labels], "datetime64[D]")
     coordinates: dict[str, Any] = {"time": times.astype("datetime64[ns]")}
     if isinstance(where, Grid):
         dims: tuple[str, ...] = ("lat", "lon")
         coordinates |= grid_coordinates(where)
+        read = partial(_read_window, observations)
+        values: Any = lazy_stack(read, dict.fromkeys(labels, 1), where.shape, float)
     elif observations.gauges:
-        dims, values = ("station",), values.compute(scheduler="synchronous")
+        dims, values = ("station",), _read_gauges(observations, labels)
         coordinates["station"] = list(observations.gauges.stations)
         coordinates |= {"lat": (dims, where.lat), "lon": (dims, where.lon)}
     if header.calendar == DAYS:
@@ -166,6 +165,17 @@ def _read_window(observations: Observations, label: int) -> np.ndarray:
         [each for each in observed.rejected if each.reason == IMPOSSIBLE], observations.text(label)
     )
     return observed.values[None]
+
+
+def _read_gauges(observations: Observations, labels: list[int]) -> np.ndarray:
+    """All days at once. Only those that the checks could change are read one by one."""
+    assert observations.gauges is not None
+    values = observations.gauges.days.table(labels)
+    checked = np.any((values < 0) | (values > most_rain(24)), axis=1)
+    checked |= observations.screened or observations.factors is not None
+    for at in np.flatnonzero(checked):
+        values[at] = _read_window(observations, labels[at])
+    return values
 
 
 def _warn_of(impossible: list[Finding], when: str) -> None:

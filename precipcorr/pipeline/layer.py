@@ -34,7 +34,9 @@ from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, Settings
 
 log = logging.getLogger(__name__)
 _QC_REACH = 3.0  # degrees
+# These change no value, or only through the observations, whose digests each day records.
 _UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format", "members"}
+_UNRECORDED |= {"obs_timezone", "obs_encoding"}
 _OF_MEMBERS = {"seed", "member_totals"}
 
 

@@ -22,6 +22,15 @@ from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
 from .scoring import method_name
 
 
+def _for_truth(settings: Settings, table: Path) -> Settings:
+    """The options of the observations hold for the hourly table only if it is one of them."""
+    observed = {each.resolve() for each in find_files(settings.obs)}
+    if {each.resolve() for each in find_files([table])} <= observed:
+        return settings
+    own = {"stations", "obs_timezone", "obs_encoding"}
+    return Settings(**settings.model_dump(include=own))
+
+
 def score_hours(
     variants: Sequence[Settings],
     table: Path,
@@ -30,7 +39,7 @@ def score_hours(
     progress: Progress,
 ) -> Scores:
     """Each method with the model's hours, with smooth ones, and with any members."""
-    truth = read_hours(find_files([table]), Settings(stations=variants[0].stations))
+    truth = read_hours(find_files([table]), _for_truth(variants[0], table))
     planners = [
         Planner(Product.simple(Path(), each.changed(hours="smooth")), start) for each in variants
     ]

@@ -146,7 +146,9 @@ def _splits(
         options = (
             layer.settings
             if given
-            else layer.settings.changed(obs_variable=None, obs_units=None, obs_time_stamp=None)
+            else layer.settings.changed(
+                obs_variable=None, obs_units=None, obs_time_stamp=None, obs_accumulation=None
+            )
         )
         truth = read_gauges(find_files([withheld]), options)
         taken = set(zip(truth.places.lat, truth.places.lon, strict=True))

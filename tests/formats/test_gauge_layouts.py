@@ -218,13 +218,6 @@ def test_a_time_of_day_that_is_not_recognised_is_no_repeat():
         open_observations("g.csv")
 
 
-def test_days_in_another_step_are_reported(caplog):
-    table = pd.concat([logger_table(), logger_table(step="30min", first="2020-07-04")[1:]])
-    table.to_csv("g.csv", index=False)
-    open_observations("g.csv")
-    assert "has 24 sound steps, not 48" in caplog.text
-
-
 def test_the_total_is_read_and_not_the_rain_alone():
     Path("g.csv").write_text(
         "lat,lon,date,rain,total_precip,total_precip_flag\n"

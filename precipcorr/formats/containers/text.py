@@ -31,8 +31,21 @@ def read_text(path: Path) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a\0")
 
 
-def decoded(stream: io.BufferedReader) -> io.TextIOWrapper:
-    """Bytes that are not Unicode are taken as Windows-1252."""
+def shows_encoding(head: bytes, whole: bool) -> bool:
+    """Whether the first bytes of a text, or the ``whole`` of it, are plainly Unicode."""
+    if b"\0" in head[:2] or any(head.startswith(mark) for mark, _ in _MARKS):
+        return True
+    try:
+        text = codecs.getincrementaldecoder("utf-8")().decode(head, final=whole)
+    except UnicodeDecodeError:
+        return False
+    return whole or not text.isascii()
+
+
+def decoded(stream: io.BufferedReader, code_page: str | None = None) -> io.TextIOWrapper:
+    """Without a code page, bytes that are not Unicode are taken as Windows-1252."""
+    if code_page:
+        return io.TextIOWrapper(stream, code_page)
     head = stream.peek(4)
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in head[:2]:

@@ -24,6 +24,8 @@ _FLAGS = {
     r"(?i).*\b(accum|multi)": SEVERAL_DAYS,
     r"(?i)missing": NOT_MEASURED,
 }
+_AND = " and "  # between the units of a table that has several
+_MISSING_INCHES = 99.99  # GSOD's code
 _WETTEST_INCHES = 45  # in any day of GHCN; a table with more is in other units
 
 
@@ -31,13 +33,17 @@ def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
     """The units, and whether they are stated. Without any word of them they are mm."""
     network, heading = table.layout.network, table.layout.heading("amount")
     column = table.columns.get("units")
-    own = " and ".join(sorted(filter(None, column.used()))) if column else ""
+    listed = sorted(set(column.used())) if column else []
+    own = _AND.join(filter(None, listed))
     own = own or ("" if table.layout.spread else columns.units_in(heading))
     try:
         if given or (own and not (network and network.name)):
-            to_millimetres(given or own, 86400)
-            if not (given or timed) and is_rate(own) and rate_seconds(own) < 86400:
-                raise InputError(f"{own!r} is no unit for a day's total")
+            for each in [given] if given else own.split(_AND):
+                to_millimetres(each, 86400)
+                if not (given or timed) and is_rate(each) and rate_seconds(each) < 86400:
+                    raise InputError(f"{each!r} is no unit for a day's total")
+            if not given:
+                _check_mixed(table, listed, timed)
             return given or own, True
         if _has_gsods_code(table) and not (network and network.units):
             raise InputError("its largest value is 99.99, GSOD's code for missing among inches")
@@ -62,6 +68,18 @@ def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
         heading,
     )
     return "mm", False
+
+
+def _check_mixed(table: Table, listed: list[str], timed: bool) -> None:
+    """Several units will do if every amount has one, and they are not those of rates."""
+    named = [each for each in listed if each]
+    by_station = table.layout.across == "station" and named not in (["mm"], ["mm/day"])
+    if len(named) > 1 and timed and any(map(is_rate, named)):
+        raise InputError(f"it mixes the units {_AND.join(named)}")
+    if "" in listed and (len(named) > 1 or by_station):
+        blank = table.columns["units"].where("".__eq__)
+        if np.any(blank & ~table.columns["amount"].where(spelling.is_missing)):
+            raise InputError(f"some amounts are in {named[0]}, and others have no unit")
 
 
 def _has_gsods_code(table: Table) -> bool:
@@ -93,6 +111,11 @@ def read_amounts(
     table: Table, units: str, rate: bool, register: Register
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's mm, or mm/h of a ``rate``, and its fault if it has one."""
+    if _AND in units:
+        values, faults = read_amounts(table, "mm", rate, register)
+        scales = table.columns["units"].parsed(lambda text: to_millimetres(text, 86400), np.nan)[0]
+        inches = (scales == to_millimetres("in", 1)) & (values == _MISSING_INCHES)
+        return np.where(inches, np.nan, values * scales), faults
     column, network = table.columns["amount"], table.layout.network
     scale = to_millimetres(units, 3600 if rate else 86400)
     parse = partial(spelling.amount, points=any("." in text for text in column.used()))
@@ -101,7 +124,7 @@ def read_amounts(
     unit = re.compile(r"(?<=\d) ?mm$" if scale == 1 else "$^")
     values, problems = column.parsed(lambda text: parse(unit.sub("", text)) * scale, np.nan)
     if scale == to_millimetres("in", 1):
-        values[column.where("99.99".__eq__)] = np.nan
+        values[column.where(str(_MISSING_INCHES).__eq__)] = np.nan
     if column.numbers is not None:
         np.multiply(column.numbers, scale, out=values, where=~np.isnan(column.numbers))
     faults = np.where(np.isnan(values), 0, _flagged(table, register)).astype(np.int32)

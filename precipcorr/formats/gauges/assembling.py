@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.calendar import day_text
 from ...core.grids import Points
 from ...errors import FileError
 from ...local_time import LocalTime
 from ...settings import Settings
-from . import days
+from . import counters, days, zones
 from .clocks import Clocks, spells_of
 from .records import FAULT, REPORT, Gauges, Reports
-from .rows import NO_TIME, Register, Rows, too_many
+from .rows import Register, Rows, stable_order, too_many
 from .sites import Sites, key_of
+from .steps import by_day, measure_steps, stamp_shares, usual_steps
 
 _UNPLACED_SHARE = 0.5  # of the stations; with more, their list must be the wrong one
 
@@ -21,13 +23,24 @@ _UNPLACED_SHARE = 0.5  # of the stations; with more, their list must be the wron
 def line_up(
     file: str, parts: list[Rows], sites: Sites, settings: Settings
 ) -> tuple[Rows, tuple[str, ...], Points, np.ndarray, np.ndarray]:
-    """One row for each gauge and time; and the gauges' names, places, listed hours and steps."""
-    rows = Rows.joined(parts)
+    """One row for each gauge and step; and the gauges' names, places, listed hours and steps.
+
+    A row shorter than a day has its mm, its length, and its start in UTC.
+    """
+    rows, register = Rows.joined(parts), sites.register
     parts.clear()
     names, places, listed = _place(rows, sites, settings.stations or file)
-    steps = days.step_lengths(rows, len(names), sites.register)
-    rows.minute[steps[rows.site] == 0] = NO_TIME
-    days.merge_repeats(rows, names, sites.register)
+    steps = usual_steps(rows, len(names), register)
+    by_day(rows, steps)
+    if steps.any():
+        shares = stamp_shares(rows, steps, register)
+        zones.settle_zones(rows, steps[rows.site] > 0, settings.obs_timezone, register)
+        zones.to_utc(rows, places, register)
+    days.merge_repeats(rows, names, register)
+    if steps.any():
+        measure_steps(rows, steps, shares, names, register)
+    counters.refuse_running_totals(rows, names, register)
+    counters.take_apart(rows, names, register)
     return rows, names, places, listed, steps
 
 
@@ -43,7 +56,7 @@ def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> 
     else:
         days.refuse_longer_totals(rows, file)
     days.leave_out_totals(rows, register)
-    reports = Reports(np.unique(rows.day).tolist(), _records(rows, rows.sound, REPORT), len(names))
+    reports = Reports(days.dates_of(rows).tolist(), _records(rows, rows.sound, REPORT), len(names))
     faults, reasons = (
         _records(rows, rows.fault > 0, FAULT),
         dict(enumerate(register.faults.items, 1)),
@@ -51,7 +64,17 @@ def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> 
     step = int(steps[steps > 0].min()) if steps.any() else 0
     origins = register.files.items
     return Gauges(
-        file, names, places, reports, clocks, faults, reasons, register.remarks, origins, step
+        file,
+        names,
+        places,
+        reports,
+        clocks,
+        faults,
+        reasons,
+        register.remarks,
+        origins,
+        step,
+        register.notes,
     )
 
 
@@ -103,13 +126,16 @@ def _with_sums(
     short = steps[rows.site] > 0
     daily = rows.take(~short)
     rows.keep(short)
-    sums = days.sum_to_days(rows, steps, clocks.schedule(None)[0], clocks.places, register)
+    sums = days.sum_to_days(rows, clocks.schedule(None)[0], register)
     whole = sums.day[sums.sound]
     if not whole.size and not daily.site.size:
         raise days.no_whole_day(file, steps)
     if whole.size:  # the broken days at either end are still to come, or never were
         first, last = sums.day.min(), sums.day.max()
-        sums.keep(np.isin(sums.day, whole) | ((sums.day > first) & (sums.day < last)))
+        kept = np.isin(sums.day, whole) | ((sums.day > first) & (sums.day < last))
+        if broken := np.unique(sums.day[~kept & ~np.isnan(sums.value)]).tolist():
+            register.note(f"leaving out the incomplete {' and '.join(map(day_text, broken))}")
+        sums.keep(kept)
     rows = Rows.joined([daily, sums])
     rows.keep(np.lexsort((rows.day, rows.site)))
     return rows, clocks
@@ -117,7 +143,7 @@ def _with_sums(
 
 def _records(rows: Rows, chosen: np.ndarray, kind: np.dtype) -> np.ndarray:
     index = np.flatnonzero(chosen)
-    index = index[np.argsort(rows.day[index], kind="stable")]
+    index = index[stable_order(rows.day[index])]
     records = np.empty(index.size, kind)
     for name, column in zip(
         kind.names or (), (rows.day, rows.site, rows.value, rows.fault), strict=False

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.end_of_day import UNKNOWN, EndOfDay
 from ...core.grids import Points
 from ...core.schedule import ALWAYS, Schedule
-from ...local_time import LOCAL, UTC, LocalTime
+from ...local_time import LOCAL, STANDARD, UTC, LocalTime, at_place
 from .rows import Numbering, Rows
 
 General = int | LocalTime | EndOfDay | None  # what --eod says
@@ -51,10 +51,12 @@ class Clocks:
             [self.spells, [rest, np.full(rest.size, ALWAYS), steady[rest]]], axis=1
         )
         owners, firsts, which = spells[:, np.lexsort(spells[1::-1])]
-        local = np.isin(which, [n for n, time in enumerate(times.items, 1) if time.zone == LOCAL])
+        own = [n for n, time in enumerate(times.items, 1) if time.zone in (LOCAL, STANDARD)]
+        local = np.isin(which, own)
         pairs, inverse = np.unique([owners[local], which[local]], axis=1, return_inverse=True)
         zoned = [
-            times(times[n]._replace(zone=zone_at(self.places, at))) for at, n in pairs.T.tolist()
+            times(times[n]._replace(zone=at_place(times[n].zone, zone_at(self.places, at))))
+            for at, n in pairs.T.tolist()
         ]
         which[local] = np.array(zoned, int)[inverse.ravel()]
         return Schedule(owners, firsts, which - 1, times.items), known

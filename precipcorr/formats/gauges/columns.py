@@ -14,9 +14,9 @@ _HEADINGS = {
     "lon": "lon longitude long lng stationlon stationlongitude geolaenge geogrlaenge",
     "date": "date obsdate observationdate datum fecha datetime timestamp time yyyymmdd "
     "timeend timestart timelocal datetimeend datetimestart datetimelocal datetimelst validtime",
-    "year": "year yr yyyy",
-    "month": "month mon mm",
-    "day": "day dd",
+    "year": "year yr yyyy ano anio anno annee jahr",
+    "month": "month mon mm mes mese mois monat",
+    "day": "day dd dia giorno jour",
     "amount": "precip precipitation prcp prec totalprecip totalprecipitation preciptotal rain "
     "rainfall precipamount precipitationamount precipitationheight rainamount rainfallamount "
     "totalrain totalrainfall dailyrain dailyrainfall dailyprecip dailyprecipitation pcp ppt pr rr "
@@ -41,6 +41,26 @@ _PARTS = {
 _DEPTH = r"mm|cm|in|inch|inches|millimet(?:er|re)s?"
 _DECORATION = re.compile(
     rf"{_DEPTH}|per|d|dd|deg|degrees|utc|24h?|hrs?|[nsew]|north|south|east|west"
+)
+_UNIT_AFTER_NAME = re.compile(
+    r"(.+?)(?: ?[(\[]|, ?|[_ ])(?P<unit>(?:0\.1 ?)?(?:in|(?i:inch(?:es)?|mm|cm))"
+    r"(?: ?/ ?\w+)?)\.?[)\]]?"
+)
+_FIRST_NOT_LATIN = "\u0370"  # Greek begins here
+# How each month's name begins in English, Spanish, Portuguese, French, German and Italian.
+_MONTHS = (
+    "jan|ene|gen",
+    "fe[bv]",
+    "ma[er]|mrz",
+    "a[pbv]r",
+    "ma[yig]",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|ago|aou",
+    "se[pt]",
+    "o[ck]t|out|ott",
+    "nov",
+    "de[cz]|dic",
 )
 _SCALE = r"tenths?|hundredths?|x?\d.*"
 
@@ -97,7 +117,37 @@ def named(header: list[str], heading: str) -> tuple[int, ...]:
 
 
 def compact(heading: str) -> str:
-    return "".join(words(heading))
+    """A heading's digits and letters, in lower case and without accents.
+
+    >>> compact("Précip_Total (mm)"), compact("강수량(mm)")
+    ('preciptotalmm', '강수량mm')
+    """
+    if heading.isascii():
+        return re.sub("[^a-z0-9]", "", heading.lower())
+    letters = unicodedata.normalize("NFKD", heading.lower())
+    kept = (c for c in letters if c.isalnum() and (c.isascii() or c >= _FIRST_NOT_LATIN))
+    return unicodedata.normalize("NFC", "".join(kept))
+
+
+def months_of_year(header: list[str]) -> list[int]:
+    """The columns headed January to December, in some languages, or 1 to 12."""
+    names = [compact(heading) for heading in header]
+    for first in range(len(names) - 11):
+        pairs = enumerate(zip(_MONTHS, names[first : first + 12], strict=True), 1)
+        named = all(re.fullmatch(f"({start})[a-z]*|m?0?{n}", name) for n, (start, name) in pairs)
+        if named and "13" not in names:
+            return list(range(first, first + 12))
+    return []
+
+
+def unit_after_name(heading: str) -> tuple[str, str]:
+    """A station's heading as its name and its unit, if it has one. (IN) is Indiana.
+
+    >>> [unit_after_name(text) for text in ("Ames (in)", "Boone_mm", "Gary (IN)")]
+    [('Ames', 'in'), ('Boone', 'mm'), ('Gary (IN)', '')]
+    """
+    found = _UNIT_AFTER_NAME.fullmatch(heading)
+    return (found[1], found["unit"]) if found else (heading, "")
 
 
 def words(heading: str) -> list[str]:

@@ -1,6 +1,8 @@
 """The date and time of each row of a table."""
 
+import logging
 import re
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -8,10 +10,13 @@ import numpy as np
 from ...core.calendar import day_text
 from ...errors import FileError
 from . import spelling
-from .rows import NO_TIME, Register, borne
-from .tables import Column, Table
+from .cells import Column, joined
+from .rows import NO_TIME, SPAN, Register, borne
+from .tables import Table
 
+log = logging.getLogger(__name__)
 _NO_DAY = -(10**8)
+_SAMPLED = 2000  # distinct cells
 
 
 def dated(table: Table, order: str | None, register: Register) -> tuple[Table, np.ndarray]:
@@ -26,7 +31,7 @@ def dated(table: Table, order: str | None, register: Register) -> tuple[Table, n
     data = ~_totals(table, bare)
     order = order or _order(table, bare, data)
     days, problems = bare.parsed(cache(partial(spelling.day, order=order)), _NO_DAY)
-    if table.layout.across == "day":
+    if table.layout.across in ("day", "month"):
         days = _in_month(days, columns["day"].codes) if "date" in columns else days
         data &= (days != _NO_DAY) | ~columns["amount"].where(_is_padding)
     bad = np.flatnonzero(data & (days == _NO_DAY))
@@ -41,6 +46,47 @@ def dated(table: Table, order: str | None, register: Register) -> tuple[Table, n
     return table.rows(data), days[data]
 
 
+def on_one_clock(table: Table, site: np.ndarray, days: np.ndarray, time_named: bool) -> Table:
+    """The table with its date and its hour from one column, if one has both.
+
+    Some tables have a stamp in UTC beside a local date or hour. Unless the user named the column
+    of the hours, the stamp is followed.
+    """
+    date, time = table.columns.get("date"), table.columns.get("time")
+    if time is None:
+        return table
+    positions = table.layout.positions
+    if date and len({*map(_clock_of, date.texts[:_SAMPLED])} - {None}) > 1:
+        if not time_named or positions["time"] == positions["date"]:
+            return _dated_by(table, "date")
+        log.warning(
+            "%s: taking the hours from %s, as --columns says, though %s has its own.",
+            table.sheet.name,
+            table.layout.heading("time"),
+            table.layout.heading("date"),
+        )
+        return table
+    dates = {spelling.without_clock(t) for t in time.texts[:_SAMPLED] if ":" in t}
+    if sum(map(spelling.is_date, dates)) < 2:
+        return table
+    several_a_day = np.unique(site * np.int64(SPAN) + days).size <= 0.75 * site.size
+    return _dated_by(table, "time") if several_a_day else table
+
+
+def _clock_of(text: str) -> str | None:
+    """The hour and minute after a date, as they are written."""
+    found = re.search(r"(?<![\d+-])\d{1,2}:\d\d", text)
+    return found[0] if found else None
+
+
+def _dated_by(table: Table, role: str) -> Table:
+    unused = ("date", "time", "year", "month", "day")
+    columns = {r: each for r, each in table.columns.items() if r not in unused}
+    positions = {r: at for r, at in table.layout.positions.items() if r not in unused}
+    layout = replace(table.layout, positions=positions | {"date": table.layout.positions[role]})
+    return replace(table, layout=layout, columns=columns | {"date": table.columns[role]})
+
+
 def minutes(table: Table) -> np.ndarray:
     """Each row's time of day, from a column of its own or from after the date."""
     found = np.full(table.lines.size, NO_TIME, np.int16)
@@ -51,17 +97,6 @@ def minutes(table: Table) -> np.ndarray:
         ]
         found = np.where((own != NO_TIME) & ((found == NO_TIME) | (role == "time")), own, found)
     return found
-
-
-def joined(parts: list[Column], joint: str) -> Column:
-    sizes = [max(len(part.texts), 1) for part in parts]
-    keys, codes = np.unique(
-        np.ravel_multi_index([p.codes for p in parts], sizes), return_inverse=True
-    )
-    cells = zip(*np.unravel_index(keys, sizes), strict=True)
-    return Column(
-        codes, [joint.join(p.texts[n] for p, n in zip(parts, each, strict=True)) for each in cells]
-    )
 
 
 def _totals(table: Table, dates: Column) -> np.ndarray:

@@ -7,8 +7,9 @@ import numpy as np
 from ...core.calendar import HOUR
 from ...core.grids import Points
 from ...errors import OtherData
-from . import days
-from .rows import Register, Rows
+from .rows import Rows
+
+_NEARLY_ON_THE_HOUR = 10  # minutes
 
 
 @dataclass(frozen=True)
@@ -32,20 +33,19 @@ class HourlyGauges:
         return result
 
 
-def sum_to_hours(
-    file: str, rows: Rows, steps: np.ndarray, places: Points, register: Register
-) -> HourlyGauges:
-    """Only an hour of UTC that sound steps fill exactly is kept."""
-    rows.keep((steps[rows.site] > 0) & rows.sound & (rows.value >= 0))
+def sum_to_hours(file: str, rows: Rows, places: Points) -> HourlyGauges:
+    """Only an hour of UTC that sound steps fill is kept. A routine report at :51 will do."""
+    rows.keep((rows.length > 0) & rows.sound & (rows.value >= 0))
     if rows.site.size:
-        step = steps[rows.site]
-        hour, minute = np.divmod(days.starts_of(rows, step, places, register), HOUR)
-        keys, which = np.unique(hour * steps.size + rows.site, return_inverse=True)
-        whole = np.bincount(which, step * (minute + step <= HOUR)) == HOUR
-        amounts = np.bincount(which, days.millimetres(rows, step, register))
+        step, gauges = rows.length, places.lat.size
+        slack = np.where(step == HOUR, _NEARLY_ON_THE_HOUR, 0)
+        hour, minute = np.divmod(rows.instants + slack, HOUR)
+        keys, which = np.unique(hour * gauges + rows.site, return_inverse=True)
+        whole = np.bincount(which, step * (minute + step <= HOUR + 2 * slack)) == HOUR
+        amounts = np.bincount(which, rows.value)
         if whole.any():
-            hours, gauges = np.divmod(keys[whole], steps.size)
-            return HourlyGauges(places, hours, gauges, amounts[whole])
+            hours, owners = np.divmod(keys[whole], gauges)
+            return HourlyGauges(places, hours, owners, amounts[whole])
     raise OtherData(
         file, "has no whole hours of UTC. Give gauges that record every hour, or oftener."
     )

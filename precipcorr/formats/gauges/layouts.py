@@ -3,18 +3,27 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 from ...errors import FileError
 from ...settings import Settings, column_headings
+from ..containers.text import seems_garbled
 from . import columns, spelling
 from .columns import Positions
-from .networks import NETWORKS, Network, network_of
+from .networks import NETWORKS, Network, networks_of
+from .sheets import Sheet
 
 TOP = 200  # lines, among which the header is sought
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_TITLES, _WIDEST = 60, 10_000  # lines before the header of no known network, and its characters
+_TITLES = 60  # lines before the header of no known network, unless dated rows show where it is
+_LONGEST_TITLES = 5000  # lines
+_MOST_BLOCKS = 20  # of dated lines among those
+_NEAR_HEADER = 10  # lines above the first dated row
+_WIDEST = 10_000  # characters of a header
+_YEAR = re.compile(r"(?<![\d.])(18|19|20)\d\d|\d[/.-]\d\d?[/.-]\d\d")
 _DATES = {"date", "time", "zone", "year", "month", "day"}
 # A table with a column for each station can say only in its name that it holds no rain.
 _OTHER_ELEMENTS = {
@@ -48,6 +57,17 @@ class Layout:
     def has_rain(self) -> bool:
         return "amount" in self.positions or "amount" in self.spread
 
+    @property
+    def named(self) -> int:
+        """The number of columns up to the last one that has a heading."""
+        return max(at for at, name in enumerate(self.header) if name) + 1
+
+    @property
+    def key(self) -> int:
+        """The column that has digits in every row of data."""
+        keys = (self.positions.get(role) for role in ("date", "year", "lat"))
+        return next(filter(None, keys), (0,))[0]
+
     def heading(self, role: str) -> str:
         positions = self.positions.get(role) or self.spread.get(role, [])[:1]
         return "+".join(self.header[at] for at in positions) or role
@@ -58,13 +78,50 @@ def split(line: str, separator: str) -> list[str]:
     return [spelling.plain(cell) for cell in cells]
 
 
-def find_layout(name: str, top: list[str], settings: Settings) -> Layout | None:
+def layout_of(sheet: Sheet, settings: Settings) -> Layout | None:
+    """The layout among the first lines; or else that above dated rows further down."""
+    with sheet.lines() as lines:
+        top = [line.rstrip("\n") for line in islice(lines, TOP)]
+        try:
+            found, refusal = _find_layout(sheet.name, top, settings), None
+        except FileError as error:
+            found, refusal = None, error
+        if found and (found.has_rain or found.positions.keys() & {"lat", "eod"}):
+            return found
+        top += [line.rstrip("\n") for line in islice(lines, _LONGEST_TITLES)]
+    for first_row in islice(_first_dated_rows(top), _MOST_BLOCKS):
+        for skipped in range(first_row - _NEAR_HEADER, first_row):
+            with suppress(FileError):  # a title was taken for the header
+                later = _find_layout(sheet.name, top[skipped : first_row + _NEAR_HEADER], settings)
+                if later and later.has_rain:
+                    return replace(later, start=later.start + skipped)
+    if refusal:
+        raise FileError(sheet.name, refusal.problem + code_page_advice(top))
+    return found
+
+
+def code_page_advice(top: list[str]) -> str:
+    """For messages: a further sentence, if a table's first lines seem garbled."""
+    if not any(map(seems_garbled, top)):
+        return ""
+    return " Its letters seem garbled: name its code page, as with --obs-encoding cp949."
+
+
+def _first_dated_rows(top: list[str]) -> Iterator[int]:
+    """The lines, below the usual titles, with which some rows that hold a year begin."""
+    dated = [not line.startswith("#") and bool(_YEAR.search(line)) for line in top]
+    for number in range(_TITLES, len(top)):
+        if not dated[number - 1] and all(dated[number : number + 2]):
+            yield number
+
+
+def _find_layout(name: str, top: list[str], settings: Settings) -> Layout | None:
     """A known network's header; else the line with most known headings; else one over dates."""
     asked = column_headings(settings.columns) if settings.columns else {}
     if settings.obs_variable:
         asked.setdefault("amount", settings.obs_variable)
     try:
-        found = _of_network(top) or _most_headings(top, asked) or _over_dates(top)
+        found = _of_network(top, asked) or _most_headings(top, asked) or _over_dates(top)
     except csv.Error as error:
         raise FileError(name, f"is no table ({error}). Save it as CSV.") from None
     if found is None:
@@ -73,8 +130,7 @@ def find_layout(name: str, top: list[str], settings: Settings) -> Layout | None:
     if found.network and given.get("amount", found.positions.get("amount")) != found.positions.get(
         "amount"
     ):
-        other = found.network._replace(units=None, flags={}, stated=False, missing=(-999, -9999))
-        found = replace(found, network=other._replace(name=""), spread={})
+        found = replace(found, network=found.network.for_another_column(), spread={})
     positions = {r: at for r, at in found.positions.items() if r != "amount" or r not in asked}
     if "date" in given:
         positions = {r: at for r, at in positions.items() if r not in ("year", "month", "day")}
@@ -102,7 +158,8 @@ def _rows(top: list[str], start: int, separator: str) -> list[list[str]]:
     return [split(line, separator) for line in lines[:_SAMPLED]]
 
 
-def _of_network(top: list[str]) -> Layout | None:
+def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
+    """Of several rows that fit a header, the one for the column that the user named."""
     first = top[0].replace('"', "").strip() if top else ""
     for each in NETWORKS:
         if each.first_row and re.match(each.first_row, first):
@@ -112,14 +169,16 @@ def _of_network(top: list[str]) -> Layout | None:
         key = next((each for each in ("station", "id") if each in names), "")
         rows = _rows(top, start, separator)[:1] if key else []
         stations = [dict(zip(names, row, strict=False)).get(key, "") for row in rows]
-        if separator != " " and (network := network_of(names, stations)):
-            return _by_facts(Layout(start, separator, header, {}, network))
+        networks = networks_of(names, stations, "\n".join(top[:start])) if separator != " " else ()
+        if found := [_by_facts(Layout(start, separator, header, {}, each)) for each in networks]:
+            wanted = columns.named(header, asked.get("amount", ""))
+            return next((e for e in found if e.positions.get("amount") == wanted), found[0])
     return None
 
 
 def _is_worded(line: str) -> bool:
     """A header has more letters than digits, which spares trying every row."""
-    return len(re.findall("[A-Za-z]", line)) > len(re.findall(r"\d", line))
+    return len(re.findall(r"[^\W\d_]", line)) > len(re.findall(r"\d", line))
 
 
 def _by_facts(layout: Layout) -> Layout:
@@ -162,6 +221,8 @@ def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
         known = columns.settled(positions | given).keys() - {"time", "zone", "quality", "days"}
         if _days_of_month(header) and positions.keys() >= {"year", "month"}:
             known |= {"year", "month", "amount"}
+        if columns.months_of_year(header) and (positions | given).keys() >= {"year", "day"}:
+            known |= {"year", "day", "amount"}
         if len(known) > most:
             best, most = Layout(start, separator, header, positions), len(known)
     return best
@@ -200,6 +261,13 @@ def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
     if spread:
         days_text = [str(day) for day in range(1, 32)]
         return replace(layout, spread=spread, across="day", labels=days_text)
+    months = columns.months_of_year(header)
+    if months and "amount" not in positions and positions.keys() >= {"year", "day"}:
+        positions = {role: at for role, at in positions.items() if role not in ("month", "date")}
+        numbers = [str(month) for month in range(1, 13)]
+        return replace(
+            layout, positions=positions, spread={"amount": months}, across="month", labels=numbers
+        )
     positions = columns.settled(positions)
     dated = bool(positions.keys() & {"date", "year"})
     if dated and not amount_asked and positions.keys() <= _DATES:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.calendar import DAY, HOUR
 from ...errors import FileError, OtherData, blamed_on
-from ...local_time import HOURS, LocalTime
+from ...local_time import HOURS, UTC, LocalTime
+from ...restarts import Restart
 from ...settings import Settings
 from ..cf.axes import bounds_of
 from ..cf.coordinates import role
@@ -62,6 +63,8 @@ def rows_of(container: Container, settings: Settings, sites: Sites) -> Rows:
         return _spread(numbers, over, variable)
 
     minutes, given = spread(times.minutes, time), {}
+    if stamps.zone_of(time.text("stored_units") or time.text("units")):  # decoded to UTC already
+        given["zone"] = np.full(minutes.shape, sites.register.zones(UTC))
     if (eod := _ends(container, times, time)) is not None:
         hours, over = eod
         codes = {h: sites.register.times(LocalTime(HOUR * int(h))) for h in HOURS if h in hours}
@@ -132,10 +135,16 @@ def _origin(
             variable.name,
         )
     stamp = "end" if times.bounded else settings.obs_time_stamp
+    if settings.obs_time_stamp not in (None, stamp):
+        log.warning("--obs-time-stamp is not used for %s, which has time bounds.", container.name)
     eod = container.find("eod")
     usual = LocalTime(HOUR * int(container.read(eod.name))) if eod and not eod.dims else None
     rate = timed and is_rate(units)
-    return Origin(container.name, "", units or "mm", bool(units), rate, usual, stamp)
+    word = settings.obs_accumulation
+    restart = Restart.parse(word) if word else None
+    return Origin(
+        container.name, "", units or "mm", bool(units), rate, usual, stamp, UTC, restart, bool(word)
+    )
 
 
 def _by_role(container: Container, wanted: str, within: Variable | None = None) -> Variable | None:

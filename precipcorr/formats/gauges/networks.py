@@ -1,16 +1,25 @@
 """The gauge networks that are recognised. Each is a row of facts for the one table reader.
 
-Headings are in lower case, with only their letters and digits.
+Headings are in lower case, with only their letters and digits, and without accents.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 FAILED = "failed its producer's check"
 SEVERAL_DAYS = "is part of a total over several days"
 PART_OF_A_DAY = "covers only part of the day"
 NOT_MEASURED = "was not measured"
+
+
+class Departure(NamedTuple):
+    """Other rules for the rows whose cell of some role fits a pattern."""
+
+    role: str
+    pattern: str
+    eod: str | None = None
+    zone: str = ""
 
 
 class Network(NamedTuple):
@@ -28,6 +37,20 @@ class Network(NamedTuple):
     stamp: str | None = None  # of steps shorter than a day
     stations: str = ""  # the pattern of its stations' names, where the headings are common
     first_row: str = ""  # the pattern of a row, where there is no header; ``marks`` are the columns
+    titles: str = ""  # a pattern in the lines above the header, where the headings are common
+    place: str = ""  # the pattern of its station's lat and lon in those lines
+    zone: str = ""  # of its times, as --obs-timezone would give it
+    by_day: bool = False  # whether it has a day's total on one of several rows
+    accumulation: str | None = None  # as --obs-accumulation would give it
+    special_reports: bool = False  # between the routine ones, whose rain those hold again
+    best: str = ""  # the cell in the column of rank that marks the better of two rows
+    departures: tuple[Departure, ...] = ()
+
+    def for_another_column(self) -> "Network":
+        """What still holds if the user names another column than its rain."""
+        if self.by_day or self.accumulation:  # whose rules are those of that column alone
+            return Network("", self.marks, self.headings, None, (-999, -9999), stated=False)
+        return self._replace(name="", units=None, flags={}, stated=False, missing=(-999, -9999))
 
 
 _GHCN_FLAGS = {r"[^,\t]*[,\t] *[A-Z]": FAILED, "P": NOT_MEASURED}
@@ -59,8 +82,57 @@ _CANADA = {"station": "climateid climateidentifier idclimatologique"}
 _CANADA |= {"lat": "latitudey y", "lon": "longitudex x"}
 _CANADA_FLAGS = {"[AFCL]": SEVERAL_DAYS, "M": NOT_MEASURED, r"\^": PART_OF_A_DAY}
 _DWD = {"station": "stationsid", "date": "messdatum"}
+_DWD_HOURS = Network(
+    "DWD",
+    "stationsid messdatum r1",
+    _DWD | {"amount": "r1"},
+    "mm",
+    (-999,),
+    stamp="end",
+    zone="UTC",
+)
 _KNMI = {"station": "stn", "date": "yyyymmdd"}
 _FRANCE = {"station": "numposte poste", "date": "aaaammjj aaaammjjhh date"}
+_FRENCH_OVERSEAS = r"9[78]\d{6}"  # whose times are those of their own zone
+_KOREA = {"station": "지점", "date": "일시"}
+_LCD_DAYS = Network(
+    "NOAA LCD",
+    "station date reporttype dailyprecipitation",
+    {"amount": "dailyprecipitation"},
+    "in",
+    eod="24:00 standard",
+    stations=r"[\dA][\d.E+]+$",  # version 2 has GHCN's names, and mm
+    by_day=True,
+)
+_LCD_HOURS = _LCD_DAYS._replace(
+    marks="station date reporttype hourlyprecipitation",
+    headings={"amount": "hourlyprecipitation"},
+    eod=None,
+    stamp="end",
+    zone="standard",
+    by_day=False,
+    special_reports=True,
+)
+_SNOTEL = Network(
+    "SNOTEL",
+    "date .*precipitationaccumulationinstartofdayvalues",
+    {"amount": ".*precipitationaccumulationinstartofdayvalues"},
+    "in",
+    stamp="end",
+    accumulation="run",
+)
+_INMET_HOURS = Network(
+    "INMET",
+    "hora(utc|medicao) (precipitacaototalhorario|chuva)mm",
+    {
+        "date": "data.*",
+        "time": "hora(utc|medicao)",
+        "amount": "(precipitacaototalhorario|chuva)mm",
+    },
+    missing=(-9999,),
+    stamp="end",
+    zone="UTC",
+)
 _METEOSTAT = "date tavg tmin tmax prcp snow wdir wspd wpgt pres tsun"
 
 NETWORKS = (
@@ -105,6 +177,7 @@ NETWORKS = (
         _CANADA | {"date": "utcdate", "amount": "precipamount", "quality": "precipamountflag"},
         flags=_CANADA_FLAGS,
         stamp="end",
+        zone="UTC",
     ),
     Network(
         "Environment Canada",
@@ -139,11 +212,24 @@ NETWORKS = (
         flags={"[WSI]": FAILED},  # N is merely unchecked
         eod="09:00 local",
     ),
+    Network(
+        "BoM",
+        "stationnumber precipitationinthe24hoursbefore9am.*",
+        {
+            "amount": "precipitationinthe24hoursbefore9am.*",
+            "days": "accumulatednumberofdaysoverwhichtheprecipitationwasmeasured",
+            "quality": "qualityofprecipitationvalue",
+        },
+        flags={"[WSI]": FAILED},
+        eod="09:00 local",
+    ),
     Network("DWD", "stationsid messdatum rsk", _DWD | {"amount": "rsk"}, "mm", (-999,), eod="30"),
     Network("DWD", "stationsid messdatum rs", _DWD | {"amount": "rs"}, "mm", (-999,), eod="30"),
-    Network("DWD", "stationsid messdatum r1", _DWD | {"amount": "r1"}, "mm", (-999,), stamp="end"),
-    Network(
-        "DWD", "stationsid messdatum rws10", _DWD | {"amount": "rws10"}, "mm", (-999,), stamp="end"
+    _DWD_HOURS,
+    _DWD_HOURS._replace(
+        marks="stationsid messdatum rws10",
+        headings=_DWD | {"amount": "rws10"},
+        departures=(Departure("date", r"1\d{11}", zone="UTC+01:00"),),  # MEZ before 2000
     ),
     Network(
         "ECA&D",
@@ -161,6 +247,7 @@ NETWORKS = (
         "0.1 mm",
         trace=-1,
         stamp="end",
+        zone="UTC",
     ),
     Network("KNMI", "stn yyyymmdd rh", _KNMI | {"amount": "rh"}, "0.1 mm", eod="24", trace=-1),
     Network(
@@ -169,6 +256,7 @@ NETWORKS = (
         _FRANCE | {"amount": "rr", "quality": "qrr"},
         flags={"2": FAILED},
         eod="30",
+        departures=(Departure("station", _FRENCH_OVERSEAS, eod="30:00 standard"),),
     ),
     Network(
         "Meteo-France",
@@ -176,6 +264,8 @@ NETWORKS = (
         _FRANCE | {"amount": "rr1", "quality": "qrr1"},
         flags={"2": FAILED},
         stamp="end",
+        zone="UTC",
+        departures=(Departure("station", _FRENCH_OVERSEAS, zone="standard"),),
     ),
     Network(
         "ANA",
@@ -190,6 +280,7 @@ NETWORKS = (
         flags={"3": FAILED, "4": SEVERAL_DAYS},
         eod="07:00 local",
         order="dmy",
+        best="2",
     ),
     Network(
         "INMET",
@@ -206,16 +297,56 @@ NETWORKS = (
         missing=(-9999,),
         eod="12",
     ),
+    # Stations with an observer have numbers from 80000 on, and read their gauge at 12 UTC.
+    _INMET_HOURS._replace(titles=r"Esta[cç][aã]o: *8\d{4}\b", eod="12", stamp=None, by_day=True),
+    _INMET_HOURS,
     Network(
-        "INMET",
-        "hora(utc|medicao) (precipitacaototalhorario|chuva)mm",
+        "KMA", "지점 일시 일강수량mm", _KOREA | {"amount": "일강수량mm"}, eod="24:00 Asia/Seoul"
+    ),
+    Network(
+        "KMA", "지점 일시 강수량mm", _KOREA | {"amount": "강수량mm"}, stamp="end", zone="Asia/Seoul"
+    ),
+    Network(
+        "MIDAS",
+        "obdate id prcpamt obdaycnt",
         {
-            "date": "data.*",
-            "time": "hora(utc|medicao)",
-            "amount": "(precipitacaototalhorario|chuva)mm",
+            "station": "id",
+            "date": "obdate",
+            "amount": "prcpamt",
+            "days": "obdaycnt",
+            "rank": "versionnum",
         },
-        missing=(-9999,),
+        best="1",
+    ),
+    Network(
+        "SMHI",
+        "representativtdygn nederbordsmangd",
+        {"date": "representativtdygn", "amount": "nederbordsmangd"},
+        eod="30",
+        place=r"(?m)^\d{4}-.*;(?P<lat>\d\d\.\d+);(?P<lon>\d\d\.\d+);*$",
+    ),
+    _LCD_DAYS,
+    _LCD_HOURS,
+    _SNOTEL,
+    _SNOTEL._replace(
+        marks="date .*precipitationaccumulationmmstartofdayvalues",
+        headings={"amount": ".*precipitationaccumulationmmstartofdayvalues"},
+        units="mm",
+    ),
+    Network(
+        "ASOS",
+        "station valid p01i",
+        {"date": "valid", "amount": "p01i"},
+        "in",
         stamp="end",
+        special_reports=True,
+    ),
+    Network(
+        "Meteostat",
+        "prcp prcpsource",
+        {"amount": "prcp", "quality": "prcpsource"},
+        flags={"(?i).*(mosmix|forecast|model)": NOT_MEASURED},
+        zone="UTC",
     ),
     Network("Meteostat", "prcp wspd wpgt tsun tmin", {"amount": "prcp"}),
     Network("Meteostat", _METEOSTAT, {}, first_row=r"\d{4}-\d\d-\d\d(,[\d.-]*){10}$"),
@@ -241,10 +372,10 @@ TITLE_STATION = re.compile(
 )
 
 
-def network_of(names: Sequence[str], stations: Sequence[str]) -> Network | None:
-    """By a header's names, and the first cells of some rows under it."""
+def networks_of(names: Sequence[str], stations: Sequence[str], titles: str) -> Iterator[Network]:
+    """Those that fit a header's names, the first stations under it, and the lines above it."""
     for network in (each for each in NETWORKS if not each.first_row):
         marked = all(any(re.fullmatch(m, name) for name in names) for m in network.marks.split())
-        if marked and all(re.match(network.stations, each) for each in stations):
-            return network
-    return None
+        named = marked and all(re.match(network.stations, each) for each in stations)
+        if named and re.search(network.titles, titles):
+            yield network

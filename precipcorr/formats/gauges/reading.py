@@ -15,10 +15,11 @@ from ...errors import FileError, OtherData
 from ...settings import Settings
 from ..containers.content import kind_of
 from ..containers.opening import Source, open_container
+from ..containers.text import seems_garbled
 from . import columns, netcdf
 from .assembling import assemble, line_up
 from .hourly import HourlyGauges, sum_to_hours
-from .layouts import TOP, Layout, find_layout
+from .layouts import TOP, Layout, code_page_advice, layout_of
 from .records import Gauges
 from .rows import Register, Rows
 from .sheets import Sheet, sheets_of
@@ -38,8 +39,8 @@ def read_gauges(sources: Sequence[Source], settings: Settings) -> Gauges:
 
 def read_hours(sources: Sequence[Source], settings: Settings) -> HourlyGauges:
     file, parts, sites = _read_rows(sources, settings)
-    rows, _, places, _, steps = line_up(file, parts, sites, settings)
-    return sum_to_hours(file, rows, steps, places, sites.register)
+    rows, _, places, _, _ = line_up(file, parts, sites, settings)
+    return sum_to_hours(file, rows, places)
 
 
 def read_places(path: Path) -> tuple[Points, list[str]]:
@@ -76,6 +77,8 @@ def read_places(path: Path) -> tuple[Points, list[str]]:
                 places.append(place)
     if not places:
         raise FileError(path, "lists no places. Give it the columns name, lat and lon.")
+    if garbled := next(filter(seems_garbled, names), None):
+        log.warning("%s: names such as %s seem garbled. Save it as UTF-8.", path, garbled)
     return Points(*np.array(places).T), names
 
 
@@ -118,12 +121,7 @@ def _read_rows(sources: Sequence[Source], settings: Settings) -> tuple[str, list
 
 
 def _laid_out(path: Path, settings: Settings) -> list[tuple[Sheet, Layout | None]]:
-    found = []
-    for sheet in sheets_of(path):
-        with sheet.lines() as lines:
-            top = [line.rstrip("\n") for line in islice(lines, TOP)]
-        found.append((sheet, find_layout(sheet.name, top, settings)))
-    return found
+    return [(sheet, layout_of(sheet, settings)) for sheet in sheets_of(path, settings.obs_encoding)]
 
 
 def _add_list(sites: Sites, sheet: Sheet, layout: Layout | None, headings: set[str]) -> bool:
@@ -161,10 +159,14 @@ def _no_rain(file: str, lists: list[tuple[Sheet, Layout | None]]) -> OtherData:
     problem = "has no columns for date and amount"
     if not any(layout for _, layout in lists):
         problem = "has no header row that is recognised"
+    top: list[str] = []
+    for sheet, _ in lists[:1]:
+        with sheet.lines() as lines:
+            top = list(islice(lines, TOP))
     return OtherData(
         file,
         f"{problem}. Use headings such as station, lat, lon, date and precip_mm; or name them with "
-        "--columns or --obs-variable.",
+        f"--columns or --obs-variable.{code_page_advice(top)}",
     )
 
 

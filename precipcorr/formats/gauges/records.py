@@ -11,7 +11,7 @@ import numpy as np
 from ...core.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 from ...core.findings import Finding
 from ...core.grids import Points
-from ...local_time import LOCAL, LocalTime
+from ...local_time import LOCAL, STANDARD, LocalTime
 from .clocks import Clocks, General
 from .rows import Origin
 
@@ -47,6 +47,15 @@ class Reports(Mapping[int, np.ndarray]):
     def __len__(self) -> int:
         return len(self._days)
 
+    def table(self, days: Sequence[int]) -> np.ndarray:
+        """Some of the days, in rising order, as (day, gauge)."""
+        found = between(self._records, range(days[0], days[-1] + 1))
+        rows = np.full(days[-1] - days[0] + 1, len(days))  # other days go to a spare row
+        rows[np.array(days) - days[0]] = np.arange(len(days))
+        values = np.full((len(days) + 1, self._gauges), np.nan)
+        values[rows[found["day"] - days[0]], found["gauge"]] = found["value"]
+        return values[:-1]
+
     def during(self, days: range) -> "Reports":
         held = [day for day in days if day in self._days]
         return Reports(held, between(self._records, days), self._gauges)
@@ -67,6 +76,7 @@ class Gauges:
     remarks: Sequence[Finding]  # faults of stations and lines, which belong to no day
     origins: Sequence[Origin]
     step: int = 0  # minutes, of the shortest steps that were summed to days
+    notes: Sequence[str] = ()  # for people: how the rows were read
 
     def during(self, days: range) -> "Gauges":
         faults = between(self.faults, days)
@@ -98,10 +108,18 @@ class Gauges:
 
         None if there is no more to go by than ``general``.
         """
-        local = isinstance(general, LocalTime) and general.zone == LOCAL
+        local = isinstance(general, LocalTime) and general.zone in (LOCAL, STANDARD)
         if not (self.clocks.known or local):
             return None
         schedule, known = self.clocks.schedule(general)
+        if not known.all():
+            log.warning(
+                "%d of the gauges, such as %s, do not say when their day ends, and take the hour "
+                "of their nearest neighbour. Set --eod for them, or give each an eod in the list "
+                "of stations.",
+                np.count_nonzero(~known),
+                self.stations[int(known.argmin())],
+            )
         days = range(min(self.days, default=0), max(self.days, default=0) + 1)
         if (hours := schedule.steady(days)) is not None:
             if isinstance(general, int) and general not in hours:

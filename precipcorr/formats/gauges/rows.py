@@ -1,18 +1,22 @@
 """Reports of gauges as columns of numbers, whatever file they came from."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, fields
-from typing import Generic, NoReturn, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 
+from ...core.calendar import DAY
 from ...core.findings import Finding
 from ...errors import FileError
 from ...local_time import LocalTime
+from ...restarts import Restart
 
 NO_TIME = -30_000  # in place of a minute of the day
-_FEW_FAULTS, _MANY_FAULTS = 2, 0.1  # as a number, and as a share of the rows
+SPAN = 2**32  # more minutes than lie between any two dates
+_FEW_FAULTS = 2
+_MANY_FAULTS = 0.1  # as a share of the rows
 Item = TypeVar("Item", bound=Hashable)
 
 
@@ -45,6 +49,9 @@ class Rows:
     reading: np.ndarray  # the time at which its day ends, if the row says
     days: np.ndarray  # over which it was measured
     rank: np.ndarray  # of two rows for one time, the higher wins
+    zone: np.ndarray  # of its time, until that has been moved to UTC
+    offset: np.ndarray  # the minutes by which the table's clock was ahead of UTC
+    length: np.ndarray  # the minutes of its step; 0 for a day
 
     @classmethod
     def of(
@@ -58,6 +65,9 @@ class Rows:
             "reading": "i2",
             "days": "i2",
             "rank": "i1",
+            "zone": "i2",
+            "offset": "i2",
+            "length": "i2",
         }
         others = {
             name: np.full(site.size, NO_TIME * (name == "minute"), kind)
@@ -81,13 +91,33 @@ class Rows:
     def sound(self) -> np.ndarray:
         return ~np.isnan(self.value) & (self.fault == 0)
 
+    @property
+    def instants(self) -> np.ndarray:
+        """Minutes since 1970. A row without a time stands at the start of its date."""
+        return self.day * np.int64(DAY) + np.where(self.minute == NO_TIME, 0, self.minute)
+
     def keep(self, index: np.ndarray) -> None:
         """Select or order the rows, a column at a time to spare memory."""
         for each in fields(self):
-            setattr(self, each.name, getattr(self, each.name)[index])
+            setattr(self, each.name, _selected(getattr(self, each.name), index))
 
     def take(self, index: np.ndarray) -> "Rows":
-        return Rows(*(getattr(self, each.name)[index] for each in fields(self)))
+        return Rows(*(_selected(getattr(self, each.name), index) for each in fields(self)))
+
+
+def _selected(column: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Most columns hold one value throughout, and are quicker to make anew."""
+    if column.size and column[0] == column[-1] and np.all(column == column[0]):
+        size = np.count_nonzero(index) if index.dtype == bool else index.size
+        return np.full(size, column[0])
+    return column[index]
+
+
+def stable_order(numbers: np.ndarray) -> np.ndarray:
+    """As a stable argsort. NumPy is several times quicker with numbers of 16 bits."""
+    if numbers.size and np.ptp(numbers) < 2**16:
+        numbers = (numbers - numbers.min()).astype(np.uint16)
+    return np.argsort(numbers, kind="stable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +131,10 @@ class Origin:
     rate: bool = False
     eod: LocalTime | None = None  # its network's
     stamp: str | None = None
-    zone: str = ""  # of its times: a name, or the gauge's, "local" or "standard" (all year)
+    zone: str = ""  # of its network's times
+    restart: Restart | None = None  # if its values are running totals
+    settled: bool = False  # whether the user or its network says if they are
+    special_reports: bool = False  # whether it has such between its routine ones
 
 
 @dataclass
@@ -111,7 +144,18 @@ class Register:
     files: Numbering[Origin] = field(default_factory=Numbering)
     faults: Numbering[str] = field(default_factory=Numbering)
     times: Numbering[LocalTime] = field(default_factory=Numbering)
+    zones: Numbering[str] = field(default_factory=Numbering)
     remarks: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # for people: how the rows were read
+
+    def by_file(self, trait: Callable[[Origin], Any]) -> np.ndarray:
+        """An array to be indexed with the rows' ``file``."""
+        return np.array([trait(each) for each in (Origin(""), *self.files.items)])
+
+    def note(self, text: str, assumed: bool = False) -> None:
+        text = f"{text} (assumed)" if assumed else text
+        if text not in self.notes:
+            self.notes.append(text)
 
     def remark(self, kind: str, subject: str, reason: str) -> None:
         self.remarks.append(Finding(kind, subject, math.nan, math.nan, math.nan, reason))

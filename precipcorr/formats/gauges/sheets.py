@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 import zipfile
 import zlib
@@ -18,11 +19,14 @@ from ...errors import FileError
 from ..containers.archives import open_zip
 from ..containers.base import reading
 from ..containers.content import check_unpacked, is_gzip, kind_of
-from ..containers.text import decoded
+from ..containers.text import decoded, shows_encoding
 from . import ghcn
 
+log = logging.getLogger(__name__)
 MAX_TEXT = 4 * 2**30  # bytes; ten million rows have about a tenth of it
 _LONGEST_LINE = 2**24  # bytes
+LARGE = 2**23  # bytes, from which pandas' speed repays the time to import it
+_HEAD = 2**20  # bytes, which show whether a text is Unicode
 _FAILURES: tuple[Any, ...] = EOFError, zlib.error, isal_zlib.error, zipfile.BadZipFile
 _TEXTS = re.compile(r"\.(csv|tsv|tab|txt|dat|dly)(\.gz)?$", re.IGNORECASE)
 _WORKBOOKS = re.compile(r"\.(xls[xmb]?|ods)$", re.IGNORECASE)
@@ -32,6 +36,8 @@ class Sheet(NamedTuple):
     name: str  # for messages
     stem: str  # which may be a station's name
     lines: Callable[[], AbstractContextManager[Iterator[str]]]
+    code_page: str | None = None  # the user's, if it is read in that
+    large_text: Callable[[], AbstractContextManager[IO[bytes]]] | None = None  # its bytes
 
 
 def is_table(path: Path) -> bool:
@@ -45,24 +51,35 @@ def is_table(path: Path) -> bool:
     return bool(named) and not re.search("cmap|gpcp|prcp_cu", path.name, re.IGNORECASE)
 
 
-def sheets_of(path: Path) -> list[Sheet]:
+def sheets_of(path: Path, code_page: str | None = None) -> list[Sheet]:
+    """The ``code_page`` serves for the texts that are not Unicode."""
     kind = kind_of(path)  # refuses web pages and empty files
     if kind != "zip":
         with path.open("rb") as stream:
             if stream.read(4) == b"\xd0\xcf\x11\xe0":  # Excel before 2007
                 return _worksheets(path)
-        return [Sheet(str(path), _stem(path.name), partial(_lines, path, None))]
+        return [_text(path, None, code_page)]
     with open_zip(path) as archive:
         members = archive.infolist()
     if any(each.filename.startswith(("xl/", "content.xml")) for each in members):
         check_unpacked(path, sum(each.file_size for each in members))
         return _worksheets(path)
     names = [each.filename for each in members if not Path(each.filename).name.startswith(".")]
-    return [
-        Sheet(f"{path} ({name})", _stem(Path(name).name), partial(_lines, path, name))
-        for name in names
-        if _TEXTS.search(name)
-    ]
+    for name in filter(_WORKBOOKS.search, names):
+        log.warning("Passing over the workbook %s in %s. Unpack it if it holds rain.", name, path)
+    return [_text(path, name, code_page) for name in names if _TEXTS.search(name)]
+
+
+def _text(path: Path, member: str | None, code_page: str | None) -> Sheet:
+    if code_page:
+        with reading(path, *_FAILURES), _bytes(path, member) as stream:
+            head = stream.read(_HEAD)
+        code_page = None if shows_encoding(head, whole=len(head) < _HEAD) else code_page
+    name = f"{path} ({member})" if member else str(path)
+    lines = partial(_lines, path, member, code_page)
+    large = not code_page and not member and path.stat().st_size >= LARGE
+    content = partial(_content, path, member) if large else None
+    return Sheet(name, _stem(Path(member or path).name), lines, code_page, content)
 
 
 def _stem(name: str) -> str:
@@ -70,9 +87,18 @@ def _stem(name: str) -> str:
 
 
 @contextmanager
-def _lines(path: Path, member: str | None) -> Iterator[Iterator[str]]:
+def _lines(path: Path, member: str | None, code_page: str | None) -> Iterator[Iterator[str]]:
+    with _content(path, member) as stream:
+        try:
+            yield ghcn.as_rows_if_monthly(decoded(stream, code_page))
+        except UnicodeError:
+            raise FileError(path, f"is not text in {code_page}. Check --obs-encoding.") from None
+
+
+@contextmanager
+def _content(path: Path, member: str | None) -> Iterator[io.BufferedReader]:
     with reading(path, *_FAILURES), _bytes(path, member) as stream:
-        yield ghcn.as_rows_if_monthly(decoded(io.BufferedReader(_Limited(path, stream), 2**20)))
+        yield io.BufferedReader(_Limited(path, stream), 2**20)
 
 
 @contextmanager

@@ -12,10 +12,10 @@ from ...errors import FileError
 from ...local_time import LocalTime
 from ..containers.text import seems_garbled
 from . import columns, spelling
-from .dating import joined
+from .cells import JOINT, joined
 from .networks import PLACES, TITLE_STATION
 from .rows import Register
-from .tables import JOINT, Table
+from .tables import Table
 
 log = logging.getLogger(__name__)
 Place = tuple[float, float]
@@ -44,6 +44,7 @@ class Sites:
     hours: dict[str, LocalTime] = field(default_factory=dict)  # ends of day, by a list
     _by_key: dict[str, list[int]] = field(default_factory=dict)
     _listed: dict[str, list[Place]] = field(default_factory=dict)
+    _titled: dict[str, Place] = field(default_factory=dict)
 
     def number(self, name: str, place: Place | None, from_file_name: bool = False) -> int:
         known = self._by_key.setdefault(key_of(name), [])
@@ -58,6 +59,7 @@ class Sites:
     def of_rows(self, table: Table) -> np.ndarray:
         """Each row's site, or -1 if it names no station."""
         self.add_text(table.titles, table.sheet.stem if "station" not in table.columns else None)
+        self._add_networks_place(table)
         self._add_later_titles(table)
         self._add_marked_rows(table)
         station = table.columns.get("station")
@@ -90,7 +92,8 @@ class Sites:
                 )
         if garbled := next(filter(seems_garbled, parts[0].texts), None):
             log.warning(
-                "%s: names such as %s seem garbled. Save it as UTF-8; the values are not affected.",
+                "%s: names such as %s seem garbled. Name its code page with --obs-encoding, or "
+                "save it as UTF-8. The values are not affected.",
                 table.sheet.name,
                 garbled,
             )
@@ -123,6 +126,12 @@ class Sites:
         for station, *cells in places:
             self._list(station, cells)
         return bool(places)
+
+    def _add_networks_place(self, table: Table) -> None:
+        """The last place in the titles, for a station that no list places."""
+        pattern = table.layout.network.place if table.layout.network else ""
+        for found in re.finditer(pattern, table.titles) if pattern else ():
+            self._titled[key_of(table.sheet.stem)] = float(found["lat"]), float(found["lon"])
 
     def _add_later_titles(self, table: Table) -> None:
         """Files that were joined keep their titles, which alone may tell their stations apart."""
@@ -168,12 +177,17 @@ class Sites:
                     number = placed[0]
                 elif key := self._listed_as(site, loose):
                     number = self._from_list(site, key, number)
+                elif place := self._titled.get(key_of(site.name)):
+                    number = self.number(site.name, place)
             same.append(number)
         return np.array(same, np.int32)
 
     def _listed_as(self, site: Site, loose: dict[str, str]) -> str | None:
         key = key_of(site.name)
         found = key if self._listed.get(key) else loose.get(re.sub(r"\W|_", "", key))
+        found = found or loose.get(
+            re.sub(r"\W|_", "", key_of(columns.unit_after_name(site.name)[0]))
+        )
         if found or not site.from_file_name:
             return found
         parts = {key_of(part) for part in re.split(r"[\W_]+", site.name)}

@@ -18,11 +18,18 @@ _MISSING_CODES = {999.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0}
 _TRACE = re.compile(r"nil|t|tr\.?|trace|<\s*(0[.,]\d+|1)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"[t\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
+_ZONED = re.compile(
+    r"\d ?(z|utc|gmt)$|:\d\d([.,]\d+)? ?([ap]\.?m\.?)? ?(utc|gmt)?[+-]\d\d(:?\d\d)?$", re.I
+)
+_PLAIN = re.compile(r"[\w.:/+-]+( [\w.:/+-]+)?", re.ASCII)
+_ISO_DATE = re.compile(r"(18|19|20|21)\d\d-\d\d-\d\d", re.ASCII)
 _EXCEL_EPOCH = date(1899, 12, 30)
 
 
 def plain(text: str) -> str:
     """Without typographic variants, invisible characters and a spreadsheet's text marks."""
+    if _PLAIN.fullmatch(text):
+        return text
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
     text = " ".join(re.sub("\x1b\\[[0-9;]*m|[\0\x1a\u200b\u200e\u200f\ufeff]", "", text).split())
     return re.sub(r'^="(.*)"$|^\'(.*?)\'?$', lambda found: found[1] or found[2] or "", text).strip()
@@ -133,6 +140,15 @@ def minute(text: str, alone: bool = False) -> int | None:
     return 60 * hour + int(found["m"] or 0) - offset if hour <= 24 else None
 
 
+def has_zone(text: str) -> bool:
+    """Whether a time of day ends in its offset, or in a word for UTC.
+
+    >>> [has_zone(text) for text in ("06:30+05:30", "0100 UTC", "2020-07-01", "06:30")]
+    [True, True, False, False]
+    """
+    return bool(_ZONED.search(text))
+
+
 def without_clock(text: str) -> str:
     return re.sub(_CLOCK, "", text.lower())
 
@@ -147,6 +163,9 @@ def day(text: str, order: str) -> int:
     >>> day("1970-01-02 00:00", "dmy"), day("2 Jan 70", "mdy"), day("01/02/1970", "mdy")
     (1, 1, 1)
     """
+    if _ISO_DATE.fullmatch(text):
+        with suppress(ValueError):
+            return day_of(date.fromisoformat(text))
     text = without_clock(text)
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's day number
         return day_of(_EXCEL_EPOCH + timedelta(days=int(text[:5])))

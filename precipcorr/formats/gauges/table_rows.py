@@ -1,24 +1,22 @@
 """Turning a table of rain into rows of numbers."""
 
 import re
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from ...local_time import LOCAL, LocalTime, zone_name
-from ...settings import Settings
+from ...local_time import LOCAL, LocalTime
+from ...restarts import Restart
+from ...settings import Settings, column_headings
 from ..cf.units import is_rate
-from . import amounts, columns, dating, spelling
+from . import amounts, columns, dating, spelling, zones
 from .networks import SEVERAL_DAYS
-from .rows import Origin, Register, Rows, borne
+from .rows import NO_TIME, Origin, Register, Rows, borne
 from .sites import Sites
 from .tables import Table
 
 _RAGGED_SHARE = 0.01  # unquoted decimal commas cost only the wet days, so few may be lost to them
 _LONGEST_TOTAL = 366  # days
-_NAMED_ZONE = re.compile(r"(UTC|GMT)[+-][\d:]+|[A-Z][a-z]+/[A-Z]\w+")
-_SUMMER_TIME = re.compile(r"local|bst|[cew]est|mesz|(a[cek]|nz|[acemp])dt")
-_STANDARD_TIME = re.compile(r"[cew]et|mez|brt|(a[cekw]|nz|sa|[acehijklmp])st")
 
 
 def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
@@ -35,15 +33,25 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
     table, days = dating.dated(table, settings.date_order, register)
     if not table.lines.size:
         return None
-    site, minute = sites.of_rows(table), dating.minutes(table)
-    origin = _origin(table, settings, timed=np.unique(minute).size > 1)
+    site, network = sites.of_rows(table), table.layout.network
+    named = column_headings(settings.columns) if settings.columns else {}
+    if (other := dating.on_one_clock(table, site, days, "time" in named)) is not table:
+        table, days = dating.dated(other, settings.date_order, register)
+        site = sites.of_rows(table) if days.size < site.size else site
+    minute = dating.minutes(table)
+    if network and network.by_day:
+        minute[:] = NO_TIME
+    origin = _origin(table, settings, timed=bool(np.ptp(minute)))
     values, faults = amounts.read_amounts(table, origin.units, origin.rate, register)
     given = {"line": table.lines, "minute": minute, "fault": faults}
     given |= _readings(table, register) | _lengths(table)
-    if "rank" in table.columns:
-        given["rank"] = table.columns["rank"].where(lambda text: text == "2")
+    if minute.max() != NO_TIME:
+        given["zone"] = zones.zones_of_rows(table, register)
+    if network and "rank" in table.columns:
+        given["rank"] = table.columns["rank"].where(network.best.__eq__)
     rows = Rows.of(site, days, values, register.files(origin), **given)
-    if not table.layout.network and _totals_overlap(rows):
+    _mark_departures(table, rows, origin, register)
+    if not network and _totals_overlap(rows):
         rows.days[:] = 0
     _mark_totals(table, rows, register)
     if (nameless := np.flatnonzero(site < 0)).size:
@@ -69,6 +77,7 @@ def _origin(table: Table, settings: Settings, timed: bool) -> Origin:
     units, stated = amounts.units_of(table, settings.obs_units, timed)
     said = {word for role in ("date", "time") for word in columns.words(table.layout.heading(role))}
     stamp = next(iter(said & {"start", "end"}), network.stamp if network else None)
+    accumulation = settings.obs_accumulation or (network.accumulation if network else None)
     return Origin(
         table.sheet.name,
         network.name if network else "",
@@ -77,21 +86,21 @@ def _origin(table: Table, settings: Settings, timed: bool) -> Origin:
         rate=timed and is_rate(units),
         eod=spelling.end_of_day(network.eod) if network and network.eod else None,
         stamp=settings.obs_time_stamp or stamp,
-        zone=_zone(table, said),
+        zone=network.zone if network else "",
+        restart=Restart.parse(accumulation) if accumulation else None,
+        settled=bool(accumulation),
+        special_reports=bool(network and network.special_reports),
     )
 
 
-def _zone(table: Table, said: set[str]) -> str:
-    """An abbreviation such as IST fits several zones, so it is taken as the gauge's own."""
-    headings = " ".join(table.layout.heading(role) for role in ("date", "time"))
-    cells = table.columns["zone"].used() if "zone" in table.columns else []
-    if stated := _NAMED_ZONE.search(" ".join([headings, *cells * (len(cells) == 1)])):
-        with suppress(ValueError):
-            return zone_name(stated[0])
-    said |= {cell.lower() for cell in cells}
-    if any(map(_SUMMER_TIME.fullmatch, said)):
-        return LOCAL
-    return "standard" if any(map(_STANDARD_TIME.fullmatch, said)) else ""
+def _mark_departures(table: Table, rows: Rows, origin: Origin, register: Register) -> None:
+    """Rows for which their network has other rules get an origin of their own."""
+    for each in table.layout.network.departures if table.layout.network else ():
+        column = table.columns.get(each.role)
+        if column and (chosen := column.where(re.compile(each.pattern).fullmatch)).any():
+            eod = spelling.end_of_day(each.eod) if each.eod else origin.eod
+            other = replace(origin, eod=eod, zone=each.zone or origin.zone)
+            rows.file[chosen] = register.files(other)
 
 
 def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:

@@ -4,54 +4,28 @@ import csv
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 from math import nan
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...errors import FileError
+from .cells import COMPUTED_TEXT, JOINT, ODD_KEY, Column
+from .columns import unit_after_name
 from .layouts import Layout
+from .quick import read_clean
 from .sheets import Sheet
 from .spelling import plain
 
 MAX_VALUES = 50_000_000
-JOINT = "\t"  # between the cells of a role that has several columns
 # Few enough to stay in the processor's cache, and not to wake the garbage collector.
 _CELLS_AT_ONCE, _ROWS_AT_ONCE = 8000, 300
 _MOST_REMARKS, _MOST_KEYS = 1000, 100_000
 _COMPUTED = re.compile(r"(?!999)\d{1,3}\.\d{4,}(e-\d+)?", re.ASCII).fullmatch
-_ODD_KEY = re.compile(r"^\D*$|^\s*[^\d\s].* ")  # no date or place, or perhaps a sentence
-
-
-class Column(NamedTuple):
-    codes: np.ndarray  # for each row, which of the texts it has
-    texts: list[str]
-    numbers: np.ndarray | None = None  # for each row NaN, or a number that overrides its text
-
-    def rows(self, kept: np.ndarray) -> "Column":
-        numbers = None if self.numbers is None else self.numbers[kept]
-        return Column(self.codes[kept], self.texts, numbers)
-
-    def parsed(self, parse: Callable[[str], Any], bad: Any) -> tuple[np.ndarray, dict[int, str]]:
-        """Each row's value; and for each text that has none, the reason."""
-        values, problems = [], {}
-        for code, text in enumerate(self.texts):
-            try:
-                values.append(parse(text))
-            except ValueError as error:
-                values.append(bad)
-                problems[code] = f"{text!r} {error}"
-        return np.array(values, np.asarray(bad).dtype)[self.codes], problems
-
-    def where(self, test: Callable[[str], Any]) -> np.ndarray:
-        return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
-
-    def used(self) -> list[str]:
-        return [self.texts[code] for code in np.flatnonzero(np.bincount(self.codes))]
 
 
 @dataclass(frozen=True)
@@ -115,7 +89,7 @@ class _AmountCoder(_Coder):
             cells = list(cells)
             numbers = [float(each) if _COMPUTED(str(each)) else nan for each in cells]
             self._numbers.fromlist(numbers)
-            cells = [c if n is nan else "0.0001" for c, n in zip(cells, numbers, strict=True)]
+            cells = [c if n is nan else COMPUTED_TEXT for c, n in zip(cells, numbers, strict=True)]
         super()._add_cells(cells)
 
     def column(self) -> Column:
@@ -127,13 +101,30 @@ class _AmountCoder(_Coder):
 
 
 def read_table(sheet: Sheet, layout: Layout) -> Table:
+    """Quickly if the table is large and clean, and else row by row. The result is the same."""
+    if sheet.large_text and "amount" in layout.positions:
+        with sheet.large_text() as stream:
+            columns = read_clean(stream, layout, MAX_VALUES)
+        if columns:
+            with sheet.lines() as lines:
+                titles = _titles(lines, layout)
+            numbers = np.arange(columns["amount"].codes.size, dtype=np.int32) + layout.start + 1
+            return Table(sheet, layout, columns, numbers, titles)
+    return _read_carefully(sheet, layout)
+
+
+def _titles(lines: Iterator[str], layout: Layout) -> str:
+    return "".join(islice(lines, layout.start)).rstrip("\n").rpartition("\n")[0]
+
+
+def _read_carefully(sheet: Sheet, layout: Layout) -> Table:
     coders = {
         role: (_AmountCoder if role == "amount" else _Coder)(at, role in layout.spread)
         for role, at in (layout.positions | layout.spread).items()
     }
     sieve, pieces, width = _Sieve(sheet, layout), [np.zeros(0, np.int32)], len(layout.labels) or 1
     with sheet.lines() as lines:
-        titles = "".join(islice(lines, layout.start)).rstrip("\n").rpartition("\n")[0]
+        titles = _titles(lines, layout)
         for rows, numbers in sieve.batches(lines):
             for coder in coders.values():
                 coder.add(rows)
@@ -147,6 +138,9 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
             Column(labels, list(layout.labels)),
             np.repeat(numbers, width),
         )
+        units = [unit_after_name(label)[1].lower() for label in layout.labels]
+        if layout.across == "station" and any(units):
+            columns["units"] = Column(labels, units)
     return Table(sheet, layout, columns, numbers, titles, sieve.remarks, sieve.ragged)
 
 
@@ -158,11 +152,10 @@ class _Sieve:
         self.remarks: list[list[str]] = []
         self.ragged: list[str] = []
         self._sound_keys: set[str] = set()
-        self._named = max(at for at, name in enumerate(layout.header) if name) + 1
+        self._named = layout.named
         used = [at for each in (*layout.positions.values(), *layout.spread.values()) for at in each]
         self._used = max(used) + 1
-        keys = (layout.positions.get(role) for role in ("date", "year", "lat"))
-        self._key = next(filter(None, keys), (0,))[0]
+        self._key = layout.key
 
     def batches(self, lines: Iterator[str]) -> Iterator[tuple[list[list[str]], np.ndarray]]:
         """Rows that are wide enough, with their line numbers."""
@@ -195,7 +188,7 @@ class _Sieve:
         if len(widths) > 1 or not self._used <= min(widths) <= self._named + 1:
             return range(len(rows))
         keys = set(map(itemgetter(self._key), rows)) - self._sound_keys
-        if not (odd := any(map(_ODD_KEY.search, keys))) and len(self._sound_keys) < _MOST_KEYS:
+        if not (odd := any(map(ODD_KEY.search, keys))) and len(self._sound_keys) < _MOST_KEYS:
             self._sound_keys |= keys
         odd |= "#" in "".join(map(itemgetter(0), rows))
         odd |= min(widths) > self._named and any(map(str.strip, map(itemgetter(-1), rows)))

@@ -22,7 +22,7 @@ from ...core.quality import IMPOSSIBLE, most_rain, screen
 from ...core.schedule import Schedule
 from ...core.stretches import Stretches, as_ranges
 from ...errors import InputError
-from ...local_time import LOCAL, LocalTime
+from ...local_time import LOCAL, STANDARD, LocalTime
 from ...settings import Settings
 from ..catalog import Catalog
 from ..cf.factors import Factors
@@ -116,7 +116,7 @@ class Observations:
         return 24 if end is None else end
 
     def _everywhere(self, time: LocalTime) -> int | ShiftingEnd:
-        if time.zone == LOCAL:
+        if time.zone in (LOCAL, STANDARD):
             raise InputError("A grid lies in no one time zone. Name it in --eod, like Europe/Rome.")
         schedule = Schedule.of(time)
         steady = schedule.steady(self.files.span())

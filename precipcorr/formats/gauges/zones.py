@@ -1,0 +1,149 @@
+"""The time zone of a table's stamps, and turning those into UTC."""
+
+import logging
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from ...core.calendar import DAY, HOUR, minute_text
+from ...core.grids import Points
+from ...local_time import LOCAL, STANDARD, UTC, at_place, utc_offset, zone_name
+from . import columns, spelling
+from .clocks import zone_at
+from .rows import SPAN, Register, Rows
+from .tables import Table
+
+log = logging.getLogger(__name__)
+_NAMED_ZONE = re.compile(r"(UTC|GMT)[+-][\d:]+|[A-Z][a-z]+/[A-Z][\w/-]+")
+_UNIVERSAL_TIME = re.compile(r"utc|gmt|z")
+_SUMMER_TIME = re.compile(r"local|bst|[cew]est|mesz|(a[cek]|nz|[acemp])dt")
+_STANDARD_TIME = re.compile(r"[cew]et|mez|brt|(a[cekw]|nz|sa|[acehijklmp])st")
+
+
+def zone_in(text: str) -> str | None:
+    """The zone that a heading or a cell gives.
+
+    An abbreviation such as IST fits several zones, so it stands for the gauge's own.
+
+    >>> [zone_in(text) for text in ("Time (UTC+9)", "time_utc", "CEST", "Date (LST)", "time")]
+    ['UTC+09:00', 'UTC', 'local', 'standard', None]
+    """
+    if stated := _NAMED_ZONE.search(text):
+        with suppress(ValueError):
+            return zone_name(stated[0])
+    words = columns.words(text)
+    for pattern, zone in (
+        (_SUMMER_TIME, LOCAL),
+        (_STANDARD_TIME, STANDARD),
+        (_UNIVERSAL_TIME, UTC),
+    ):
+        if any(map(pattern.fullmatch, words)):
+            return zone
+    return None
+
+
+def zones_of_rows(table: Table, register: Register) -> np.ndarray:
+    """The number of each row's zone as the table gives it, or 0. A cell outranks a heading."""
+    headings = " ".join(table.layout.heading(role) for role in ("date", "time"))
+    found = np.full(table.lines.size, register.zones(zone_in(headings)), np.int16)
+    if column := table.columns.get("zone"):
+        own = column.parsed(lambda text: register.zones(_zone_of_cell(text)), 0)[0]
+        found = np.where(own > 0, own, found)
+    for role in table.columns.keys() & {"date", "time"}:  # their offsets are applied already
+        found[table.columns[role].where(spelling.has_zone)] = register.zones(UTC)
+    return found
+
+
+def _zone_of_cell(text: str) -> str | None:
+    with suppress(ValueError):
+        return zone_name(text)
+    return zone_in(text)
+
+
+def settle_zones(rows: Rows, timed: np.ndarray, asked: str | None, register: Register) -> None:
+    """Give every row that is ``timed`` a zone: the table's, the user's, its network's, or UTC.
+
+    The user's zone also says which one the table's "local" stands for.
+    """
+    pairs, which = _distinct(rows.file[timed], rows.zone[timed])
+    settled, unused, assumed = [], [], []
+    for file, number in pairs:
+        origin, stated = register.files[file], register.zones[number] if number else None
+        if stated in (LOCAL, STANDARD) and asked and asked != LOCAL:
+            zone = at_place(stated, asked) if asked != STANDARD else STANDARD
+        else:
+            zone = stated or asked or origin.zone or UTC
+            unused += [origin.name] if asked and zone != asked else []
+        if not (stated or asked or origin.zone):
+            assumed.append(origin.name)
+        told = {LOCAL: "local time", STANDARD: "local standard time"}.get(zone, zone)
+        register.note(f"times in {told}", assumed=not (stated or asked or origin.zone))
+        settled.append(register.zones(zone))
+    rows.zone[timed] = np.array(settled)[which]
+    if assumed:
+        log.warning(
+            "%s: taking its times to be UTC. Set --obs-timezone to UTC if they are, or else to "
+            "their zone, like Asia/Seoul.",
+            assumed[0],
+        )
+    if unused:
+        log.warning("--obs-timezone is not used for %s, which gives its own zone.", unused[0])
+
+
+def _distinct(one: np.ndarray, other: np.ndarray) -> tuple[list[list[int]], np.ndarray]:
+    """The distinct pairs of numbers, and which each row has. Neighbouring rows are mostly alike."""
+    firsts = np.flatnonzero((np.diff(one, prepend=-1) != 0) | (np.diff(other, prepend=-1) != 0))
+    keys, which = np.unique(one[firsts] * np.int64(SPAN) + other[firsts], return_inverse=True)
+    pairs = np.transpose(np.divmod(keys, SPAN)).tolist()
+    return pairs, np.repeat(which, np.diff(firsts, append=one.size))
+
+
+def to_utc(rows: Rows, places: Points, register: Register) -> None:
+    """Move the stamps of rows that have a zone to UTC. The rows are in the order of their files."""
+    moved = np.flatnonzero((rows.zone > 0) & (rows.zone != register.zones(UTC)))
+    if not moved.size:
+        return
+    pairs, which = _distinct(rows.site[moved], rows.zone[moved])
+    names = []
+    for site, number in pairs:
+        zone = register.zones[number]
+        names.append(at_place(zone, zone_at(places, site)) if zone in (LOCAL, STANDARD) else zone)
+    times = rows.instants
+    for zone in dict.fromkeys(names):
+        mine = moved[np.array([name == zone for name in names])[which]]
+        rows.offset[mine] = _offsets(rows, mine, times[mine], zone, register)
+    rows.day[moved], rows.minute[moved] = np.divmod(times[moved] - rows.offset[moved], DAY)
+
+
+def _offsets(
+    rows: Rows, mine: np.ndarray, times: np.ndarray, zone: str, register: Register
+) -> np.ndarray:
+    """When the clocks go back, an hour comes twice. The order of the rows tells which is which."""
+    hours, inverse = np.unique(times // HOUR, return_inverse=True)
+    first, second = (
+        np.array([utc_offset(zone, HOUR * hour, again) for hour in hours.tolist()])[inverse]
+        for again in (False, True)
+    )
+    keys = rows.site[mine] * np.int64(SPAN) + times
+    skipped = np.flatnonzero(first < second)
+    if (clashes := skipped[np.isin(keys[skipped] + (second - first)[skipped], keys)]).size:
+        log.warning(
+            "%s has the time %s, which the clocks of %s skip. If its clock keeps no summer time, "
+            "set --obs-timezone standard.",
+            register.files[rows.file[mine[clashes[0]]]].name,
+            minute_text(times[clashes[0]]),
+            zone,
+        )
+    twice, files = np.flatnonzero(first > second), rows.file[mine]
+    for file in np.unique(files[twice]).tolist():
+        steps = np.diff(times[files == file])
+        newest_first = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+        own = twice[files[twice] == file][:: -1 if newest_first else 1]
+        own = own[np.argsort(keys[own], kind="stable")]
+        _, starts, counts = np.unique(keys[own], return_index=True, return_counts=True)
+        later = own[
+            2 * (np.arange(own.size) - np.repeat(starts, counts)) >= np.repeat(counts, counts)
+        ]
+        first[later] = second[later]
+    return first
