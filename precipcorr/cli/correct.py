@@ -47,6 +47,7 @@ def correct(
     from ..pipeline.workers import Workers
 
     product = Product.simple(out.absolute() if scheduler else out, settings)
+    product = product if options["layout"] else product.in_layout_of_folder()
     make(
         product.anchored(Path.cwd()) if scheduler else product,
         start,
@@ -63,7 +64,9 @@ def make(
     from ..pipeline.running import run_product
 
     with console.progress_bar("Correcting") as progress:
-        summary = run_product(product, start, end, workers, progress, force=force)
+        summary = run_product(
+            product, start, end, workers, progress, force=force, show=console.show
+        )
     console.show([("Output", str(product.folder)), *summary.rows()])
     console.warn(summary.warnings())
     if refusal := summary.refusal():

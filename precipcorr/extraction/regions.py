@@ -13,14 +13,14 @@ import shapely
 from shapely.geometry import shape as shape_of
 
 from ..errors import FileError, InputError, blamed_on, require
+from ..formats.containers.base import shortened
 from ..formats.containers.text import read_text
-from ..settings import suggest
 from . import shapes
+from .naming import names_of
 from .places import Places
 
 log = logging.getLogger(__name__)
 _THROUGH_GDAL = (".shp", ".zip", ".gpkg")
-_NAMES = ("name", "catchment", "basin", "station", "id")  # attributes, in order of preference
 
 
 class _Features(NamedTuple):
@@ -38,7 +38,8 @@ def read_regions(regions: Any, name_field: str | None = None, layer: str | None 
         features = _features(regions, layer)
         if not len(features.shapes):
             raise InputError("has no features. Save it again with the polygons")
-        names = _names(features.attributes, name_field)
+        names, attribute = names_of(features.attributes, name_field)
+        log.info("The regions are named by %s.", f"their {attribute}" if attribute else "number")
         found = _in_degrees(features)
         return Places(names, list(map(shapes.sound, found, names)))
 
@@ -79,13 +80,13 @@ def _from_json(document: Any, crs: Any) -> _Features:
 def _from_gdal(path: Path, layer: str | None) -> _Features:
     pyogrio = require("pyogrio", "regions", "Reading shapefiles and GeoPackages")
     try:
-        source = _within(path)
-        layers = [name for name, kind in pyogrio.list_layers(source) if kind]
+        layers = _layers(path, pyogrio)
         if layer not in layers and (layer or len(layers) != 1):
             raise InputError(
                 f"has the layers {', '.join(layers) or 'none'}. Choose one with --layer"
             )
-        read = partial(pyogrio.raw.read, source, layer=layer or layers[0])
+        source, name = layers[layer or next(iter(layers))]
+        read = partial(pyogrio.raw.read, source, layer=name)
         try:
             about, _, geometries, columns = read()
         except UnicodeDecodeError:  # its .cpg is wrong
@@ -102,17 +103,25 @@ def _from_gdal(path: Path, layer: str | None) -> _Features:
     return _Features(shapely.from_wkb(geometries, on_invalid="fix"), attributes, about["crs"])
 
 
-def _within(path: Path) -> str:
-    """For GDAL, the folder of an archive that has the shapefiles."""
-    if path.suffix.lower() != ".zip":
-        return str(path.absolute())
-    with zipfile.ZipFile(path) as archive:
-        names = [
-            name
-            for name in archive.namelist()
-            if name.lower().endswith(".shp") and "__MACOSX" not in name
-        ]
-    return f"/vsizip/{path.absolute()}/{names[0].rpartition('/')[0] if names else ''}"
+def _layers(path: Path, pyogrio: Any) -> dict[str, tuple[str, str]]:
+    """Every layer with shapes: by the name for ``--layer``, its source and its name for GDAL.
+
+    Where two folders of an archive have layers of one name, the folder is a part of the name.
+    """
+    sources = {"": str(path.absolute())}
+    if path.suffix.lower() == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            members = [name for name in archive.namelist() if "__MACOSX" not in name]
+        inner = [name.rpartition("/")[0] for name in members if name.lower().endswith(".shp")]
+        inner += [name for name in members if name.lower().endswith((".gpkg", ".geojson"))]
+        sources = {name: f"/vsizip/{path.absolute()}/{name}" for name in inner or [""]}
+    found = {
+        f"{folder}/{name}".lstrip("/"): (source, name)
+        for folder, source in sources.items()
+        for name, kind in pyogrio.list_layers(source)
+        if kind
+    }
+    return {short: found[full] for full, short in shortened(found).items()}
 
 
 def _in_degrees(features: _Features) -> Sequence[shapes.Shape]:
@@ -125,26 +134,3 @@ def _in_degrees(features: _Features) -> Sequence[shapes.Shape]:
     except pyproj.exceptions.ProjError:
         raise InputError("has an unknown coordinate system. Save it in WGS 84") from None
     return [each and shapes.in_degrees(each, transform, projected) for each in features.shapes]
-
-
-def _names(attributes: Sequence[Mapping[str, Any]], field: str | None) -> list[str]:
-    """By the attribute that is asked for or seems a name; else by the features' numbers."""
-    keys = {str(key).lower(): key for each in attributes for key in each if _text(each[key])}
-    if field and field.lower() not in keys:
-        raise InputError(
-            f"has no attribute {field}. {suggest(field, map(str, keys.values()))}".rstrip(".")
-        )
-    likely = [
-        *_NAMES[:-1],
-        *(key for key in keys if "name" in key and "file" not in key),
-        _NAMES[-1],
-    ]
-    likely += [key for key in keys if key.endswith("_id")]
-    key = next((keys[each] for each in [(field or "").lower(), *likely] if each in keys), "")
-    return [_text(each.get(key)) or str(number) for number, each in enumerate(attributes, 1)]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else f"{value:.15g}"
-    return "" if value is None else str(value).strip()

@@ -12,6 +12,8 @@ from ..core.calendar import day_text, days_of, hours_in, listed
 from ..core.grids import Bounds, Points
 from ..errors import FileError, InputError
 from ..formats.gauges.reading import read_places
+from ..formats.readings import clock_window_text
+from ..output.layouts import with_other_layouts
 from ..output.store import Store
 from ..pipeline.product import Product, store_in
 from ..settings import Settings, validated
@@ -73,6 +75,8 @@ def extraction_from(
 ) -> Extraction:
     store, day_end = store_in(folder), DayEnd.parse(eod)
     hours = day_end.hours(_period(store, start, end, day_end))
+    if eod is not None:
+        log.info("With --eod %s, %s.", eod, clock_window_text(day_end.time))
     record = next(filter(None, map(store.record, days_of(hours))), None)
     if record is None:
         raise FileError(folder, f"holds only {listed(store.days())}. Choose dates among these.")
@@ -110,5 +114,5 @@ def _period(store: Store, start: int | None, end: int | None, day_end: DayEnd) -
 
 def _members(folder: Path) -> list[Store]:
     with suppress(FileError):
-        return [each.store for each in Product.recall(folder).members]
+        return [with_other_layouts(each.store) for each in Product.recall(folder).members]
     return []

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.calendar import date_of
 from ..errors import InputError
-from ..local_time import LOCAL, LocalTime
+from ..local_time import LOCAL, STANDARD, LocalTime
 from ..settings import Settings, validated
 
 KINDS = ("hour", "day", "month", "total")
@@ -23,7 +23,7 @@ class DayEnd:
         settings = validated(Settings, {"eod": eod})
         if not isinstance(settings.eod, str):
             return cls(LocalTime(60 * (24 if settings.eod is None else settings.eod)))
-        if settings.local_eod is None or settings.local_eod.zone == LOCAL:
+        if settings.local_eod is None or settings.local_eod.zone in (LOCAL, STANDARD):
             raise InputError(
                 f"All places share one end of day, and {eod!r} is none. Give an hour, or a time "
                 'like "09:00 Australia/Sydney".'

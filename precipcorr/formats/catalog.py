@@ -104,6 +104,18 @@ class Catalog:
             return set()
         return {step for step in steps if step not in self._held}
 
+    def stray_parts(self) -> list[range]:
+        """The parts that files hold, but that make up no whole step."""
+        found = []
+        for held in Stretches(map(self._extent, self._index)).ranges:
+            start = held.start
+            first, stop = ((part - self._offset) // self._per for part in (start, held.stop))
+            for whole in self._held.within(range(first, stop)):
+                found.append(range(start, self.parts(whole.start).start))
+                start = self.parts(whole.stop).start
+            found.append(range(start, held.stop))
+        return [each for each in found if each]
+
     def span(self) -> range:
         """From the first step to the last."""
         return self._span

@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..core.calendar import DAY
-from ..errors import FileError, OtherData
+from ..errors import FileError, OtherData, UnknownVariable
 from .catalog import Skipped, set_aside
 from .containers.names import minute_in_name
 from .containers.opening import Source
@@ -60,7 +60,8 @@ def survey(
     if required and not found.seen:
         raise others[0] if others else (skipped or [])[-1]
     for other in others:
-        log.info("Passing over %s", other)
+        without_rain = isinstance(other, UnknownVariable)
+        log.log(logging.INFO if without_rain else logging.WARNING, "Passing over %s", other)
     return found
 
 

@@ -1,6 +1,5 @@
 """``precipcorr.correct``: the engine of the command line, on xarray objects."""
 
-import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,6 +19,7 @@ from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..output.provenance import describe
 from ..output.variables import DIAGNOSTICS
+from ..pipeline.announcing import announce
 from ..pipeline.fitting import check_fit
 from ..pipeline.inputs import Inputs, open_members
 from ..pipeline.layer import Layer
@@ -31,7 +31,6 @@ from .blocks import Feed, compute
 from .building import hourly_dataset, with_status
 from .container import Labelled, as_dataset, as_gauges
 
-log = logging.getLogger(__name__)
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _NOT_IN_PYTHON = ("background", "obs", "layout", "ldas_name", "ldas_merra2", "stream")
 
@@ -91,9 +90,8 @@ def correct(
     planner.refuse_gaps(plans, settings.on_gap)
     plans = [plan for plan in plans if plan.leg is not None]
 
+    announce(inputs)
     check_fit(planner, plans)
-    for label, treatment in inputs.treatments():
-        log.info("%s: %s.", label, treatment)
     days = [plan.day for plan in plans]
     fields = compute(inputs, days, feeds)
     hours = [hour for day in days for hour in hours_of(day)]

@@ -15,6 +15,7 @@ from ..core.findings import Finding
 from ..core.grids import Grid
 from ..core.quality import IMPOSSIBLE, most_rain
 from ..errors import GapError, InputError
+from ..formats import unused
 from ..formats.backgrounds.background import Background
 from ..formats.backgrounds.recognition import background_from
 from ..formats.cf.day_ends import LONG_NAME
@@ -22,6 +23,7 @@ from ..formats.cf.series import too_short
 from ..formats.finding import find_files
 from ..formats.observations.observed import Observations
 from ..formats.observations.recognition import observations_from
+from ..formats.readings import End, background_line, observations_line
 from ..local_time import HOURS
 from ..settings import Settings, validated
 from .arguments import PathLike, When, as_list, to_day
@@ -66,8 +68,9 @@ def open_background(
         for name in names
     }
     hours = [hour for each in days.values() for hour in each]
-    if treatment := background.rain.timing.treatment("hour"):
-        log.info("The background has %s.", treatment)
+    log.info("Background: %s.", background_line(background))
+    unused.check_background_options(background, settings)
+    _warn_of_others(settings, "open_background", unused.OF_BACKGROUND)
     other = background.product == "era5" and not background.title.startswith("ERA5")
     attrs = {"product": "cf" if other else background.product, "producer": background.title}
     return hourly_dataset(fields, hours, grid, attrs)
@@ -104,8 +107,12 @@ def open_observations(
         dims, values = ("station",), _read_gauges(observations, labels)
         coordinates["station"] = list(observations.gauges.stations)
         coordinates |= {"lat": (dims, where.lat), "lon": (dims, where.lon)}
-    if header.calendar == DAYS:
-        coordinates |= _eod(observations, dims, labels)
+    day_end = _end_of_day(observations)
+    if day_end is not None:
+        coordinates |= _eod(observations, day_end, dims, labels)
+    log.info("Observations: %s.", observations_line(observations, day_end))
+    unused.check_observation_options(observations, alone=True)
+    _warn_of_others(settings, "open_observations", (*unused.OF_OBSERVATIONS, "accumulation"))
     attrs = {
         "long_name": "daily mean precipitation"
         if header.calendar == DAYS
@@ -116,14 +123,26 @@ def open_observations(
     return xr.DataArray(values, coordinates, ("time", *dims), "precip", attrs)
 
 
-def _eod(observations: Observations, dims: tuple[str, ...], labels: list[int]) -> dict[str, Any]:
-    """The coordinate; none if CPCU's map is not at hand, which `correct` will then ask for."""
+def _warn_of_others(settings: Settings, function: str, used: tuple[str, ...]) -> None:
+    """Other options of ``correct`` are accepted, so that one set of them serves for all calls."""
+    for name in settings.model_dump(exclude_defaults=True, exclude={*used, "bbox", "fast_io"}):
+        log.warning("%s is not used: %s only reads one input. Give it to correct.", name, function)
+
+
+def _end_of_day(observations: Observations) -> End | None:
+    """None for longer windows; or if CPCU's map is not at hand, which `correct` will ask for."""
     try:
-        end = observations.end_of_day()
+        return observations.end_of_day() if observations.header.calendar == DAYS else None
     except InputError:
         if observations.settings.eod is not None:
             raise
-        return {}
+        return None
+
+
+def _eod(
+    observations: Observations, end: End, dims: tuple[str, ...], labels: list[int]
+) -> dict[str, Any]:
+    """The coordinate with the end of each day."""
     about: dict[str, Any] = {"long_name": LONG_NAME}
     if isinstance(end, int):
         return {"eod": ((), end, about)}

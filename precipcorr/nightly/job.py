@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from ..core.calendar import day_text, listed
 from ..errors import FileError, InputError
 from ..formats.catalog import Skipped
 from ..output.ledger import Ledger
+from ..pipeline.announcing import Lines, announce
 from ..pipeline.config import Config, ProductConfig
 from ..pipeline.fitting import check_fit
 from ..pipeline.planning import Plan, Planner
@@ -127,6 +129,8 @@ class Night:
                 self._note_newest(planner)
             if not planner.background_days():
                 raise InputError(f"no day can be made. {planner.holdings()}")
+            for leg in sorted({plan.leg for plan in plans if plan.leg is not None}):
+                announce(planner.inputs(leg), partial(_log_lines, name))
             check_fit(planner, [p for p in plans if not p.up_to_date or p.day >= self._recent])
         groups: dict[str, list[int]] = {}
         for plan in (each for each in plans if not each.up_to_date):
@@ -217,6 +221,11 @@ def _other_settings(ledger: Ledger, planner: Planner) -> list[int]:
     kinds = {(line.leg, line.settings) for line in lines.values()}
     other = {(leg, text) for leg, text in kinds if not planner.agrees(leg, json.loads(text))}
     return [day for day, line in lines.items() if (line.leg, line.settings) in other]
+
+
+def _log_lines(product: str, lines: Lines) -> None:
+    for label, text in lines:
+        log.info("%s: %s: %s.", product, label, text)
 
 
 def _action(plan: Plan, again: bool) -> str:

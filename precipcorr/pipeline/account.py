@@ -1,13 +1,18 @@
 """What becomes of one store's days in a run."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
+from ..core.calendar import listed
 from ..errors import FileError
 from ..output.findings import write_remarks
+from ..output.layouts import other_layouts
 from .planning import Plan, Planner
 from .runs import Outcome, Run
 from .summary import Summary
+
+log = logging.getLogger(__name__)
 
 
 class Account:
@@ -53,10 +58,23 @@ class Account:
         try:
             self._planner.product.remember()
             self._store.mend()
+            self._warn_of_other_layouts()
         except (PermissionError, NotADirectoryError, FileExistsError) as error:
             raise FileError(
                 self._store.folder, f"cannot be written ({error.strerror}). Choose another folder."
             ) from None
+
+    def _warn_of_other_layouts(self) -> None:
+        store = self._store
+        for other in other_layouts(store) if not store.settings.member else ():
+            if beside := set(other.days()) - set(store.days()):
+                log.warning(
+                    "%s also holds %s in the layout %s. They stay so; extract and open_product "
+                    "read both layouts, but the service reads only its product's.",
+                    store.folder,
+                    listed(beside),
+                    other.settings.layout,
+                )
 
     def collect(self, run: Run, outcome: Outcome) -> None:
         versions, tally = outcome
@@ -69,7 +87,6 @@ class Account:
     def sum_up(self) -> Summary:
         store, summary = self._store, self._summary
         if inputs := [self._planner.inputs(leg) for leg in sorted(self._legs)]:
-            summary.treatments = [*dict.fromkeys(t for each in inputs for t in each.treatments())]
             tables = (layer.observations.gauges for each in inputs for layer in each.layers)
             summary.remarks = [remark for gauges in tables if gauges for remark in gauges.remarks]
             write_remarks(store.folder, summary.remarks)

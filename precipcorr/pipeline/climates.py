@@ -23,6 +23,7 @@ from ..formats.finding import find_files
 from ..formats.observations.factors import write_factors
 from ..formats.observations.normals import Normals
 from ..formats.observations.recognition import observations_from
+from ..formats.readings import background_line, observations_line
 from ..settings import Settings, validated
 from .progress import Progress, unwatched
 
@@ -151,6 +152,8 @@ def _open(side: Side, box: Bounds | None) -> _Record:
         advice = f"If these are monthly normals, give just the twelve, not {len(paths)}."
         raise FileError(error.file, f"{error.problem} {advice}") from None
 
+    log.info("%s: %s.", side.role.capitalize(), observations_line(observations, None))
+
     def read(label: int) -> np.ndarray:
         observed = observations.read(label)
         assert observed is not None
@@ -163,6 +166,7 @@ def _open(side: Side, box: Bounds | None) -> _Record:
 def _hours(paths: list[Path], settings: Settings) -> _Record:
     """A GEOS product, by its UTC days."""
     background = background_from(paths, settings)
+    log.info("Model: %s.", background_line(background))
     files = background.rain.files
     days = [day for day in days_of(files.span()) if not files.absent(hours_of(day))]
 

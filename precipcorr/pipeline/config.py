@@ -254,6 +254,8 @@ def _product(
         raise InputError(
             f"{where}there is no recipe {own.recipe!r}. {suggest(own.recipe, RECIPES)}"
         )
+    if "layout" not in options and product.settings.layout == "cf":
+        product = product.in_layout_of_folder()
     workers = Workers(own.workers or top.workers, own.scheduler or top.scheduler)
     start, end = (day_of(when) if when else None for when in (own.start, own.end))
     return ProductConfig(name, own.title or title, product.anchored(folder), workers, start, end)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..core.calendar import days_of, hour_text, hours_of, length_text, listed, stretches
+from ..core.calendar import days_of, hour_text, hours_of, listed, stretches
 from ..core.grids import Grid
 from ..core.stretches import Stretches
 from ..errors import FileError, InputError, NothingThere
@@ -185,20 +185,6 @@ class Inputs:
     def revision(self) -> int:
         """Rises when some file turns out to hold other steps than its name says."""
         return sum(catalog.revision for catalog in self.catalogs())
-
-    def treatments(self) -> list[tuple[str, str]]:
-        """For the summary: the inputs that were not used in the steps that they came in."""
-        found = [("Background", self.background.rain.timing.treatment("hour"))]
-        if self.background.refinement:
-            found.append(("Grid", str(self.background.grid)))
-        for series in (layer.observations.series for layer in self.layers):
-            found.append(("Observations", series.timing.treatment("day") if series else None))
-        for gauges in (layer.observations.gauges for layer in self.layers):
-            if gauges and gauges.step:
-                found.append(
-                    ("Observations", f"steps of {length_text(gauges.step)}, summed to days")
-                )
-        return [(label, text) for label, text in found if text]
 
 
 def _layer(settings: Settings, grid: Grid, near: int | None, skipped: Skipped | None) -> Layer:

@@ -30,6 +30,7 @@ from ..formats.observations.maps import read_mask
 from ..formats.observations.observed import Observations, array_digest
 from ..formats.observations.recognition import observations_from
 from ..formats.observations.totals import Header
+from ..formats.readings import observations_line
 from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, Settings
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,7 @@ class Layer:
     grid: Grid  # the background's
     windows: Windows
     excluded: np.ndarray | None  # option X
+    reading: str = ""  # for people: what the observations were read as
 
     @classmethod
     def build(
@@ -66,7 +68,7 @@ class Layer:
                 update={"bbox": grid.bounds(_QC_REACH * bool(settings.qc))}
             )
         observations = observations_from(sources, around, near, skipped)
-        calendar = observations.header.calendar
+        calendar, end = observations.header.calendar, None
         if calendar == DAYS:
             end = observations.end_of_day(eod)
             if isinstance(end, ShiftingEnd):
@@ -88,7 +90,9 @@ class Layer:
             excluded = read_mask(mask, grid)
         else:
             excluded = africa(grid) if settings.uses("X") else None
-        layer = cls(settings, observations, grid, windows, excluded)
+        layer = cls(
+            settings, observations, grid, windows, excluded, observations_line(observations, end)
+        )
         if isinstance(observations.where, Grid) and settings.regridder == "exchange":
             check_overlap(grid, observations.where)
         elif not (reach := layer.to_observations().cover).all() and observations.gauges:

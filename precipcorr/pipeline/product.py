@@ -12,12 +12,13 @@ from typing import Any
 from ..atomic import write_and_sweep
 from ..core.calendar import within
 from ..errors import FileError
-from ..output.layouts import find_store, store_for
+from ..output.layouts import find_store, has_days, store_for, stores_in, with_other_layouts
 from ..output.store import STATE_FOLDER, Store
 from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, MemberSettings, Settings
 
 MEMBERS = "members"  # the folder of theirs
 _RECORD, _RECORD_VERSION = "product.json", 1
+OF_LAYOUTS = {"ldas_name", "ldas_merra2", "stream"}
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,24 @@ class Product:
     def _member(self, number: int) -> "Product":
         member = self.with_settings(lambda settings: settings.of_member(number))
         return replace(member, folder=member_folder(self.folder, number))
+
+    def in_layout_of_folder(self) -> "Product":
+        """For a product that names no layout: the same, in that of the days in its folder.
+
+        Where there are several, it is the default if that is among them, or else the last run's.
+        """
+        last = None
+        with suppress(FileError):
+            last = Product.recall(self.folder).store
+        if last and last.settings.layout == self.settings.layout and has_days(last):
+            return self
+        held = list(stores_in(self.folder))
+        if not held or any(each.settings.layout == self.settings.layout for each in held):
+            return self
+        store = last if last and has_days(last) else held[0]
+        names = store.settings.model_dump(include=OF_LAYOUTS, exclude_defaults=True)
+        names |= self.settings.model_dump(include=OF_LAYOUTS, exclude_defaults=True)
+        return self.with_settings(lambda own: own.changed(**names, layout=store.settings.layout))
 
     def anchored(self, folder: Path) -> "Product":
         """The same product, with relative input paths taken from a folder."""
@@ -110,7 +129,8 @@ def member_stores(folder: Path) -> list[Store]:
         with suppress(FileError):
             if (settings := Product.recall(recorded).settings).members:
                 numbers = range(1, settings.members + 1)
-                return [store_for(member_folder(folder, number), settings) for number in numbers]
+                stores = [store_for(member_folder(folder, number), settings) for number in numbers]
+                return list(map(with_other_layouts, stores))
     paths = takewhile(Path.is_dir, (member_folder(folder, number) for number in count(1)))
     if stores := [store_in(path) for path in paths]:
         return stores
@@ -122,11 +142,11 @@ def _settings(values: dict[str, Any]) -> Settings:
 
 
 def store_in(folder: Path) -> Store:
-    """The corrected days in a folder: those of its last run, if it has several layouts."""
+    """The corrected days in a folder: in whichever layouts. Those of its last run come first."""
     with suppress(FileError):
         store = Product.recall(folder).store
         if store.days():
-            return store
+            return with_other_layouts(store)
     return find_store(folder)
 
 

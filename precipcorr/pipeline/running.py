@@ -11,6 +11,7 @@ from itertools import chain, groupby, islice
 from ..core.calendar import date_of, listed
 from ..errors import InputError
 from .account import Account
+from .announcing import Show, announce, to_the_log
 from .fitting import check_fit
 from .planning import Plan, Planner
 from .product import Product
@@ -32,12 +33,13 @@ def run_product(
     progress: Progress = unwatched,
     keep_finished: bool = False,
     force: bool = False,
+    show: Show = to_the_log,
 ) -> Summary:
     """Bring the days of a period up to date.
 
     Gaps that names reveal are refused before anything is written, and other faults before their
     year is. With ``keep_finished``, a final day stays even if some of its inputs have been cleared
-    away. With ``force``, every day is made again.
+    away. With ``force``, every day is made again. ``show`` is told how the inputs were read.
     """
     planners = Planner(product, near=end if start is None else start).with_members()
     on_gap = product.settings.on_gap
@@ -45,8 +47,13 @@ def run_product(
     if long := len(days) > _ONE_BATCH:
         planners[0].refuse_named_gaps(days, on_gap, keep_finished)
 
+    announced: set[int] = set()
+
     def checked(planner: Planner, some: list[int]) -> list[Plan]:
         plans = planner.planned(some, keep_finished, force)
+        for leg in sorted({plan.leg for plan in plans if plan.leg is not None} - announced):
+            announced.add(leg)
+            announce(planner.inputs(leg), show)
         if on_gap == "error" or not long:
             planner.refuse_gaps(plans, on_gap)
         if refusal := describe_losses(plans):

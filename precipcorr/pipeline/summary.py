@@ -154,7 +154,6 @@ class Summary:
     spoiled: list[int] = field(default_factory=list)  # found damaged, and not made again
     mended: list[int] = field(default_factory=list)  # among those made
     unlike: list[int] = field(default_factory=list)  # stored days that have other settings
-    treatments: list[tuple[str, str]] = field(default_factory=list)  # of each input's steps
     remarks: list[Finding] = field(default_factory=list)  # on stations and lines of tables
     cut_ends: dict[int, str] = field(default_factory=dict)  # beside an open period: what they lack
     tally: Tally = field(default_factory=Tally)
@@ -185,7 +184,6 @@ class Summary:
                     f"{len(members)}, in {MEMBERS}/: {made:,} days written, {held:,} up to date",
                 )
             )
-        rows += self.treatments
         tally = self.tally
         if not tally.area:
             return rows

@@ -9,11 +9,12 @@ import numpy as np
 from ..core.calendar import DAYS, HOUR, day_text, hour_text, listed, within
 from ..core.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 from ..formats.backgrounds.background import Background
-from ..formats.catalog import Catalog
 from ..formats.cf.series import Series, too_short
 from ..formats.observations.maps import read_end_of_day
 from ..formats.observations.observed import Observations
+from ..formats.readings import ASSUMED, files_of, step_notes, window_text
 from ..output.provenance import Provenance
+from ..output.several import Several
 from ..output.store import Store
 
 Rows = list[tuple[str, str]]
@@ -39,12 +40,12 @@ def background_rows(background: Background, period: Period) -> Rows:
     return [
         ("Kind", "background" if rain.timing.treatment("hour") else "hourly background"),
         ("Product", background.title),
-        ("Files", _files(rain.files)),
+        ("Files", files_of(rain.files)),
         ("Grid", str(rain.grid)),
         *[("Output grid", str(background.grid))] * bool(background.refinement),
         ("Variables", ", ".join(stored)),
         ("Units", first.units),
-        ("Each value covers", rain.timing.covers(first)),
+        ("Each value covers", rain.timing.covers(first) + (ASSUMED if rain.timing.assumed else "")),
         ("Known from", "; ".join(rain.timing.reasons)),
         *_steps(rain, "hour", hours, hour_text),
         *([_values(days, millimetres, size, "days", 24)] if days else []),
@@ -60,22 +61,24 @@ def observation_rows(observations: Observations, period: Period) -> Rows:
     labels = observations.confirmed_between(*period)
     header, unit = observations.header, observations.header.calendar.unit
     kind = {"day": "daily", "month": "monthly"}.get(unit, unit)
+    covers = header.covers or f"one {unit}"
     rows = [
         ("Kind", f"{kind} observations"),
-        (
-            "Product",
-            header.title if header.title and header.product != "gpcp" else header.product.upper(),
-        ),
-        ("Files", _files(observations.files)),
+        ("Product", header.name),
+        ("Files", files_of(observations.files)),
         ("Places" if observations.gauges else "Grid", str(header.where)),
         ("Variables", header.variable.replace(",", " + ")),
         ("Units", observations.settings.obs_units or header.units),
-        ("Each value covers", header.covers or f"one {unit}"),
+        ("Each value covers", covers + (ASSUMED if header.assumed else "")),
         ("Known from", "; ".join(header.reasons)),
         *_steps(observations.series, unit, labels, observations.text),
     ]
     if header.calendar == DAYS:
-        rows.append(("End of day", _end_text(observations.end_of_day())))
+        end = observations.end_of_day()
+        assumed = ASSUMED if isinstance(end, int) and not observations.states_end else ""
+        rows += [("End of day", _end_text(end)), ("Window", window_text(end) + assumed)]
+    if observations.gauges and observations.gauges.notes:
+        rows.append(("Read as", "; ".join(observations.gauges.notes)))
     if (gauges := observations.gauges) and (gauges.faults.size or gauges.remarks):
         rows.append(("Left out", f"{gauges.faults.size:,} values"))
         rows += [(each.kind.capitalize(), str(each)) for each in gauges.remarks[:5]]
@@ -98,7 +101,7 @@ def _steps(
     """How a series is used, and its period; or the values of one that is too short for use."""
     if series is None:
         return period_rows(steps, text, f"{unit}s")
-    treatment = series.timing.treatment(unit)
+    treatment = "; ".join(filter(None, step_notes(series, unit)))
     rows = [("Read as", treatment)] if treatment else []
     if series.files.steps():
         return rows + period_rows(steps, text, f"{unit}s")
@@ -139,7 +142,9 @@ def end_of_day_rows(path: Path) -> Rows:
 def output_rows(store: Store) -> Rows:
     found = {day: None if store.is_damaged(day) else store.provenance(day) for day in store.days()}
     records = [record for record in found.values() if record]
-    rows = [("Kind", "corrected precipitation"), ("Layout", store.settings.layout)]
+    stores = store.stores if isinstance(store, Several) else [store]
+    layouts = [each.settings.layout for each in stores]
+    rows = [("Kind", "corrected precipitation"), ("Layout", " and ".join(layouts))]
 
     def by(label: str, trait: Callable[[Provenance], str]) -> Iterator[tuple[str, str]]:
         values = dict.fromkeys(map(trait, records))
@@ -175,11 +180,3 @@ def period_rows(steps: Collection[int], text: Callable[[int], str], unit: str = 
     gaps = listed((step for step in span if step not in steps), text, most=10)
     count = f"{len(steps):,} {unit if len(steps) > 1 else unit[:-1]}"
     return [("Period", f"{listed(span, text)} ({count})"), ("Gaps", gaps or "none")]
-
-
-def _files(catalog: Catalog) -> str:
-    return file_names([Path(entry.source.name) for entry in catalog.entries])
-
-
-def file_names(paths: list[Path]) -> str:
-    return paths[0].name + (f" and {len(paths) - 1:,} more" if len(paths) > 1 else "")

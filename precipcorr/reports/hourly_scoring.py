@@ -11,6 +11,7 @@ from ..formats.finding import find_files
 from ..formats.gauges.hourly import HourlyGauges
 from ..formats.gauges.reading import read_hours
 from ..pipeline.analyses import Analyses, windows_kept
+from ..pipeline.announcing import announce
 from ..pipeline.engine import Engine
 from ..pipeline.fitting import check_fit
 from ..pipeline.inputs import Inputs
@@ -43,6 +44,7 @@ def score_hours(
     planners = [
         Planner(Product.simple(Path(), each.changed(hours="smooth")), start) for each in variants
     ]
+    announce(planners[0].inputs(0), check_options=False)  # some may be meant for the table
     days = _days(planners, truth, start, end)
     grid = (background := planners[0].inputs(0).background).grid
     if not set(background.fields.total) <= set(background.fields.written):

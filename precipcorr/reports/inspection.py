@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..core.calendar import hour_text, listed
 from ..errors import FileError, InputError, LongSteps, NothingThere, UnknownVariable
+from ..formats import unused
 from ..formats.backgrounds import era5, geos
 from ..formats.backgrounds.recognition import background_from
 from ..formats.containers.content import SELF_DESCRIBING, kind_of
@@ -15,6 +16,7 @@ from ..formats.gauges.netcdf import holds_stations
 from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu
 from ..formats.observations.recognition import observations_from
+from ..formats.readings import file_names
 from ..pipeline.fitting import check_fit
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product, store_in
@@ -34,7 +36,9 @@ def inspect(paths: Sequence[str], settings: Settings, period: Period) -> list[Ro
     for path in files:
         groups.setdefault(_family(path), []).append(path)
     inspector = _Inspector(settings, period, files)
-    return [each for members in groups.values() for each in inspector.findings(members)]
+    found = [each for members in groups.values() for each in inspector.findings(members)]
+    inspector.check_options()
+    return found
 
 
 def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
@@ -43,11 +47,15 @@ def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
     if settings.background:
         background = background_from(find_files(settings.background), settings, period[0])
         found.append(descriptions.background_rows(background, period))
+        unused.check_background_options(background, settings)
     if settings.obs:
         observations = observations_from(find_files(settings.obs), settings, period[0])
         found.append(descriptions.observation_rows(observations, period))
+        unused.check_observation_options(observations, alone=not settings.background)
     if settings.background and settings.obs:
-        planner = Planner(Product.simple(out, settings), near=period[0])
+        product = Product.simple(out, settings)
+        named = "layout" in settings.model_fields_set
+        planner = Planner(product if named else product.in_layout_of_folder(), near=period[0])
         plans = planner.confirmed(planner.period(*period, settings.on_gap))
         planner.refuse_gaps(plans, settings.on_gap)
         plans = [plan for plan in plans if plan.leg is not None]
@@ -69,6 +77,14 @@ def _family(path: Path) -> str:
 class _Inspector:
     def __init__(self, settings: Settings, period: Period, files: list[Path]) -> None:
         self._settings, self._period, self._files = settings, period, files
+        self._has_background = self._has_observations = False
+
+    def check_options(self) -> None:
+        """Warn of the options for a kind of input that was not among the files."""
+        if self._has_observations and not self._has_background:
+            unused.warn_unused(self._settings, unused.OF_BACKGROUND, "these are observations")
+        if self._has_background and not self._has_observations:
+            unused.warn_unused(self._settings, unused.OF_OBSERVATIONS, "this is a background")
 
     def findings(self, members: list[Path]) -> list[Rows | InputError]:
         """Files that do not fit together are described one by one, if they are few."""
@@ -113,10 +129,14 @@ class _Inspector:
     def _background(self, members: list[Path]) -> Rows:
         others = list(filter(_is_container, sorted(set(self._files) - set(members))))
         background = background_from(members, self._settings, self._period[0], beside=others)
+        unused.check_background_options(background, self._settings)
+        self._has_background = True
         return descriptions.background_rows(background, self._period)
 
     def _observations(self, members: list[Path]) -> Rows:
         observations = observations_from(members, self._settings, self._period[0])
+        unused.check_observation_options(observations, alone=True)
+        self._has_observations = True
         return descriptions.observation_rows(observations, self._period)
 
 
@@ -127,4 +147,4 @@ def _is_container(path: Path) -> bool:
 
 
 def _temperature(members: list[Path]) -> Rows:
-    return [("Kind", "temperature for option M"), ("Files", descriptions.file_names(members))]
+    return [("Kind", "temperature for option M"), ("Files", file_names(members))]

@@ -14,6 +14,7 @@ from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..pipeline.analyses import Analyses
+from ..pipeline.announcing import announce
 from ..pipeline.engine import Engine
 from ..pipeline.fitting import check_layer
 from ..pipeline.inputs import Inputs
@@ -43,6 +44,7 @@ def score(
     richest = max(variants, key=lambda settings: settings.uses("V"))
     # Option M moves no total, so it needs no temperature here.
     inputs = Inputs.open(Leg((richest.changed(method=richest.method.replace("M", "")),)), start)
+    announce(inputs, check_options=not withheld)  # options of tables may be meant for that one
     truth, splits = _splits(inputs.layers[0], folds, withheld, blocks)
     grid, windows = inputs.background.grid, inputs.layers[0].windows
     rows, columns = grid.rows_of(truth.places.lat), grid.columns_of(truth.places.lon)

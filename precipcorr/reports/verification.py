@@ -5,6 +5,7 @@ The promises are worked out here from the observations, without the factors that
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,10 @@ import numpy as np
 from ..core.calendar import day_text, listed, within
 from ..core.methods import has_observation, taper_weight
 from ..errors import FileError, InputError
+from ..output.layouts import other_layouts
 from ..pipeline.analyses import Analyses
 from ..pipeline.layer import Layer
-from ..pipeline.product import Product, member_folder
+from ..pipeline.product import OF_LAYOUTS, Product, member_folder
 from ..pipeline.progress import Progress, unwatched
 from ..settings import Settings
 from . import soundness
@@ -42,6 +44,16 @@ class Verdict:
     promises: set[str] = field(default_factory=set)
     misses: np.ndarray = field(default_factory=lambda: np.zeros(_MISS_STEPS + 1, int))
 
+    def add(self, other: "Verdict", where: str) -> None:
+        self.days += other.days
+        self.windows += other.windows
+        self.unmet += other.unmet
+        self.misses += other.misses
+        self.worst = max(self.worst, other.worst)
+        self.promises |= other.promises
+        self.broken += [f"{where}, {text}" for text in other.broken]
+        self.notes += [text for text in other.notes if text not in self.notes]
+
     def rows(self) -> list[tuple[str, str]]:
         rows = [("Days checked", f"{self.days:,}"), ("Windows totalled", f"{self.windows:,}")]
         rows += [("Members checked", str(self.members))] * bool(self.members)
@@ -68,7 +80,39 @@ def verify(
     end: int | None = None,
     progress: Progress = unwatched,
 ) -> Verdict:
-    """With its members, each of which must have all its days."""
+    """All days in the product's folder, also those that earlier runs left in other layouts."""
+    products = [product, *_in_other_layouts(product)]
+    due = [p for p in products if any(within(day, start, end) for day in p.store.days())]
+    first, *others = due or [product]
+    verdict = _with_members(first, start, end, progress)
+    for other in others:
+        layout = other.settings.layout
+        days = listed(day for day in other.store.days() if within(day, start, end))
+        try:
+            own = _with_members(other, start, end, progress)
+        except InputError as error:
+            verdict.notes.append(f"Not checked: {days} in the layout {layout}. {error}")
+            continue
+        verdict.add(own, f"in the layout {layout}")
+        verdict.notes.append(f"The folder also holds {days} in the layout {layout}.")
+    return verdict
+
+
+def _in_other_layouts(product: Product) -> Iterator[Product]:
+    """With the names that each layout's own days were made under."""
+    for store in other_layouts(product.store):
+        record = next(filter(None, map(store.provenance, store.days())), None)
+        recorded = record.settings[0] if record else store.settings.model_dump()
+        names = {
+            name: recorded.get(name, getattr(Settings(), name)) for name in OF_LAYOUTS | {"layout"}
+        }
+        yield product.with_settings(partial(Settings.changed, **names))
+
+
+def _with_members(
+    product: Product, start: int | None, end: int | None, progress: Progress
+) -> Verdict:
+    """Each member must have all the product's days."""
     analyses = Analyses()
     verdict = _verify(product, start, end, progress, analyses)
     days = {day for day in product.store.days() if within(day, start, end)}

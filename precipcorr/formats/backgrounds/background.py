@@ -30,6 +30,7 @@ class Background:
     temperature: Series | None = None
     refinement: Refinement | None = None  # to the output's grid, if that is another
     factors: Factors | None = None  # to a climatology, on the output's grid
+    collection: str = ""  # of GEOS, if the files have its names
     revised: bool = False  # see `Container.revised`
 
     @property

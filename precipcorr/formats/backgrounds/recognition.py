@@ -46,7 +46,7 @@ def background_from(
         _from_collections(opener, collections) if collections else _from_files(opener, unnamed)
     )
     if collections and unnamed:
-        log.info(
+        log.warning(
             "Passing over %d files without GEOS names, such as %s.", len(unnamed), unnamed[0].name
         )
     if (settings.uses("M") or settings.moves_hours) and needs_temperature(
@@ -113,7 +113,7 @@ def _from_collections(opener: Opener, collections: Collections) -> Background:
         product = next(iter(collections[key].values())).product
         reader = opener.rain_reader()
         series, first = opener.named(reader, sample, fields.stored, collections[key])
-        return Background(product, fields, series, first)
+        return Background(product, fields, series, first, collection=key)
     raise refusals[0]
 
 

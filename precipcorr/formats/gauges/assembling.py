@@ -33,12 +33,15 @@ def line_up(
     steps = usual_steps(rows, len(names), register)
     by_day(rows, steps)
     if steps.any():
+        register.options_used |= {"obs_time_stamp", "obs_timezone", "obs_accumulation"}
         shares = stamp_shares(rows, steps, register)
         zones.settle_zones(rows, steps[rows.site] > 0, settings.obs_timezone, register)
         zones.to_utc(rows, places, register)
     days.merge_repeats(rows, names, register)
     if steps.any():
         measure_steps(rows, steps, shares, names, register)
+    elif settings.obs_accumulation in ("none", "run"):
+        register.options_used.add("obs_accumulation")
     counters.refuse_running_totals(rows, names, register)
     counters.take_apart(rows, names, register)
     return rows, names, places, listed, steps
@@ -75,6 +78,7 @@ def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> 
         origins,
         step,
         register.notes,
+        register.options_used,
     )
 
 

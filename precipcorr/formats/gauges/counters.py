@@ -33,6 +33,8 @@ def take_apart(rows: Rows, names: Sequence[str], register: Register) -> None:
     # A total that was read as its date began holds the rain of the date before.
     early = register.by_file(lambda each: each.restart == Restart(RUN) and each.stamp == "end")
     rows.day[early[rows.file] & (rows.length == 0)] -= 1
+    if Restart(RUN) in restarts:
+        register.options_used.add("obs_time_stamp")
 
 
 def _take_apart(

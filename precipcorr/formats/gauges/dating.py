@@ -24,6 +24,8 @@ def dated(table: Table, order: str | None, register: Register) -> tuple[Table, n
     network, columns = table.layout.network, table.columns
     if "date" in columns:
         column, order = columns["date"], order or (network.order if network else None)
+        if not all(re.match(r"\d{4}", text) for text in column.texts if text[:1].isdigit()):
+            register.options_used.add("date_order")
     else:
         parts = [columns[role] for role in ("year", "month", "day")]
         column, order = joined(parts, "-"), "ymd"

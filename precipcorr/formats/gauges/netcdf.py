@@ -41,6 +41,7 @@ def rows_of(container: Container, settings: Settings, sites: Sites) -> Rows:
     lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
     assert lat and lon
     variable = _rain(container, settings)
+    sites.register.options_used.add("obs_variable")
     time = _by_role(container, "time", variable)
     if time is None or np.prod(variable.shape, dtype=float) > MAX_VALUES:
         problem = "has no time" if time is None else f"has more than {MAX_VALUES:,} values"

@@ -12,7 +12,7 @@ import numpy as np
 from ...core.calendar import day_text
 from ...core.grids import Points
 from ...errors import FileError, OtherData
-from ...settings import Settings
+from ...settings import Settings, column_headings
 from ..containers.content import kind_of
 from ..containers.opening import Source, open_container
 from ..containers.text import seems_garbled
@@ -86,7 +86,7 @@ def _read_rows(sources: Sequence[Source], settings: Settings) -> tuple[str, list
     """Join files of amounts, and files that only give coordinates."""
     sites, parts = Sites(Register()), list[Rows | None]()
     lists: list[tuple[Sheet, Layout | None]] = []
-    station_headings, with_rain = set(), []
+    station_headings, with_rain, tables = set(), [], []
     for source in sources:
         if not isinstance(source, Path) or kind_of(source) in ("hdf5", "classic", "zarr"):
             if not netcdf.holds_stations(source) and isinstance(source, Path):
@@ -94,6 +94,7 @@ def _read_rows(sources: Sequence[Source], settings: Settings) -> tuple[str, list
             parts.append(netcdf.rows_of(open_container(source), settings, sites))
             continue
         for sheet, layout in _laid_out(source, settings):
+            tables.append((sheet, layout))
             if layout and layout.has_rain:
                 parts.append(rows_of(read_table(sheet, layout), settings, sites))
                 station_headings.add(layout.heading("station"))
@@ -113,11 +114,28 @@ def _read_rows(sources: Sequence[Source], settings: Settings) -> tuple[str, list
             )
     if settings.stations:
         given = _laid_out(Path(settings.stations), settings)
+        tables += given
         if not sum(_add_list(sites, *each, station_headings) for each in given):
             raise FileError(
                 settings.stations, "lists no stations. Give it the columns station, lat and lon."
             )
+    _note_options(tables, settings, sites.register)
     return first, rows, sites
+
+
+def _note_options(
+    tables: list[tuple[Sheet, Layout | None]], settings: Settings, register: Register
+) -> None:
+    """Note those that served to read the tables, and warn of headings that none of them has."""
+    if not tables:
+        return
+    asked = column_headings(settings.columns) if settings.columns else {}
+    register.options_used |= {"columns"} if "amount" in asked else {"columns", "obs_variable"}
+    if any(sheet.code_page for sheet, _ in tables):
+        register.options_used.add("obs_encoding")
+    for role, heading in asked.items():
+        if not any(layout and columns.named(layout.header, heading) for _, layout in tables):
+            log.warning("--columns: %s=%s is not used, since no table has it.", role, heading)
 
 
 def _laid_out(path: Path, settings: Settings) -> list[tuple[Sheet, Layout | None]]:

@@ -2,7 +2,7 @@
 
 import logging
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
@@ -77,6 +77,7 @@ class Gauges:
     origins: Sequence[Origin]
     step: int = 0  # minutes, of the shortest steps that were summed to days
     notes: Sequence[str] = ()  # for people: how the rows were read
+    options_used: Collection[str] = ()
 
     def during(self, days: range) -> "Gauges":
         faults = between(self.faults, days)
@@ -112,6 +113,10 @@ class Gauges:
         if not (self.clocks.known or local):
             return None
         schedule, known = self.clocks.schedule(general)
+        own = self.clocks.listed > 0
+        own[self.clocks.spells[0]] = True
+        if own.all() and not (general is None or isinstance(general, int) or self.step):
+            log.warning("--eod is not used, since every gauge has its own hour.")
         if not known.all():
             log.warning(
                 "%d of the gauges, such as %s, do not say when their day ends, and take the hour "

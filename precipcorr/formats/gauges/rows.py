@@ -147,6 +147,7 @@ class Register:
     zones: Numbering[str] = field(default_factory=Numbering)
     remarks: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # for people: how the rows were read
+    options_used: set[str] = field(default_factory=set)
 
     def by_file(self, trait: Callable[[Origin], Any]) -> np.ndarray:
         """An array to be indexed with the rows' ``file``."""

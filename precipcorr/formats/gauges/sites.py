@@ -113,7 +113,9 @@ class Sites:
             except ValueError as error:
                 cell = f"{table.about('eod', row)}: {table.cell('eod', row)!r}"
                 raise FileError(table.sheet.name, f"{cell} {error}. Correct it.") from None
-            self.hours |= {key: time} if time else {}
+            if time:
+                self.hours[key] = time
+                self.register.options_used.add("stations")
 
     def add_text(self, text: str, stem: str | None = None) -> bool:
         """A list in fixed columns, or a title with a place; whether the text was either."""
@@ -177,6 +179,7 @@ class Sites:
                     number = placed[0]
                 elif key := self._listed_as(site, loose):
                     number = self._from_list(site, key, number)
+                    self.register.options_used.add("stations")
                 elif place := self._titled.get(key_of(site.name)):
                     number = self.number(site.name, place)
             same.append(number)

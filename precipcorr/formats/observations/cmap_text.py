@@ -10,7 +10,7 @@ from ...core.calendar import PENTADS, PENTADS_A_YEAR, pentad_text
 from ...errors import DamagedFile, OtherData
 from ..containers.content import identity, read_bytes
 from ..containers.opening import Source
-from .pentads import GRID, cmap_field
+from .pentads import GRID, cmap_field, cmap_options
 from .totals import Header
 
 _WIDTHS = (4, 4, 8, 8, 8, 8, 8, 8)  # Fortran's (2i4,6f8.2); neighbouring numbers may touch
@@ -22,7 +22,14 @@ class Text:
 
     def header(self, source: Source) -> Header:
         name = "rain2" if cmap_field(self.variable) else "rain1"
-        return Header("cmap", GRID, list(self._pentads(source)), calendar=PENTADS, variable=name)
+        return Header(
+            "cmap",
+            GRID,
+            list(self._pentads(source)),
+            calendar=PENTADS,
+            variable=name,
+            options=cmap_options(self.variable),
+        )
 
     def read(self, source: Source, label: int) -> np.ndarray:
         return self._pentads(source)[label].copy()

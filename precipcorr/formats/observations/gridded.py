@@ -79,11 +79,16 @@ class Gridded:
             covers=timing.covers(evidence),
             reasons=timing.reasons,
             title=product_title(evidence, timing),
+            assumed=timing.assumed,
+            options=("obs_variable", "obs_units", "obs_time_stamp", "obs_accumulation"),
         )
         if timing.calendar is None:
             return header
         self._millimetres(evidence, look.parts[0], days=1)
         found = labels_of(evidence, timing)
+        if lost := evidence.index.size - len(found.labels):
+            text = "%s: leaving out %d of its steps, which cover no whole %s."
+            log.warning(text, evidence.file, lost, timing.calendar.unit)
         eod = None if found.eod is None else round(found.eod)
         if found.eod is not None and abs(found.eod - round(found.eod)) > 0.05:
             log.warning(

@@ -85,6 +85,12 @@ class Observations:
         """The dates that a label stands for."""
         return self.header.calendar.days(label)
 
+    @property
+    def states_end(self) -> bool:
+        """Whether the user or the observations give an hour for all. Else it is taken to be 24."""
+        given = self.settings.eod, self.header.eod
+        return self.header.product == "gpcp" or any(each is not None for each in given)
+
     def end_of_day(self, eod_map: Source | None = None) -> int | EndOfDay | ShiftingEnd:
         """The user's word, or else what the observations say or come with, or else 24."""
         eod, stated = self.settings.eod, self.header.eod

@@ -25,6 +25,11 @@ def cmap_field(variable: str | None) -> int:
     return 0 if (variable or "").lower() == "rain1" else 2
 
 
+def cmap_options(variable: str | None) -> tuple[str, ...]:
+    """For its header: ``--obs-variable`` counts only if it names one of CMAP's two estimates."""
+    return ("obs_variable",) if (variable or "").lower() in ("rain1", "rain2") else ()
+
+
 @dataclass(frozen=True)
 class Binary:
     """One year with one field a pentad, or CPC's own file of all years with four."""
@@ -38,7 +43,10 @@ class Binary:
         count = len(records)
         while count and not (self._decode(source, records[count - 1]) >= 0).any():
             count -= 1
-        return Header(self.product, GRID, range(first, first + count), calendar=PENTADS)
+        options = cmap_options(self.variable) if self.product == "cmap" else ()
+        return Header(
+            self.product, GRID, range(first, first + count), calendar=PENTADS, options=options
+        )
 
     def read(self, source: Source, label: int) -> np.ndarray:
         first, records = self._records(source)

@@ -30,6 +30,13 @@ class Header:
     covers: str = ""  # for people: what a stored value is, and how that is known
     reasons: tuple[str, ...] = ("the product's format",)
     title: str = ""  # of a product that is read as any other CF file is
+    assumed: bool = False  # whether what a value covers was not stated
+    options: tuple[str, ...] = ()  # those of its reader; a producer's own format needs few
+
+    @property
+    def name(self) -> str:
+        """The product's, for people."""
+        return self.title if self.title and self.product != "gpcp" else self.product.upper()
 
 
 class TotalsReader(Protocol):

@@ -37,6 +37,8 @@ def with_accumulation(
         restart, reason = None, timing.reasons[0]
     else:
         restart, reason = _by_the_values(behaviour(source, timing), timing, first, option)
+        if restart and not (first.since_run or first.land):
+            timing = replace(timing, assumed=True)
     if restart is None:
         if first.delivered and timing.step > HOUR and first.bounds is None and reason != option:
             raise FileError(

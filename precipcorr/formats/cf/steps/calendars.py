@@ -125,6 +125,7 @@ def _ecmwf_days(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
         else:
             text = "its own date; set %s daily if it is that of the day before, as in ERA5-Land"
         log.warning(f"%s: taking each step as the total of {text}.", first.file, option)
+        timing = replace(timing, assumed=True)
     elif first.delivered:
         raise FileError(
             first.file,

@@ -23,6 +23,9 @@ from .question import Behaviour, Stamps, Wishes
 from .timing import Timing
 
 log = logging.getLogger(__name__)
+_LONE_HOUR = "its being a lone step, taken as an hour"
+_LONE_DAY = "its being a lone step that looks like a day"
+_GUESSES = _LONE_HOUR, _LONE_DAY
 
 
 def decide(source: Stamps, wishes: Wishes, behaviour: Behaviour) -> tuple[Timing, Stamps]:
@@ -49,6 +52,7 @@ def decide(source: Stamps, wishes: Wishes, behaviour: Behaviour) -> tuple[Timing
         by_bounds=running,
         option=wishes.option("time-stamp"),
         reasons=(reason,),
+        assumed=reason in _GUESSES,
     )
     check_units(source.first, step, wishes)
     producer = source.first.producer
@@ -128,9 +132,8 @@ def _step(source: Stamps, wishes: Wishes) -> tuple[int, str, Stamps]:
     wanted = (DAY, lengths.kind(5 * DAY)) if wishes.observed else (HOUR,)
     chosen = next((each for each in wanted if each in kinds), min(kinds))
     kept = [each for each in source.files if lengths.kind(own[each].minutes) == chosen]
-    level = logging.WARNING if 2 * len(kept) <= len(own) else logging.INFO
     for each in (each for each in source.files if lengths.kind(own[each].minutes) != chosen):
-        log.log(level, "Passing over %s, which is %s.", each.file, _long_steps(own[each].minutes))
+        log.warning("Passing over %s, which is %s.", each.file, _long_steps(own[each].minutes))
     shortest = min(own[each] for each in kept)
     return *shortest, source.only(kept)
 
@@ -143,8 +146,8 @@ def _lone_step(evidence: Evidence, wishes: Wishes) -> tuple[int, str]:
     elif Timing(HOUR, stamp=wishes.stamp).stamped(evidence) or not lengths.looks_like_a_day(
         evidence
     ):
-        return HOUR, "its being a lone step, taken as an hour"
-    return DAY, "its being a lone step that looks like a day"
+        return HOUR, _LONE_HOUR
+    return DAY, _LONE_DAY
 
 
 def _stamp(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
@@ -183,4 +186,4 @@ def _by_whole_days(timing: Timing, source: Stamps) -> Timing:
         usual,
         timing.option,
     )
-    return timing.because("steps that fill whole days", usual=usual)
+    return timing.because("steps that fill whole days", usual=usual, assumed=True)

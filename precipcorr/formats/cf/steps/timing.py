@@ -45,6 +45,7 @@ class Timing:
     day_bounds: int = DAY  # minutes; less where they are the first and last of the summed stamps
     option: str = "--time-stamp"
     reasons: tuple[str, ...] = field(default=(), compare=False)
+    assumed: bool = field(default=False, compare=False)  # whether nothing states some of this
 
     def because(self, reason: str, **decided: Any) -> "Timing":
         return replace(self, reasons=tuple(dict.fromkeys((*self.reasons, reason))), **decided)

@@ -1,0 +1,66 @@
+"""Choosing the attribute that names each region."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ..errors import InputError
+from ..settings import suggest
+
+log = logging.getLogger(__name__)
+_NAMES = ("name", "catchment", "basin", "station")  # in order of preference
+# The keys of BasinMaker, HydroSHEDS, NextGen, NHDPlus and MERIT, CAMELS, SUMMA, SWAT and others.
+_OWN_KEYS = re.compile(
+    r"subid|hybasid|divideid|comid|featureid|gaugeid|hruid|gruid|subbasin(id)?"
+    r"|(basin|catchment|station)(id|no|code)|huc\d*"
+)
+_POINTERS = re.compile(
+    r"(to|from|next|down?|ds|us|up|parent|main)(_|stream|sub)"
+)  # to another region
+
+
+def names_of(attributes: Sequence[Mapping[str, Any]], field: str | None) -> tuple[list[str], str]:
+    """Each region's name, and the attribute that gives them; or else their numbers, and "".
+
+    Unless the user names one, only an attribute that tells all regions apart is chosen.
+    """
+    keys = {str(key).lower(): key for each in attributes for key in each if _text(each[key])}
+    if field and field.lower() not in keys:
+        raise InputError(
+            f"has no attribute {field}. {suggest(field, map(str, keys.values()))}".rstrip(".")
+        )
+    numbers = [str(number) for number in range(1, len(attributes) + 1)]
+    repeating = []
+    for key, blanks_allowed in [(field.lower(), True)] if field else _candidates(list(keys)):
+        texts = [_text(each.get(keys[key])) for each in attributes]
+        names = [text or number for text, number in zip(texts, numbers, strict=True)]
+        if field or (len(set(names)) == len(names) and (blanks_allowed or all(texts))):
+            return names, str(keys[key])
+        repeating.append(str(keys[key]))
+    if repeating:
+        log.warning(
+            "The regions are numbered from 1, since %s does not tell them all apart. Choose an "
+            "attribute with --name-field.",
+            " or ".join(dict.fromkeys(repeating)),
+        )
+    return numbers, ""
+
+
+def _candidates(keys: list[str]) -> Iterator[tuple[str, bool]]:
+    """The likeliest first, each with whether a number may stand in for a blank.
+
+    Among ids it may not, since it would pass for another region's.
+    """
+    yield from ((key, True) for key in _NAMES if key in keys)
+    yield from ((key, True) for key in keys if "name" in key and "file" not in key)
+    own = [key for key in keys if _OWN_KEYS.fullmatch(key.replace("_", ""))]
+    other = [key for key in keys if re.search(r"(^|_)id$", key) and not _POINTERS.match(key)]
+    other.sort(key=lambda key: key != "id")
+    yield from ((key, False) for key in (*own, *other))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.15g}"
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,33 @@
+"""Telling the user, as a run begins, how its inputs were read."""
+
+import logging
+from collections.abc import Callable
+
+from ..formats.readings import background_line
+from ..formats.unused import check_background_options, check_observation_options
+from .inputs import Inputs
+
+log = logging.getLogger(__name__)
+Lines = list[tuple[str, str]]  # each with its label
+Show = Callable[[Lines], None]
+
+
+def to_the_log(lines: Lines) -> None:
+    for label, text in lines:
+        log.info("%s: %s.", label, text)
+
+
+def announce(inputs: Inputs, show: Show = to_the_log, check_options: bool = True) -> None:
+    """Show one line for each input, and warn of the options that none of them uses."""
+    lines = [("Background", background_line(inputs.background))]
+    for number, member in enumerate(inputs.members, 1):
+        lines.append((f"Ensemble member {number}", background_line(member)))
+    layers = [layer for layer in inputs.layers if layer.reading]
+    lines += [("Observations", layer.reading) for layer in layers]
+    if inputs.background.refinement:
+        lines.append(("Grid", str(inputs.background.grid)))
+    show(lines)
+    if check_options:
+        check_background_options(inputs.background, inputs.settings)
+        for layer in layers:
+            check_observation_options(layer.observations)
