@@ -39,7 +39,9 @@ class Restart(NamedTuple):
         >>> [str(Restart(*each)) for each in ((0,), (1440,), (360, 180), (360, 0, True))]
         ['run', 'daily', '6h+3', '6h-mean']
         """
-        if self in (Restart(RUN), Restart(_DAY)):
-            return "daily" if self.period else "run"
+        if self.period == RUN or self.period > _DAY:
+            return "run"
+        if self == Restart(_DAY):
+            return "daily"
         phase = f"+{self.phase // _HOUR}" if self.phase else ""
         return f"{self.period // _HOUR}h{phase}{'-mean' if self.means else ''}"

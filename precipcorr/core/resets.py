@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..restarts import RUN, Restart
-from .calendar import HOUR
+from .calendar import DAY, HOUR
 
-_PERIODS = tuple(hours * HOUR for hours in (24, 12, 6, 3))
+_PERIODS = tuple(hours * HOUR for hours in (24, 12, 8, 6, 4, 3, 2, 7 * 24))
 _MEAN_PERIODS = tuple(hours * HOUR for hours in (6, 12, 24, 3))
 _NOISE = 0.005  # mm; a change up to this may be rounding
 _NOISE_SHARE = 2e-3  # the same, as a share of the largest value
@@ -24,6 +24,8 @@ _FALLEN = 0.02  # the share of the water that must be gone for a step to count a
 _TELLING_STEPS = 24
 _TELLING_RISES = 6  # of different sizes; a steady ramp is as likely made as accumulated
 _TELLING_RESETS = 2
+_MANY_PLACES = 12  # with distinct values
+_LONGEST_WORTH = 4  # steps at one place that a step over many places can be worth
 _USUALLY = 0.6  # the least share of restarts that must show as a fall
 _FALLS_PER_RISE = 0.3  # at most; daily rain that was spread over hours has as many of each
 _STRAY_FALLS = 0.03  # the share of steps that may fall all the same, as a gauge's slips do
@@ -38,6 +40,7 @@ class Changes(NamedTuple):
     fell: np.ndarray
     rested: np.ndarray  # whether some wet value stayed as it was
     rises: np.ndarray  # mm, or 0
+    broad: np.ndarray  # whether many places were wet, and unlike each other
 
 
 def changes_of(steps: Iterable[tuple[int, np.ndarray]], longest: int) -> Changes:
@@ -55,28 +58,35 @@ def changes_of(steps: Iterable[tuple[int, np.ndarray]], longest: int) -> Changes
             if (wet := held > _WET * noise).any():
                 fell = -gain[gain < -noise].sum() > _FALLEN * held.sum()
                 rested = bool(np.any(wet & (np.abs(values - last) <= _NOISE_SHARE * held)))
-                rows.append((last_end, fell, rested, gain[gain > noise].sum()))
+                broad = np.unique(held[wet][:1000]).size >= _MANY_PLACES
+                rows.append((last_end, fell, rested, gain[gain > noise].sum(), broad))
         falls_in_a_row += int(fell and just_fell)
         if falls_in_a_row >= _ENOUGH_FALLS:
             break
         last_end, last, just_fell = end, values, fell
-    starts, falls, rests, rises = np.array(rows, float).reshape(-1, 4).T
-    return Changes(starts.astype(int), falls > 0, rests > 0, rises)
+    starts, falls, rests, rises, many = np.array(rows, float).reshape(-1, 5).T
+    return Changes(starts.astype(int), falls > 0, rests > 0, rises, many > 0)
 
 
 def find_restart(changes: Changes, step: int) -> Restart | None:
-    """When the values start anew, if they behave as running totals do; None for ordinary rain."""
+    """When the values start anew, if they behave as running totals do; None for ordinary rain.
+
+    Rain that keeps up at many places for several hours is rarer than at one place for one hour,
+    so such a step counts for more. Rain has a daily cycle, but no shorter one.
+    """
+    worth = 2 if step >= DAY else int(np.clip(step // HOUR, 1, _LONGEST_WORTH))
     for period in (each for each in _PERIODS if each > step):
         phases = changes.starts % period
         resets = np.bincount(phases[changes.fell], minlength=1)
         phase = int(resets.argmax())
         inner = phases != phase
         usual = resets[phase] >= max(_TELLING_RESETS, _USUALLY * np.count_nonzero(~inner))
-        if usual and _hardly_falls(changes, inner, _STRAY_FALLS):
+        day_and_night = period == DAY == 2 * step
+        own = 2 * worth if period < DAY else worth
+        if usual and not day_and_night and _hardly_falls(changes, inner, _STRAY_FALLS, own):
             return Restart(period, phase)
     everywhere = np.ones(changes.fell.shape, bool)
-    rising = changes.fell.sum() <= _FALLS_PER_RISE * np.count_nonzero(changes.rises[~changes.fell])
-    return Restart(RUN) if rising and _hardly_falls(changes, everywhere, _SELDOM) else None
+    return Restart(RUN) if _hardly_falls(changes, everywhere, _SELDOM, worth) else None
 
 
 def find_restart_of_means(steps: Iterable[tuple[int, np.ndarray]], step: int) -> Restart | None:
@@ -96,8 +106,12 @@ def find_restart_of_means(steps: Iterable[tuple[int, np.ndarray]], step: int) ->
     return None
 
 
-def _hardly_falls(changes: Changes, among: np.ndarray, share: float) -> bool:
-    count, rises = np.count_nonzero(among), changes.rises[among & ~changes.fell]
-    sizes = np.unique(np.round(rises[rises > 0], 2)).size
+def _hardly_falls(changes: Changes, among: np.ndarray, share: float, worth: int = 1) -> bool:
+    """``worth`` is how many steps a broad one counts for."""
+    weights = np.where(changes.broad, worth, 1) * among
+    rising = among & ~changes.fell & (changes.rises > 0)
+    sizes = np.unique(np.round(changes.rises[rising], 2)).size
+    varied = sizes * (worth if changes.broad[rising].all() else 1) >= _TELLING_RISES
     falls = np.count_nonzero(changes.fell & among)
-    return bool(count >= _TELLING_STEPS and falls <= share * count and sizes >= _TELLING_RISES)
+    seldom = falls <= min(share * among.sum(), _FALLS_PER_RISE * rising.sum())
+    return bool(weights.sum() >= _TELLING_STEPS and seldom and varied)

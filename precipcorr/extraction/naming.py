@@ -12,11 +12,11 @@ log = logging.getLogger(__name__)
 _NAMES = ("name", "catchment", "basin", "station")  # in order of preference
 # The keys of BasinMaker, HydroSHEDS, NextGen, NHDPlus and MERIT, CAMELS, SUMMA, SWAT and others.
 _OWN_KEYS = re.compile(
-    r"subid|hybasid|divideid|comid|featureid|gaugeid|hruid|gruid|subbasin(id)?"
+    r"subid|hybasid|divideid|comid|featureid|hydroid|gaugeid|hruid|gruid|subbasin(id)?"
     r"|(basin|catchment|station)(id|no|code)|huc\d*"
 )
 _POINTERS = re.compile(
-    r"(to|from|next|down?|ds|us|up|parent|main)(_|stream|sub)"
+    r"(to|from|next|down?|ds|us|up|parent|main|outlet)(_|stream|sub)"
 )  # to another region
 
 
@@ -52,12 +52,14 @@ def _candidates(keys: list[str]) -> Iterator[tuple[str, bool]]:
 
     Among ids it may not, since it would pass for another region's.
     """
-    yield from ((key, True) for key in _NAMES if key in keys)
-    yield from ((key, True) for key in keys if "name" in key and "file" not in key)
+    keys = [key for key in keys if not _POINTERS.match(key)]
+    names = [key for key in _NAMES if key in keys]
+    names += [key for key in keys if "name" in key and "file" not in key]
     own = [key for key in keys if _OWN_KEYS.fullmatch(key.replace("_", ""))]
-    other = [key for key in keys if re.search(r"(^|_)id$", key) and not _POINTERS.match(key)]
-    other.sort(key=lambda key: key != "id")
-    yield from ((key, False) for key in (*own, *other))
+    ids = [key for key in keys if key == "id"] + [key for key in keys if key.endswith("_id")]
+    yield from ((key, False) for key in (*names, *own))
+    yield from ((key, True) for key in names)
+    yield from ((key, False) for key in ids)
 
 
 def _text(value: Any) -> str:

@@ -114,6 +114,8 @@ def _layers(path: Path, pyogrio: Any) -> dict[str, tuple[str, str]]:
             members = [name for name in archive.namelist() if "__MACOSX" not in name]
         inner = [name.rpartition("/")[0] for name in members if name.lower().endswith(".shp")]
         inner += [name for name in members if name.lower().endswith((".gpkg", ".geojson"))]
+        for name in (each for each in members if each.lower().endswith(".zip")):
+            log.warning("Passing over the archive %s in %s. Unpack it if it is needed.", name, path)
         sources = {name: f"/vsizip/{path.absolute()}/{name}" for name in inner or [""]}
     found = {
         f"{folder}/{name}".lstrip("/"): (source, name)

@@ -130,7 +130,8 @@ class Night:
             if not planner.background_days():
                 raise InputError(f"no day can be made. {planner.holdings()}")
             for leg in sorted({plan.leg for plan in plans if plan.leg is not None}):
-                announce(planner.inputs(leg), partial(_log_lines, name))
+                if planner.has_inputs(leg):
+                    announce(planner.inputs(leg), partial(_log_lines, name))
             check_fit(planner, [p for p in plans if not p.up_to_date or p.day >= self._recent])
         groups: dict[str, list[int]] = {}
         for plan in (each for each in plans if not each.up_to_date):

@@ -9,7 +9,7 @@ from ..settings import SAFE_NAME, Settings
 from .files import DailyFiles
 from .geos import Agcm, Ldas
 from .periods import Periods
-from .several import Several
+from .several import Several, latest_layouts
 from .store import Store
 from .zarr import Zarr
 
@@ -52,9 +52,11 @@ def other_layouts(store: Store) -> list[Store]:
 
 
 def with_other_layouts(store: Store) -> Store:
-    """For reading: this store, and after it the days that only other layouts have."""
-    own = set(store.days())
-    others = [each for each in other_layouts(store) if not own.issuperset(each.days())]
+    """For reading: this store, with the days that other layouts have alone or from a later run."""
+    if others := other_layouts(store):
+        own, latest = set(store.days()), latest_layouts(store)
+        own -= {day for day, layout in latest.items() if layout != store.settings.layout}
+        others = [each for each in others if not own.issuperset(each.days())]
     return Several([store, *others]) if others else store
 
 

@@ -8,6 +8,7 @@ from ..core.calendar import listed
 from ..errors import FileError
 from ..output.findings import write_remarks
 from ..output.layouts import other_layouts
+from ..output.several import note_latest
 from .planning import Plan, Planner
 from .runs import Outcome, Run
 from .summary import Summary
@@ -104,6 +105,8 @@ class Account:
         if not before >= present:
             with store.lock("memory"):
                 store.memory.note_made(present)
+        if present and other_layouts(store):
+            note_latest(store, present - {*summary.kept, *summary.damaged})
         return summary
 
     def _made_otherwise(self, left: list[int]) -> list[int]:

@@ -53,7 +53,8 @@ def run_product(
         plans = planner.planned(some, keep_finished, force)
         for leg in sorted({plan.leg for plan in plans if plan.leg is not None} - announced):
             announced.add(leg)
-            announce(planner.inputs(leg), show)
+            if planner.has_inputs(leg):
+                announce(planner.inputs(leg), show)
         if on_gap == "error" or not long:
             planner.refuse_gaps(plans, on_gap)
         if refusal := describe_losses(plans):

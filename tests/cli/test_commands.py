@@ -41,6 +41,7 @@ def test_the_summary_by_hand(cli):
         rows = dict(
             line.split("  ", 1) for line in cli("correct", **FILES, method=method).out.splitlines()
         )
+        assert "PRECTOT" in rows.pop("Background") and "obs.nc" in rows.pop("Observations")
         assert {label: text.strip() for label, text in rows.items()} == {
             "Output": "out",
             "Days written": "1 (2020-07-01)",

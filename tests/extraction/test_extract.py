@@ -156,7 +156,7 @@ def test_names_stay_text(make, cli):
     point = {"type": "Point", "coordinates": [21, 11]}
     features = [{"type": "Feature", "properties": {"name": n}, "geometry": point} for n in names]
     Path("r.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    found = table(cli, regions="r.geojson", step="total")
+    found = table(cli, regions="r.geojson", step="total", name_field="name")
     assert found.name.tolist() == ["'=HYPERLINK(1)", 'a, "b" 100%s', "'+1", "同名", "同名 (2)"]
 
 

@@ -34,6 +34,8 @@ def collection(**attributes):
         ({"id": ["w1", "w2", "w3"], "divide_id": [7, 8, 9]}, "divide_id"),
         ({"name": ["Rio", "Rio", "Mar"], "to_id": [1, 2, 3], "reach_id": [7, 8, 9]}, "reach_id"),
         ({"lake_id": [3, None, 1], "reach_id": [7, 8, 9]}, "reach_id"),
+        ({"Lake_name": ["L", None, None], "SubId": [7, 8, 9]}, "SubId"),
+        ({"DS_NAME": [8, 9, 0], "gauge_name": [7, 8, 9]}, "gauge_name"),
         ({"SubId": [1, 2, 3], "Name": [7, 8, 9]}, "Name"),
     ],
 )

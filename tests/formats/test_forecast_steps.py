@@ -117,6 +117,29 @@ def test_era5_land_with_hours_left_out(leads):
         assert_hours(rain("x.grib"), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("hour", [12, 23])
+def test_one_hour_a_day_of_era5_land_is_no_day(hour):
+    keys = {"class": "l5", "type": "fc"}
+    runs = pd.date_range(RUN, periods=3)
+    grib("x.grib", (grib_message(0.01, REGION, run, hour - 1, hour, **keys) for run in runs))
+    with pytest.raises(InputError, match="no whole day"):
+        open_observations("x.grib")
+
+
+def test_copies_of_a_real_forecast_are_read_rightly_or_refused(cases):
+    path = cases / "steps" / "ifs-6-hourly-by-cdo.nc"
+    copy = xr.load_dataset(path)
+    copy.tp.to_netcdf("array.nc")
+    copy.assign_coords(time=copy.time + HOUR).to_netcdf("later.nc")
+    in_mm = (copy.tp * 1000).drop_attrs(deep=False).assign_attrs(units="mm")
+    in_mm.to_netcdf("mm.nc")
+    with pytest.raises(InputError, match="Set --accumulation run"):
+        rain("mm.nc", time_stamp="end")
+    for found in (rain("array.nc"), rain("later.nc"), rain("mm.nc", accumulation="run")):
+        assert float(found.sum("time").mean()) * 3600 == pytest.approx(5.196, abs=1e-3)
+    assert rain(path, bbox="22,40,27,45").min() == 0
+
+
 def test_monthly_means_are_months_in_metres_a_day():
     keys = {"class": "ea", "type": "fc", "stream": "moda"}
     runs = "2020-01-31 18:00", "2020-02-29 18:00"

@@ -51,11 +51,12 @@ def test_a_restart_that_shows_no_fall():
     np.testing.assert_allclose(days(path, obs_accumulation="daily"), hours.resample("D").sum())
 
 
-@pytest.mark.parametrize("by", ["year", "month"])
-def test_daily_totals_of_a_season_or_a_month(by):
-    path = saved(DAYS.groupby(getattr(DAYS.index, by)).cumsum())
-    with pytest.raises(InputError, match="Set --obs-accumulation run"):
-        days(path)
+@pytest.mark.parametrize("by", ["Y", "M", "W"])
+def test_daily_totals_of_a_season_a_month_or_a_week(by):
+    path = saved(DAYS.groupby(DAYS.index.to_period(by)).cumsum())
+    for options in ({}, {"obs_accumulation": "daily"}):
+        with pytest.raises(InputError, match="Set --obs-accumulation run"):
+            days(path, **options)
     np.testing.assert_allclose(days(path, obs_accumulation="run")[1:], DAYS[1:])
     earlier = days(path, obs_accumulation="run", obs_time_stamp="end")
     np.testing.assert_allclose(earlier["2020-07-01":], DAYS[1:])
@@ -66,6 +67,64 @@ def test_dips_dropouts_and_gaps_of_a_total_make_no_rain():
     found = days(saved(pd.Series(totals, DAYS.index[:13])), obs_accumulation="run")
     nan = np.nan
     np.testing.assert_allclose(found, [nan, 2, 0, 0, 3, nan, nan, 1, nan, nan, 1, 1, 2])
+
+
+@pytest.mark.parametrize(
+    ("totals", "expected"),
+    [
+        ([300, 302, 180, 181, 185], [2, None, 1, 4]),
+        ([300, 302, 0, 0, 303, 304], [2, None, None, None, 1]),
+        ([300, 302, 101, 102], [2, None, 1]),
+        ([300, 302, 602, 303, 304], [2, None, None, 1]),
+    ],
+    ids=["drained", "without power", "refilled with antifreeze", "a spike"],
+)
+def test_the_faults_of_storage_gauges_cost_only_their_steps(totals, expected):
+    found = days(saved(pd.Series(totals, DAYS.index[3:][: len(totals)])), obs_accumulation="run")
+    np.testing.assert_allclose(found[1:], np.array(expected, float))
+
+
+def two_gauges(first, second):
+    parts = [pd.read_csv(saved(each, "time_start")) for each in (first, second)]
+    pd.concat([parts[0], parts[1].assign(station="B", lat=11)]).to_csv("g.csv", index=False)
+    return "g.csv"
+
+
+def test_each_counter_has_its_own_hour():
+    counters = [HOURS.groupby((HOURS.index - pd.Timedelta(hours=h)).date).cumsum() for h in (0, 9)]
+    found = open_observations(two_gauges(*counters), obs_accumulation="daily")
+    np.testing.assert_allclose(found[1:], np.transpose([SUMS[1:]] * 2))
+
+
+def test_a_counter_among_plain_gauges_is_named():
+    path = two_gauges(HOURS.cumsum(), HOURS)
+    with pytest.raises(InputError, match=r"values of A hardly ever fall. Other gauges do not"):
+        days(path)
+    with pytest.raises(InputError, match="station B falls"):
+        days(path, obs_accumulation="run")
+
+
+def test_a_counter_that_is_zero_at_midnight_is_warned_of(caplog):
+    counter = HOURS.groupby(HOURS.index.date).cumsum().shift(1, "h")
+    days(saved(counter.where(counter.index.hour > 0, 0), "time_end"), obs_accumulation="daily")
+    assert "the rain of its last 1 hour is not in the table" in caplog.text
+
+
+def test_a_counter_keeps_its_hour_through_summer_time():
+    hours = HOURS.set_axis(pd.date_range("2020-10-20", periods=240, freq="h", tz="UTC"))
+    local = hours.tz_convert("Europe/Rome")
+    counter = local.groupby((local.index.tz_localize(None) - pd.Timedelta("9h")).date).cumsum()
+    found = days(saved(counter, "time_start"), obs_accumulation="24h+9")
+    np.testing.assert_allclose(found["2020-10-21":], SUMS[1:])
+
+
+def test_the_onset_of_a_storm_at_many_gauges_is_no_running_total():
+    rain = np.random.default_rng(0).uniform(1, 9, (1, 60)).round(1) * [[1], [3], [9]]
+    table = pd.DataFrame(rain, DAYS.index[:3].rename("date")).melt(ignore_index=False)
+    table.set_axis(["station", "rain_mm"], axis=1).eval("lat = station").assign(lon=2).to_csv(
+        "g.csv"
+    )
+    np.testing.assert_allclose(open_observations("g.csv"), rain)
 
 
 def test_plain_rain_is_not_taken_apart():
@@ -111,7 +170,14 @@ def test_a_station_without_a_unit_among_inches_is_refused():
     Path("g.csv").write_text("date,A (in),B\nLAT,1,2\nLON,1,2\n2020-07-01,1,2\n")
     with pytest.raises(InputError, match=r"others have no unit. Set --obs-units"):
         open_observations("g.csv")
-    assert open_observations("g.csv", obs_units="in").sum() == pytest.approx(76.2)
+    assert open_observations("g.csv", obs_units="mm").sum() == pytest.approx(27.4)
+
+
+def test_twelve_numbered_stations_are_no_months():
+    numbers = ",".join(map(str, range(1, 13)))
+    Path("g.csv").write_text(f"year,month,day,{numbers}\n2020,7,1,{numbers}\n")
+    Path("list.csv").write_text("id,lat,lon\n" + "".join(f"{n},{n},2\n" for n in range(1, 13)))
+    assert open_observations("g.csv", stations="list.csv")[0].values.tolist() == [*range(1, 13)]
 
 
 @pytest.mark.parametrize("titles", [61, 250, 3000])

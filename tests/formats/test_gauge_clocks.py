@@ -75,6 +75,18 @@ def test_no_hour_is_lost_when_the_clocks_change(first, step, order):
     )
 
 
+@pytest.mark.parametrize("zone", ["UTC +1", "utc+01:00", "UTC_plus_1", "GMT + 1", "CET"])
+def test_a_zone_in_the_heading(zone):
+    rain = logger()
+    path = saved(rain, "Etc/GMT-1", f"time ({zone})", lon=-9.1, lat=38.7)
+    np.testing.assert_allclose(days(path, obs_time_stamp="end"), by_day(rain))
+
+
+def test_a_zone_after_each_time():
+    rain = logger()
+    np.testing.assert_allclose(days(saved(rain, VIENNA, spelling="%F %H:%M %Z")), by_day(rain))
+
+
 def test_each_row_may_name_its_zone():
     rain = logger().sample(frac=1, random_state=0)
     path = saved(rain, VIENNA, tz=rain.index.tz_convert(VIENNA).strftime("%Z"))
@@ -120,7 +132,7 @@ def test_a_change_of_step(steps, stamp, caplog):
 
 def test_a_few_missing_rows_are_no_longer_steps():
     rain = logger(step="10min")
-    lost = (rain.index.day == 30) & (rain.index.hour < 12) & (rain.index.minute > 0)
+    lost = (rain.index.day == 30) & (rain.index.minute > 0)
     assert np.isnan(days(saved(rain[~lost]))).tolist() == [False, True, False, False, False]
 
 

@@ -32,6 +32,7 @@ def advice(opener, path, **options):
         (24, 9, False, "24h+9"),
         (6, 0, False, "6h"),
         (3, 0, False, "3h"),
+        (8, 2, False, "8h+2"),
         (6, 0, True, "6h-mean"),
         (96, 0, False, "run"),
     ],
@@ -52,6 +53,19 @@ def test_amounts_that_reset_at_another_hour():
     assert_hours(found, HOURS[1:], "2020-07-01 01:00")
 
 
+@pytest.mark.parametrize(("step", "period"), [(1, 3), (3, 6), (6, 12)])
+def test_two_days_of_a_field_show_it(step, period):
+    steps = HOURS[:48].reshape(-1, step, 5, 6).sum(axis=1)
+    stamped(running(steps, period // step), f"2020-07-01 {step}:00", f"{step}h").to_netcdf("x.nc")
+    try:
+        found = open_background("x.nc", time_stamp="end")
+    except InputError:
+        found = open_background(
+            "x.nc", accumulation=advice(open_background, "x.nc", time_stamp="end")
+        )
+    assert_hours(found.PRECTOT, np.repeat(steps, step, axis=0) / step)
+
+
 def test_time_bounds_do_not_hide_them():
     dataset = stamped(running(HOURS, 6), "2020-07-01 01:00", units="mm/h")
     ends = dataset.time.values
@@ -60,9 +74,9 @@ def test_time_bounds_do_not_hide_them():
 
 
 def test_days_that_are_a_seasons_total_so_far():
-    stamped(HOURS[:40].cumsum(axis=0), "2020-07-02", "D").to_netcdf("x.nc")
+    stamped(HOURS[:40].cumsum(axis=0), "2020-07-01", "D").to_netcdf("x.nc")
     assert advice(open_observations, "x.nc") == "run"
-    days = open_observations("x.nc", obs_accumulation="run")
+    days = open_observations("x.nc", obs_accumulation="run", obs_time_stamp="start")
     np.testing.assert_allclose(days.sel(time=slice("2020-07-02", None)), HOURS[1:40])
 
 

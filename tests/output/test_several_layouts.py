@@ -32,6 +32,27 @@ def test_a_folder_keeps_its_layout_unless_another_is_named(run, layout):
     assert open_product("out").sizes["time"] == 96
 
 
+def test_each_day_is_read_from_its_last_run(run):
+    run(1, 2, max_factor=1)
+    run(1, 2, layout="cf-yearly")
+    run(3, 3)
+    totals = open_product("out").PRECTOT.resample(time="D").sum() * 3600
+    assert totals.values == pytest.approx(12)
+    assert Path("out/2020/precipcorr.20200703.nc4").exists()
+
+
+def test_version_1_of_the_note_of_last_runs_is_read(run):
+    run(1, 2, max_factor=1)
+    run(1, 2, layout="cf-yearly")
+    days = '{"cf": [["2020-07-02", "2020-07-02"]], "cf-yearly": [["2020-07-01", "2020-07-01"]]}'
+    Path("out/.precipcorr/latest.json").write_text(f'{{"format_version": 1, "days": {days}}}')
+    first, second = open_product("out").PRECTOT.resample(time="D").sum().values[:, 0, 0] * 3600
+    assert first == pytest.approx(12) and second < 11
+    Path("out/.precipcorr/latest.json").write_text('{"format_version": 2}')
+    with pytest.raises(ValueError, match="later release"):
+        open_product("out")
+
+
 def test_a_configured_product_keeps_it_too(run, cli):
     run(1, 2, layout="cf-yearly")
     product = '[products.p]\nbackground = "model"\nobs = "obs.nc"\nout = "out"'

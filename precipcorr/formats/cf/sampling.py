@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ...core.calendar import length_text
+from ...core.calendar import DAY, length_text
 from ...core.grids import Bounds, Grid
 from ...core.resets import changes_of, find_restart, find_restart_of_means
 from ...errors import FileError
@@ -71,9 +71,11 @@ def refuse_running_totals(
         if restart.period != RUN:
             behaves = f"starts anew every {length_text(restart.period)}"
         kind = "mean rates since a restart" if restart.means else "running totals"
+        stamp = f", with {timing.option} start if each includes its own date"
+        remedy = f"{option} {restart}{stamp if timing.step == DAY else ''}"
         raise FileError(
             files[0].name,
-            f"seems to hold {kind}, since it {behaves}. Set {option} {restart}; or, if each value "
+            f"seems to hold {kind}, since it {behaves}. Set {remedy}; or, if each value "
             f"is the rain of its own step, {option} none.",
         )
 

@@ -172,7 +172,9 @@ class Series:
         lost, risen = np.nansum(rain - gain), np.nansum(rain)
         packing = 2 * max(self.reader.quantum(opened, self.timing.step, f) for f in (before, after))
         small = fall <= max(packing, _SMALL_FALL, _SMALL_FALL_SHARE * largest)
-        if not small or (lost > _MOST_WATER_LOST * np.nansum(before) and not self.timing.by_bounds):
+        # In a few cells of GRIB, packing alone can take most of a light rain away.
+        packed = self.timing.by_bounds or opened.evidence.grib or opened.evidence.copied_by_cdo
+        if not small or (lost > _MOST_WATER_LOST * np.nansum(before) and not packed):
             raise FileError(
                 opened.container.name,
                 f"falls by {fall:.3g} mm at {minute_text(end)}, which a running total cannot. "

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -27,6 +28,15 @@ _FLAGS = {
 _AND = " and "  # between the units of a table that has several
 _MISSING_INCHES = 99.99  # GSOD's code
 _WETTEST_INCHES = 45  # in any day of GHCN; a table with more is in other units
+
+
+def with_blank_units_filled(table: Table, given: str) -> Table | None:
+    """Where only some of the headings have a unit, the user's is for the others."""
+    column = table.columns.get("units")
+    if not (column and table.layout.across and "" in column.texts):
+        return None
+    filled = column._replace(texts=[text or given for text in column.texts])
+    return replace(table, columns=table.columns | {"units": filled})
 
 
 def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
@@ -73,13 +83,13 @@ def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
 def _check_mixed(table: Table, listed: list[str], timed: bool) -> None:
     """Several units will do if every amount has one, and they are not those of rates."""
     named = [each for each in listed if each]
-    by_station = table.layout.across == "station" and named not in (["mm"], ["mm/day"])
+    by_station = table.layout.across and named not in (["mm"], ["mm/day"])
     if len(named) > 1 and timed and any(map(is_rate, named)):
         raise InputError(f"it mixes the units {_AND.join(named)}")
     if "" in listed and (len(named) > 1 or by_station):
         blank = table.columns["units"].where("".__eq__)
         if np.any(blank & ~table.columns["amount"].where(spelling.is_missing)):
-            raise InputError(f"some amounts are in {named[0]}, and others have no unit")
+            raise InputError(f"some amounts have the unit {named[0]!r}, and others have no unit")
 
 
 def _has_gsods_code(table: Table) -> bool:

@@ -10,7 +10,7 @@ from ...core.grids import Points
 from ...errors import FileError
 from ...local_time import LocalTime
 from ...settings import Settings
-from . import counters, days, zones
+from . import counters, days, last_check, zones
 from .clocks import Clocks, spells_of
 from .records import FAULT, REPORT, Gauges, Reports
 from .rows import Register, Rows, stable_order, too_many
@@ -42,7 +42,7 @@ def line_up(
         measure_steps(rows, steps, shares, names, register)
     elif settings.obs_accumulation in ("none", "run"):
         register.options_used.add("obs_accumulation")
-    counters.refuse_running_totals(rows, names, register)
+    last_check.refuse_running_totals(rows, names, register)
     counters.take_apart(rows, names, register)
     return rows, names, places, listed, steps
 

@@ -1,27 +1,53 @@
-"""Gauges whose values are running totals: taking them apart, and refusing undeclared ones."""
+"""Gauges whose values are running totals: turning those into the rain of each step."""
 
+import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.calendar import DAY, day_text, length_text, minute_text
-from ...core.resets import Changes, find_restart
 from ...errors import FileError
 from ...restarts import RUN, Restart
 from .rows import Register, Rows
 
-_ROUNDING = 0.005  # mm; a smaller change is none
+log = logging.getLogger(__name__)
+ROUNDING = 0.005  # mm; a smaller change is none
 _EMPTIED = 0.5  # a total that falls below this share of itself has started anew
 _MOST_RESETS = 0.25  # of the wet steps; plain rain falls so far at almost every second one
 _USUALLY = 0.6  # the share of resets that must come at one time, for that to be their time
-_SUSPECT_FALLS = 0.35  # the share of its wet steps at which a gauge may fall and still be looked at
-_MOST_SUSPECTS = 50  # gauges
-_MOST_CHECKED = 200_000  # rows
-_LEAST_CHECKED = 100  # rows of a gauge
+# A weighing gauge dips by some mm as it warms, SNOTEL's by up to 0.3 inches. More is a draining.
+_DIP_SHARE = 0.05
+_DIP_LIMITS = 3.0, 10.0  # mm
+_TELLING_RESETS = 3  # at one time of the day or the week
+_WEEK = 7 * DAY
+
+
+class _Totals(NamedTuple):
+    """Rows of running totals, sorted by gauge and time."""
+
+    row: np.ndarray  # among all rows
+    site: np.ndarray
+    total: np.ndarray
+    start: np.ndarray  # of its step, on the table's clock
+    length: np.ndarray
+
+    @property
+    def continued(self) -> np.ndarray:
+        """Whether the row before is of the same gauge."""
+        return np.diff(self.site, prepend=-1) == 0
+
+    @property
+    def before(self) -> np.ndarray:
+        return np.where(self.continued, np.roll(self.total, 1), 0)
+
+    @property
+    def emptied(self) -> np.ndarray:
+        return self.total < _EMPTIED * self.before - ROUNDING
 
 
 def take_apart(rows: Rows, names: Sequence[str], register: Register) -> None:
-    """Turn the totals of files that hold such into the rain of each step. Rows are sorted."""
+    """Change the rows of files that hold running totals. Rows are sorted by gauge and time."""
     restarts = [None, *(each.restart for each in register.files.items)]
     for restart in dict.fromkeys(filter(None, restarts)):
         chosen = np.array([each == restart for each in restarts])[rows.file] & rows.sound
@@ -30,127 +56,147 @@ def take_apart(rows: Rows, names: Sequence[str], register: Register) -> None:
         if chosen.any():
             _take_apart(rows, np.flatnonzero(chosen), restart, names, register)
             register.note("running totals, turned into the rain of each step")
-    # A total that was read as its date began holds the rain of the date before.
-    early = register.by_file(lambda each: each.restart == Restart(RUN) and each.stamp == "end")
-    rows.day[early[rows.file] & (rows.length == 0)] -= 1
     if Restart(RUN) in restarts:
+        # A total that was read as its date began holds the rain of the date before.
+        early = register.by_file(lambda each: each.restart == Restart(RUN) and each.stamp == "end")
+        rows.day[early[rows.file] & (rows.length == 0)] -= 1
         register.options_used.add("obs_time_stamp")
 
 
 def _take_apart(
     rows: Rows, index: np.ndarray, restart: Restart, names: Sequence[str], register: Register
 ) -> None:
-    dropouts = _dropouts(rows.site[index], rows.value[index])
-    rows.fault[index[dropouts]] = register.faults("its running total drops, and comes back at once")
-    index = index[~dropouts]
-    site, total, start = rows.site[index], rows.value[index], _on_own_clock(rows)[index]
     length = np.where(rows.length[index] > 0, rows.length[index], DAY)
-    same_gauge = np.diff(site, prepend=-1) == 0
-    before = np.where(same_gauge, np.roll(total, 1), 0)
-    emptied = total < _EMPTIED * before - _ROUNDING
-    planned = _planned_restarts(restart, start, length, emptied, total, before)
-    if (stray := np.flatnonzero(emptied & ~planned)).size > max(
-        2, _MOST_RESETS * np.count_nonzero(before)
-    ):
-        when = start[stray[0]]
-        raise FileError(
-            register.files[rows.file[index[stray[0]]]].name,
-            f"station {names[site[stray[0]]]} falls on "
-            f"{minute_text(when) if rows.length[index[stray[0]]] else day_text(when // DAY)} and "
-            f"{stray.size - 1:,} more times, which a running total cannot. Drop "
-            "--obs-accumulation.",
-        )
-    anew = emptied | planned
+    start = (rows.instants + rows.offset)[index]
+    totals = _Totals(index, rows.site[index], rows.value[index], start, length)
+    planned = _by_calendar(totals) if restart.period == RUN else _by_clock(totals, restart)
+    _refuse_plain_rain(totals, planned, names, register.files[rows.file[index[0]]].name)
+    slips = _dropouts(totals, planned) | _spikes(totals, planned)
+    rows.fault[index[slips]] = register.faults("its running total jumps, and comes back")
+    totals, planned = _Totals(*(each[~slips] for each in totals)), planned[~slips]
+
+    index, total, before, continued = totals.row, totals.total, totals.before, totals.continued
+    drained = before - total > _largest_dip(before)
+    anew = planned | totals.emptied | drained
     # A total that dips a little must first regain its peak, or that rain would count twice.
-    peak = _peaks(total, np.cumsum(anew | ~same_gauge))
+    peak = _peaks(total, np.cumsum(anew | ~continued))
     rain = np.round(np.where(anew, total, peak - np.roll(peak, 1)), 9)
-    follows = same_gauge & (np.diff(rows.instants[index], prepend=0) < 1.5 * length)
-    rows.value[index] = rain
-    rows.value[index[~same_gauge & ~planned]] = np.nan
-    after_gap = same_gauge & ~follows & ~planned
-    rows.fault[index[after_gap]] = register.faults("the running total before it is missing")
-    unseen = emptied & ~planned & (total == 0) & (length == DAY)
-    rows.fault[index[unseen]] = register.faults("its running total was set back to zero")
+    rows.value[index] = np.where(continued | planned, rain, np.nan)
+
+    gap = np.diff(rows.instants[index], prepend=0) >= 1.5 * totals.length
+    rows.fault[index[continued & gap & ~planned]] = register.faults(
+        "the running total before it is missing"
+    )
+    # After an emptying the new total is the step's rain only if it can have fallen in one step.
+    wettest = np.zeros(len(names))
+    np.maximum.at(wettest, totals.site, np.where(continued & ~anew, rain, 0))
+    believable = totals.emptied & (total <= wettest[totals.site])
+    believable &= (total > 0) | (totals.length < DAY)
+    rows.fault[index[anew & ~planned & ~believable]] = register.faults(
+        "its running total was set back"
+    )
 
 
-def _on_own_clock(rows: Rows) -> np.ndarray:
-    return rows.instants + rows.offset
+def _largest_dip(total: np.ndarray) -> np.ndarray:
+    return np.clip(_DIP_SHARE * total, *_DIP_LIMITS)
 
 
-def _dropouts(site: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Single zeros between two totals that go on from each other."""
-    before, after = np.roll(total, 1), np.roll(total, -1)
-    inside = (np.diff(site, prepend=-1) == 0) & (np.diff(site, append=-1) == 0)
-    carried_on = (after >= before) & (_EMPTIED * after <= before) & (np.roll(total, 2) > 0)
-    return inside & (total == 0) & (before > 0) & carried_on
+def _by_calendar(totals: _Totals) -> np.ndarray:
+    """The steps that open a day, a month or a week, if that is when the totals start anew."""
+    dates, emptied = (totals.start // DAY).astype("datetime64[D]"), totals.emptied
+    months = (dates == dates.astype("datetime64[M]")) & (totals.start % DAY < totals.length)
+    days, weeks = (
+        totals.start % period == _usual(totals.start[emptied] % period, _TELLING_RESETS)
+        for period in (DAY, _WEEK)
+    )
+    for opens in (days & (totals.length < DAY), months, weeks):
+        shown, possible = (opens & emptied).sum(), (opens & (totals.before > 0)).sum()
+        # A daily total that is always 0 then was read before that day's rain.
+        holds_rain = np.any(totals.total[opens] > 0) | (totals.length < DAY)
+        if shown >= _USUALLY * max(possible, emptied.sum(), 1):
+            return opens & holds_rain
+    return np.zeros(emptied.shape, bool)
 
 
-def _planned_restarts(
-    restart: Restart,
-    start: np.ndarray,
-    length: np.ndarray,
-    emptied: np.ndarray,
-    total: np.ndarray,
-    before: np.ndarray,
-) -> np.ndarray:
-    """The steps with which the total starts anew, whether or not that shows as a fall.
+def _by_clock(totals: _Totals, restart: Restart) -> np.ndarray:
+    """The steps with which the totals start anew, whether or not that shows as a fall.
 
     Loggers differ in whether the value at midnight is the last or the first of its day, and some
-    start at 9 am. So unless the user names the hour, it is that at which the totals fall.
+    start at 9 am. So unless the user names the hour, it is that at which each gauge's total falls.
     """
-    if restart.period == RUN:
-        dates = (start // DAY).astype("datetime64[D]")
-        opens = (dates == dates.astype("datetime64[M]")) & (start % DAY < length)
-        shown, possible = np.count_nonzero(opens & emptied), np.count_nonzero(opens & (before > 0))
-        monthly = shown >= _USUALLY * max(int(possible), int(emptied.sum()), 1)
-        return opens & monthly & (np.any(total[opens] > 0) | (length < DAY))
-    phase = restart.phase
-    if not phase and emptied.any():
-        counts = np.bincount(start[emptied] % restart.period)
-        phase = int(counts.argmax()) if counts.max() >= _USUALLY * counts.sum() else 0
-    planned = (start - phase + length // 2) % restart.period < length
-    # Where summer time has moved the restart by a step, the fall comes just before or after.
-    moved = (np.roll(emptied, -1) | np.roll(emptied, 1)) & (total >= before) & (before > 0)
-    return planned & ~moved
+    period, emptied = restart.period, totals.emptied
+    phases = np.full(totals.site.max() + 1, restart.phase)
+    if not restart.phase:
+        times, owners = totals.start[emptied] % period, totals.site[emptied]
+        phases[:] = _usual(times, least=1) or 0
+        for site, own in zip(np.unique(owners), _by_gauge(times, owners), strict=False):
+            if (usual := _usual(own, least=2)) is not None:
+                phases[site] = usual
+    since = (totals.start - phases[totals.site] + totals.length // 2) % period
+    planned = since < totals.length
+    if planned.any() and not restart.phase and not totals.total[planned].any():
+        if np.all((totals.start + totals.length)[planned] % period == 0):
+            log.warning(
+                "The running totals are already 0 when their day ends, so the rain of its last %s "
+                "is not in the table, and the days may be too dry.",
+                length_text(int(totals.length[planned][0])),
+            )
+        return planned
+    # Where stamps in UTC hide summer time, the fall comes a step before or after.
+    near = np.roll(emptied, -1) | np.roll(emptied, 1)
+    return planned & ~(near & (totals.total >= totals.before) & (totals.before > 0))
+
+
+def _by_gauge(values: np.ndarray, site: np.ndarray) -> list[np.ndarray]:
+    return np.split(values, np.flatnonzero(np.diff(site)) + 1)
+
+
+def _usual(times: np.ndarray, least: int) -> int | None:
+    counts = np.bincount(times, minlength=1)
+    return int(counts.argmax()) if counts.max() >= max(least, _USUALLY * times.size) else None
+
+
+def _refuse_plain_rain(
+    totals: _Totals, planned: np.ndarray, names: Sequence[str], file: str
+) -> None:
+    stray = totals.emptied & ~planned
+    falls, wet = (np.bincount(totals.site, each) for each in (stray, totals.before > 0))
+    plain = falls > np.maximum(2, _MOST_RESETS * wet)
+    if not plain.any():
+        return
+    site = int(plain.argmax())
+    at = int(np.argmax(stray & (totals.site == site)))
+    start = int(totals.start[at])
+    when = minute_text(start) if totals.length[at] < DAY else day_text(start // DAY)
+    raise FileError(
+        file,
+        f"station {names[site]} falls on {when} and {falls[site] - 1:,.0f} more times, which a "
+        "running total cannot. Drop --obs-accumulation. If only some gauges hold running totals, "
+        "turn those into the rain of each step, or take them out of the table.",
+    )
+
+
+def _dropouts(totals: _Totals, planned: np.ndarray) -> np.ndarray:
+    """Zeros after which the total goes on where it was, as when a logger loses power."""
+    zero, before = totals.total == 0, totals.before
+    found = np.zeros(zero.shape, bool)
+    (resumed,) = np.nonzero(~zero)
+    (firsts,) = np.nonzero(zero & (before > 0) & ~planned)
+    for first, at in zip(firsts, np.searchsorted(resumed, firsts), strict=True):
+        if at < resumed.size and totals.site[stop := resumed[at]] == totals.site[first]:
+            carried_on = before[first] <= totals.total[stop] <= before[first] / _EMPTIED
+            found[first:stop] = carried_on and not planned[first : stop + 1].any()
+    return found
+
+
+def _spikes(totals: _Totals, planned: np.ndarray) -> np.ndarray:
+    """Single totals far above the two on either side, which go on from each other."""
+    before, after = totals.before, np.roll(totals.total, -1)
+    inside = np.roll(totals.continued, -1) & ~planned & ~np.roll(planned, -1)
+    return inside & (before > 0) & (after >= before) & (totals.total - after > _largest_dip(after))
 
 
 def _peaks(total: np.ndarray, spells: np.ndarray) -> np.ndarray:
     """The largest total so far within each spell."""
     distinct, rank = np.unique(total, return_inverse=True)
     return distinct[np.maximum.accumulate(spells * distinct.size + rank) % distinct.size]
-
-
-def refuse_running_totals(rows: Rows, names: Sequence[str], register: Register) -> None:
-    """The last check of values that are read as the rain of each step. Rows are sorted."""
-    # Of a large table, the last rows of every gauge.
-    stops = np.searchsorted(rows.site, np.arange(len(names)), "right")
-    sizes = np.minimum(np.diff(stops, prepend=0), max(_MOST_CHECKED // len(names), _LEAST_CHECKED))
-    some = rows.take(np.repeat(stops - sizes.cumsum(), sizes) + np.arange(sizes.sum()))
-    some.keep(some.sound & register.by_file(lambda origin: not origin.settled)[some.file])
-    length = np.where(some.length > 0, some.length, DAY)
-    start, held, gain = _on_own_clock(some)[1:], some.value[:-1], np.diff(some.value)
-    wet = (np.diff(some.site) == 0) & (held > _ROUNDING) & (np.diff(some.instants) < 2 * length[1:])
-    fell, site = gain < -_ROUNDING, some.site[1:]
-    changes = Changes(start, fell, np.abs(gain) <= _ROUNDING, gain.clip(0))
-    counts, falls = (np.bincount(site[each], minlength=len(names)) for each in (wet, wet & fell))
-    suspects = np.flatnonzero(falls < _SUSPECT_FALLS * counts)
-    suspects = suspects[np.argsort(-counts[suspects], kind="stable")][:_MOST_SUSPECTS]
-    # Short records show it only together.
-    for chosen in (wet, *(wet & (site == each) for each in suspects)) if suspects.size else ():
-        row = int(np.argmax(chosen & np.isin(site, suspects))) + 1
-        restart = find_restart(Changes(*(each[chosen] for each in changes)), int(length[row]))
-        if restart:
-            file = register.files[some.file[row]].name
-            raise FileError(file, _advice(names[some.site[row]], restart, length[row] == DAY))
-
-
-def _advice(station: str, restart: Restart, daily: bool) -> str:
-    behaves = "hardly ever fall"
-    if restart.period != RUN:
-        behaves = f"start anew every {length_text(restart.period)}"
-    stamp = ", with --obs-time-stamp end if each total was read as its date began" if daily else ""
-    return (
-        f"seems to hold running totals, since the values of {station} {behaves}. Set "
-        f"--obs-accumulation {Restart(restart.period)}{stamp}; or, if each value is the rain of "
-        "its own step, --obs-accumulation none."
-    )

@@ -262,8 +262,12 @@ def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
         days_text = [str(day) for day in range(1, 32)]
         return replace(layout, spread=spread, across="day", labels=days_text)
     months = columns.months_of_year(header)
-    if months and "amount" not in positions and positions.keys() >= {"year", "day"}:
-        positions = {role: at for role, at in positions.items() if role not in ("month", "date")}
+    if (
+        months
+        and positions.keys().isdisjoint({"amount", "month"})
+        and positions.keys() >= {"year", "day"}
+    ):
+        positions = {role: at for role, at in positions.items() if role != "date"}
         numbers = [str(month) for month in range(1, 13)]
         return replace(
             layout, positions=positions, spread={"amount": months}, across="month", labels=numbers

@@ -17,9 +17,12 @@ _MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.*]
 _MISSING_CODES = {999.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0}
 _TRACE = re.compile(r"nil|t|tr\.?|trace|<\s*(0[.,]\d+|1)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = r"[t\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
+_CLOCK = r"[t\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?"
+_CLOCK += r"\s*(z|utc|[a-z]{2,3}[tz]|[+-]\d\d(:?\d\d)?)?$"
 _ZONED = re.compile(
-    r"\d ?(z|utc|gmt)$|:\d\d([.,]\d+)? ?([ap]\.?m\.?)? ?(utc|gmt)?[+-]\d\d(:?\d\d)?$", re.I
+    r"\d ?(z|utc|gmt)$|:\d\d([.,]\d+)? ?([ap]\.?m\.?)? ?(utc|gmt)?"
+    r"(?P<sign>[+-])(?P<hours>\d\d)(:?(?P<minutes>\d\d))?$",
+    re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[\w.:/+-]+( [\w.:/+-]+)?", re.ASCII)
 _ISO_DATE = re.compile(r"(18|19|20|21)\d\d-\d\d-\d\d", re.ASCII)
@@ -133,20 +136,23 @@ def minute(text: str, alone: bool = False) -> int | None:
         serial = re.fullmatch(r"[2-6]\d{4}[.,](\d+)", text)  # a spreadsheet's day number
         return round(float(f"0.{serial[1]}") * 1440) if serial else None
     hour, rest = int(found["h"]), found["rest"] or ""
-    if rest.startswith(("a", "p")):
+    if re.match(r"[ap](\.?m|\b)", rest):
         hour = hour % 12 + 12 * rest.startswith("p")
     zone = re.search(r"([+-])(\d\d):?(\d\d)?$", rest)
-    offset = int(f"{zone[1]}1") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
-    return 60 * hour + int(found["m"] or 0) - offset if hour <= 24 else None
+    ahead = int(f"{zone[1]}1") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
+    return 60 * hour + int(found["m"] or 0) - ahead if hour <= 24 else None
 
 
-def has_zone(text: str) -> bool:
-    """Whether a time of day ends in its offset, or in a word for UTC.
+def offset(text: str) -> int | None:
+    """The minutes ahead of UTC that follow a time of day, if it ends in those or in UTC.
 
-    >>> [has_zone(text) for text in ("06:30+05:30", "0100 UTC", "2020-07-01", "06:30")]
-    [True, True, False, False]
+    >>> [offset(text) for text in ("06:30+05:30", "0100 UTC", "2020-07-01", "06:30")]
+    [330, 0, None, None]
     """
-    return bool(_ZONED.search(text))
+    if not (found := _ZONED.search(text)):
+        return None
+    minutes = 60 * int(found["hours"] or 0) + int(found["minutes"] or 0)
+    return -minutes if found["sign"] == "-" else minutes
 
 
 def without_clock(text: str) -> str:

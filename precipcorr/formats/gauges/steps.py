@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 _LONGEST_STEP = 12 * HOUR
 _JITTER = 0.05  # the share of a step by which a logger's stamp may be early or late
 _LEAST_RUN = 3  # equal gaps in a row, which must also fill a day, before they count as a new step
+_LASTING = 7 * DAY
 _TELLING_SPECIALS = 8  # wet ones; so many would not all stay below the next report by chance
 _AGREEING = 0.9  # the share of them that must
 _STAMPED = {"start": "starting at", "middle": "centred on", "end": "ending at"}
@@ -96,6 +97,14 @@ def _lengths(rows: Rows, steps: np.ndarray, ending: np.ndarray, names: Sequence[
     sizes, counts = gaps[firsts], np.diff(firsts, append=gaps.size)
     kept = (sizes * (counts + 1) >= DAY) & (counts >= _LEAST_RUN) & (sizes <= _LONGEST_STEP)
     kept &= DAY % np.maximum(sizes, 1) == 0
+    # Between two spells of the usual step, a short spell of longer gaps is more likely a fault.
+    as_usual = np.cumsum(kept & (sizes == usual[firsts]))
+    own_first, own_stop = (
+        np.searchsorted(rows.site[firsts], rows.site[firsts], s) for s in ("left", "right")
+    )
+    earlier = np.pad(as_usual, (1, 0))[own_first]
+    enclosed = (as_usual > earlier) & (as_usual < as_usual[own_stop - 1])
+    kept &= ~(enclosed & (sizes > usual[firsts]) & (sizes * counts < _LASTING))
     if not (changes := firsts[kept & (sizes != usual[firsts])]).size:
         return usual
     log.warning(

@@ -41,12 +41,16 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
     minute = dating.minutes(table)
     if network and network.by_day:
         minute[:] = NO_TIME
+    if settings.obs_units and (
+        filled := amounts.with_blank_units_filled(table, settings.obs_units)
+    ):
+        table, settings = filled, settings.model_copy(update={"obs_units": None})
     origin = _origin(table, settings, timed=bool(np.ptp(minute)))
     values, faults = amounts.read_amounts(table, origin.units, origin.rate, register)
     given = {"line": table.lines, "minute": minute, "fault": faults}
     given |= _readings(table, register) | _lengths(table)
     if minute.max() != NO_TIME:
-        given["zone"] = zones.zones_of_rows(table, register)
+        given["zone"], given["offset"] = zones.zones_of_rows(table, register)
     if network and "rank" in table.columns:
         given["rank"] = table.columns["rank"].where(network.best.__eq__)
     rows = Rows.of(site, days, values, register.files(origin), **given)

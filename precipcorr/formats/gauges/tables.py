@@ -138,8 +138,8 @@ def _read_carefully(sheet: Sheet, layout: Layout) -> Table:
             Column(labels, list(layout.labels)),
             np.repeat(numbers, width),
         )
-        units = [unit_after_name(label)[1].lower() for label in layout.labels]
-        if layout.across == "station" and any(units):
+        units = [unit_after_name(layout.header[at])[1].lower() for at in layout.spread["amount"]]
+        if any(units):
             columns["units"] = Column(labels, units)
     return Table(sheet, layout, columns, numbers, titles, sieve.remarks, sieve.ragged)
 

@@ -15,10 +15,13 @@ from .rows import SPAN, Register, Rows
 from .tables import Table
 
 log = logging.getLogger(__name__)
-_NAMED_ZONE = re.compile(r"(UTC|GMT)[+-][\d:]+|[A-Z][a-z]+/[A-Z][\w/-]+")
-_UNIVERSAL_TIME = re.compile(r"utc|gmt|z")
+_NAMED_ZONE = re.compile(r"[A-Z][a-z]+/[A-Z][\w/-]+")
+_OFFSET = re.compile(r"(?i)(?:utc|gmt)[ _]*([+-]|plus|minus)[ _]*(\d\d?(?::?\d\d)?)")
+_AFTER_CLOCK = re.compile(r"\d ?(?:[ap]\.?m\.? )?([a-z]{3,4})$", re.IGNORECASE)
+# The abbreviations of a standard time that stand for only one zone.
+_HOURS_AHEAD = {"utc": 0, "gmt": 0, "z": 0, "cet": 1, "mez": 1, "eet": 2, "jst": 9, "kst": 9}
 _SUMMER_TIME = re.compile(r"local|bst|[cew]est|mesz|(a[cek]|nz|[acemp])dt")
-_STANDARD_TIME = re.compile(r"[cew]et|mez|brt|(a[cekw]|nz|sa|[acehijklmp])st")
+_STANDARD_TIME = re.compile(r"wet|brt|(a[cekw]|nz|sa|[acehilmp])st")
 
 
 def zone_in(text: str) -> str | None:
@@ -26,33 +29,46 @@ def zone_in(text: str) -> str | None:
 
     An abbreviation such as IST fits several zones, so it stands for the gauge's own.
 
-    >>> [zone_in(text) for text in ("Time (UTC+9)", "time_utc", "CEST", "Date (LST)", "time")]
+    >>> [zone_in(text) for text in ("Time (utc +9)", "time_utc", "CEST", "Date (LST)", "time")]
     ['UTC+09:00', 'UTC', 'local', 'standard', None]
     """
-    if stated := _NAMED_ZONE.search(text):
-        with suppress(ValueError):
-            return zone_name(stated[0])
+    with suppress(ValueError):
+        if offset := _OFFSET.search(text):
+            return zone_name(f"UTC{'+' if offset[1].lower() in ('+', 'plus') else '-'}{offset[2]}")
+        if named := _NAMED_ZONE.search(text):
+            return zone_name(named[0])
     words = columns.words(text)
-    for pattern, zone in (
-        (_SUMMER_TIME, LOCAL),
-        (_STANDARD_TIME, STANDARD),
-        (_UNIVERSAL_TIME, UTC),
-    ):
-        if any(map(pattern.fullmatch, words)):
-            return zone
-    return None
+    if any(map(_SUMMER_TIME.fullmatch, words)):
+        return LOCAL
+    for hours in (_HOURS_AHEAD[word] for word in words if word in _HOURS_AHEAD):
+        return zone_name(f"UTC+{hours}") if hours else UTC
+    return STANDARD if any(map(_STANDARD_TIME.fullmatch, words)) else None
 
 
-def zones_of_rows(table: Table, register: Register) -> np.ndarray:
-    """The number of each row's zone as the table gives it, or 0. A cell outranks a heading."""
+def zones_of_rows(table: Table, register: Register) -> tuple[np.ndarray, np.ndarray]:
+    """The number of each row's zone as the table gives it, or 0; and the offset in its cell.
+
+    A cell outranks a heading. A time with an offset has been moved to UTC already.
+    """
+
+    def after_clock(text: str) -> int:
+        if spelling.offset(text) is not None:
+            return register.zones(UTC)
+        found = _AFTER_CLOCK.search(text)
+        return register.zones(zone_in(found[1]) if found else None)
+
     headings = " ".join(table.layout.heading(role) for role in ("date", "time"))
-    found = np.full(table.lines.size, register.zones(zone_in(headings)), np.int16)
+    zones = np.full(table.lines.size, register.zones(zone_in(headings)), np.int16)
+    offsets = np.zeros(table.lines.size, np.int16)
     if column := table.columns.get("zone"):
         own = column.parsed(lambda text: register.zones(_zone_of_cell(text)), 0)[0]
-        found = np.where(own > 0, own, found)
-    for role in table.columns.keys() & {"date", "time"}:  # their offsets are applied already
-        found[table.columns[role].where(spelling.has_zone)] = register.zones(UTC)
-    return found
+        zones = np.where(own > 0, own, zones)
+    for column in filter(None, map(table.columns.get, ("date", "time"))):
+        if any(map(after_clock, column.texts)):
+            own = column.parsed(after_clock, 0)[0]
+            zones = np.where(own > 0, own, zones)
+            offsets = column.parsed(lambda text: spelling.offset(text) or 0, 0)[0]
+    return zones, offsets
 
 
 def _zone_of_cell(text: str) -> str | None:

@@ -31,7 +31,7 @@ def with_accumulation(
         restart, reason = Restart(RUN), timing.reasons[0]
     elif first.producer and first.producer.running:
         restart, reason = Restart(RUN), f"{first.producer.title}'s convention"
-    elif means := _means_since_restart(timing, source, behaviour):
+    elif means := _means_since_restart(timing, source, behaviour, option):
         restart, reason = means
     elif all(_cannot_run(timing, each) for each in source.files[:2]):
         restart, reason = None, timing.reasons[0]
@@ -50,6 +50,14 @@ def with_accumulation(
             )
         return timing.because(reason)
     timing = timing.restarting(restart).because(reason)
+    if timing.step == DAY and not (timing.stamp or timing.by_bounds or first.producer):
+        timing = replace(timing, assumed=True)
+        log.warning(
+            "%s: taking each total to end at its stamp, so that its rise is the rain of the day "
+            "before. If it includes its own date, set %s start.",
+            first.file,
+            timing.option,
+        )
     return _with_longer_steps(_with_origin(timing, source), source)
 
 
@@ -63,7 +71,9 @@ def _check_option(restart: Restart | None, timing: Timing, first: Evidence, opti
         )
 
 
-def _means_since_restart(timing: Timing, source: Stamps, behaviour: Behaviour) -> Found | None:
+def _means_since_restart(
+    timing: Timing, source: Stamps, behaviour: Behaviour, option: str
+) -> Found | None:
     """NCEP's mean rates run since the last sixth hour. Converters drop the range that says so.
 
     A user may have taken them apart and kept the marks, so the values must not speak against it.
@@ -78,6 +88,12 @@ def _means_since_restart(timing: Timing, source: Stamps, behaviour: Behaviour) -
     marked = first.step_type == "avg" and verdict.period is not None
     if marked or (verdict.period == restart.period and verdict.strength == Strength.CERTAIN):
         return restart, f"{producer.title}'s convention for mean rates"
+    if verdict.period == restart.period and verdict.strength:
+        raise FileError(
+            first.file,
+            f"may hold mean rates since every {length_text(restart.period)}, as GFS's do, but has "
+            f"too little rain to show it. Set {option} to {restart} or none.",
+        )
     return None
 
 

@@ -130,7 +130,8 @@ def _ecmwf_days(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
         raise FileError(
             first.file,
             "has one of ECMWF's hourly steps a day, which is not the rain of a whole day. Download "
-            f"every hour; or, if each is the total of its own date, set {option} none.",
+            f"every hour; or, if each is the total of its own date, set {option} none. If "
+            f"they are the totals of a forecast since its start, as IFS's are, set {option} run.",
         )
     return timing
 

@@ -87,7 +87,7 @@ def _bounded(evidence: Evidence) -> int:
     lengths = np.sort(lengths[lengths > 0])
     length = int(lengths[len(lengths) // 2])
     # CDO's daysum leaves the first and the last stamp of the summed steps as bounds.
-    summed = length >= (12 if evidence.gap == DAY else 18) * HOUR
+    summed = length >= (12 if evidence.gap == DAY else 18) * HOUR and not evidence.grib
     return DAY if summed and length <= 25 * HOUR else length
 
 

@@ -89,7 +89,8 @@ def producer_of(container: Container, variable: Variable) -> Producer | None:
 
 def copied_by_cdo(container: Container, variable: Variable) -> bool:
     """Whether CDO made this variable from GRIB. It drops the step ranges, and most other marks."""
-    return "CDI" in container.attrs and ("param" in variable.attrs or "table" in variable.attrs)
+    numbered = variable.attrs.keys() >= {"code", "table"}  # which a DataArray keeps
+    return numbered or ("CDI" in container.attrs and "param" in variable.attrs)
 
 
 def unnamed_rain(container: Container) -> Variable | None:

@@ -51,6 +51,7 @@ class Field(NamedTuple):
 
 class _Change(NamedTuple):
     start: int
+    end: int
     wet: bool
     fell: bool
     rose: bool
@@ -87,6 +88,7 @@ def _change(before: Field, after: Field, earlier: np.ndarray) -> tuple[_Change, 
     telling = np.any(held[still] > _SOAKED * noise) or np.unique(held[wet][:1000]).size >= _MANY
     change = _Change(
         before.end,
+        after.end,
         wet=bool(wet.any()),
         fell=bool(lost > _FALLEN * held.sum()),
         rose=bool(rising.any()),
@@ -117,7 +119,7 @@ def _verdict(changes: list[_Change], usual: int | None) -> Verdict:
         if inner and not any(each.fell for each in inner):
             strength = _strength(inner, restarted=any(each.fell for each in changes))
             if period in (RUN, DAY, usual) or strength == Strength.CERTAIN:
-                midnight = any(each.wet and each.start % DAY == 0 for each in inner)
+                midnight = any(e.wet and (e.start - 1) // DAY < (e.end - 1) // DAY for e in inner)
                 keeps = sum(each.rested for each in inner) > 1
                 keeps |= inner[-1].start - inner[0].start >= DAY
                 skipped = period != RUN and any(c.carried and not c.start % period for c in changes)

@@ -1,0 +1,83 @@
+"""Refusing gauges whose values behave as running totals, though nothing declares them so."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.calendar import DAY, length_text
+from ...core.resets import Changes, find_restart
+from ...errors import FileError
+from ...restarts import RUN, Restart
+from .counters import ROUNDING
+from .rows import Register, Rows
+
+_MOST_CHECKED = 200_000  # rows
+_LEAST_CHECKED = 100  # rows of a gauge
+_FALLEN = 0.05  # the share of its value that a gauge must lose; a weighing gauge jitters by less
+_SUSPECT_FALLS = 0.35  # the share of its wet steps at which a gauge may fall and still be looked at
+_MOST_SUSPECTS = 50  # gauges
+_FALLING_GAUGES = 0.05  # the share of the wet gauges that must fall, for the network to do so
+_MANY_GAUGES = 5  # wet at one time
+
+
+def refuse_running_totals(rows: Rows, names: Sequence[str], register: Register) -> None:
+    """Look at each gauge that seldom falls, and then at all together. Rows are sorted."""
+    some = _sample(rows, len(names), register)
+    site, length = some.site[1:], np.where(some.length > 0, some.length, DAY)[1:]
+    held, gain = some.value[:-1], np.diff(some.value)
+    wet = (np.diff(some.site) == 0) & (held > ROUNDING) & (np.diff(some.instants) < 2 * length)
+    fell = -gain > np.maximum(ROUNDING, _FALLEN * held)
+    changes = Changes(
+        (some.instants + some.offset)[1:], fell, gain == 0, gain.clip(0), np.zeros(wet.shape, bool)
+    )
+    counts, falls = (np.bincount(site[each], minlength=len(names)) for each in (wet, wet & fell))
+    suspects = np.flatnonzero(falls < _SUSPECT_FALLS * counts)
+    suspects = suspects[np.argsort(-counts[suspects], kind="stable")][:_MOST_SUSPECTS]
+    alone = 2 * np.count_nonzero(falls < _SUSPECT_FALLS * counts) <= np.count_nonzero(counts)
+
+    def check(gauge: int, found: Changes) -> None:
+        row = int(np.argmax(wet & (site == gauge)))
+        if restart := find_restart(found, int(length[row])):
+            advice = _advice(names[gauge], restart, length[row] == DAY, bool(alone))
+            raise FileError(register.files[some.file[row + 1]].name, advice)
+
+    for gauge in suspects.tolist():
+        check(gauge, Changes(*(each[wet & (site == gauge)] for each in changes)))
+    if suspects.size:  # short records show it only together
+        check(int(suspects[0]), _of_network(Changes(*(each[wet] for each in changes))))
+
+
+def _sample(rows: Rows, gauges: int, register: Register) -> Rows:
+    """The last sound rows of every gauge, but for those that an option or a network settles."""
+    stops = np.searchsorted(rows.site, np.arange(gauges), "right")
+    sizes = np.minimum(np.diff(stops, prepend=0), max(_MOST_CHECKED // gauges, _LEAST_CHECKED))
+    some = rows.take(np.repeat(stops - sizes.cumsum(), sizes) + np.arange(sizes.sum()))
+    settled = register.by_file(lambda origin: origin.settled)[some.file]
+    periodic = register.by_file(lambda each: bool(each.restart and each.restart.period))[some.file]
+    some.keep(some.sound & (~settled | (periodic & (some.length == 0))))
+    return some
+
+
+def _of_network(changes: Changes) -> Changes:
+    """One change for each time. A storm's onset lifts all gauges, and is still only one rise."""
+    times, which, counts = np.unique(changes.starts, return_inverse=True, return_counts=True)
+    fell = np.bincount(which, changes.fell) > _FALLING_GAUGES * counts
+    rests, rises = np.zeros(times.shape, bool), np.bincount(which, changes.rises)
+    return Changes(times, fell, rests, rises, broad=counts >= _MANY_GAUGES)
+
+
+def _advice(station: str, restart: Restart, daily: bool, alone: bool) -> str:
+    behaves = "hardly ever fall"
+    if restart.period != RUN:
+        behaves = f"start anew every {length_text(restart.period)}"
+    remedy = f"Set --obs-accumulation {Restart(restart.period)}"
+    if alone:
+        remedy = (
+            "Other gauges do not, so turn its totals into the rain of each step, or take it out"
+        )
+    elif daily:
+        remedy += ", with --obs-time-stamp end if each total was read as its date began"
+    return (
+        f"seems to hold running totals, since the values of {station} {behaves}. {remedy}; or, if "
+        "each value is the rain of its own step, set --obs-accumulation none."
+    )
