@@ -148,7 +148,7 @@ def test_any_file_in_any_coordinate_system(name, crs):
         shutil.move(shutil.make_archive("../a", "zip"), name)
     np.testing.assert_allclose(mean(name), mean(collection(*(({}, s) for s in shapes))), 1e-4)
     assert read_regions(name).names == ["1", "2"]  # since the names do not tell them apart
-    assert read_regions(name, "name").names == ["Würm", "Würm (2)"]
+    assert read_regions(name, "RIV_NAME").names == ["Würm", "Würm (2)"]
     assert read_regions(name, "CODE").names == ["7", "8"]
 
 

@@ -33,7 +33,7 @@ def test_a_folder_keeps_its_layout_unless_another_is_named(run, layout):
 
 
 def test_each_day_is_read_from_its_last_run(run):
-    run(1, 2, max_factor=1)
+    run(1, 2, method="B", max_factor=1)
     run(1, 2, layout="cf-yearly")
     run(3, 3)
     totals = open_product("out").PRECTOT.resample(time="D").sum() * 3600
@@ -42,7 +42,7 @@ def test_each_day_is_read_from_its_last_run(run):
 
 
 def test_version_1_of_the_note_of_last_runs_is_read(run):
-    run(1, 2, max_factor=1)
+    run(1, 2, method="B", max_factor=1)
     run(1, 2, layout="cf-yearly")
     days = '{"cf": [["2020-07-02", "2020-07-02"]], "cf-yearly": [["2020-07-01", "2020-07-01"]]}'
     Path("out/.precipcorr/latest.json").write_text(f'{{"format_version": 1, "days": {days}}}')
