@@ -29,11 +29,12 @@ class Analyses:
     """For layers that differ only in their member's number."""
 
     def __init__(self) -> None:
-        self._windows: dict[int, _Window] = {}
+        self._windows: dict[tuple[int, int], _Window] = {}  # by source and label
 
     def totals(
         self,
         layer: Layer,
+        source: int,
         label: int,
         background: np.ndarray,
         observed: np.ndarray,
@@ -43,11 +44,11 @@ class Analyses:
         from ..variational.analysis import analyse
 
         settings = layer.settings
-        window = self._windows.get(label) or _Window(
+        window = self._windows.get((source, label)) or _Window(
             analyse(background, observed, layer.to_observations(), ensemble, settings)
         )
         if len(self._windows) < windows_kept(layer):
-            self._windows[label] = window
+            self._windows[source, label] = window
         if not settings.member:
             return window.analysis
         window.members = window.members or _members(

@@ -153,7 +153,9 @@ class Engine:
         if len(seen) == 1:
             given, totals = (means[0], seen[first]), None
             if layer.settings.uses("V"):
-                totals = self._analyses.totals(layer, first, *given, partial(self.members, first))
+                totals = self._analyses.totals(
+                    layer, number, first, *given, partial(self.members, first)
+                )
             found, unmet = layer.correction(*given, totals)
             self._corrections[number, first] = found
             self._findings[layer.observations.days(first)[0]] += unmet

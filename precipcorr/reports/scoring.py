@@ -107,7 +107,7 @@ def _results(
         own, totals = replace(layer, settings=settings.of_member(number)) if number else layer, None
         if settings.uses("V"):
             totals = analyses.totals(
-                own, label, background, observed, partial(engine.members, label)
+                own, 0, label, background, observed, partial(engine.members, label)
             )
         found, _ = own.correction(background, observed, totals)
         results.append(background * found.factor + found.addition)
