@@ -21,9 +21,9 @@ from precipcorr.pipeline.config import Config
 
 from . import metrics, openapi
 from .context import Service, refuse_unknown_parameters
-from .front import Compress, Front
 from .guard import Guard
 from .jobs import Unwritable
+from .middleware import Compress, ProxyPaths
 from .problems import Problem, without_paths
 from .routes import collections, cube, days, jobs, landing, maps, processes, series
 
@@ -85,7 +85,7 @@ def create_app(
     if origins := config.service.cors_origins:
         app.add_middleware(CORSMiddleware, allow_origins=origins, **_CORS)
     app.add_middleware(metrics.Measure, registry=app.state.metrics)
-    app.add_middleware(Front, base_url=service.base_url)
+    app.add_middleware(ProxyPaths, base_url=service.base_url)
     return app
 
 

@@ -84,7 +84,7 @@ def _demo(folder: Path) -> "Config":
     """The demo's data with the first days made, so that there is something to see and to do."""
     from precipcorr.demo import DAYS, NOTICE, write_demo
     from precipcorr.pipeline.config import load_config
-    from precipcorr.pipeline.running import run_product
+    from precipcorr.pipeline.execution import run_product
     from precipcorr.pipeline.workers import Workers
 
     click.echo(NOTICE)

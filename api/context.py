@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Query, Request
 
 from precipcorr.errors import InputError
-from precipcorr.output.store import STATE_FOLDER
 from precipcorr.pipeline.config import Config, load_config
 from precipcorr.settings import suggest
+from precipcorr.store.store import STATE_FOLDER
 
 from .jobs import Queue
 from .problems import Problem

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import orjson
 
-from precipcorr.core.calendar import day_text
-from precipcorr.core.grids import Grid
 from precipcorr.extraction.selection import Selection
 from precipcorr.extraction.steps import time_texts
-from precipcorr.output.netcdf import write_netcdf
-from precipcorr.output.provenance import describe_days
-from precipcorr.output.variables import ATTRIBUTES
+from precipcorr.grids.latlon import LatLonGrid
+from precipcorr.store.layouts.netcdf import write_netcdf
+from precipcorr.store.provenance import describe_days
+from precipcorr.store.variables import ATTRIBUTES
+from precipcorr.windows.calendar import day_text
 
 CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
 _REFERENCING = [
@@ -62,16 +62,18 @@ def day_lists(selection: Selection) -> dict[str, list[str]]:
     }
 
 
-def cube_json(selection: Selection, grid: Grid, fields: Mapping[str, np.ndarray]) -> bytes:
+def cube_json(selection: Selection, grid: LatLonGrid, fields: Mapping[str, np.ndarray]) -> bytes:
     axes = {
         "x": grid.lon.centres,
         "y": grid.lat.centres,
         "t": time_texts(60 * np.array(selection.hours) + 30),
     }
-    return as_json(coverage(selection, "Grid", {k: {"values": v} for k, v in axes.items()}, fields))
+    return as_json(
+        coverage(selection, "LatLonGrid", {k: {"values": v} for k, v in axes.items()}, fields)
+    )
 
 
-def map_csv(values: np.ndarray, grid: Grid, layer: str) -> str:
+def map_csv(values: np.ndarray, grid: LatLonGrid, layer: str) -> str:
     cells = grid.points()
     columns = ((cells.lon + 180) % 360 - 180).round(9), cells.lat, values.ravel().astype(np.float32)
     rows = [("lon", "lat", f"{layer}_mm"), *zip(*map(texts, columns), strict=True)]
@@ -82,7 +84,7 @@ def texts(values: np.ndarray) -> list[str]:
     return np.where(np.isnan(values), "", values.astype(str)).tolist()
 
 
-def cube_netcdf(selection: Selection, grid: Grid, fields: Mapping[str, np.ndarray]) -> bytes:
+def cube_netcdf(selection: Selection, grid: LatLonGrid, fields: Mapping[str, np.ndarray]) -> bytes:
     lists = {name: " ".join(days) or "none" for name, days in day_lists(selection).items()}
     attributes = describe_days(selection.records.values()) | {"history": "cut out by precipcorr"}
     write_netcdf(file := io.BytesIO(), selection.hours, grid, fields, attributes | lists)

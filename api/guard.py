@@ -8,7 +8,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from precipcorr.fetching.client import is_loopback
 
-from .front import own_path
+from .middleware import own_path
 from .problems import Problem
 
 MAX_BODY = 16 * 1024  # bytes; a request for a job has about 60

@@ -7,17 +7,17 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from precipcorr.core.calendar import day_text, days_of, listed, stretches
-from precipcorr.core.grids import Grid
 from precipcorr.errors import InputError
-from precipcorr.extraction.beside import Sources
+from precipcorr.extraction.companions import StoredInputs
 from precipcorr.extraction.selection import Selection
-from precipcorr.output.ledger import Ledger
-from precipcorr.output.provenance import Provenance
-from precipcorr.output.store import STATE_FOLDER, Store
+from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.pipeline.config import Config, ProductConfig
 from precipcorr.pipeline.inputs import Gaps
 from precipcorr.pipeline.planning import Planner
+from precipcorr.store.index import DayIndex
+from precipcorr.store.provenance import Provenance
+from precipcorr.store.store import STATE_FOLDER, Store
+from precipcorr.windows.calendar import day_text, days_of, listed, stretches
 
 from .jobs import Unwritable
 from .problems import Problem, without_paths
@@ -31,7 +31,7 @@ class Served:
     def __init__(self, config: Config, entry: ProductConfig) -> None:
         self.name, self.title, self.entry = entry.name, entry.title, entry
         self.store = entry.product.store
-        self._config, self._ledger = config, Ledger(self.store)
+        self._config, self._ledger = config, DayIndex(self.store)
         self._lock, self._looked = threading.RLock(), float("-inf")
         self._planner, self._possible = Planner(entry.product), list[int]()
 
@@ -61,27 +61,27 @@ class Served:
             return self._possible
         return []
 
-    def appearance(self) -> tuple[Grid, tuple[str, ...]] | None:
+    def appearance(self) -> tuple[LatLonGrid, tuple[str, ...]] | None:
         """The grid and fields of the newest stored day, or else of the sources."""
         for day in reversed(self.store.days()):
             with suppress(InputError):  # one stray file must not hide every product
                 if provenance := self.store.provenance(day):
                     return provenance.grid, provenance.fields
         with suppress(Problem), self._sources(_TRUSTED) as planner:
-            if self._possible and (leg := planner.plan(self._possible[-1]).leg) is not None:
-                background = planner.inputs(leg).background
+            if self._possible and (segment := planner.plan(self._possible[-1]).segment) is not None:
+                background = planner.inputs(segment).background
                 return background.grid, background.fields.written
         return None
 
-    def sources_of(self, selection: Selection, background: bool) -> Sources:
+    def sources_of(self, selection: Selection, background: bool) -> StoredInputs:
         """The inputs of some stored days, for one request alone. Unreadable ones are left out."""
-        legs, days = {}, days_of(selection.hours)
+        segments, days = {}, days_of(selection.hours)
         with suppress(Problem), self._sources(_TRUSTED) as planner:
             planner.confirmed(selection.records, background)
-            for leg in {record.leg for record in selection.records.values()}:
-                if leg < len(planner.product.legs) and planner.has_inputs(leg):
-                    legs[leg] = planner.inputs(leg).restricted(days)
-        return Sources(selection.store, legs)
+            for segment in {record.segment for record in selection.records.values()}:
+                if segment < len(planner.product.segments) and planner.has_inputs(segment):
+                    segments[segment] = planner.inputs(segment).restricted(days)
+        return StoredInputs(selection.store, segments)
 
     def check_writable(self) -> None:
         """Refuse a job that could store nothing, even if the queue has room for it."""

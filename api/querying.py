@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from precipcorr.core.calendar import day_text, days_of, stretches
 from precipcorr.extraction.selection import Selection, offered_names
 from precipcorr.extraction.steps import DayEnd
 from precipcorr.settings import suggest
+from precipcorr.windows.calendar import day_text, days_of, stretches
 
 from . import parsing
 from .context import NETCDF, Member, Service

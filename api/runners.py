@@ -14,7 +14,7 @@ from precipcorr.errors import InputError
 from precipcorr.pipeline.config import Config
 
 from .jobs import Queue, Unwritable
-from .working import POLL, work
+from .worker import POLL, work
 
 log = logging.getLogger("precipcorr.service")
 _RETRY = 1.0  # seconds

@@ -11,7 +11,7 @@ import numpy as np
 from precipcorr.extraction.selection import Selection
 from precipcorr.extraction.series import STATUS_NAMES, Block, Extraction
 from precipcorr.extraction.steps import time_texts
-from precipcorr.output.findings import inert
+from precipcorr.store.findings import inert
 
 from . import encodings
 

@@ -122,14 +122,14 @@ def first_day(bench: Bench) -> None:
 
 def start(bench: Bench) -> None:
     """Starting up"""
-    from precipcorr.core.grids import Grid
-    from precipcorr.core.regridding import ExchangeGrid
+    from precipcorr.grids.latlon import LatLonGrid
+    from precipcorr.grids.regridding import ExchangeGrid
 
     times = bench.race(
         {"--help": (*PRECIPCORR, "--help"), "correct --help": (*PRECIPCORR, "correct", "--help")}
     )
     bench.judge("Seconds for --help", times["--help"].seconds, most=0.3)
     build = timeit.timeit(
-        lambda: ExchangeGrid(Grid.geos(721, 1152), Grid.cell_centred(0.5)), number=1
+        lambda: ExchangeGrid(LatLonGrid.geos(721, 1152), LatLonGrid.cell_centred(0.5)), number=1
     )
     bench.judge("Milliseconds to build FP to CPCU weights", 1000 * build, most=50)

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import httpx
 
-from precipcorr.output.files import uncache
+from precipcorr.store.layouts.daily import uncache
 
 from . import data
 from .measuring import PRECIPCORR, Bench

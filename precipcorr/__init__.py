@@ -11,11 +11,11 @@ from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .column.analysis import analyse_column
-    from .labelled.correction import correct
-    from .labelled.extracting import extract
-    from .labelled.opening import open_background, open_observations
-    from .labelled.products import open_product
-    from .labelled.regridder import Regridder
+    from .xarray_api.correction import correct
+    from .xarray_api.extracting import extract
+    from .xarray_api.opening import open_background, open_observations
+    from .xarray_api.products import open_product
+    from .xarray_api.regridder import Regridder
 
 __all__ = [
     "InputError",
@@ -30,13 +30,13 @@ __all__ = [
 
 # Loaded on first use: xarray takes longer to import than a short command takes to run.
 _HOMES = {
-    "Regridder": "labelled.regridder",
+    "Regridder": "xarray_api.regridder",
     "analyse_column": "column.analysis",
-    "correct": "labelled.correction",
-    "extract": "labelled.extracting",
-    "open_background": "labelled.opening",
-    "open_observations": "labelled.opening",
-    "open_product": "labelled.products",
+    "correct": "xarray_api.correction",
+    "extract": "xarray_api.extracting",
+    "open_background": "xarray_api.opening",
+    "open_observations": "xarray_api.opening",
+    "open_product": "xarray_api.products",
 }
 
 

@@ -8,14 +8,16 @@ import numpy as np
 from scipy import ndimage
 
 from .atomic import replacing, write_atomically
-from .core.calendar import date_of, day_of
-from .core.grids import Axis, Grid
-from .core.regridding import remap
 from .errors import FileError
 from .formats.observations import cpcu
+from .grids.latlon import Axis, LatLonGrid
+from .grids.regridding import remap
+from .windows.calendar import date_of, day_of
 
 NOTICE = "Made-up weather over a made-up land, written by precipcorr demo. None of it is real."
-GRID = Grid(Axis(20.0, 0.5, 61), Axis(-60.0, 0.625, 73))  # a piece of MERRA-2's, in mid-Atlantic
+GRID = LatLonGrid(
+    Axis(20.0, 0.5, 61), Axis(-60.0, 0.625, 73)
+)  # a piece of MERRA-2's, in mid-Atlantic
 DAYS = range(day_of(date(2020, 6, 30)), day_of(date(2020, 7, 8)))
 CONFIG = f"""\
 # {NOTICE}

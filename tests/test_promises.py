@@ -29,10 +29,10 @@ from serving import finished, serve
 
 import precipcorr
 from precipcorr.cli import command
-from precipcorr.output.layouts import find_store
-from precipcorr.output.ledger import Ledger
 from precipcorr.pipeline.config import load_config
 from precipcorr.pipeline.product import Product
+from precipcorr.store.folders import find_store
+from precipcorr.store.index import DayIndex
 
 STORED = ROOT / "tests" / "stored"
 SIGNATURES = {
@@ -128,7 +128,7 @@ def test_days_of_every_version_open_whole(product):
         0,
         90,
     ]
-    assert [line.status for line in Ledger(find_store(folder)).read().values()] == ["final"]
+    assert [line.status for line in DayIndex(find_store(folder)).read().values()] == ["final"]
 
 
 def test_a_list_of_the_days_made_of_version_1():
@@ -140,7 +140,7 @@ def test_a_run_record_and_a_configuration_of_version_1(stored):
     config = load_config(stored / "precipcorr.toml")
     assert config.product("cf").product.settings.method == "B"
     assert (config.nightly.look_back_days, config.sources["cpcu"].stale_after_days) == (9, 4)
-    assert config.service.max_days == 31 and len(config.product("forecast").product.legs) == 4
+    assert config.service.max_days == 31 and len(config.product("forecast").product.segments) == 4
 
 
 def test_factors_of_version_1(stored):

@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
 
-from precipcorr.core.calendar import day_text, within
-from precipcorr.core.grids import Grid
 from precipcorr.errors import InputError
 from precipcorr.extraction.selection import offered_names, window
+from precipcorr.grids.latlon import LatLonGrid
+from precipcorr.windows.calendar import day_text, within
 
 from .. import parsing
 from ..context import JsonFormat, ServiceOf, link
@@ -61,7 +61,7 @@ def collection(
     return _describe(request, service.product(product, "collection"))
 
 
-def _meets(grid: Grid, box: tuple[float, float, float, float]) -> bool:
+def _meets(grid: LatLonGrid, box: tuple[float, float, float, float]) -> bool:
     try:
         return window(grid, box) is not None
     except InputError:  # from both sides
@@ -121,7 +121,7 @@ def _query(kind: str) -> dict[str, Any]:
     } | ({"height_units": ["m"]} if kind == "cube" else {})
 
 
-def _bounds(grid: Grid | None) -> list[float]:
+def _bounds(grid: LatLonGrid | None) -> list[float]:
     if grid is None:
         return [-180, -90, 180, 90]
     west, east = (grid.lon.edges[0] + 180) % 360 - 180, 180 - (180 - grid.lon.edges[-1]) % 360

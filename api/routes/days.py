@@ -13,11 +13,11 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 from starlette.background import BackgroundTask
 
-from precipcorr.core.calendar import day_of, hours_of
-from precipcorr.output.files import DailyFiles
-from precipcorr.output.netcdf import tile_shape, write_netcdf
-from precipcorr.output.provenance import Provenance
-from precipcorr.output.store import Store, StoredDay, stamp
+from precipcorr.store.layouts.daily import DailyFiles
+from precipcorr.store.layouts.netcdf import tile_shape, write_netcdf
+from precipcorr.store.provenance import Provenance
+from precipcorr.store.store import Store, StoredDay, stamp
+from precipcorr.windows.calendar import day_of, hours_of
 
 from ..context import NETCDF, JsonFormat, Member, ServiceOf
 from ..problems import Problem, documented

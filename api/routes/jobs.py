@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Path, Query, Request
 from pydantic import BaseModel
 
-from precipcorr.core.calendar import day_text
+from precipcorr.windows.calendar import day_text
 
 from .. import parsing
 from ..context import NETCDF, OGC_RELATION, JsonFormat, ServiceOf, link

@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 from fastapi import APIRouter, Depends, Query, Response
 
-from precipcorr.core.grids import Bounds
 from precipcorr.extraction import maps
+from precipcorr.grids.base import Bounds
 from precipcorr.reports import coasts
 
 from .. import encodings, parsing, querying

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from precipcorr import __version__
-from precipcorr.core.calendar import day_of
+from precipcorr.windows.calendar import day_of
 
 from ..context import OGC_RELATION, JsonFormat, ServiceOf, address, link
 from ..problems import Problem, documented

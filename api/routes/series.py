@@ -8,12 +8,12 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from precipcorr.core.grids import Points
-from precipcorr.extraction import beside
+from precipcorr.extraction import companions
 from precipcorr.extraction.places import Places
 from precipcorr.extraction.selection import Selection
-from precipcorr.extraction.series import Beside, Extraction
+from precipcorr.extraction.series import Companion, Extraction
 from precipcorr.extraction.steps import DayEnd, Steps
+from precipcorr.grids.base import Points
 
 from .. import parsing, querying
 from ..context import ServiceOf
@@ -51,7 +51,7 @@ class Totals:
                 "`09:00 Australia/Sydney`."
             ),
         ] = None,
-        beside: Annotated[
+        companions: Annotated[
             str | None, Query(description=f"Further series, with commas: {', '.join(_BESIDE)}.")
         ] = None,
         name: Annotated[
@@ -59,10 +59,12 @@ class Totals:
         ] = None,
         f: Annotated[str | None, Query(description="CoverageJSON or CSV.")] = None,
     ) -> None:
-        self.plain = step is units is beside is name is None  # as release 1.0 answered
+        self.plain = step is units is companions is name is None  # as release 1.0 answered
         self.step, self.name, self.f = step or "hour", name, f
         self.units = units or ("flux" if self.step == "hour" else "mm")
-        self.beside = [each.strip().lower() for each in (beside or "").split(",") if each.strip()]
+        self.beside = [
+            each.strip().lower() for each in (companions or "").split(",") if each.strip()
+        ]
         if set(self.beside) - set(_BESIDE):
             raise Problem(400, f"beside takes {', '.join(_BESIDE)}.")
         with as_bad_request():
@@ -151,8 +153,8 @@ def _series(
         return querying.answer(answer.json(several), form, selection)
 
 
-def _beside(product: Served, selection: Selection, wanted: list[str]) -> dict[str, Beside]:
-    found: dict[str, Beside] = {}
+def _beside(product: Served, selection: Selection, wanted: list[str]) -> dict[str, Companion]:
+    found: dict[str, Companion] = {}
     if wanted and selection.names != ["PRECTOT"]:
         raise Problem(400, "beside needs parameter-name=PRECTOT.")
     if {"background", "observations"}.intersection(wanted):
@@ -160,4 +162,6 @@ def _beside(product: Served, selection: Selection, wanted: list[str]) -> dict[st
         found |= {"BACKGROUND": sources.background} if "background" in wanted else {}
         found |= {"OBSERVED": sources.observations} if "observations" in wanted else {}
     members = product.entry.product.members if "members" in wanted else []
-    return found | {str(number): beside.member(each.store) for number, each in enumerate(members)}
+    return found | {
+        str(number): companions.member(each.store) for number, each in enumerate(members)
+    }

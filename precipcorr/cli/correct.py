@@ -61,7 +61,7 @@ def make(
     product: "Product", start: int | None, end: int | None, workers: "Workers", force: bool = False
 ) -> None:
     """Run with a progress bar, and show the summary."""
-    from ..pipeline.running import run_product
+    from ..pipeline.execution import run_product
 
     with console.progress_bar("Correcting") as progress:
         summary = run_product(

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..core.calendar import listed
+from ..windows.calendar import listed
 from . import console
 from .options import PATH, Command, period_options, refuse_overwriting
 

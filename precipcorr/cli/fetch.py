@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from ..core.calendar import day_of
 from ..errors import InputError
+from ..windows.calendar import day_of
 from . import console
 from .options import Command, Day, config_option
 

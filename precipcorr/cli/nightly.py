@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..core.calendar import day_of
 from ..errors import InputError
+from ..windows.calendar import day_of
 from .options import (
     Command,
     Day,
@@ -35,7 +35,7 @@ def nightly(config: Path, today: int | None, dry_run: bool) -> None:
 
     from ..nightly.job import Night
     from ..nightly.status import now, write_status
-    from ..output.store import STATE_FOLDER
+    from ..store.store import STATE_FOLDER
 
     today = day_of(datetime.now(UTC).date()) if today is None else today
     loaded = _load(config, today, dry_run)

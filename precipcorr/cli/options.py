@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import click
 
-from ..core.calendar import day_of
 from ..errors import InputError
 from ..settings import Settings, choices, validated
+from ..windows.calendar import day_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)

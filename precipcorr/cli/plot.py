@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..core.calendar import listed
 from ..errors import InputError
+from ..windows.calendar import listed
 from . import console
 from .options import PATH, Command, Day
 from .verify import moved_inputs, recalled

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..core.calendar import minute_text
 from ..errors import FileError, InputError, blamed_on
 from ..formats.gauges.reading import read_places
-from ..labelled.arguments import PathLike, as_files, as_list
 from ..settings import suggest
+from ..windows.calendar import minute_text
+from ..xarray_api.arguments import PathLike, as_files, as_list
 from . import products
 from .array import Array
 from .budgets import Column, adjust, uncertainties

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay
 
-from ..core.grids import EARTH_RADIUS, Points
 from ..errors import InputError
+from ..grids.base import EARTH_RADIUS, Points
 from .physics import ROTATION
 
 _THINNEST = 0.1  # width over length; a thinner array says little of the gradient across it

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core.grids import EARTH_RADIUS
+from ..grids.base import EARTH_RADIUS
 from .physics import GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, LATENT_HEAT, ZERO_CELSIUS, mixing_ratio
 
 _LAT, _LON, _RADIUS = 36.6, -97.5, 160e3

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from ..core.grids import Points
+from ..grids.base import Points
 from .array import Array
 
 _KM, _PASCALS, _SECONDS = 50.0, 5000.0, 6 * 3600  # the report's scales

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
-from ..core.calendar import minute_text
 from ..errors import FileError
 from ..formats.containers.base import LIBRARY_LOCK
 from ..formats.finding import find_files
+from ..windows.calendar import minute_text
 from .array import Array, near
 from .interpolation import Frame, Guess, Samples
 from .physics import GRAVITY

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..output.variables import ATTRIBUTES
+from ..store.variables import ATTRIBUTES
 from ..version import __version__
 from .budgets import Column, Q, S, U, V
 from .physics import GRAVITY, HEAT_CAPACITY, LATENT_HEAT, edges_between

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..core.calendar import minute_text
-from ..core.grids import Points
 from ..errors import FileError
+from ..grids.base import Points
+from ..windows.calendar import minute_text
 from . import quality
 from .array import near
 from .interpolation import nearest_times

@@ -8,13 +8,13 @@ import pandas as pd
 import shapely
 from scipy.spatial.distance import cdist
 
-from ..core.calendar import minute_text
-from ..core.grids import Points
 from ..errors import FileError
 from ..extraction.places import Places
 from ..extraction.series import Extraction, Status
 from ..extraction.steps import DayEnd, Steps
+from ..grids.base import Points
 from ..pipeline.product import store_in
+from ..windows.calendar import minute_text
 from . import quality
 from .array import Array, near
 from .interpolation import Frame

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.calendar import minute_text
-from ..core.grids import Points
 from ..errors import FileError
+from ..grids.base import Points
+from ..windows.calendar import minute_text
 from .interpolation import Frame, Samples, interpolate, nearest_times
 from .model import Model
 from .physics import GRAVITY, ZERO_CELSIUS, Layers, mixing_ratio

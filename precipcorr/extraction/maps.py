@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.calendar import days_of
-from ..core.grids import Axis, Grid
-from ..core.regridding import remap
-from .beside import Sources
+from ..grids.latlon import Axis, LatLonGrid
+from ..grids.regridding import remap
+from ..windows.calendar import days_of
+from .companions import StoredInputs
 from .selection import Selection, cutter
 
 
@@ -21,7 +21,7 @@ class Gauge(NamedTuple):
     rejected: bool  # whether one of its reports was
 
 
-def result_map(selection: Selection, window: Grid) -> np.ndarray:
+def result_map(selection: Selection, window: LatLonGrid) -> np.ndarray:
     """Of the selection's first field. With an absent day there is no total."""
     cut, name = cutter(selection.grid, window), selection.names[0]
     parts = selection.visit(lambda day, hours: cut(day, name, hours).sum(axis=0, dtype=float))
@@ -29,7 +29,7 @@ def result_map(selection: Selection, window: Grid) -> np.ndarray:
     return total * (np.nan if selection.days("absent") else 3600)
 
 
-def background_map(selection: Selection, window: Grid, sources: Sources) -> np.ndarray:
+def background_map(selection: Selection, window: LatLonGrid, sources: StoredInputs) -> np.ndarray:
     """NaN where the background is no longer at hand."""
     total = np.zeros(window.shape)
     for day in days_of(selection.hours):
@@ -46,7 +46,7 @@ def background_map(selection: Selection, window: Grid, sources: Sources) -> np.n
     return 3600 * total
 
 
-def coarsened(values: np.ndarray, grid: Grid, most: int) -> tuple[np.ndarray, Grid]:
+def coarsened(values: np.ndarray, grid: LatLonGrid, most: int) -> tuple[np.ndarray, LatLonGrid]:
     """Means of the values in square blocks of cells, so that there are at most so many."""
     side = next(
         n for n in range(1, 2**16) if math.prod(-(-each // n) for each in grid.shape) <= most
@@ -62,10 +62,10 @@ def coarsened(values: np.ndarray, grid: Grid, most: int) -> tuple[np.ndarray, Gr
     for axis in (1, 2):
         sums = np.add.reduceat(sums, range(0, sums.shape[axis], side), axis)
     with np.errstate(invalid="ignore"):
-        return sums[0] / sums[1], Grid(*axes)
+        return sums[0] / sums[1], LatLonGrid(*axes)
 
 
-def gauges_of(selection: Selection, sources: Sources) -> Iterator[Gauge]:
+def gauges_of(selection: Selection, sources: StoredInputs) -> Iterator[Gauge]:
     """Each over its own days of the selection's dates. Gridded observations have none."""
     inputs = sources.of(selection.records[max(selection.records)])
     for observations in (layer.observations for layer in inputs.layers) if inputs else ():

@@ -7,7 +7,8 @@ outline's length.
 
 import numpy as np
 
-from ..core.grids import EARTH_RADIUS, Grid
+from ..grids.base import EARTH_RADIUS
+from ..grids.latlon import LatLonGrid
 
 _SLIVER = 1e-9  # of the largest overlap; less is what rounding leaves
 
@@ -23,7 +24,7 @@ def area_of(edges: np.ndarray) -> float:
     return float(widths @ (sines - sines[0]))
 
 
-def overlaps(edges: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def overlaps(edges: np.ndarray, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
     """The flat indices of cells, and the km2 in each. A cell may come twice."""
     west, east = grid.lon.edges[[0, -1]]
     lowest, highest = edges[..., 0].min(), edges[..., 0].max()
@@ -36,7 +37,7 @@ def overlaps(edges: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     return cells[kept], areas[kept]
 
 
-def _overlaps(edges: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _overlaps(edges: np.ndarray, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
     lines = grid.lon.edges, grid.lat_edges
     starts, ends = _pieces(edges, lines)
     column, row = (

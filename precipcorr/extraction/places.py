@@ -9,7 +9,8 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..core.grids import Grid, Points
+from ..grids.base import Points
+from ..grids.latlon import LatLonGrid
 from .overlap import area_of, overlaps
 from .shapes import Shape, edges_of
 
@@ -28,7 +29,7 @@ class Places:
     """Names are made unique, and are kept to one line of printable text."""
 
     def __init__(self, names: Sequence[str], shapes: Sequence[Shape]) -> None:
-        self.shapes, self._weights = shapes, dict[Grid, Weights]()
+        self.shapes, self._weights = shapes, dict[LatLonGrid, Weights]()
         self.names, taken, counts = list[str](), set(names), Counter[str]()
         for name in names:
             counts[name] += 1
@@ -52,13 +53,13 @@ class Places:
         lon, lat = shapely.get_coordinates(shapely.point_on_surface(self.shapes)).T
         return Points(lat, np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon))
 
-    def on(self, grid: Grid) -> "Weights":
+    def on(self, grid: LatLonGrid) -> "Weights":
         if grid not in self._weights:
             self._weights[grid] = Weights(grid, [_shares(each, grid) for each in self.shapes])
         return self._weights[grid]
 
 
-def _shares(shape: Shape, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+def _shares(shape: Shape, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
     """Cells, and the share of a place that lies in each. A point is in the cell that holds it."""
     if shape.geom_type == "Point":
         row, column = grid.rows_of(np.array([shape.y])), grid.columns_of(np.array([shape.x]))
@@ -71,7 +72,7 @@ def _shares(shape: Shape, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
 class Weights:
     """Of the ``cells`` that some place touches, which are in the order of their windows."""
 
-    def __init__(self, grid: Grid, shares: list[tuple[np.ndarray, np.ndarray]]) -> None:
+    def __init__(self, grid: LatLonGrid, shares: list[tuple[np.ndarray, np.ndarray]]) -> None:
         cells, values = map(np.concatenate, zip(*shares, strict=True))
         used, columns = np.unique(cells, return_inverse=True)
         groups = _groups(*np.divmod(used, grid.lon.size))

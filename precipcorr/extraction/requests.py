@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.calendar import day_text, days_of, hours_in, listed
-from ..core.grids import Bounds, Points
 from ..errors import FileError, InputError
 from ..formats.gauges.reading import read_places
-from ..formats.readings import clock_window_text
-from ..output.layouts import with_other_layouts
-from ..output.store import Store
+from ..grids.base import Bounds, Points
 from ..pipeline.product import Product, store_in
 from ..settings import Settings, validated
-from . import beside, shapes
+from ..sources.readings import clock_window_text
+from ..store.folders import with_other_layouts
+from ..store.store import Store
+from ..windows.calendar import day_text, days_of, hours_in, listed
+from . import companions, shapes
 from .places import Places
 from .regions import read_regions
 from .selection import offered_names
@@ -96,7 +96,7 @@ def extraction_from(
             beyond[0],
         )
     stores = _members(folder) if members else []
-    others = {f"member_{n:03d}": beside.member(each, name) for n, each in enumerate(stores, 1)}
+    others = {f"member_{n:03d}": companions.member(each, name) for n, each in enumerate(stores, 1)}
     return Extraction(store, places, Steps.of(step, hours, day_end), [name], others)
 
 

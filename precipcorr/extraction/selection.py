@@ -8,12 +8,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.calendar import days_of
-from ..core.grids import Axis, Bounds, Grid
-from ..core.regridding import remap
 from ..errors import InputError
-from ..output.provenance import Provenance
-from ..output.store import Store, StoredDay
+from ..grids.base import Bounds
+from ..grids.latlon import Axis, LatLonGrid
+from ..grids.regridding import remap
+from ..store.provenance import Provenance
+from ..store.store import Store, StoredDay
+from ..windows.calendar import days_of
 
 Result = TypeVar("Result")
 
@@ -36,7 +37,7 @@ class Selection:
     def hours_of(self, day: int) -> slice:
         return slice(max(self.hours.start - 24 * day, 0), min(self.hours.stop - 24 * day, 24))
 
-    def touched(self, box: Bounds) -> Grid | None:
+    def touched(self, box: Bounds) -> LatLonGrid | None:
         """The cells that a box touches; all of a region, if it meets that from both sides."""
         grid = self.grid
         across, down = min(grid.lon.step, 360 - box.width) / 2, grid.lat.step / 2
@@ -52,7 +53,7 @@ class Selection:
         return [day for day in days_of(self.hours) if self.status(day) == status]
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> LatLonGrid:
         """The coarsest of the days' grids."""
         return max((r.grid for r in self.records.values()), key=lambda g: g.lat.step * g.lon.step)
 
@@ -80,7 +81,7 @@ def offered_names(fields: Sequence[str]) -> list[str]:
     return ["PRECTOT"] * parts + list(fields)
 
 
-def window(grid: Grid, box: tuple[float, float, float, float]) -> Grid | None:
+def window(grid: LatLonGrid, box: tuple[float, float, float, float]) -> LatLonGrid | None:
     """The cells with their centres in a box, with longitudes that rise from its west side."""
     west, south, east, north = box
     width = east - west if east >= west else (east - west) % 360
@@ -92,10 +93,12 @@ def window(grid: Grid, box: tuple[float, float, float, float]) -> Grid | None:
     first, count = round(west + float(offsets[0]), 9), offsets.size
     if not math.isclose(offsets[-1] - offsets[0], (count - 1) * grid.lon.step, abs_tol=1e-6):
         raise InputError("bbox meets the product's region from both sides. Ask for each in turn.")
-    return Grid(Axis(float(lat[0]), grid.lat.step, lat.size), Axis(first, grid.lon.step, count))
+    return LatLonGrid(
+        Axis(float(lat[0]), grid.lat.step, lat.size), Axis(first, grid.lon.step, count)
+    )
 
 
-def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
+def cube_on(selection: Selection, target: LatLonGrid) -> dict[str, np.ndarray]:
     """The fields in a window."""
     shape, cut = (len(selection.hours), *target.shape), cutter(selection.grid, target)
     fields = {name: np.full(shape, np.nan, np.float32) for name in selection.names}
@@ -105,7 +108,7 @@ def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
     return fields
 
 
-def cutter(model: Grid, target: Grid) -> Callable[[StoredDay, str, slice], np.ndarray]:
+def cutter(model: LatLonGrid, target: LatLonGrid) -> Callable[[StoredDay, str, slice], np.ndarray]:
     """Reads some hours in a window of a grid. A day on another grid is regridded conservatively."""
     first_row = int(model.rows_of(target.lat.centres)[0])
     rows = slice(first_row, first_row + target.lat.size)

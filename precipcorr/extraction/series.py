@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.calendar import days_of
-from ..output.provenance import Provenance
-from ..output.store import Store, StoredDay
-from ..pipeline.progress import Progress, unwatched
+from ..pipeline.progress import Progress, no_progress
+from ..store.provenance import Provenance
+from ..store.store import Store, StoredDay
+from ..windows.calendar import days_of
 from .places import Means, Places
 from .steps import Steps
 
 _BLOCK_VALUES, _BLOCK_DAYS = 2**19, 128
 # A further series beside the stored one: its hours on that stored day, if it has any.
-Beside = Callable[[Provenance, Places], np.ndarray | None]
+Companion = Callable[[Provenance, Places], np.ndarray | None]
 
 
 class Status(IntEnum):
@@ -54,12 +54,12 @@ class Extraction:
     places: Places
     steps: Steps
     fields: Sequence[str] = ("PRECTOT",)
-    beside: Mapping[str, Beside] = field(default_factory=dict)
+    beside: Mapping[str, Companion] = field(default_factory=dict)
     # What was met, for those who want to say so afterwards.
     statuses: dict[int, str] = field(default_factory=dict)
 
     def blocks(
-        self, progress: Progress = unwatched, each: Callable[..., Any] = map
+        self, progress: Progress = no_progress, each: Callable[..., Any] = map
     ) -> Iterator[Block]:
         """``each`` maps a function over days, perhaps in threads."""
         names, edges = [*self.fields, *self.beside], self.steps.edges

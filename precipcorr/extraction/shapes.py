@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from ..core.grids import Bounds
 from ..errors import InputError
+from ..grids.base import Bounds
 
 log = logging.getLogger(__name__)
 Shape = Any  # a geometry of shapely

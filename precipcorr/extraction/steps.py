@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.calendar import date_of
 from ..errors import InputError
 from ..local_time import LOCAL, STANDARD, LocalTime
 from ..settings import Settings, validated
+from ..windows.calendar import date_of
 
 KINDS = ("hour", "day", "month", "total")
 

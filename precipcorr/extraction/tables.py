@@ -11,9 +11,9 @@ import orjson
 from ..atomic import replacing
 from ..errors import InputError
 from ..formats.containers.base import LIBRARY_LOCK
-from ..output.findings import inert
-from ..output.variables import ATTRIBUTES, FILL, TIME_ENCODING
 from ..pipeline.progress import Progress
+from ..store.findings import inert
+from ..store.variables import ATTRIBUTES, FILL, TIME_ENCODING
 from ..version import __version__
 from .series import STATUS_NAMES, Block, Extraction
 from .steps import time_texts

@@ -9,12 +9,12 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.calendar import date_of, day_of
 from ..errors import FileError, InputError, NothingThere
 from ..formats.finding import find_files
 from ..pipeline.config import Config
-from ..pipeline.progress import Progress, unwatched
+from ..pipeline.progress import Progress, no_progress
 from ..settings import suggest
+from ..windows.calendar import date_of, day_of
 from .archives import ARCHIVES, Wanted, wanted_files
 from .client import Client, DownloadError, LoginError
 from .downloads import download, remove_abandoned
@@ -43,7 +43,7 @@ def fetch_source(
     config: Config,
     name: str,
     days: Collection[int],
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
     recheck_from: int | None = None,
 ) -> Fetched:
     """Newest first. Files from before ``recheck_from`` are asked for only if absent."""

@@ -6,10 +6,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..core.stretches import Stretches, as_ranges
 from ..errors import FileError
+from ..windows.stretches import Stretches, as_ranges
 from .containers.content import identity
-from .containers.opening import Source
+from .containers.opening import DataFile
 
 log = logging.getLogger(__name__)
 Skipped = list[FileError]
@@ -19,7 +19,7 @@ Skipped = list[FileError]
 class Entry:
     """A file and its parts: as its name promises them, until it has been ``checked``."""
 
-    source: Source
+    source: DataFile
     parts: Collection[int]
     rank: tuple[int, ...] = ()  # of two files for one part, the higher rank wins
     checked: bool = False
@@ -130,7 +130,7 @@ class Catalog:
         """The parts of the steps that are held, in the order of time, each with its file."""
         return ((self._index[piece], parts) for piece, parts in self._cut(self._among(steps)))
 
-    def sources(self, steps: Iterable[int]) -> list[Source]:
+    def sources(self, steps: Iterable[int]) -> list[DataFile]:
         """The files that these steps are made from, in the order of time."""
         return [entry.source for entry in self._entries(self._among(steps))]
 

@@ -9,11 +9,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..core.calendar import DAY
 from ..errors import FileError, OtherData, UnknownVariable
+from ..windows.calendar import DAY
 from .catalog import Skipped, set_aside
 from .containers.names import minute_in_name
-from .containers.opening import Source
+from .containers.opening import DataFile
 
 log = logging.getLogger(__name__)
 Seen = TypeVar("Seen")
@@ -24,13 +24,13 @@ _MANY = 16  # files; with fewer, all are opened
 class Survey(Generic[Seen]):
     """An unopened file is taken to be like the first one ``seen``, but some minutes later."""
 
-    seen: dict[Source, Seen] = field(default_factory=dict)
+    seen: dict[DataFile, Seen] = field(default_factory=dict)
     unopened: dict[Path, int] = field(default_factory=dict)
 
 
 def survey(
-    sources: Sequence[Source],
-    look: Callable[[Source], Seen],
+    sources: Sequence[DataFile],
+    look: Callable[[DataFile], Seen],
     stamps: Callable[[Seen], np.ndarray],
     near: int | None,
     skipped: Skipped | None,
@@ -79,11 +79,11 @@ def _fills(stamps: tuple[int, ...], gap: int) -> bool:
 
 
 def _looked_at(
-    sources: Sequence[Source],
-    look: Callable[[Source], Seen],
+    sources: Sequence[DataFile],
+    look: Callable[[DataFile], Seen],
     skipped: Skipped | None,
     others: list[OtherData],
-) -> dict[Source, Seen]:
+) -> dict[DataFile, Seen]:
     seen = {}
     for source in sources:
         try:

@@ -11,15 +11,15 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
-from ..core.calendar import day_text, listed
 from ..errors import FileError, InputError
 from ..formats.catalog import Skipped
-from ..output.ledger import Ledger
 from ..pipeline.announcing import Lines, announce
 from ..pipeline.config import Config, ProductConfig
-from ..pipeline.fitting import check_fit
+from ..pipeline.execution import describe_losses, publish
 from ..pipeline.planning import Plan, Planner
-from ..pipeline.running import describe_losses, publish
+from ..pipeline.sanity_checks import check_fit
+from ..store.index import DayIndex
+from ..windows.calendar import day_text, listed
 from .schedule import days_to_fetch, due_plans
 from .status import now, write_status
 
@@ -35,7 +35,7 @@ class Night:
     def __init__(self, config: Config, today: int, dry_run: bool = False) -> None:
         self._config, self._today, self._dry_run = config, today, dry_run
         self._recent = today - config.nightly.look_back_days
-        self._ledgers = {n: Ledger(each.product.store) for n, each in config.products.items()}
+        self._ledgers = {n: DayIndex(each.product.store) for n, each in config.products.items()}
         self._newest: dict[str, int] = {}  # by source
         self._skipped: Skipped = []
         self._products: dict[str, dict[str, Any]] = {
@@ -129,9 +129,9 @@ class Night:
                 self._note_newest(planner)
             if not planner.background_days():
                 raise InputError(f"no day can be made. {planner.holdings()}")
-            for leg in sorted({plan.leg for plan in plans if plan.leg is not None}):
-                if planner.has_inputs(leg):
-                    announce(planner.inputs(leg), partial(_log_lines, name))
+            for segment in sorted({plan.segment for plan in plans if plan.segment is not None}):
+                if planner.has_inputs(segment):
+                    announce(planner.inputs(segment), partial(_log_lines, name))
             check_fit(planner, [p for p in plans if not p.up_to_date or p.day >= self._recent])
         groups: dict[str, list[int]] = {}
         for plan in (each for each in plans if not each.up_to_date):
@@ -217,11 +217,13 @@ class Night:
                 self._fail(name, entry, f"stale: {found}, and the limit is {limit}.")
 
 
-def _other_settings(ledger: Ledger, planner: Planner) -> list[int]:
+def _other_settings(ledger: DayIndex, planner: Planner) -> list[int]:
     lines = ledger.read()
-    kinds = {(line.leg, line.settings) for line in lines.values()}
-    other = {(leg, text) for leg, text in kinds if not planner.agrees(leg, json.loads(text))}
-    return [day for day, line in lines.items() if (line.leg, line.settings) in other]
+    kinds = {(line.segment, line.settings) for line in lines.values()}
+    other = {
+        (segment, text) for segment, text in kinds if not planner.agrees(segment, json.loads(text))
+    }
+    return [day for day, line in lines.items() if (line.segment, line.settings) in other]
 
 
 def _log_lines(product: str, lines: Lines) -> None:

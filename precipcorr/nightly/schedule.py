@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from ..core.calendar import pentad_days, pentad_of
 from ..errors import NothingThere
 from ..formats.containers.names import day_in_name
 from ..formats.finding import find_files
-from ..output.ledger import Line
 from ..pipeline.config import Config, ProductConfig
 from ..pipeline.planning import Plan, Planner
+from ..store.index import IndexEntry
+from ..windows.calendar import pentad_days, pentad_of
 
 
 def due_plans(
-    product: ProductConfig, planner: Planner, stored: Mapping[int, Line], today: int, recent: int
+    product: ProductConfig,
+    planner: Planner,
+    stored: Mapping[int, IndexEntry],
+    today: int,
+    recent: int,
 ) -> list[Plan]:
     """Plans for the days that are absent, provisional, to be rewound, or from ``recent`` on."""
     held = [day for day in planner.background_days() if day <= _last(product, today)]
@@ -27,13 +31,17 @@ def due_plans(
         line = stored.get(day)
         if line is None or line.status != "final" or day >= recent:
             return True
-        return line.leg > 0 and planner.plan(day).leg in range(line.leg)
+        return line.segment > 0 and planner.plan(day).segment in range(line.segment)
 
     return planner.planned(filter(matters, range(first, held[-1] + 1)), keep_finished=True)
 
 
 def days_to_fetch(
-    config: Config, source: str, product: ProductConfig, stored: Mapping[int, Line], today: int
+    config: Config,
+    source: str,
+    product: ProductConfig,
+    stored: Mapping[int, IndexEntry],
+    today: int,
 ) -> set[int]:
     """The days of a source that the recent days and the unfinished days of a product need."""
     recent, paths = today - config.nightly.look_back_days, set(config.sources[source].path)
@@ -44,17 +52,21 @@ def days_to_fetch(
     period = range(first, _last(product, today) + 1)
     days: set[int] = set()
     reached: dict[tuple[int | None, int | None], int] = {}  # by the earlier backgrounds of a row
-    for number, leg in enumerate(product.product.legs):
-        if leg.lacks:
+    for number, segment in enumerate(product.product.segments):
+        if segment.lacks:
             continue
-        background, row = leg.layers[0].background, (leg.first, leg.last)
-        observed = {path for layer in leg.layers for path in layer.obs}
-        settled = {d for d, line in stored.items() if line.status == "final" and line.leg <= number}
-        mine = [day for day in period if leg.applies(day) and (day >= recent or day not in settled)]
+        background, row = segment.layers[0].background, (segment.first, segment.last)
+        observed = {path for layer in segment.layers for path in layer.obs}
+        settled = {
+            d for d, line in stored.items() if line.status == "final" and line.segment <= number
+        }
+        mine = [
+            day for day in period if segment.applies(day) and (day >= recent or day not in settled)
+        ]
         if paths <= observed:
             days.update(day + shift for day in mine for shift in (-1, 0, 1))
         if paths <= set(background):
-            margin = 1 if leg.layers[0].uses("B") else 2  # see Layer.hours_read
+            margin = 1 if segment.layers[0].uses("B") else 2  # see Layer.hours_read
             # A stand-in is wanted only from the pentad in which the one before it ends.
             for day in (each for each in mine if each > reached.get(row, each) - 6):
                 days.update(range(day - margin, day + margin + 1))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..atomic import write_atomically
-from ..core.calendar import day_text
+from ..windows.calendar import day_text
 
 FORMAT_VERSION = 1
 

@@ -4,14 +4,14 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
-from ..core.calendar import listed
 from ..errors import FileError
-from ..output.findings import write_remarks
-from ..output.layouts import other_layouts
-from ..output.several import note_latest
+from ..store.findings import write_remarks
+from ..store.folders import other_layouts
+from ..store.several import note_latest
+from ..windows.calendar import listed
 from .planning import Plan, Planner
-from .runs import Outcome, Run
-from .summary import Summary
+from .report import RunReport
+from .tasks import Outcome, Task
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +21,9 @@ class Account:
 
     def __init__(self, planner: Planner) -> None:
         self._planner, self._store = planner, planner.product.store
-        self._summary, self._known_damage = Summary(), set(self._store.damaged())
+        self._summary, self._known_damage = RunReport(), set(self._store.damaged())
         self._days: set[int] = set()
-        self._legs: set[int] = set()
+        self._segments: set[int] = set()
         self._withheld: list[int] = []
 
     def repairs(self) -> list[Plan]:
@@ -47,7 +47,7 @@ class Account:
                 (summary.damaged if store.is_damaged(plan.day) else summary.kept).append(plan.day)
             elif not plan.up_to_date:
                 store.check(plan.provenance)
-                self._legs.add(plan.provenance.leg)
+                self._segments.add(plan.provenance.segment)
                 due.append(plan)
         summary.mended += [plan.day for plan in due if store.is_damaged(plan.day)]
         if not self._days:
@@ -77,7 +77,7 @@ class Account:
                     other.settings.layout,
                 )
 
-    def collect(self, run: Run, outcome: Outcome) -> None:
+    def collect(self, run: Task, outcome: Outcome) -> None:
         versions, tally = outcome
         for day, version in versions.items():
             if provenance := run.plans[day].provenance:
@@ -85,9 +85,9 @@ class Account:
         self._summary.made += versions
         self._summary.tally.add(tally)
 
-    def sum_up(self) -> Summary:
+    def sum_up(self) -> RunReport:
         store, summary = self._store, self._summary
-        if inputs := [self._planner.inputs(leg) for leg in sorted(self._legs)]:
+        if inputs := [self._planner.inputs(segment) for segment in sorted(self._segments)]:
             tables = (layer.observations.gauges for each in inputs for layer in each.layers)
             summary.remarks = [remark for gauges in tables if gauges for remark in gauges.remarks]
             write_remarks(store.folder, summary.remarks)
@@ -115,6 +115,6 @@ class Account:
         for day in (min(self._days) - 1, *left, max(self._days) + 1) if self._days else ():
             with suppress(FileError):
                 stored = self._store.provenance(day)
-                if stored and not self._planner.agrees(stored.leg, stored.settings):
+                if stored and not self._planner.agrees(stored.segment, stored.settings):
                     found.append(day)
         return found

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .layer import Layer
+from ..sources.observation_source import ObservationSource
 
 _MOST_KEPT = 2**28  # bytes; windows beyond that are analysed again for each member
 _FEWEST = 4  # windows, whatever their size: one day can touch three
 _MAPS = 8  # of float32, in what is kept of a window apart from filtered members
 
 
-def windows_kept(layer: Layer) -> int:
+def windows_kept(layer: ObservationSource) -> int:
     maps = _MAPS + layer.settings.members * layer.filters_members
     fitting = max(_MOST_KEPT // (4 * maps * math.prod(layer.grid.shape)), _FEWEST)
     return fitting if layer.settings.members else 0
@@ -33,7 +33,7 @@ class Analyses:
 
     def totals(
         self,
-        layer: Layer,
+        layer: ObservationSource,
         source: int,
         label: int,
         background: np.ndarray,
@@ -41,7 +41,7 @@ class Analyses:
         ensemble: Callable[[], np.ndarray],
     ) -> np.ndarray:
         """The analysis, or the layer's member of it; NaN where the background is to stay."""
-        from ..variational.analysis import analyse
+        from ..analysis.variational.analysis import analyse
 
         settings = layer.settings
         window = self._windows.get((source, label)) or _Window(
@@ -58,7 +58,7 @@ class Analyses:
 
 
 def _members(
-    layer: Layer,
+    layer: ObservationSource,
     label: int,
     background: np.ndarray,
     observed: np.ndarray,
@@ -66,14 +66,14 @@ def _members(
     ensemble: Callable[[], np.ndarray],
 ) -> Callable[[int], np.ndarray]:
     """Beyond the observations' reach they lie around the background, where least is known."""
-    from ..ensemble import totals
-    from ..variational.errors import errors_of
+    from ..analysis.variational import members as drawing
+    from ..analysis.variational.errors import errors_of
 
     settings, operator = layer.settings, layer.to_observations()
     centre, key = np.where(np.isnan(analysis), background, analysis), (settings.seed, label)
     if (errors := errors_of(background, centre, observed, operator, settings)) is None:
         return lambda _: analysis
     if not layer.filters_members:
-        return totals.filter_free(centre, errors, layer.grid, key)
+        return drawing.filter_free(centre, errors, layer.grid, key)
     prior = ensemble() if settings.ensemble else None
-    return totals.filtered(centre, errors, operator, prior, key, settings.members)
+    return drawing.filtered(centre, errors, operator, prior, key, settings.members)

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Callable
 
-from ..formats.readings import background_line
-from ..formats.unused import check_background_options, check_observation_options
+from ..sources.readings import background_line
+from ..sources.unused import check_background_options, check_observation_options
 from .inputs import Inputs
 
 log = logging.getLogger(__name__)

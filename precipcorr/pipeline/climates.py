@@ -9,23 +9,24 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import PENTADS_A_YEAR, date_of, days_of, hours_of, listed, pentad_of
-from ..core.climatology import FACTOR_LIMITS, by_pentad, factors_between
-from ..core.gauges import grid_gauges
-from ..core.grids import Bounds, Grid, Points
-from ..core.refinement import Refinement
-from ..core.regridding import check_overlap
 from ..errors import FileError, GapError, InputError
 from ..formats.backgrounds.geos import parse_name
 from ..formats.backgrounds.output_grid import refinement_to
-from ..formats.backgrounds.recognition import background_from
 from ..formats.finding import find_files
-from ..formats.observations.factors import write_factors
 from ..formats.observations.normals import Normals
-from ..formats.observations.recognition import observations_from
-from ..formats.readings import background_line, observations_line
+from ..grids.base import Bounds, Points
+from ..grids.gauges import grid_gauges
+from ..grids.latlon import LatLonGrid
+from ..grids.refinement import Refinement
+from ..grids.regridding import check_overlap
 from ..settings import Settings, validated
-from .progress import Progress, unwatched
+from ..sources.climatology import FACTOR_LIMITS, by_pentad, factors_between
+from ..sources.factor_files import write_factors
+from ..sources.find_background import background_from
+from ..sources.find_observations import observations_from
+from ..sources.readings import background_line, observations_line
+from ..windows.calendar import PENTADS_A_YEAR, date_of, days_of, hours_of, listed, pentad_of
+from .progress import Progress, no_progress
 
 log = logging.getLogger(__name__)
 _MOST_CELLS = 5_000_000
@@ -48,7 +49,7 @@ class Side:
 class _Record:
     """A series by its windows; or, with none, twelve maps."""
 
-    where: Grid | Points
+    where: LatLonGrid | Points
     windows: dict[int, range]  # the days of each label
     read: Callable[[int], np.ndarray]  # a window or a month, in mm/day
 
@@ -86,11 +87,11 @@ def find_factors(
     settings: Settings,
     years: range | None,
     out: Path,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> list[tuple[str, str]]:
     """Save the factors, and say what was found. Of the settings, ``bbox`` and ``grid`` count."""
     given = _open(source, Bounds(*settings.bbox) if settings.bbox else None)
-    region = given.where.bounds() if isinstance(given.where, Grid) else _around(given.where)
+    region = given.where.bounds() if isinstance(given.where, LatLonGrid) else _around(given.where)
     wanted = _open(reference, region)
     grid = _grid(given.where, wanted.where, settings)
     periods = _periods(given, wanted, years)
@@ -123,7 +124,7 @@ def find_factors(
     return [
         ("Source", f"{means[0]:.3f} mm/day; {texts[0]}"),
         ("Reference", f"{means[1]:.3f} mm/day; {texts[1]}"),
-        ("Grid", str(grid)),
+        ("LatLonGrid", str(grid)),
         (
             "Factors",
             f"by {step}; median {median:.3f}, from {low:.3f} to {high:.3f}",
@@ -182,9 +183,11 @@ def _around(gauges: Points) -> Bounds:
     return Bounds(gauges.lon.min() - _MARGIN, south, gauges.lon.max() + _MARGIN, north)
 
 
-def _grid(source: Grid | Points, reference: Grid | Points, settings: Settings) -> Grid:
+def _grid(
+    source: LatLonGrid | Points, reference: LatLonGrid | Points, settings: Settings
+) -> LatLonGrid:
     """The reference's: a finer one brings its pattern, and a coarser one leaves the source's."""
-    grids = [each for each in (source, reference) if isinstance(each, Grid)]
+    grids = [each for each in (source, reference) if isinstance(each, LatLonGrid)]
     if not grids:
         raise InputError(
             "The source and the reference are both gauges. Give a grid as one of them."
@@ -222,7 +225,7 @@ def _periods(source: _Record, reference: _Record, years: range | None) -> list[s
 
 
 def _on_grid(
-    climate: np.ndarray, where: Grid | Points, grid: Grid, settings: Settings
+    climate: np.ndarray, where: LatLonGrid | Points, grid: LatLonGrid, settings: Settings
 ) -> np.ndarray:
     """As the background's hours go to ``--grid``, so that the factors undo just what that does."""
     if isinstance(where, Points):

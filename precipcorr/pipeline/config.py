@@ -12,12 +12,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ..core.calendar import day_of, within
 from ..errors import FileError, InputError
 from ..formats.containers.text import read_text
 from ..settings import SAFE_NAME, AnyCase, Model, OneOrMore, Paths, Settings, suggest, validated
+from ..windows.calendar import day_of, within
 from .product import Product
-from .recipes import RECIPES, SOURCES, legs_of
+from .recipes import RECIPES, SOURCES, segments_of
 from .workers import Workers
 
 FORMAT_VERSION = 1
@@ -116,8 +116,10 @@ class Config:
     def readers_of(self, source: str) -> list[Settings]:
         """The settings of every product that takes its background from a source."""
         paths = set(self.sources[source].path)
-        legs = [leg for each in self.products.values() for leg in each.product.legs]
-        return [leg.layers[0] for leg in legs if paths <= set(leg.layers[0].background)]
+        segments = [segment for each in self.products.values() for segment in each.product.segments]
+        return [
+            segment.layers[0] for segment in segments if paths <= set(segment.layers[0].background)
+        ]
 
     def product(self, name: str) -> ProductConfig:
         for key, product in self.products.items():
@@ -248,7 +250,7 @@ def _product(
         title = f"Hourly precipitation corrected by method {product.settings.method}"
     elif own.recipe in RECIPES:
         paths = {key: source.path for key, source in sources.items()}
-        product = Product(out, legs_of(RECIPES[own.recipe], paths, options, where))
+        product = Product(out, segments_of(RECIPES[own.recipe], paths, options, where))
         title = RECIPES[own.recipe].title
     else:
         raise InputError(
@@ -279,7 +281,9 @@ def _check_names(
     sources: Mapping[str, SourceConfig], products: Mapping[str, ProductConfig], where: str
 ) -> None:
     """A source may have any name, but an unused one that is nearly a known one is a slip."""
-    layers = [s for each in products.values() for leg in each.product.legs for s in leg.layers]
+    layers = [
+        s for each in products.values() for segment in each.product.segments for s in segment.layers
+    ]
     used = {path for s in layers for path in (*s.background, *s.obs, *s.ensemble)}
     for name, source in sources.items():
         near = difflib.get_close_matches(name, set(SOURCES) - sources.keys(), n=1, cutoff=0.7)

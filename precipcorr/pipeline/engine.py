@@ -10,18 +10,18 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ..core import methods
-from ..core.calendar import days_of, run_from, stretches
-from ..core.findings import Finding
-from ..core.hours import DayCorrection
-from ..core.methods import Correction, Flag, stacked
-from ..core.windows import DaySums
+from ..analysis import methods
+from ..analysis.methods import Correction, Flag, stacked
+from ..disaggregation.scaling import DayCorrection
 from ..errors import FileError
 from ..formats.backgrounds.hourly import Rain
+from ..formats.findings import Finding
+from ..windows.base import DaySums
+from ..windows.calendar import days_of, run_from, stretches
 from .analyses import Analyses
 from .inputs import Inputs
-from .spreading import Spreader
-from .summary import Tally
+from .report import Tally
+from .reweighting import Spreader
 
 # A day's total is decoded for the windows around it and kept for its own turn. Past this many
 # bytes, as with pentads of three fields at 0.25 degrees, it is decoded twice instead.
@@ -166,7 +166,7 @@ class Engine:
 
     def members(self, label: int) -> np.ndarray:
         """Method V's ensemble over one window: the user's, or else the background shifted."""
-        from ..variational.covariance import shifted_members
+        from ..analysis.variational.covariance import shifted_members
 
         first = len(self._inputs.layers)
         extra = range(first, first + (len(self._inputs.members) or 1))

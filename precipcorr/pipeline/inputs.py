@@ -1,23 +1,23 @@
-"""The opened inputs of one leg, and which of them a day needs."""
+"""The opened inputs of one segment, and which of them a day needs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..core.calendar import days_of, hour_text, hours_of, listed, stretches
-from ..core.grids import Grid
-from ..core.stretches import Stretches
 from ..errors import FileError, InputError, NothingThere
-from ..formats.backgrounds.background import Background
-from ..formats.backgrounds.recognition import background_from
 from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import Series
 from ..formats.containers.content import is_zarr
-from ..formats.containers.opening import Source
+from ..formats.containers.opening import DataFile
 from ..formats.finding import expand, find_files
+from ..grids.latlon import LatLonGrid
 from ..settings import Settings
-from .layer import Layer
-from .product import Leg
+from ..sources.background import Background
+from ..sources.find_background import background_from
+from ..sources.observation_source import ObservationSource
+from ..windows.calendar import days_of, hour_text, hours_of, listed, stretches
+from ..windows.stretches import Stretches
+from .product import Segment
 
 _BATCH = 64  # days
 _NOT_OF_ENSEMBLE = "variables", "grid", "rescale_background", "hours"
@@ -56,14 +56,16 @@ class Gaps:
 @dataclass(frozen=True)
 class Inputs:
     background: Background
-    layers: tuple[Layer, ...]
+    layers: tuple[ObservationSource, ...]
     members: tuple[Background, ...] = ()
 
     @classmethod
-    def open(cls, leg: Leg, near: int | None = None, skipped: Skipped | None = None) -> "Inputs":
-        settings = leg.layers[0]
+    def open(
+        cls, segment: Segment, near: int | None = None, skipped: Skipped | None = None
+    ) -> "Inputs":
+        settings = segment.layers[0]
         background = background_from(find_files(settings.background), settings, near, skipped)
-        layers = [_layer(each, background.grid, near, skipped) for each in leg.layers]
+        layers = [_layer(each, background.grid, near, skipped) for each in segment.layers]
         members = open_members(
             _member_files(settings.ensemble), background, settings, near, skipped
         )
@@ -187,19 +189,21 @@ class Inputs:
         return sum(catalog.revision for catalog in self.catalogs())
 
 
-def _layer(settings: Settings, grid: Grid, near: int | None, skipped: Skipped | None) -> Layer:
+def _layer(
+    settings: Settings, grid: LatLonGrid, near: int | None, skipped: Skipped | None
+) -> ObservationSource:
     """Where bad files are only set aside, a folder with no sound one yet is no error either."""
     try:
-        return Layer.build(settings, grid, find_files(settings.obs), near, skipped)
+        return ObservationSource.build(settings, grid, find_files(settings.obs), near, skipped)
     except FileError as error:
         empty = isinstance(error, NothingThere) and all(Path(p).is_dir() for p in settings.obs)
         if skipped is None or not (empty or any(error.file == each.file for each in skipped)):
             raise
-    return Layer.awaiting(settings, grid)
+    return ObservationSource.awaiting(settings, grid)
 
 
 def open_members(
-    members: Sequence[Sequence[Source]],
+    members: Sequence[Sequence[DataFile]],
     background: Background,
     settings: Settings,
     near: int | None = None,
@@ -223,7 +227,7 @@ def open_members(
     )
 
 
-def _member_files(paths: tuple[str, ...]) -> list[list[Source]]:
+def _member_files(paths: tuple[str, ...]) -> list[list[DataFile]]:
     """Each path is a member; but a lone glob or folder stands for the members in it."""
     if len(paths) == 1:
         found = expand(paths[0])

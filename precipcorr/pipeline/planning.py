@@ -7,17 +7,17 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from ..core.calendar import day_text, hour_text, listed, stretches
 from ..errors import GapError, InputError, NothingThere
 from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import too_short
 from ..formats.containers.content import identity
-from ..output.ledger import Ledger
-from ..output.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, TITLE, Provenance
 from ..settings import PATH_SETTINGS
+from ..sources.observation_source import declared_settings
+from ..store.index import DayIndex
+from ..store.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, TITLE, Provenance
+from ..windows.calendar import day_text, hour_text, listed, stretches
 from .inputs import Gaps, Inputs
-from .keeping import Losses, undoes
-from .layer import declared_settings
+from .overwrite import Losses, undoes
 from .product import Product
 
 log = logging.getLogger(__name__)
@@ -26,10 +26,10 @@ _MANY_DAYS = 1000
 
 @dataclass(frozen=True)
 class Plan:
-    """One day. Without a leg it cannot be written at all."""
+    """One day. Without a segment it cannot be written at all."""
 
     day: int
-    leg: int | None
+    segment: int | None
     gaps: Gaps
     provenance: Provenance | None = None
     up_to_date: bool = False
@@ -65,34 +65,36 @@ class Planner:
             like = like or planners[-1]
         return planners
 
-    def has_inputs(self, leg: int) -> bool:
-        return isinstance(self._open(leg), Inputs)
+    def has_inputs(self, segment: int) -> bool:
+        return isinstance(self._open(segment), Inputs)
 
-    def inputs(self, leg: int) -> Inputs:
-        opened = self._open(leg)
+    def inputs(self, segment: int) -> Inputs:
+        opened = self._open(segment)
         assert isinstance(opened, Inputs)
         return opened
 
     def _open(self, number: int) -> Inputs | str:
-        """A leg's inputs, or why there are none. A recipe can do without some of its sources."""
+        """A segment's inputs, or why there are none."""
         if number not in self._opened and self._like:
             found, member = self._like._open(number), self.product.settings.member
             self._opened[number] = found if isinstance(found, str) else found.of_member(member)
         elif number not in self._opened:
-            leg = self.product.legs[number]
+            segment = self.product.segments[number]
             try:
-                self._opened[number] = leg.lacks or Inputs.open(leg, self._near, self._skipped)
+                self._opened[number] = segment.lacks or Inputs.open(
+                    segment, self._near, self._skipped
+                )
             except NothingThere as error:
-                if len(self.product.legs) == 1:
+                if len(self.product.segments) == 1:
                     raise
                 self._opened[number] = f"files in {error.file}"
         return self._opened[number]
 
     def plan(self, day: int) -> Plan:
-        """Take the first leg whose sources reach the day; a hole in them is a gap, not a switch."""
+        """Take the first segment whose sources reach the day."""
         tried, unusable = [], set()
-        for number, leg in enumerate(self.product.legs):
-            if not leg.applies(day):
+        for number, segment in enumerate(self.product.segments):
+            if not segment.applies(day):
                 continue
             inputs = self._open(number)
             if isinstance(inputs, str):
@@ -104,9 +106,9 @@ class Planner:
         if not tried:
             return Plan(day, None, Gaps(reasons=unusable or {"a row of the recipe for that date"}))
         best = min(
-            tried, key=lambda plan: (plan.leg is None, bool(plan.gaps.hours), bool(plan.gaps))
+            tried, key=lambda plan: (plan.segment is None, bool(plan.gaps.hours), bool(plan.gaps))
         )
-        if best.leg is None:
+        if best.segment is None:
             best.gaps.reasons |= unusable
         return best
 
@@ -118,8 +120,11 @@ class Planner:
         """The same list, if every file holds what its name says."""
         while True:
             changed = False
-            for leg in {plan.leg for plan in plans if plan.leg is not None}:
-                inputs, mine = self.inputs(leg), [plan.day for plan in plans if plan.leg == leg]
+            for segment in {plan.segment for plan in plans if plan.segment is not None}:
+                inputs, mine = (
+                    self.inputs(segment),
+                    [plan.day for plan in plans if plan.segment == segment],
+                )
                 before = inputs.revision
                 inputs.confirm_observations(mine)
                 if background:
@@ -135,9 +140,9 @@ class Planner:
         """Plans compared with the store. Backgrounds are opened only for days that are due."""
 
         def compared(plan: Plan) -> Plan:
-            wanted = None if plan.leg is None else self.provenance(plan)
+            wanted = None if plan.segment is None else self.provenance(plan)
             held = wanted is not None and self.ledger.holds(wanted) and not force
-            return Plan(plan.day, plan.leg, plan.gaps, wanted, up_to_date=held, forced=force)
+            return Plan(plan.day, plan.segment, plan.gaps, wanted, up_to_date=held, forced=force)
 
         plans = {plan.day: compared(plan) for plan in self.confirmed(days, background=False)}
         due = [plan for plan in plans.values() if not plan.up_to_date]
@@ -148,8 +153,8 @@ class Planner:
         return list(plans.values())
 
     @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger(self.product.store)
+    def ledger(self) -> DayIndex:
+        return DayIndex(self.product.store)
 
     def refuse_named_gaps(self, days: range, on_gap: str, keep_finished: bool) -> None:
         """Refuse what the names of the files show to be missing, opening only those near a gap."""
@@ -169,51 +174,55 @@ class Planner:
         records = {plan.day: store.provenance(plan.day) for plan in due}
         for plan in due:
             if plan.provenance and not plan.forced:
-                losses.examine(self.inputs(plan.provenance.leg), plan.provenance, records[plan.day])
+                losses.examine(
+                    self.inputs(plan.provenance.segment), plan.provenance, records[plan.day]
+                )
         for plan in due:
             stored, worse = records[plan.day], undoes(plan.provenance, records[plan.day])
-            loss = None if plan.leg is None else losses.of(self.inputs(plan.leg), plan.day)
+            loss = None if plan.segment is None else losses.of(self.inputs(plan.segment), plan.day)
             if loss or (worse and keep_finished):
-                leg = stored.leg if stored else plan.leg
-                yield Plan(plan.day, leg, Gaps(), stored, up_to_date=True, kept=True, loss=loss)
+                segment = stored.segment if stored else plan.segment
+                yield Plan(plan.day, segment, Gaps(), stored, up_to_date=True, kept=True, loss=loss)
             else:
                 yield replace(plan, undoes=True) if worse else plan
         if losses.slight:
             first = next(iter(losses.slight.values()))
             log.warning("%s now have fewer observations: %s.", listed(losses.slight), first)
 
-    def agrees(self, leg: int, recorded: list[dict[str, Any]]) -> bool:
+    def agrees(self, segment: int, recorded: list[dict[str, Any]]) -> bool:
         """Whether a stored day's settings are today's. Maps count only if they are at hand."""
-        if leg >= len(self.product.legs):
+        if segment >= len(self.product.segments):
             return False
-        inputs = self._opened.get(leg)
+        inputs = self._opened.get(segment)
         if isinstance(inputs, Inputs) and all(
             each.observations.files.span() for each in inputs.layers
         ):
             return recorded == [layer.recorded_settings for layer in inputs.layers]
-        declared = [declared_settings(settings) for settings in self.product.legs[leg].layers]
+        declared = [
+            declared_settings(settings) for settings in self.product.segments[segment].layers
+        ]
         return declared == [
             {key: value for key, value in each.items() if key not in (*PATH_SETTINGS, "members")}
             for each in recorded
         ]
 
     def background_days(self) -> list[int]:
-        """Every day that some leg has a background for."""
+        """Every day that some segment has a background for."""
         days: set[int] = set()
-        for number, leg in enumerate(self.product.legs):
+        for number, segment in enumerate(self.product.segments):
             if isinstance(inputs := self._open(number), Inputs):
-                days.update(filter(leg.applies, inputs.background_days()))
+                days.update(filter(segment.applies, inputs.background_days()))
         return sorted(days)
 
     def has_begun(self, day: int) -> bool:
         """Whether the sources begin early enough for a day ever to be final."""
-        leg = self.plan(day).leg
-        return leg is not None and self.inputs(leg).begins_by(day)
+        segment = self.plan(day).segment
+        return segment is not None and self.inputs(segment).begins_by(day)
 
     def lack_at_end(self, day: int) -> str | None:
         """What a day beside the widest period lacks, if it has a background and observations."""
         plan = self.plan(day)
-        if plan.leg is None or not self.inputs(plan.leg).is_observed(day):
+        if plan.segment is None or not self.inputs(plan.segment).is_observed(day):
             return None
         return "; ".join(plan.gaps.describe())
 
@@ -233,9 +242,9 @@ class Planner:
         """
 
         def good(plan: Plan) -> bool:
-            if plan.leg is None or on_gap == "error":
+            if plan.segment is None or on_gap == "error":
                 return not plan.gaps
-            return unobserved or self.inputs(plan.leg).is_observed(plan.day)
+            return unobserved or self.inputs(plan.segment).is_observed(plan.day)
 
         days = [day for day in self.background_days() if good(self.plan(day))]
         for end in (0, -1):  # the last file of a source often holds less than its name says
@@ -269,14 +278,14 @@ class Planner:
     def refuse_gaps(self, plans: Sequence[Plan], on_gap: str) -> None:
         """Name what is missing and what could be done, unless the gaps may be kept."""
         short = [plan for plan in plans if plan.gaps]
-        if not short or (on_gap != "error" and any(plan.leg is not None for plan in plans)):
+        if not short or (on_gap != "error" and any(plan.segment is not None for plan in plans)):
             return
         gaps = Gaps()
         for plan in short:
             gaps.add(plan.gaps)
         possible = self.possible()
         remedy = f"The inputs cover {listed(possible)}." if possible else self.holdings()
-        keep = any(plan.leg is not None for plan in short)
+        keep = any(plan.segment is not None for plan in short)
         raise GapError(
             f"Cannot correct {listed(plan.day for plan in short)}. Missing: "
             f"{'; '.join(gaps.describe())}. {remedy} Add the files or change the dates"
@@ -301,8 +310,8 @@ class Planner:
 
     def provenance(self, plan: Plan) -> Provenance:
         """What the day will record; its fingerprint says whether a stored day is the same."""
-        assert plan.leg is not None
-        inputs, day = self.inputs(plan.leg), plan.day
+        assert plan.segment is not None
+        inputs, day = self.inputs(plan.segment), plan.day
         background, hours = inputs.background, inputs.hours_read(day)
         files: dict[str, Any] = {"background": self._files(background.rain.files, hours)}
         if background.title != background.product.upper():
@@ -337,7 +346,7 @@ class Planner:
             [layer.recorded_settings for layer in inputs.layers],
             files,
             tuple(missing.describe()),
-            plan.leg,
+            plan.segment,
             revision=ANALYSIS_REVISION if inputs.settings.uses("V") else ALGORITHM_REVISION,
         )
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..atomic import write_and_sweep
-from ..core.calendar import within
 from ..errors import FileError
-from ..output.layouts import find_store, has_days, store_for, stores_in, with_other_layouts
-from ..output.store import STATE_FOLDER, Store
 from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, MemberSettings, Settings
+from ..store.folders import find_store, has_days, store_for, stores_in, with_other_layouts
+from ..store.store import STATE_FOLDER, Store
+from ..windows.calendar import within
 
 MEMBERS = "members"  # the folder of theirs
 _RECORD, _RECORD_VERSION = "product.json", 1
@@ -22,7 +22,7 @@ OF_LAYOUTS = {"ldas_name", "ldas_merra2", "stream"}
 
 
 @dataclass(frozen=True)
-class Leg:
+class Segment:
     """One background with its observations. A second layer fills in where the first has none."""
 
     layers: tuple[Settings, ...]
@@ -36,19 +36,19 @@ class Leg:
 
 @dataclass(frozen=True)
 class Product:
-    """A day is made by the first leg that applies and whose sources reach that far."""
+    """A day is made by the first segment that applies and whose sources reach that far."""
 
     folder: Path
-    legs: tuple[Leg, ...]
+    segments: tuple[Segment, ...]
 
     @classmethod
     def simple(cls, folder: Path, settings: Settings) -> "Product":
-        return cls(folder, (Leg((settings,)),))
+        return cls(folder, (Segment((settings,)),))
 
     @property
     def settings(self) -> Settings:
-        """For the options that all legs share, such as the layout."""
-        return self.legs[0].layers[0]
+        """For the options that all segments share, such as the layout."""
+        return self.segments[0].layers[0]
 
     @cached_property
     def store(self) -> Store:
@@ -86,16 +86,19 @@ class Product:
         return self.with_settings(lambda settings: _anchored(settings, folder))
 
     def with_settings(self, change: Callable[[Settings], Settings]) -> "Product":
-        legs = (replace(leg, layers=tuple(map(change, leg.layers))) for leg in self.legs)
-        return replace(self, legs=tuple(legs))
+        segments = (
+            replace(segment, layers=tuple(map(change, segment.layers))) for segment in self.segments
+        )
+        return replace(self, segments=tuple(segments))
 
     def remember(self) -> None:
         """Note where the inputs are, so that ``verify`` and ``plot`` need only the folder."""
-        legs = [
-            vars(leg) | {"layers": [each.model_dump(exclude_defaults=True) for each in leg.layers]}
-            for leg in self.anchored(Path.cwd()).legs
+        segments = [
+            vars(segment)
+            | {"layers": [each.model_dump(exclude_defaults=True) for each in segment.layers]}
+            for segment in self.anchored(Path.cwd()).segments
         ]
-        text = json.dumps({"format_version": _RECORD_VERSION, "legs": legs}, indent=1)
+        text = json.dumps({"format_version": _RECORD_VERSION, "legs": segments}, indent=1)
         path = self.folder / STATE_FOLDER / _RECORD
         if not path.exists() or path.read_text() != text:
             with self.store.lock("record"):
@@ -115,8 +118,11 @@ class Product:
             ) from None
         if record["format_version"] > _RECORD_VERSION:
             raise FileError(path, "was written by a later release. Upgrade precipcorr.")
-        legs = (leg | {"layers": tuple(map(_settings, leg["layers"]))} for leg in record["legs"])
-        return cls(folder, tuple(Leg(**leg) for leg in legs))
+        segments = (
+            segment | {"layers": tuple(map(_settings, segment["layers"]))}
+            for segment in record["legs"]
+        )
+        return cls(folder, tuple(Segment(**segment) for segment in segments))
 
 
 def member_folder(folder: Path, number: int) -> Path:

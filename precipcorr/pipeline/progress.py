@@ -6,7 +6,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from typing import Protocol
 
-from ..output.store import Store
+from ..store.store import Store
 
 log = logging.getLogger(__name__)
 _MOMENT = 0.05  # seconds
@@ -17,11 +17,11 @@ class Progress(Protocol):
         """``waiting`` says what the work waits for, if it cannot go on."""
 
 
-def unwatched(done: int, total: int, waiting: str = "") -> None:
+def no_progress(done: int, total: int, waiting: str = "") -> None:
     """The `Progress` that does nothing."""
 
 
-class Watch:
+class ProgressTracker:
     """Follows progress by watching days appear, which works the same wherever workers are."""
 
     def __init__(self, total: int, progress: Progress) -> None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
-from ..core.calendar import day_of
 from ..errors import InputError
 from ..formats.backgrounds.geos import TRIPLET
 from ..settings import NEEDS_LETTER, OUTSIDE_NORTH_AMERICA, Settings, validated
-from .product import Leg
+from ..windows.calendar import day_of
+from .product import Segment
 
 FACTORS = "cmap-factors"  # the source that holds the file from rescale-cmap
 SOURCES: tuple[str, ...] = (
@@ -102,16 +102,16 @@ RECIPES = {
 }
 
 
-def legs_of(
+def segments_of(
     recipe: Recipe, sources: Mapping[str, tuple[str, ...]], options: Mapping[str, Any], where: str
-) -> tuple[Leg, ...]:
+) -> tuple[Segment, ...]:
     """A recipe with the user's sources and options. ``background`` replaces all of its own."""
     if decided := options.keys() & {"method", "obs", "obs_format"}:
         raise InputError(f"{where}the recipe decides {min(decided)}. Drop one of the two keys.")
     options = {**recipe.options, **options}
     if "rescale" in options and "cmap" in recipe.rescaled:
         sources = {**sources, FACTORS: (options["rescale"],)}
-    legs, rows = [], recipe.rows
+    segments, rows = [], recipe.rows
     if recipe.tapers and "taper" in options:
         rows = tuple(replace(r, layers=tuple((obs, f"{m}T") for obs, m in r.layers)) for r in rows)
     for row in rows:
@@ -134,13 +134,13 @@ def legs_of(
                 for obs, method in row.layers
             )
             last = day_of(row.last) if row.last else None
-            legs.append(Leg(layers, day_of(row.first), last, _lacking(absent)))
+            segments.append(Segment(layers, day_of(row.first), last, _lacking(absent)))
     taken = {
         key for row in rows for layer in row.layers for key in _layer(recipe, *layer, {}, options)
     }
     if idle := options.keys() - taken:
         raise InputError(f"{where}{min(idle)} has no effect in this recipe. Drop it.")
-    return tuple(legs)
+    return tuple(segments)
 
 
 def _layer(

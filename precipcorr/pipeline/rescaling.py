@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import PENTADS, PENTADS_A_YEAR, listed, pentad_text
-from ..core.climatology import rescale, rescaling_factors
-from ..core.grids import Grid
 from ..errors import GapError, InputError
 from ..formats.finding import find_files
-from ..formats.observations.factors import write_cmap_factors, write_rescaled
-from ..formats.observations.observed import Observations
-from ..formats.observations.recognition import observations_from
+from ..grids.latlon import LatLonGrid
 from ..settings import Settings
+from ..sources.climatology import rescale, rescaling_factors
+from ..sources.factor_files import write_cmap_factors, write_rescaled
+from ..sources.find_observations import observations_from
+from ..sources.observations import Observations
+from ..windows.calendar import PENTADS, PENTADS_A_YEAR, listed, pentad_text
 
 
 def rescale_cmap(
@@ -23,13 +23,13 @@ def rescale_cmap(
     labels = range(years.start * PENTADS_A_YEAR, years.stop * PENTADS_A_YEAR)
     source, reference = _pentads(cmap, "cmap", labels), _pentads(gpcp, "gpcp", labels)
     grid, other = source.where, reference.where
-    assert isinstance(grid, Grid) and isinstance(other, Grid)
+    assert isinstance(grid, LatLonGrid) and isinstance(other, LatLonGrid)
     if (grid.lat.step, grid.lon.step) != (other.lat.step, other.lon.step):
         raise InputError(f"CMAP has {grid}, but GPCP has {other}. Give both on one grid.")
 
     def year_of(observations: Observations, year: int) -> np.ndarray:
         fields = _read(observations, range(year * PENTADS_A_YEAR, (year + 1) * PENTADS_A_YEAR))
-        assert isinstance(observations.where, Grid)
+        assert isinstance(observations.where, LatLonGrid)
         return np.stack([observations.where.sample(field, grid, np.nan) for field in fields])
 
     factors = rescaling_factors((year_of(source, y), year_of(reference, y)) for y in years)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ..core.grids import Bounds
+from ..grids.base import Bounds
 
 _FILES = {"coasts": "gshhs", "borders": "countries"}
 _FINEST = 60  # degrees: a smaller view gets the intermediate resolution, and a larger the low one

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import DAYS, HOUR, day_text, hour_text, listed, within
-from ..core.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
-from ..formats.backgrounds.background import Background
 from ..formats.cf.series import Series, too_short
 from ..formats.observations.maps import read_end_of_day
-from ..formats.observations.observed import Observations
-from ..formats.readings import ASSUMED, files_of, step_notes, window_text
-from ..output.provenance import Provenance
-from ..output.several import Several
-from ..output.store import Store
+from ..sources.background import Background
+from ..sources.observations import Observations
+from ..sources.readings import ASSUMED, files_of, step_notes, window_text
+from ..store.provenance import Provenance
+from ..store.several import Several
+from ..store.store import Store
+from ..windows.calendar import DAYS, HOUR, day_text, hour_text, listed, within
+from ..windows.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 
 Rows = list[tuple[str, str]]
 Period = tuple[int | None, int | None]

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import listed, stretches
 from ..errors import GapError, InputError
 from ..formats.finding import find_files
 from ..formats.gauges.hourly import HourlyGauges
@@ -13,12 +12,13 @@ from ..formats.gauges.reading import read_hours
 from ..pipeline.analyses import Analyses, windows_kept
 from ..pipeline.announcing import announce
 from ..pipeline.engine import Engine
-from ..pipeline.fitting import check_fit
 from ..pipeline.inputs import Inputs
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..pipeline.progress import Progress
+from ..pipeline.sanity_checks import check_fit
 from ..settings import Settings
+from ..windows.calendar import listed, stretches
 from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
 from .scoring import method_name
 

@@ -5,7 +5,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 
 from .drawing import ACCENT, degrees
-from .spread import Spread
+from .member_spread import MemberSpread
 from .written import Stretch
 
 
@@ -15,7 +15,7 @@ def draw_hours(
     around: range,
     cell: tuple[int, int],
     label: int,
-    spread: Spread | None,
+    spread: MemberSpread | None,
 ) -> None:
     days = [day for day in around if day in stretch.days]
     background, layer = stretch.inputs.background, stretch.inputs.layers[0]

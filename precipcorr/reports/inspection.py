@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..core.calendar import hour_text, listed
 from ..errors import FileError, InputError, LongSteps, NothingThere, UnknownVariable
-from ..formats import unused
 from ..formats.backgrounds import era5, geos
-from ..formats.backgrounds.recognition import background_from
 from ..formats.containers.content import SELF_DESCRIBING, kind_of
 from ..formats.containers.opening import open_container
 from ..formats.finding import find_files
 from ..formats.gauges.netcdf import holds_stations
 from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu
-from ..formats.observations.recognition import observations_from
-from ..formats.readings import file_names
-from ..pipeline.fitting import check_fit
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product, store_in
+from ..pipeline.sanity_checks import check_fit
 from ..settings import Settings
+from ..sources import unused
+from ..sources.find_background import background_from
+from ..sources.find_observations import observations_from
+from ..sources.readings import file_names
+from ..windows.calendar import hour_text, listed
 from . import descriptions
 from .descriptions import Period, Rows
 
@@ -58,7 +58,7 @@ def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
         planner = Planner(product if named else product.in_layout_of_folder(), near=period[0])
         plans = planner.confirmed(planner.period(*period, settings.on_gap))
         planner.refuse_gaps(plans, settings.on_gap)
-        plans = [plan for plan in plans if plan.leg is not None]
+        plans = [plan for plan in plans if plan.segment is not None]
         check_fit(planner, plans)
         planner.product.store.check(planner.provenance(plans[0]))
         found.append([("Can be corrected", listed(plan.day for plan in plans))])

@@ -12,20 +12,21 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..core.calendar import day_text, days_of
-from ..core.findings import Finding
-from ..core.grids import Grid, Points
-from ..core.methods import has_observation
-from ..core.windows import Days
+from ..analysis.methods import has_observation
 from ..errors import InputError
-from ..output.store import Store
-from ..pipeline.layer import Layer
+from ..formats.findings import Finding
+from ..grids.base import Points
+from ..grids.latlon import LatLonGrid
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
+from ..sources.observation_source import ObservationSource
+from ..store.store import Store
+from ..windows.base import Days
+from ..windows.calendar import day_text, days_of
 from . import coasts
 from .drawing import INK, degrees, plain_text, save
 from .hours_plot import draw_hours
-from .spread import Spread
+from .member_spread import MemberSpread
 from .written import Written
 
 RAIN_LEVELS = (0.1, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
@@ -62,8 +63,8 @@ def wet_day(product: Product) -> int:
     inner = [day for day in days if {day - 1, day + 1} <= held] or days
     planner = Planner(product, near=inner[0])
     for plan in planner.confirmed(inner[:: -(-len(inner) // _SAMPLED)], background=False):
-        if plan.leg is not None:
-            layer = planner.inputs(plan.leg).layers[0]
+        if plan.segment is not None:
+            layer = planner.inputs(plan.segment).layers[0]
             observed = layer.observations.read(layer.observations.header.calendar.label(plan.day))
             seen = observed.values[layer.to_observations().cover > 0] if observed else np.zeros(0)
             means[plan.day] = np.nansum(seen) / max(np.sum(~np.isnan(seen)), 1)
@@ -108,7 +109,7 @@ def plot(
     height = float(
         np.clip(5.4 * np.ptp(grid.lat_edges) / np.ptp(grid.lon.edges) / _squeeze(grid), 2.2, 4.6)
     )
-    spread = Spread(members, grid, layer.windows) if len(members) > 1 else None
+    spread = MemberSpread(members, grid, layer.windows) if len(members) > 1 else None
     rows = 3 if spread else 2
     figure = Figure(figsize=(12, rows * height + 4), layout="constrained")
     panels = figure.add_gridspec(2, 1, height_ratios=[rows * height + 1, 2.8])
@@ -153,23 +154,25 @@ def plot(
     save(figure, path)
 
 
-def _observed_cells(layer: Layer, seen: np.ndarray) -> np.ndarray:
+def _observed_cells(layer: ObservationSource, seen: np.ndarray) -> np.ndarray:
     """Those that hold a gauge with a report, or lie in an observed cell."""
-    if isinstance(where := layer.observations.where, Grid):
+    if isinstance(where := layer.observations.where, LatLonGrid):
         return ~np.isnan(where.sample(seen, layer.grid, np.nan))
     cells, gauges = np.zeros(np.add(layer.grid.shape, 1), bool), where[~np.isnan(seen)]
     cells[layer.grid.rows_of(gauges.lat), layer.grid.columns_of(gauges.lon)] = True
     return cells[:-1, :-1]
 
 
-def _mark_rejected(axes: Axes, grid: Grid, rejected: list[Finding]) -> None:
+def _mark_rejected(axes: Axes, grid: LatLonGrid, rejected: list[Finding]) -> None:
     lat, lon = np.array([(each.lat, each.lon) for each in rejected]).T
     west, label = grid.lon.edges[0], f"{len(rejected):,} rejected"
     axes.scatter((lon - west) % 360 + west, lat, 60, _RED, marker="x", zorder=3, label=label)
     axes.legend(loc="lower left")
 
 
-def _cell(grid: Grid, point: tuple[float, float] | None, interest: np.ndarray) -> tuple[int, int]:
+def _cell(
+    grid: LatLonGrid, point: tuple[float, float] | None, interest: np.ndarray
+) -> tuple[int, int]:
     if point is None:
         return divmod(int(interest.argmax()), grid.lon.size)
     row, column = int(grid.rows_of(np.array(point[0]))), int(grid.columns_of(np.array(point[1])))
@@ -178,18 +181,23 @@ def _cell(grid: Grid, point: tuple[float, float] | None, interest: np.ndarray) -
     return row, column
 
 
-def _squeeze(grid: Grid) -> float:
+def _squeeze(grid: LatLonGrid) -> float:
     return max(float(np.cos(np.radians(grid.lat.centres.mean()))), 0.4)
 
 
 def _map(
-    axes: Axes, frame: Grid, where: Grid | Points, values: np.ndarray, scale: _Scale, title: str
+    axes: Axes,
+    frame: LatLonGrid,
+    where: LatLonGrid | Points,
+    values: np.ndarray,
+    scale: _Scale,
+    title: str,
 ) -> None:
     west, east = frame.lon.edges[[0, -1]]
     axes.set(facecolor=_NO_DATA, title=title, aspect=1 / _squeeze(frame))
     keywords: dict[str, Any] = scale.keywords()
     drawn: ScalarMappable
-    if isinstance(where, Grid):
+    if isinstance(where, LatLonGrid):
         for turn in (-360, 0, 360):  # the two grids may count longitude differently
             edges = where.lon.edges + turn
             if edges[0] < east and edges[-1] > west:

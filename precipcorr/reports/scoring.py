@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.calendar import DAYS, days_of, listed, within
-from ..core.grids import Points
 from ..errors import GapError, InputError
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
+from ..grids.base import Points
 from ..pipeline.analyses import Analyses
 from ..pipeline.announcing import announce
 from ..pipeline.engine import Engine
-from ..pipeline.fitting import check_layer
 from ..pipeline.inputs import Inputs
-from ..pipeline.layer import Layer
-from ..pipeline.product import Leg
+from ..pipeline.product import Segment
 from ..pipeline.progress import Progress
+from ..pipeline.sanity_checks import check_layer
 from ..settings import Settings
+from ..sources.observation_source import ObservationSource
+from ..windows.calendar import DAYS, days_of, listed, within
 from .measures import BACKGROUND, GAUGES, Desroziers, Ensemble, Score, Scores
 
 _NEIGHBOURS = 8  # that predict a gauge with no help from the background
@@ -43,7 +43,7 @@ def score(
     """
     richest = max(variants, key=lambda settings: settings.uses("V"))
     # Option M moves no total, so it needs no temperature here.
-    inputs = Inputs.open(Leg((richest.changed(method=richest.method.replace("M", "")),)), start)
+    inputs = Inputs.open(Segment((richest.changed(method=richest.method.replace("M", "")),)), start)
     announce(inputs, check_options=not withheld)  # options of tables may be meant for that one
     truth, splits = _splits(inputs.layers[0], folds, withheld, blocks)
     grid, windows = inputs.background.grid, inputs.layers[0].windows
@@ -99,7 +99,11 @@ def method_name(settings: Settings) -> str:
 
 
 def _results(
-    layer: Layer, label: int, background: np.ndarray, observed: np.ndarray, engine: Engine
+    layer: ObservationSource,
+    label: int,
+    background: np.ndarray,
+    observed: np.ndarray,
+    engine: Engine,
 ) -> list[np.ndarray]:
     """A window's corrected totals, and after them those of method V's members."""
     settings, analyses, results = layer.settings, Analyses(), []
@@ -136,7 +140,7 @@ def _sides(places: Points, count: int) -> np.ndarray:
 
 
 def _splits(
-    layer: Layer, folds: int, withheld: Path | None, blocks: bool
+    layer: ObservationSource, folds: int, withheld: Path | None, blocks: bool
 ) -> tuple[Gauges, list[tuple[np.ndarray, Gauges | None]]]:
     """The truth, and for each split the gauges to test on and those to learn from."""
     given = layer.observations.gauges
@@ -176,10 +180,12 @@ def _splits(
     return given, [(group == fold, given.only(group != fold)) for fold in range(folds)]
 
 
-def _layer(model: Layer, settings: Settings, gauges: Gauges | None) -> Layer:
+def _layer(
+    model: ObservationSource, settings: Settings, gauges: Gauges | None
+) -> ObservationSource:
     if gauges is None:
-        return Layer.build(settings, model.grid, find_files(settings.obs))
-    layer = Layer.build(settings, model.grid, gauges)
+        return ObservationSource.build(settings, model.grid, find_files(settings.obs))
+    layer = ObservationSource.build(settings, model.grid, gauges)
     return replace(layer, windows=model.windows)
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..core.calendar import listed, within
 from ..errors import DamagedDay
-from ..output.store import Store
+from ..store.store import Store
+from ..windows.calendar import listed, within
 
 
 def audit(store: Store, day: int) -> str | None:

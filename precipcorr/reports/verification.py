@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.calendar import day_text, listed, within
-from ..core.methods import has_observation, taper_weight
+from ..analysis.methods import has_observation, taper_weight
 from ..errors import FileError, InputError
-from ..output.layouts import other_layouts
 from ..pipeline.analyses import Analyses
-from ..pipeline.layer import Layer
 from ..pipeline.product import OF_LAYOUTS, Product, member_folder
-from ..pipeline.progress import Progress, unwatched
+from ..pipeline.progress import Progress, no_progress
 from ..settings import Settings
+from ..sources.observation_source import ObservationSource
+from ..store.folders import other_layouts
+from ..windows.calendar import day_text, listed, within
 from . import soundness
 from .written import Stretch, Written
 
@@ -78,7 +78,7 @@ def verify(
     product: Product,
     start: int | None = None,
     end: int | None = None,
-    progress: Progress = unwatched,
+    progress: Progress = no_progress,
 ) -> Verdict:
     """All days in the product's folder, also those that earlier runs left in other layouts."""
     products = [product, *_in_other_layouts(product)]
@@ -259,7 +259,7 @@ def _check_window(
 
 
 class _Window(NamedTuple):
-    layer: Layer
+    layer: ObservationSource
     observed: np.ndarray
     background: np.ndarray
     result: np.ndarray
@@ -316,7 +316,7 @@ def _check_a(window: _Window) -> Outcome:
 
 
 def _check_v(window: _Window, stretch: Stretch, label: int, verdict: Verdict) -> Outcome:
-    from ..variational.analysis import unmet
+    from ..analysis.variational.analysis import unmet
 
     layer, observed, background, result, weight, cells = window
     correction, operator = stretch.engine.correction(0, label), layer.to_observations()
@@ -337,7 +337,9 @@ def _check_v(window: _Window, stretch: Stretch, label: int, verdict: Verdict) ->
     return "V matches its analysis in each cell", result[cells], analysis[cells]
 
 
-def _count_misses(layer: Layer, observed: np.ndarray, result: np.ndarray, verdict: Verdict) -> None:
+def _count_misses(
+    layer: ObservationSource, observed: np.ndarray, result: np.ndarray, verdict: Verdict
+) -> None:
     """How far the result is from each observation, which only strong V promises to meet."""
     matched = layer.to_observations().mean(result)
     wet = (observed >= _WET) & ~np.isnan(matched)

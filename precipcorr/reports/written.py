@@ -7,20 +7,20 @@ from functools import partial
 
 import numpy as np
 
-from ..core.calendar import stretches, within
-from ..core.windows import DaySums
 from ..errors import DamagedDay, FileError
-from ..output.store import Store, StoredDay
 from ..pipeline.analyses import Analyses
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
+from ..store.store import Store, StoredDay
+from ..windows.base import DaySums
+from ..windows.calendar import stretches, within
 
 
 @dataclass
 class Stretch:
-    """Consecutive written days of one leg."""
+    """Consecutive written days of one segment."""
 
     days: range
     inputs: Inputs
@@ -74,13 +74,13 @@ class Written:
         self.foreign: list[int] = []  # made with other settings, or from inputs that are gone
         self.changed: list[int] = []  # made from other versions of the inputs
         self._planner = Planner(product, near=days[0])
-        self._legs: dict[int, list[int]] = {}
+        self._segments: dict[int, list[int]] = {}
         for plan in self._planner.confirmed(days):
             stored = store.provenance(plan.day)
             if stored is None:
                 self.damaged.append(plan.day)
                 continue
-            wanted = self._planner.provenance(plan) if plan.leg == stored.leg else None
+            wanted = self._planner.provenance(plan) if plan.segment == stored.segment else None
             if wanted is None or any(
                 getattr(wanted, key) != getattr(stored, key)
                 for key in ("settings", "missing", "revision")
@@ -89,8 +89,8 @@ class Written:
                 continue
             if wanted.fingerprint != stored.fingerprint:
                 self.changed.append(plan.day)
-            self._legs.setdefault(stored.leg, []).append(plan.day)
-        if not self._legs and not self.damaged:
+            self._segments.setdefault(stored.segment, []).append(plan.day)
+        if not self._segments and not self.damaged:
             raise FileError(
                 product.folder,
                 "its days were made with other inputs or settings than those of the last run into "
@@ -100,7 +100,7 @@ class Written:
     def stretches(
         self, trusting: bool = False, analyses: Analyses | None = None
     ) -> Iterator[Stretch]:
-        for leg, days in self._legs.items():
+        for segment, days in self._segments.items():
             for run in stretches(days):
-                inputs = self._planner.inputs(leg).restricted(run)
+                inputs = self._planner.inputs(segment).restricted(run)
                 yield Stretch(run, inputs, self.store, Engine(inputs, run, analyses), trusting)

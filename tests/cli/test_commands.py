@@ -137,7 +137,7 @@ def test_verify_passes_true_files_and_fails_altered_ones(cli, inputs, options):
 
 
 def test_verify_catches_a_wrong_engine(cli, inputs, monkeypatch):
-    from precipcorr.core import methods
+    from precipcorr.analysis import methods
 
     divide = methods.divide
     monkeypatch.setattr(methods, "divide", lambda seen, *rest: divide(1.001 * seen, *rest))

@@ -16,10 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from precipcorr import InputError
-from precipcorr.core.grids import Axis, Grid
 from precipcorr.extraction.regions import read_regions
+from precipcorr.grids.latlon import Axis, LatLonGrid
 
-GRID, GLOBE = Grid(Axis(50.05, 0.1, 40), Axis(10.05, 0.1, 50)), Grid.geos(91, 144)
+GRID, GLOBE = LatLonGrid(Axis(50.05, 0.1, 40), Axis(10.05, 0.1, 50)), LatLonGrid.geos(91, 144)
 RAIN = np.random.default_rng(0).gamma(1, 5, (2, 91, 144))
 RAGGED = shapely.Polygon(
     [(10.33, 50.42), (14.23, 50.21), (12.74, 51.93), (14.61, 53.72), (10.94, 53.05)],
@@ -36,7 +36,7 @@ def mean(regions, grid=GRID, rain=RAIN[0], **options):
 
 def sampled(shape, grid, west):
     """From 16 x 16 points in each cell."""
-    fine = Grid(Axis(-89.9375, 0.125, 1440), Axis(west + 0.078125, 0.15625, 2304)).points()
+    fine = LatLonGrid(Axis(-89.9375, 0.125, 1440), Axis(west + 0.078125, 0.15625, 2304)).points()
     inside = fine[shapely.contains_xy(shape, fine.lon, fine.lat)]
     values = RAIN[0][grid.rows_of(inside.lat), grid.columns_of(inside.lon)]
     return np.average(values, weights=np.cos(np.radians(inside.lat)))

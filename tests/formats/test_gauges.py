@@ -12,10 +12,11 @@ from makers import MM_H, REGION, daily, dates, hourly, merra2, millimetres, writ
 from matplotlib.image import imread
 
 from precipcorr import InputError, correct, open_observations
-from precipcorr.core.gauges import grid_gauges
-from precipcorr.core.grids import Axis, Grid, Points
-from precipcorr.core.quality import screen
+from precipcorr.grids.base import Points
+from precipcorr.grids.gauges import grid_gauges
+from precipcorr.grids.latlon import Axis, LatLonGrid
 from precipcorr.reports.measures import Score
+from precipcorr.sources.quality import screen
 
 CLEAN = """\
 station,lat,lon,date,precip_mm
@@ -188,7 +189,7 @@ def test_coordinates_and_ends_of_day_from_a_second_table(cli, method):
 
 @pytest.mark.parametrize("scheme", ["barnes", "cressman"])
 def test_gridding_by_hand(scheme):
-    grid = Grid(Axis(0, 1, 1), Axis(0, 0.25, 9))  # cells 27.8 km apart
+    grid = LatLonGrid(Axis(0, 1, 1), Axis(0, 0.25, 9))  # cells 27.8 km apart
     gauges = Points(np.zeros(3), np.array([0, 0.5, 0.25]))
     field = grid_gauges(gauges, np.array([10, 30, np.nan]), grid, scheme, 50)[0]
     # The gauges are 1.112 length scales apart. Each pass moves a gauge's cell by this much:

@@ -91,7 +91,7 @@ def test_a_strong_daily_cycle_passes(peak, point):
 
 
 def test_every_week_of_real_hours_passes_at_single_cells(real):
-    from precipcorr.core.resets import changes_of, find_restart, find_restart_of_means
+    from precipcorr.formats.resets import changes_of, find_restart, find_restart_of_means
 
     rain = open_background(real / "telangana" / "era5_tp_20230601_20230831.nc").PRECTOT * 3600
     ends = (rain.indexes["time"] - pd.Timestamp(0)) // pd.Timedelta(minutes=1) + 30

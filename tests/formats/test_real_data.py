@@ -7,8 +7,8 @@ import xarray as xr
 from makers import CPCU, cpcu, dates, globe, merra2, millimetres, written
 
 from precipcorr import InputError, Regridder, correct, open_background, open_observations
-from precipcorr.core.continents import africa
-from precipcorr.core.grids import Grid
+from precipcorr.grids.continents import africa
+from precipcorr.grids.latlon import LatLonGrid
 
 ERA5 = "telangana/era5_tp_20230601_20230831.nc"
 MEANS = "telangana/training_gauges_0p5.nc"
@@ -85,7 +85,7 @@ def test_the_outline_of_africa_matches_its_block_in_the_eod_map(real):
     eod = open_observations(real / f"cpcu/{CPCU}.lnx.20200701.RT").eod
     lon = (eod.lon + 180) % 360 - 180
     block = ((eod == 30) & (eod.lat < 38) & (lon > -18) & (lon < 52)).values
-    ours = africa(Grid.cell_centred(0.5)) & (eod.values >= 0)
+    ours = africa(LatLonGrid.cell_centred(0.5)) & (eod.values >= 0)
     assert (block & ours).sum() > 0.99 * (block | ours).sum()
 
 

@@ -25,8 +25,8 @@ from makers import (
 )
 
 from precipcorr import InputError, correct, open_background, open_observations
-from precipcorr.formats.backgrounds.recognition import background_from
 from precipcorr.settings import Settings
+from precipcorr.sources.find_background import background_from
 
 IMERG = "3B-HHR.MS.MRG.3IMERG.{0:%Y%m%d}-S{0:%H%M%S}-E000000.V07B.nc4"
 

@@ -29,10 +29,10 @@ from makers import (
 from mirror import LOGIN_PAGE, mirror
 from processes import started
 
-from precipcorr.core.calendar import day_of
 from precipcorr.nightly.schedule import days_to_fetch
-from precipcorr.output.ledger import Line
 from precipcorr.pipeline.config import load_config
+from precipcorr.store.index import IndexEntry
+from precipcorr.windows.calendar import day_of
 
 PRODUCT = '[products.land]\nbackground = "merra2"\nobs = "cpcu"\n'
 LOCAL = '[sources]\nmerra2 = "merra2"\ncpcu = "cpcu"\n' + PRODUCT
@@ -288,6 +288,6 @@ def test_what_a_rewind_needs_is_fetched_at_any_age():
     sources = 'merra2 = "m"\nfp = "f"\ncmap = "c"\ncmap-factors = "f.nc"'
     Path("c.toml").write_text(f'[sources]\n{sources}\n[products.p]\nrecipe = "seasonal-forecast"')
     config, first = load_config(Path("c.toml")), day_of(july(1))
-    stored = {first + n: Line("", "final", 1 if n < 10 else 3) for n in range(200)}
+    stored = {first + n: IndexEntry("", "final", 1 if n < 10 else 3) for n in range(200)}
     days = days_to_fetch(config, "merra2", config.product("p"), stored, first + 200)
     assert first + 20 in days and first + 2 not in days

@@ -47,7 +47,7 @@ def test_a_block_of_days_has_the_bits_of_its_days_one_by_one(monkeypatch, method
     options |= {"diagnostics": True, "max_factor": 3, "on_gap": "keep-background"}
     together = correct(model, observed, method, eod, **options)
     monkeypatch.setattr("precipcorr.pipeline.engine._BLOCK_DAYS", 1)
-    monkeypatch.setattr("precipcorr.formats.observations.observed._BLOCK_WINDOWS", 1)
+    monkeypatch.setattr("precipcorr.sources.observations._BLOCK_WINDOWS", 1)
     xr.testing.assert_identical(together, correct(model, observed, method, eod, **options))
     assert together.ADDED.max() > 0 and together.sizes["time"] >= 24 * (DAYS - 2)
 
@@ -72,7 +72,7 @@ def test_a_catalogue_agrees_with_a_plain_table_of_parts(files, per):
 @pytest.fixture
 def years(cli, monkeypatch):
     """A period over a year's end, taken for a long one."""
-    monkeypatch.setattr("precipcorr.pipeline.running._ONE_BATCH", 3)
+    monkeypatch.setattr("precipcorr.pipeline.execution._ONE_BATCH", 3)
     days = dates("2019-12-28", "2020-01-04")
     merra2("model", days)
     cpcu("obs", days)
@@ -96,7 +96,7 @@ def test_a_bad_file_stops_a_long_run_at_its_own_year(years):
 
 def test_thousands_of_small_files_bring_a_suggestion(years, monkeypatch):
     assert "cf-yearly" not in years(out="few").err
-    monkeypatch.setattr("precipcorr.pipeline.running._MANY_FILES", 7)
+    monkeypatch.setattr("precipcorr.pipeline.execution._MANY_FILES", 7)
     assert "8 small files. With --layout cf-yearly" in years().err
     assert "small files" not in years().err + years(layout="cf-yearly", out="year").err
     xr.testing.assert_identical(open_product("out"), open_product("year"))

@@ -8,7 +8,7 @@ import xarray as xr
 from makers import MM_H, cmap, cpcu, dates, gpcp, granules, merra2, merra_hdf, millimetres, statuses
 
 from precipcorr import open_observations, open_product
-from precipcorr.core.climatology import rescaling_factors
+from precipcorr.sources.climatology import rescaling_factors
 
 # Both cover the Sahara, the Mediterranean and Europe, on grids of their own.
 COARSE = np.arange(20.0, 71, 10), np.arange(10.0, 31, 10)

@@ -28,12 +28,12 @@ from makers import (
 from processes import PRECIPCORR, dask_cluster, descendants, gone, own_mounts, started, until
 
 from precipcorr import open_product
-from precipcorr.formats.backgrounds.background import Background
+from precipcorr.pipeline.execution import publish
 from precipcorr.pipeline.planning import Planner
 from precipcorr.pipeline.product import Product
-from precipcorr.pipeline.running import publish
 from precipcorr.pipeline.workers import Workers
 from precipcorr.settings import Settings
+from precipcorr.sources.background import Background
 
 WEEK = dates("2020-07-01", "2020-07-07")
 FILES = {"background": "model", "obs": "obs", "out": "out"}
@@ -80,7 +80,9 @@ def test_each_day_of_background_is_decoded_once_after_the_check(cli, monkeypatch
     monkeypatch.setattr(
         Background, "read", lambda self, *key: reads.append(key) or read(self, *key)
     )
-    monkeypatch.setattr("precipcorr.pipeline.fitting._SAMPLED_VALUES", 1)  # as on a global grid
+    monkeypatch.setattr(
+        "precipcorr.pipeline.sanity_checks._SAMPLED_VALUES", 1
+    )  # as on a global grid
     cli("correct", **FILES, method="AM")
     sample, run = reads[:3], reads[3:]
     assert {name for _, name in sample} == {"PRECTOT"} and len(set(sample)) == 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from ...core.calendar import date_of, day_of, hours_of
+from ...windows.calendar import date_of, day_of, hours_of
 from ..containers.base import Container
 from .streams import crossing_stream
 

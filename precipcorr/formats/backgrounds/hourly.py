@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.calendar import HOUR, hours_in
-from ...core.findings import Finding
-from ...core.grids import Grid
-from ...core.hours import Cells
-from ...core.quality import IMPOSSIBLE, most_rain
+from ...grids.base import Cells
+from ...grids.latlon import LatLonGrid
+from ...windows.calendar import HOUR, hours_in
 from ..cf import values
 from ..cf.reader import Opened
 from ..cf.series import Series
+from ..findings import IMPOSSIBLE, Finding, most_rain
 
 TEMPERATURE = "TLML"
 _MOST_RAIN = most_rain(1) / 3600  # kg m-2 s-1
@@ -45,7 +44,7 @@ def lie_together(series: Series, days: range) -> bool:
     return not series.timing.treatment("hour") and 2 * len(files) <= len(days)
 
 
-def _impossible(rain: np.ndarray, grid: Grid, name: str, remove: bool) -> list[Finding]:
+def _impossible(rain: np.ndarray, grid: LatLonGrid, name: str, remove: bool) -> list[Finding]:
     if rain.max() <= _MOST_RAIN:
         return []
     beyond = rain > _MOST_RAIN

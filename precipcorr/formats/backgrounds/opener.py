@@ -6,18 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...core.calendar import HOUR
-from ...core.grids import Bounds
 from ...errors import FileError, LongSteps, OtherData
+from ...grids.base import Bounds
 from ...settings import Settings
+from ...windows.calendar import HOUR
 from ..catalog import Catalog, Entry, Skipped, set_aside
 from ..cf.reader import Opened, Reader
 from ..cf.series import Names, Series
 from ..cf.sources import check_entry, time_source
 from ..cf.steps.evidence import Evidence
-from ..cf.steps.question import Wishes
+from ..cf.steps.options import ReadOptions
 from ..containers.base import Container
-from ..containers.opening import Source, check_whole, open_container
+from ..containers.opening import DataFile, check_whole, open_container
 from ..survey import nearest_first
 from . import geos
 
@@ -32,19 +32,21 @@ class Opener:
     near: int | None
     skipped: Skipped | None
 
-    def open(self, source: Source) -> Container:
+    def open(self, source: DataFile) -> Container:
         return open_container(source, self.settings.fast_io)
 
-    def reader(self, wishes: Wishes) -> Reader:
+    def reader(self, wishes: ReadOptions) -> Reader:
         box = self.settings.bbox
         return Reader(wishes, Bounds(*box) if box else None, self.settings.fast_io)
 
     def rain_reader(self) -> Reader:
         settings = self.settings
         stamp = settings.time_stamp or ("end" if settings.background_format == "era5" else None)
-        return self.reader(Wishes(False, stamp, settings.accumulation, settings.background_units))
+        return self.reader(
+            ReadOptions(False, stamp, settings.accumulation, settings.background_units)
+        )
 
-    def look(self, reader: Reader, source: Source, names: Names) -> Evidence:
+    def look(self, reader: Reader, source: DataFile, names: Names) -> Evidence:
         """Check a file's header. What it says of time is taken from the first field."""
         fields = [reader.open(source, stored) for parts in names.values() for stored in parts]
         _check_usable(fields[0])
@@ -91,7 +93,7 @@ class Opener:
         return replace(series, files=files), evidence
 
 
-def without_text(sources: Sequence[Source]) -> Sequence[Source]:
+def without_text(sources: Sequence[DataFile]) -> Sequence[DataFile]:
     return [s for s in sources if not s.name.lower().endswith((".txt", ".csv"))] or sources
 
 

@@ -3,16 +3,16 @@
 import math
 from pathlib import Path
 
-from ...core.grids import Grid
-from ...core.refinement import Refinement
-from ...core.regridding import check_overlap
 from ...errors import InputError
+from ...grids.latlon import LatLonGrid
+from ...grids.refinement import Refinement
+from ...grids.regridding import check_overlap
 from ..cf.axes import grid_of
-from ..containers.opening import Source, open_container
+from ..containers.opening import DataFile, open_container
 from .opener import MAX_HOURLY_CELLS
 
 
-def refinement_to(asked: float | str | Source | None, source: Grid) -> Refinement | None:
+def refinement_to(asked: float | str | DataFile | None, source: LatLonGrid) -> Refinement | None:
     """From a step in degrees, or a file's grid. None if the background has that grid already."""
     if asked is None:
         return None

@@ -7,10 +7,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...core.calendar import stretches
-from ...core.grids import Bounds, Grid
-from ...core.orientation import Orientation, orient
 from ...errors import FileError, OtherData, blamed_on
+from ...grids.base import Bounds
+from ...grids.latlon import LatLonGrid
+from ...grids.orientation import Orientation, orient
+from ...windows.calendar import stretches
 from ..containers.base import Container, Variable
 from ..containers.geotiff import PROJECTION
 from .coordinates import find_coordinates, not_latitude_longitude, role_of
@@ -40,7 +41,7 @@ class Axes:
     coordinates: dict[str, Variable]
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> LatLonGrid:
         return self.orientation.grid
 
     def size(self, role: str) -> int:

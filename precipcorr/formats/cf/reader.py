@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.grids import Bounds, Grid
 from ...errors import FileError, OtherData, blamed_on
+from ...grids.base import Bounds
+from ...grids.latlon import LatLonGrid
 from ..containers.base import Container
 from ..containers.grib import PACKING_ERROR
-from ..containers.opening import Source, open_container
+from ..containers.opening import DataFile, open_container
 from . import values
 from .axes import Axes, find_axes
 from .steps.evidence import Evidence
 from .steps.gathering import gather
-from .steps.question import Wishes
+from .steps.options import ReadOptions
 from .units import is_amount
 
 
@@ -24,7 +25,7 @@ class Opened(NamedTuple):
     evidence: Evidence
 
 
-def check_grid(evidence: Evidence, grid: Grid) -> None:
+def check_grid(evidence: Evidence, grid: LatLonGrid) -> None:
     if evidence.grid != grid:
         raise FileError(
             evidence.file,
@@ -36,12 +37,12 @@ def check_grid(evidence: Evidence, grid: Grid) -> None:
 class Reader:
     """With a ``box``, only the cells in it are read; of observations, all that touch it."""
 
-    wishes: Wishes
+    wishes: ReadOptions
     box: Bounds | None = None
     fast: bool = True
     steps: values.StepReader = field(default_factory=values.StepReader, compare=False)
 
-    def open(self, source: Source, name: str, grid: Grid | None = None) -> Opened:
+    def open(self, source: DataFile, name: str, grid: LatLonGrid | None = None) -> Opened:
         """A stored variable, which must be on the ``grid`` if one is given."""
         container = open_container(source, self.fast)
         key = name, self.box, self.wishes

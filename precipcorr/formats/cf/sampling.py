@@ -7,14 +7,15 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ...core.calendar import DAY, length_text
-from ...core.grids import Bounds, Grid
-from ...core.resets import changes_of, find_restart, find_restart_of_means
 from ...errors import FileError
+from ...grids.base import Bounds
+from ...grids.latlon import LatLonGrid
 from ...restarts import RUN, Restart
-from ..containers.opening import Source
+from ...windows.calendar import DAY, length_text
+from ..containers.opening import DataFile
+from ..resets import changes_of, find_restart, find_restart_of_means
 from .reader import Opened, Reader
-from .steps.running import Field, Strength, Verdict, judge
+from .steps.accumulated import Field, Strength, Verdict, judge
 from .steps.timing import Timing
 from .units import is_rate
 from .values import StepReader, remove_negatives
@@ -26,13 +27,13 @@ _BATCH = 12  # steps
 
 
 def behaviour(
-    reader: Reader, name: str, first: Source, files: Sequence[Source], timing: Timing
+    reader: Reader, name: str, first: DataFile, files: Sequence[DataFile], timing: Timing
 ) -> Verdict:
     """Look from the ``first`` of the files on, which are in the order of time; then all over."""
     model, at = reader.open(first, name), files.index(first)
     usual = model.evidence.producer.restart if model.evidence.producer else None
 
-    def judged(sources: Sequence[Source], view: tuple[Reader, bool], most: int | None) -> Verdict:
+    def judged(sources: Sequence[DataFile], view: tuple[Reader, bool], most: int | None) -> Verdict:
         fields = _fields(view[0], name, sources, timing, view[1])
         return judge(islice(fields, most), timing.step, usual)
 
@@ -62,7 +63,7 @@ def behaviour(
 
 
 def refuse_running_totals(
-    reader: Reader, name: str, files: Sequence[Source], timing: Timing
+    reader: Reader, name: str, files: Sequence[DataFile], timing: Timing
 ) -> None:
     """The last check of values that are to be read as the rain of each step."""
     if restart := _restart(replace(reader, steps=StepReader()), name, files, timing):
@@ -80,7 +81,9 @@ def refuse_running_totals(
         )
 
 
-def _restart(reader: Reader, name: str, files: Sequence[Source], timing: Timing) -> Restart | None:
+def _restart(
+    reader: Reader, name: str, files: Sequence[DataFile], timing: Timing
+) -> Restart | None:
     seen: list[tuple[int, np.ndarray]] = []
 
     def steps() -> Iterator[tuple[int, np.ndarray]]:
@@ -96,7 +99,7 @@ def _restart(reader: Reader, name: str, files: Sequence[Source], timing: Timing)
 
 
 def _fields(
-    reader: Reader, name: str, sources: Sequence[Source], timing: Timing, small: bool
+    reader: Reader, name: str, sources: Sequence[DataFile], timing: Timing, small: bool
 ) -> Iterator[Field]:
     for source in sources:
         with suppress(FileError):  # it matters only if its days are wanted
@@ -122,7 +125,7 @@ def _fields(
                     yield Field(int(ends[at]), None if run == ends[at] else run, rain, quantum)
 
 
-def _middle(grid: Grid) -> Bounds:
+def _middle(grid: LatLonGrid) -> Bounds:
     lat, lon = (
         axis.centres[max(axis.size - _PATCH, 0) // 2 :][:_PATCH] for axis in (grid.lat, grid.lon)
     )

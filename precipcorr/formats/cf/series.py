@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.calendar import HOUR, length_text, minute_text
-from ...core.grids import Grid
-from ...core.quality import most_rain
-from ...core.stretches import Stretches
 from ...errors import FileError
+from ...grids.latlon import LatLonGrid
 from ...restarts import RUN
+from ...windows.calendar import HOUR, length_text, minute_text
+from ...windows.stretches import Stretches
 from ..catalog import Catalog, Entry
-from ..containers.opening import Source
+from ..containers.opening import DataFile
+from ..findings import most_rain
 from .reader import Opened, Reader
 from .steps.timing import ELSEWHERE, NOTHING, Spans, Timing
 from .values import TINY_NEGATIVE, remove_negatives
@@ -43,21 +43,21 @@ class Series:
 
     reader: Reader
     timing: Timing
-    grid: Grid
+    grid: LatLonGrid
     names: Names
     files: Catalog
 
     def restricted(self, steps: Iterable[int]) -> "Series":
         return replace(self, files=self.files.listing(steps))
 
-    def open(self, source: Source, stored: str) -> tuple[Opened, Spans]:
+    def open(self, source: DataFile, stored: str) -> tuple[Opened, Spans]:
         opened = self.reader.open(source, stored, self.grid)
         memo, key = opened.container.memo, (opened.evidence, self.timing)
         if key not in memo:
             memo[key] = self.timing.spans(opened.evidence)
         return opened, memo[key]
 
-    def entry(self, source: Source, spans: Spans) -> Entry:
+    def entry(self, source: DataFile, spans: Spans) -> Entry:
         """What a file has to offer. Of two forecasts for one time, the later wins."""
         tick = self.timing.tick
         if np.any(spans.starts % tick) or np.any(spans.ends % tick):

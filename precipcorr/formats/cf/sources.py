@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ...core.calendar import DAY, DAYS, HOUR
 from ...errors import FileError
+from ...windows.calendar import DAY, DAYS, HOUR
 from ..catalog import Catalog, Entry, Skipped, set_aside
 from ..containers.names import rank_in_name
-from ..containers.opening import Source
+from ..containers.opening import DataFile
 from .reader import Opened, Reader, check_grid
 from .sampling import behaviour, refuse_running_totals
 from .series import Names, Series
+from .steps.accumulated import Verdict
 from .steps.decision import decide
 from .steps.evidence import Evidence
-from .steps.question import Stamps
-from .steps.running import Verdict
+from .steps.options import Stamps
 from .steps.timing import Timing
 from .values import millimetres
 
@@ -26,7 +26,7 @@ class Timed:
     """The files that have a source's timing. The unopened are some minutes later than the first."""
 
     timing: Timing
-    seen: dict[Source, Evidence]
+    seen: dict[DataFile, Evidence]
     unopened: Mapping[Path, int]
 
     @property
@@ -37,7 +37,7 @@ class Timed:
 def time_source(
     reader: Reader,
     stored: str,
-    seen: Mapping[Source, Evidence],
+    seen: Mapping[DataFile, Evidence],
     unopened: Mapping[Path, int],
     checked: bool = True,
 ) -> Timed:
@@ -51,7 +51,7 @@ def time_source(
     ordered = sorted(begins, key=begins.__getitem__)
     stamps = Stamps(list(seen.values()), list(unopened.values()))
 
-    def files_of(kept: Stamps) -> tuple[Source, list[Source]]:
+    def files_of(kept: Stamps) -> tuple[DataFile, list[DataFile]]:
         left_out = set(stamps.files) - set(kept.files)
         files = [source for source in ordered if seen.get(source) not in left_out]
         # In an archive, from the wanted days on: the rest is read only as far as it must be.

@@ -6,7 +6,7 @@ Each function holds the rules of one producer. It applies only to messages that 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from ...core.calendar import DAY, HOUR, MONTHS
+from ...windows.calendar import DAY, HOUR, MONTHS
 
 # The amounts that ECMWF's models add up over a run: total, convective, large-scale and snow.
 ECMWF_TOTALS = ("tp", "cp", "lsp", "sf")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.calendar import day_text
 from ...errors import require
+from ...windows.calendar import day_text
 from .base import LIBRARY_LOCK, Container, Variable, reading
 from .chunks import Box
 from .names import day_in_name

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from ...core.calendar import DAY, HOUR, day_of
+from ...windows.calendar import DAY, HOUR, day_of
 
 _DATE = re.compile(r"(?<!\d)((?:18|19|20|21)\d\d)([-_.]?)([01]\d)\2([0-3]\d)(?!\d)")
 _MOMENT = re.compile(

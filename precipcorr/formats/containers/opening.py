@@ -13,10 +13,10 @@ from .hdf4 import Hdf4
 from .netcdf import NetCdf, mapped_file
 from .zarr import Zarr
 
-Source = Path | Container
+DataFile = Path | Container
 
 
-def open_container(source: Source, fast: bool = True) -> Container:
+def open_container(source: DataFile, fast: bool = True) -> Container:
     """Read a file's header, or recall it."""
     if not isinstance(source, Path):
         return source

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.calendar import day_text
-from ...core.grids import Points
 from ...errors import FileError
+from ...grids.base import Points
 from ...local_time import LocalTime
 from ...settings import Settings
+from ...windows.calendar import day_text
 from . import counters, days, last_check, zones
 from .clocks import Clocks, spells_of
 from .records import FAULT, REPORT, Gauges, Reports

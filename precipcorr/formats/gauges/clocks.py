@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.end_of_day import UNKNOWN, EndOfDay
-from ...core.grids import Points
-from ...core.schedule import ALWAYS, Schedule
+from ...grids.base import Points
 from ...local_time import LOCAL, STANDARD, UTC, LocalTime, at_place
+from ...windows.end_of_day import UNKNOWN, EndOfDay
+from ...windows.schedule import ALWAYS, Schedule
 from .rows import Numbering, Rows
 
 General = int | LocalTime | EndOfDay | None  # what --eod says

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.calendar import DAY, day_text, length_text, minute_text
 from ...errors import FileError
 from ...restarts import RUN, Restart
+from ...windows.calendar import DAY, day_text, length_text, minute_text
 from .rows import Register, Rows
 
 log = logging.getLogger(__name__)

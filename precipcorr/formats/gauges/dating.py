@@ -7,8 +7,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...core.calendar import day_text
 from ...errors import FileError
+from ...windows.calendar import day_text
 from . import spelling
 from .cells import Column, joined
 from .rows import NO_TIME, SPAN, Register, borne

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.calendar import (
+from ...errors import FileError, OtherData
+from ...windows.calendar import (
     CHIRPS_PENTADS,
     DAY,
     DEKADS,
@@ -15,8 +16,7 @@ from ...core.calendar import (
     length_text,
     minute_text,
 )
-from ...core.schedule import Schedule
-from ...errors import FileError, OtherData
+from ...windows.schedule import Schedule
 from .networks import SEVERAL_DAYS
 from .rows import NO_TIME, SPAN, Register, Rows, refuse, stable_order, too_many
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.calendar import HOUR
-from ...core.grids import Points
 from ...errors import OtherData
+from ...grids.base import Points
+from ...windows.calendar import HOUR
 from .rows import Rows
 
 _NEARLY_ON_THE_HOUR = 10  # minutes

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.calendar import DAY, length_text
-from ...core.resets import Changes, find_restart
 from ...errors import FileError
 from ...restarts import RUN, Restart
+from ...windows.calendar import DAY, length_text
+from ..resets import Changes, find_restart
 from .counters import ROUNDING
 from .rows import Register, Rows
 

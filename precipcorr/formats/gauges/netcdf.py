@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.calendar import DAY, HOUR
 from ...errors import FileError, OtherData, blamed_on
 from ...local_time import HOURS, UTC, LocalTime
 from ...restarts import Restart
 from ...settings import Settings
+from ...windows.calendar import DAY, HOUR
 from ..cf.axes import bounds_of
 from ..cf.coordinates import role
 from ..cf.day_ends import known_hours
@@ -19,7 +19,7 @@ from ..cf.units import is_rate
 from ..cf.values import millimetres, units_of, unpack
 from ..cf.variables import total_parts
 from ..containers.base import Container, Variable
-from ..containers.opening import Source, open_container
+from ..containers.opening import DataFile, open_container
 from .rows import Origin, Rows
 from .sites import Sites
 from .tables import MAX_VALUES
@@ -27,7 +27,7 @@ from .tables import MAX_VALUES
 log = logging.getLogger(__name__)
 
 
-def holds_stations(source: Source) -> bool:
+def holds_stations(source: DataFile) -> bool:
     """Whether latitude and longitude lie along one dimension, or the file says time series."""
     with suppress(FileError):
         container = open_container(source)

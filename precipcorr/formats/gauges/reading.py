@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import day_text
-from ...core.grids import Points
 from ...errors import FileError, OtherData
+from ...grids.base import Points
 from ...settings import Settings, column_headings
+from ...windows.calendar import day_text
 from ..containers.content import kind_of
-from ..containers.opening import Source, open_container
+from ..containers.opening import DataFile, open_container
 from ..containers.text import seems_garbled
 from . import columns, netcdf
 from .assembling import assemble, line_up
@@ -31,13 +31,13 @@ log = logging.getLogger(__name__)
 _LONGEST_LIST = 500_000  # lines; GHCN has 130,000 stations
 
 
-def read_gauges(sources: Sequence[Source], settings: Settings) -> Gauges:
+def read_gauges(sources: Sequence[DataFile], settings: Settings) -> Gauges:
     gauges = assemble(*_read_rows(sources, settings), settings)
     _report(gauges)
     return gauges
 
 
-def read_hours(sources: Sequence[Source], settings: Settings) -> HourlyGauges:
+def read_hours(sources: Sequence[DataFile], settings: Settings) -> HourlyGauges:
     file, parts, sites = _read_rows(sources, settings)
     rows, _, places, _, _ = line_up(file, parts, sites, settings)
     return sum_to_hours(file, rows, places)
@@ -82,7 +82,7 @@ def read_places(path: Path) -> tuple[Points, list[str]]:
     return Points(*np.array(places).T), names
 
 
-def _read_rows(sources: Sequence[Source], settings: Settings) -> tuple[str, list[Rows], Sites]:
+def _read_rows(sources: Sequence[DataFile], settings: Settings) -> tuple[str, list[Rows], Sites]:
     """Join files of amounts, and files that only give coordinates."""
     sites, parts = Sites(Register()), list[Rows | None]()
     lists: list[tuple[Sheet, Layout | None]] = []

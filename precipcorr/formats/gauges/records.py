@@ -8,10 +8,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from ...core.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
-from ...core.findings import Finding
-from ...core.grids import Points
+from ...grids.base import Points
 from ...local_time import LOCAL, STANDARD, LocalTime
+from ...windows.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
+from ..findings import Finding
 from .clocks import Clocks, General
 from .rows import Origin
 

@@ -7,11 +7,11 @@ from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 
-from ...core.calendar import DAY
-from ...core.findings import Finding
 from ...errors import FileError
 from ...local_time import LocalTime
 from ...restarts import Restart
+from ...windows.calendar import DAY
+from ..findings import Finding
 
 NO_TIME = -30_000  # in place of a minute of the day
 SPAN = 2**32  # more minutes than lie between any two dates

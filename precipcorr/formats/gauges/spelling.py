@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, timedelta
 
-from ...core.calendar import day_of
 from ...local_time import HOURS, LocalTime
+from ...windows.calendar import day_of
 
 _MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.*]+", re.IGNORECASE)
 _MISSING_CODES = {999.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0}

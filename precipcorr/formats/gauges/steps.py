@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.calendar import DAY, HOUR, length_text, minute_text
+from ...windows.calendar import DAY, HOUR, length_text, minute_text
 from .rows import NO_TIME, SPAN, Register, Rows
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...core.calendar import DAY, HOUR, minute_text
-from ...core.grids import Points
+from ...grids.base import Points
 from ...local_time import LOCAL, STANDARD, UTC, at_place, utc_offset, zone_name
+from ...windows.calendar import DAY, HOUR, minute_text
 from . import columns, spelling
 from .clocks import zone_at
 from .rows import SPAN, Register, Rows

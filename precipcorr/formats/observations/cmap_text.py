@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import PENTADS, PENTADS_A_YEAR, pentad_text
 from ...errors import DamagedFile, OtherData
+from ...windows.calendar import PENTADS, PENTADS_A_YEAR, pentad_text
 from ..containers.content import identity, read_bytes
-from ..containers.opening import Source
+from ..containers.opening import DataFile
 from .pentads import GRID, cmap_field, cmap_options
 from .totals import Header
 
@@ -20,7 +20,7 @@ _WIDTHS = (4, 4, 8, 8, 8, 8, 8, 8)  # Fortran's (2i4,6f8.2); neighbouring number
 class Text:
     variable: str | None = None
 
-    def header(self, source: Source) -> Header:
+    def header(self, source: DataFile) -> Header:
         name = "rain2" if cmap_field(self.variable) else "rain1"
         return Header(
             "cmap",
@@ -31,10 +31,10 @@ class Text:
             options=cmap_options(self.variable),
         )
 
-    def read(self, source: Source, label: int) -> np.ndarray:
+    def read(self, source: DataFile, label: int) -> np.ndarray:
         return self._pentads(source)[label].copy()
 
-    def _pentads(self, source: Source) -> dict[int, np.ndarray]:
+    def _pentads(self, source: DataFile) -> dict[int, np.ndarray]:
         assert isinstance(source, Path)
         return _parse(source, identity(source), 4 + cmap_field(self.variable))
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.grids import Axis, Grid
 from ...errors import DamagedFile, FileError, InputError
+from ...grids.latlon import Axis, LatLonGrid
 from ..containers.names import day_in_name
-from ..containers.opening import Source
+from ..containers.opening import DataFile
 from .totals import Header, binary_content, plausible_floats
 
-GRID = Grid.cell_centred(0.5)
-CONUS = Grid(Axis(20.125, 0.25, 120), Axis(230.125, 0.25, 300))  # its days end at 12 UTC
+GRID = LatLonGrid.cell_centred(0.5)
+CONUS = LatLonGrid(Axis(20.125, 0.25, 120), Axis(230.125, 0.25, 300))  # its days end at 12 UTC
 STEM = "PRCP_CU_GAUGE_V1.0GLB_0.50deg"
 EOD_NAME = f"{STEM}_EOD.lnx"
 _MISSING = -999.0
@@ -32,7 +32,7 @@ def is_eod_file(path: Path) -> bool:
 class Native:
     """Two fields of float32: rain in 0.1 mm, then the number of gauges."""
 
-    def header(self, source: Source) -> Header:
+    def header(self, source: DataFile) -> Header:
         assert isinstance(source, Path)
         conus = self.read(source, 0).shape == CONUS.shape
         day = day_in_name(source)
@@ -41,7 +41,7 @@ class Native:
         header = Header("cpcu", GRID, [day], variable="rain", units="0.1 mm")
         return replace(header, where=CONUS, eod=12, title="CPC CONUS") if conus else header
 
-    def read(self, source: Source, label: int) -> np.ndarray:
+    def read(self, source: DataFile, label: int) -> np.ndarray:
         content = binary_content(source, "a CPCU day")
         # A global day that is cut off may have the size of the USA's, but not its name.
         name = source.name.upper()
@@ -56,7 +56,7 @@ def read_eod(path: Path) -> np.ndarray:
     return _first_field(path, binary_content(path, what), GRID, 1, what)
 
 
-def find_eod(sources: Sequence[Source]) -> Path:
+def find_eod(sources: Sequence[DataFile]) -> Path:
     """Look beside the observations, and where CPC's own folders keep it."""
     paths = [source for source in sources if isinstance(source, Path)]
     folders = dict.fromkeys(f for p in paths[:1] + paths[-1:] for f in p.absolute().parents[:3])
@@ -76,7 +76,9 @@ def find_eod(sources: Sequence[Source]) -> Path:
     )
 
 
-def _first_field(source: Source, content: bytes, grid: Grid, fields: int, what: str) -> np.ndarray:
+def _first_field(
+    source: DataFile, content: bytes, grid: LatLonGrid, fields: int, what: str
+) -> np.ndarray:
     size = 4 * grid.lat.size * grid.lon.size
     if len(content) != fields * size:
         cut = "is cut off" if len(content) < fields * size else "is too long"

@@ -8,23 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import day_of
-from ...core.grids import Grid
 from ...errors import DamagedFile
+from ...grids.latlon import LatLonGrid
+from ...windows.calendar import day_of
 from ..containers.content import identity
-from ..containers.opening import Source
+from ..containers.opening import DataFile
 from .totals import Header, binary_content, plausible_floats
 
-GRID = Grid.cell_centred(1.0)
+GRID = LatLonGrid.cell_centred(1.0)
 _HEADER_BYTES, _FIELD_BYTES = 1440, 180 * 360 * 4
 
 
 class OneDegree:
-    def header(self, source: Source) -> Header:
+    def header(self, source: DataFile) -> Header:
         assert isinstance(source, Path)
         return Header("gpcp", GRID, _month(source, identity(source))[0], variable="precip")
 
-    def read(self, source: Source, label: int) -> np.ndarray:
+    def read(self, source: DataFile, label: int) -> np.ndarray:
         assert isinstance(source, Path)
         days, fields = _month(source, identity(source))
         return fields[label - days.start, ::-1].astype(float)  # stored north first

@@ -8,20 +8,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.calendar import DAY, DAYS, HOUR, length_text
 from ...errors import FileError, UnknownVariable
 from ...settings import Settings
+from ...windows.calendar import DAY, DAYS, HOUR, length_text
 from ..cf.reader import Opened, Reader
 from ..cf.sources import Timed, time_source
 from ..cf.steps.dates import WORDS, labels_of
 from ..cf.steps.evidence import Evidence
-from ..cf.steps.question import Wishes
+from ..cf.steps.options import ReadOptions
 from ..cf.steps.timing import Timing
 from ..cf.steps.titles import product_title
 from ..cf.values import millimetres
 from ..cf.variables import total_parts, why_doubtful
 from ..containers.base import Container
-from ..containers.opening import Source, open_container
+from ..containers.opening import DataFile, open_container
 from .totals import RESCALED, Header
 
 log = logging.getLogger(__name__)
@@ -46,18 +46,18 @@ class Look:
 class Gridded:
     """Without a ``timing``, each file is a source of its own."""
 
-    reader: Reader = Reader(Wishes(observed=True))  # noqa: RUF009 - frozen
+    reader: Reader = Reader(ReadOptions(observed=True))  # noqa: RUF009 - frozen
     variable: str | None = None
     timing: Timing | None = None
 
-    def look(self, source: Source) -> Look:
+    def look(self, source: DataFile) -> Look:
         container = open_container(source, self.reader.fast)
         parts, stated = self._parts(container), container.find("eod")
         evidence = self.reader.open(source, parts[0]).evidence
         eod = int(container.read(stated.name)) if stated and not stated.dims else None
         return Look(evidence, parts, eod)
 
-    def header(self, source: Source) -> Header:
+    def header(self, source: DataFile) -> Header:
         look = self.look(source)
         return self._timed(source, look).describe(look)
 
@@ -100,10 +100,10 @@ class Gridded:
             eod = look.eod
         return replace(header, labels=found.labels, eod=eod)
 
-    def read(self, source: Source, label: int) -> np.ndarray:
+    def read(self, source: DataFile, label: int) -> np.ndarray:
         return self.read_together(source, [label])[0]
 
-    def read_together(self, source: Source, labels: Sequence[int]) -> np.ndarray:
+    def read_together(self, source: DataFile, labels: Sequence[int]) -> np.ndarray:
         look = self.look(source)
         timed = self._timed(source, look)
         assert timed.timing is not None and timed.timing.calendar is not None
@@ -120,7 +120,9 @@ class Gridded:
             else np.where(np.array(parts) < -1, np.nan, parts).sum(axis=0)
         )
 
-    def locate(self, source: Source, labels: Collection[int]) -> tuple[tuple[str, ...], list[int]]:
+    def locate(
+        self, source: DataFile, labels: Collection[int]
+    ) -> tuple[tuple[str, ...], list[int]]:
         """The variables and the stored steps that these windows are read from."""
         assert self.timing is not None
         parts = self.look(source).parts
@@ -131,7 +133,7 @@ class Gridded:
             stored = summands[np.isin(summands[:, 0], stored)].ravel().tolist()
         return parts, stored
 
-    def _timed(self, source: Source, look: Look) -> "Gridded":
+    def _timed(self, source: DataFile, look: Look) -> "Gridded":
         if self.timing:
             return self
         timed = time_source(self.reader, look.parts[0], {source: look.evidence}, {}, False)

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import DAY, DAYS, PENTADS_A_YEAR, pentad_days
-from ...core.grids import Bounds
 from ...errors import FileError, OtherData
+from ...grids.base import Bounds
 from ...settings import Settings
+from ...windows.calendar import DAY, DAYS, PENTADS_A_YEAR, pentad_days
 from ..catalog import Entry, Skipped, set_aside
 from ..cf.reader import Reader
 from ..cf.series import Series
 from ..cf.sources import Timed, series_of, time_source
-from ..cf.steps.question import Wishes
+from ..cf.steps.options import ReadOptions
 from ..containers.content import SELF_DESCRIBING, kind_of
-from ..containers.opening import Source
+from ..containers.opening import DataFile
 from ..survey import survey
 from . import cmap_text, cpcu, gpcp_daily, gridded, pentads
 from .totals import Header, TotalsReader
@@ -30,7 +30,7 @@ class Readers:
     settings: Settings
     gridded: gridded.Gridded
 
-    def __call__(self, source: Source) -> TotalsReader:
+    def __call__(self, source: DataFile) -> TotalsReader:
         if not isinstance(source, Path):
             return self.gridded
         name, asked = source.name.lower(), self.settings.obs_format
@@ -60,12 +60,12 @@ class Lister:
 
     def __init__(self, settings: Settings, near: int | None, skipped: Skipped | None) -> None:
         self._settings, self._near, self._skipped = settings, near, skipped
-        wishes = Wishes(
+        wishes = ReadOptions(
             True, settings.obs_time_stamp, settings.obs_accumulation, settings.obs_units
         )
         reader = Reader(wishes, settings.bbox and Bounds(*settings.bbox), settings.fast_io)
         self.readers = Readers(settings, gridded.Gridded(reader, settings.obs_variable))
-        self.first: tuple[Header, Source] | None = None
+        self.first: tuple[Header, DataFile] | None = None
         self.series: Series | None = None  # if the days are sums of shorter steps
 
     def check(self, entry: Entry) -> None:
@@ -81,7 +81,7 @@ class Lister:
                 set_aside(error, self._skipped)
         return entries
 
-    def surveyed(self, sources: Sequence[Source]) -> list[Entry]:
+    def surveyed(self, sources: Sequence[DataFile]) -> list[Entry]:
         found = survey(sources, self._look, _stamps, self._near, self._skipped, not self.first)
         looks = {s: each for s, each in found.seen.items() if isinstance(each, gridded.Look)}
         model, unopened = next(iter(found.seen), None), found.unopened
@@ -110,17 +110,17 @@ class Lister:
                 entries.append(Entry(path, [calendar.label(d + later // DAY) for d in days]))
         return entries
 
-    def _look(self, source: Source) -> gridded.Look | Header:
+    def _look(self, source: DataFile) -> gridded.Look | Header:
         reader = self.readers(source)
         return reader.look(source) if isinstance(reader, gridded.Gridded) else reader.header(source)
 
-    def _time(self, looks: dict[Source, gridded.Look], unopened: Mapping[Path, int]) -> Timed:
+    def _time(self, looks: dict[DataFile, gridded.Look], unopened: Mapping[Path, int]) -> Timed:
         reader, seen = self.readers.gridded, {s: look.evidence for s, look in looks.items()}
         timed = time_source(reader.reader, next(iter(looks.values())).parts[0], seen, unopened)
         self.readers = replace(self.readers, gridded=replace(reader, timing=timed.timing))
         return timed
 
-    def _sum_to_days(self, timed: Timed, looks: dict[Source, gridded.Look], mixed: bool) -> None:
+    def _sum_to_days(self, timed: Timed, looks: dict[DataFile, gridded.Look], mixed: bool) -> None:
         source, reader = next(iter(timed.seen)), self.readers.gridded
         if mixed or self.first:
             raise FileError(
@@ -131,7 +131,7 @@ class Lister:
         self.first = replace(reader.describe(look), product="cf", eod=eod), source
         self.series = series_of(reader.reader, timed, {"total": look.parts}, self._skipped, eod)
 
-    def _admit(self, header: Header, source: Source) -> Sequence[int]:
+    def _admit(self, header: Header, source: DataFile) -> Sequence[int]:
         if header.product == "cf" and self._settings.obs_format:
             header = replace(header, product=self._settings.obs_format)
         if not (self.first and self.first[0].labels):
@@ -152,7 +152,7 @@ def _distance(entry: Entry, near: int | None) -> int:
     return abs(day - (near or 0))
 
 
-def _check_alike(header: Header, source: Source, model: Header, other: Source) -> None:
+def _check_alike(header: Header, source: DataFile, model: Header, other: DataFile) -> None:
     def traits(each: Header) -> Iterable[str]:
         yield each.product.upper() if each.product != "cf" else "an unnamed product"
         yield str(each.calendar)

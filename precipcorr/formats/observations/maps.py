@@ -4,20 +4,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.end_of_day import UNKNOWN, EndOfDay
-from ...core.grids import Grid
 from ...errors import FileError
+from ...grids.latlon import LatLonGrid
 from ...local_time import HOURS
+from ...windows.end_of_day import UNKNOWN, EndOfDay
 from ..cf.axes import find_axes
 from ..cf.day_ends import known_hours
 from ..cf.values import StepReader
 from ..containers.base import Container, Variable
 from ..containers.content import SELF_DESCRIBING, kind_of
-from ..containers.opening import Source, open_container
+from ..containers.opening import DataFile, open_container
 from . import cpcu
 
 
-def _find_map(source: Source, name: str) -> tuple[Container, Variable]:
+def _find_map(source: DataFile, name: str) -> tuple[Container, Variable]:
     """The only two-dimensional field of a file, or else the one with this name."""
     container = open_container(source)
     fields = [v for v in container.variables.values() if len(v.dims) > 1 and "bnds" not in v.name]
@@ -29,12 +29,12 @@ def _find_map(source: Source, name: str) -> tuple[Container, Variable]:
     return container, variable
 
 
-def _read_map(container: Container, variable: Variable) -> tuple[Grid, np.ndarray]:
+def _read_map(container: Container, variable: Variable) -> tuple[LatLonGrid, np.ndarray]:
     axes = find_axes(container, variable)
     return axes.grid, StepReader().read(container, axes, np.array([0]))[0]
 
 
-def read_end_of_day(source: Source) -> EndOfDay:
+def read_end_of_day(source: DataFile) -> EndOfDay:
     """CPC's native map, or a NetCDF one."""
     name = source if isinstance(source, Path) else source.name
     if isinstance(source, Path) and kind_of(source) not in SELF_DESCRIBING:
@@ -49,7 +49,7 @@ def read_end_of_day(source: Source) -> EndOfDay:
     return EndOfDay(grid, np.where(known, hours, UNKNOWN).astype(np.int8))
 
 
-def read_mask(source: Source, target: Grid) -> np.ndarray:
+def read_mask(source: DataFile, target: LatLonGrid) -> np.ndarray:
     """Which cells of a grid have their centre on a non-zero value of a map."""
     grid, values = _read_map(*_find_map(source, "mask"))
     if grid.rows_of(target.lat.centres).max() < 0 or grid.columns_of(target.lon.centres).max() < 0:

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.grids import Bounds, Grid
 from ...errors import FileError, InputError, blamed_on
+from ...grids.base import Bounds
+from ...grids.latlon import LatLonGrid
 from ..cf.axes import Axes, grid_of
 from ..cf.steps.stamps import decode
 from ..cf.values import StepReader, millimetres, remove_negatives, units_of
@@ -47,7 +48,7 @@ class Normals:
         return cls(months, units) if all(axes.steps == 1 for _, axes, _ in months) else None
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> LatLonGrid:
         return self.months[0][1].grid
 
     def around(self, box: Bounds) -> "Normals":

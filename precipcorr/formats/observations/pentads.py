@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.calendar import PENTADS, PENTADS_A_YEAR
-from ...core.grids import Grid
 from ...errors import DamagedFile, FileError, OtherData
+from ...grids.latlon import LatLonGrid
+from ...windows.calendar import PENTADS, PENTADS_A_YEAR
 from ..containers.content import identity, is_gzip, kind_of
-from ..containers.opening import Source
+from ..containers.opening import DataFile
 from .totals import Header, binary_content, plausible_floats
 
-GRID = Grid.cell_centred(2.5)
+GRID = LatLonGrid.cell_centred(2.5)
 FIELD_BYTES = 72 * 144 * 4
 _FIRST_YEAR = 1979
 _MONTHLY_HEADER = 576  # bytes
@@ -37,7 +37,7 @@ class Binary:
     product: str
     variable: str | None = None
 
-    def header(self, source: Source) -> Header:
+    def header(self, source: DataFile) -> Header:
         first, records = self._records(source)
         # The running year may be padded to its full length with missing values.
         count = len(records)
@@ -48,14 +48,14 @@ class Binary:
             self.product, GRID, range(first, first + count), calendar=PENTADS, options=options
         )
 
-    def read(self, source: Source, label: int) -> np.ndarray:
+    def read(self, source: DataFile, label: int) -> np.ndarray:
         first, records = self._records(source)
         return self._decode(source, records[label - first]).astype(float).reshape(GRID.shape)
 
-    def _decode(self, source: Source, record: np.ndarray) -> np.ndarray:
+    def _decode(self, source: DataFile, record: np.ndarray) -> np.ndarray:
         return plausible_floats(source, record.tobytes(), -999.0, "a file of pentads")
 
-    def _records(self, source: Source) -> tuple[int, np.ndarray]:
+    def _records(self, source: DataFile) -> tuple[int, np.ndarray]:
         """The first pentad, and the bytes of each."""
         assert isinstance(source, Path)
         if re.search("mon", source.name, re.IGNORECASE):

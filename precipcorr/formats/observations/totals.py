@@ -7,11 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ...core.calendar import DAYS, Calendar
-from ...core.grids import Grid, Points
 from ...errors import DamagedFile, FileError
+from ...grids.base import Points
+from ...grids.latlon import LatLonGrid
+from ...windows.calendar import DAYS, Calendar
 from ..containers.content import SELF_DESCRIBING, kind_of, read_bytes
-from ..containers.opening import Source
+from ..containers.opening import DataFile
 
 RESCALED = "cmap/gpcp-clim"  # the product that rescale-cmap --series writes
 
@@ -21,7 +22,7 @@ class Header:
     """What one file holds. A label is the number of a window in the calendar."""
 
     product: str
-    where: Grid | Points
+    where: LatLonGrid | Points
     labels: Sequence[int]
     calendar: Calendar = DAYS
     eod: int | None = None  # if the file says
@@ -40,14 +41,14 @@ class Header:
 
 
 class TotalsReader(Protocol):
-    def header(self, source: Source) -> Header:
+    def header(self, source: DataFile) -> Header:
         """Check a file, and say what it holds."""
 
-    def read(self, source: Source, label: int) -> np.ndarray:
+    def read(self, source: DataFile, label: int) -> np.ndarray:
         """One window's mean in mm/day. NaN or a large negative number is missing."""
 
 
-def binary_content(source: Source, what: str) -> bytes:
+def binary_content(source: DataFile, what: str) -> bytes:
     """The bytes of a file that should be bare numbers."""
     assert isinstance(source, Path)
     if kind_of(source) in SELF_DESCRIBING:
@@ -57,7 +58,7 @@ def binary_content(source: Source, what: str) -> bytes:
     return read_bytes(source)
 
 
-def plausible_floats(source: Source, content: bytes, missing: float, what: str) -> np.ndarray:
+def plausible_floats(source: DataFile, content: bytes, missing: float, what: str) -> np.ndarray:
     """Read float32 in the byte order that gives amounts of rain and missing-value codes."""
     for order in "<>":
         values = np.frombuffer(content, f"{order}f4")

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.calendar import DAY, HOUR, length_text
 from ....errors import FileError
 from ....restarts import RUN, Restart
+from ....windows.calendar import DAY, HOUR, length_text
 from ..units import is_amount, is_rate
+from .accumulated import Strength, Verdict
 from .evidence import Evidence
+from .options import Behaviour, ReadOptions, Stamps
 from .producers import ECMWF
-from .question import Behaviour, Stamps, Wishes
-from .running import Strength, Verdict
 from .timing import Timing
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ Found = tuple[Restart | None, str]  # and the reason, for people
 
 
 def with_accumulation(
-    timing: Timing, source: Stamps, wishes: Wishes, behaviour: Behaviour
+    timing: Timing, source: Stamps, wishes: ReadOptions, behaviour: Behaviour
 ) -> Timing:
     """Decide by the user's option, the time bounds, the producer's rules, and last the values."""
     first, option = source.first, wishes.option("accumulation")

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.calendar import (
+from ....errors import FileError, OtherData
+from ....windows.calendar import (
     CHIRPS_PENTADS,
     DAY,
     DAYS,
@@ -17,18 +18,17 @@ from ....core.calendar import (
     length_text,
     minute_text,
 )
-from ....errors import FileError, OtherData
 from ..units import is_rate
 from . import dates, lengths
 from .evidence import Evidence
+from .options import ReadOptions, Stamps
 from .producers import ECMWF
-from .question import Stamps, Wishes
 from .timing import Timing
 
 log = logging.getLogger(__name__)
 
 
-def with_calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
+def with_calendar(timing: Timing, source: Stamps, wishes: ReadOptions) -> Timing:
     calendar, first = _calendar(timing, source, wishes), source.first
     forecast = first.since_run or timing.by_bounds or (first.delivered and calendar != MONTHS)
     if forecast and calendar != DAYS:
@@ -50,7 +50,7 @@ def with_calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
     return timing
 
 
-def _calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Calendar:
+def _calendar(timing: Timing, source: Stamps, wishes: ReadOptions) -> Calendar:
     first, days = source.first, timing.step / DAY
     if days <= 1:
         return DAYS
@@ -81,7 +81,7 @@ def _calendar(timing: Timing, source: Stamps, wishes: Wishes) -> Calendar:
     )
 
 
-def _which_pentads(files: Sequence[Evidence], first: Evidence, wishes: Wishes) -> Calendar:
+def _which_pentads(files: Sequence[Evidence], first: Evidence, wishes: ReadOptions) -> Calendar:
     """In some months the stamps of CMAP's pentads and of CHIRPS's are the same."""
     if re.search("cmap|gpcp|merged analysis", first.words):
         return PENTADS
@@ -103,7 +103,7 @@ def _which_pentads(files: Sequence[Evidence], first: Evidence, wishes: Wishes) -
     return PENTADS
 
 
-def _ecmwf_days(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
+def _ecmwf_days(timing: Timing, first: Evidence, wishes: ReadOptions) -> Timing:
     """One hour of each day, as the CDS delivers it, is a day only in ERA5-Land at 00 UTC."""
     option = wishes.option("accumulation")
     if wishes.accumulation == "none" or (is_rate(first.units) and not first.delivered):
@@ -136,7 +136,7 @@ def _ecmwf_days(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
     return timing
 
 
-def _ecmwf_months(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
+def _ecmwf_months(timing: Timing, first: Evidence, wishes: ReadOptions) -> Timing:
     if wishes.units or is_rate(first.units) or "mon" in first.units:
         return timing
     if first.units == "m" and (first.delivered or "moda" in first.history) and not first.summed:
@@ -149,7 +149,7 @@ def _ecmwf_months(timing: Timing, first: Evidence, wishes: Wishes) -> Timing:
     )
 
 
-def check_looks_like_a_day(evidence: Evidence, wishes: Wishes) -> None:
+def check_looks_like_a_day(evidence: Evidence, wishes: ReadOptions) -> None:
     if not lengths.looks_like_a_day(evidence):
         raise FileError(
             evidence.file,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.calendar import CHIRPS_PENTADS, DAY, DAYS, DEKADS, HOUR, MONTHS, PENTADS, Calendar
 from ....errors import FileError
+from ....windows.calendar import CHIRPS_PENTADS, DAY, DAYS, DEKADS, HOUR, MONTHS, PENTADS, Calendar
 from .evidence import Evidence
 from .timing import Timing
 

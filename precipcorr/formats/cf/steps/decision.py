@@ -6,20 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.calendar import (
-    DAY,
-    HOUR,
-    length_text,
-)
 from ....errors import FileError, LongSteps
+from ....windows.calendar import DAY, HOUR, length_text
 from . import lengths
 from .accumulation import with_accumulation
 from .calendars import check_looks_like_a_day, with_calendar
 from .ecmwf import only_first_days
 from .evidence import Evidence, least_gap
 from .methods import check_units
+from .options import Behaviour, ReadOptions, Stamps
 from .producers import ECMWF
-from .question import Behaviour, Stamps, Wishes
 from .timing import Timing
 
 log = logging.getLogger(__name__)
@@ -28,7 +24,7 @@ _LONE_DAY = "its being a lone step that looks like a day"
 _GUESSES = _LONE_HOUR, _LONE_DAY
 
 
-def decide(source: Stamps, wishes: Wishes, behaviour: Behaviour) -> tuple[Timing, Stamps]:
+def decide(source: Stamps, wishes: ReadOptions, behaviour: Behaviour) -> tuple[Timing, Stamps]:
     """The timing, and the files that have it. Those with other steps are passed over."""
     running = _bounds_show_running_totals(source)
     if running:
@@ -106,7 +102,7 @@ def _refuse_overlap(source: Stamps, step: int) -> None:
         )
 
 
-def _refuse_mean_days(source: Stamps, wishes: Wishes) -> None:
+def _refuse_mean_days(source: Stamps, wishes: ReadOptions) -> None:
     """CDO drops the marks of ERA5's monthly means by hour of day, which fill each first day."""
     first = source.first
     unmarked = first.producer is ECMWF and first.copied_by_cdo and not wishes.accumulation
@@ -119,7 +115,7 @@ def _refuse_mean_days(source: Stamps, wishes: Wishes) -> None:
         )
 
 
-def _step(source: Stamps, wishes: Wishes) -> tuple[int, str, Stamps]:
+def _step(source: Stamps, wishes: ReadOptions) -> tuple[int, str, Stamps]:
     """Among files with several kinds of step, hours are the background and days the observation."""
     stamps = source.across(lambda each: each.stamps)
     default = DAY if wishes.observed else HOUR
@@ -138,7 +134,7 @@ def _step(source: Stamps, wishes: Wishes) -> tuple[int, str, Stamps]:
     return *shortest, source.only(kept)
 
 
-def _lone_step(evidence: Evidence, wishes: Wishes) -> tuple[int, str]:
+def _lone_step(evidence: Evidence, wishes: ReadOptions) -> tuple[int, str]:
     """It is a day only if it looks like one. An hour of background is too short to do harm."""
     if wishes.observed:
         check_looks_like_a_day(evidence, wishes)
@@ -150,7 +146,7 @@ def _lone_step(evidence: Evidence, wishes: Wishes) -> tuple[int, str]:
     return DAY, _LONE_DAY
 
 
-def _stamp(timing: Timing, source: Stamps, wishes: Wishes) -> Timing:
+def _stamp(timing: Timing, source: Stamps, wishes: ReadOptions) -> Timing:
     """Where in its step a value is stamped."""
     first = source.first
     if wishes.stamp:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.calendar import DAY, HOUR, MONTHS
 from ....errors import OtherData
+from ....windows.calendar import DAY, HOUR, MONTHS
 from ...containers.base import Container, Variable
 from ...containers.grib_producers import ECMWF_TOTALS
 from ..axes import Axes

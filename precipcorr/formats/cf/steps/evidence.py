@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.grids import Grid
+from ....grids.latlon import LatLonGrid
 from .producers import Producer
 
 SUMMED = re.compile(r"(day|mon|tim|timsel|hour)(sum|mean|avg)|_reduce|resample")  # in a history
@@ -16,7 +16,7 @@ class Evidence:
     """Times are minutes since 1970, rising. ``index`` says where each step is stored."""
 
     file: str
-    grid: Grid
+    grid: LatLonGrid
     index: np.ndarray
     stamps: np.ndarray
     bounds: np.ndarray | None = None

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.calendar import DAY, minute_text
 from ....errors import FileError, InputError, OtherData, blamed_on
+from ....windows.calendar import DAY, minute_text
 from ...containers.base import Container
 from ...containers.geotiff import NO_SYSTEM
 from ..axes import Axes, bounds_of

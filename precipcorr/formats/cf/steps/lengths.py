@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.calendar import DAY, HOUR
+from ....windows.calendar import DAY, HOUR
 from .dates import named_unit
 from .evidence import Evidence, least_gap
 

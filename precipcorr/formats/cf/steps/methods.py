@@ -3,17 +3,17 @@
 import logging
 import re
 
-from ....core.calendar import DAY
 from ....errors import FileError
+from ....windows.calendar import DAY
 from ..units import is_rate, rate_seconds
 from .evidence import Evidence
-from .question import Wishes
+from .options import ReadOptions
 
 log = logging.getLogger(__name__)
 _ARITHMETIC = re.compile(r"(mul|div)(c|dpm)|expr|ncap")  # by which a user may have mended it
 
 
-def check_units(evidence: Evidence, step: int, wishes: Wishes) -> None:
+def check_units(evidence: Evidence, step: int, wishes: ReadOptions) -> None:
     """CDO leaves the units as they were, so a sum of rates still looks like a rate.
 
     Producers label sound totals as means too, so ``cell_methods`` alone is no ground to refuse.

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ....core.calendar import HOUR
+from ....windows.calendar import HOUR
 from ...containers.base import Container, Variable
 
 _SHORT_NAMES = ("tp", "mtpr", "avg_tprate", "cp", "lsp", "sf", "t2m")

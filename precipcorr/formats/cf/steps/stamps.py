@@ -7,8 +7,8 @@ from pathlib import Path
 import cftime
 import numpy as np
 
-from ....core.calendar import DAY, HOUR
 from ....errors import InputError
+from ....windows.calendar import DAY, HOUR
 from ...containers.base import Container, Variable
 from ...containers.names import minute_in_name
 

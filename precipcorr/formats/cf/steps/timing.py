@@ -6,9 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.calendar import CHIRPS_PENTADS, DAY, HOUR, PENTADS, Calendar, length_text, minute_text
 from ....errors import FileError
 from ....restarts import RUN, Restart
+from ....windows.calendar import (
+    CHIRPS_PENTADS,
+    DAY,
+    HOUR,
+    PENTADS,
+    Calendar,
+    length_text,
+    minute_text,
+)
 from .evidence import Evidence
 
 NOTHING, ELSEWHERE = -1, -2  # in place of the index of the total to take away

@@ -1,7 +1,7 @@
 """The name by which people know the product in a file."""
 
-from ....core.calendar import DAY
 from ....restarts import RUN
+from ....windows.calendar import DAY
 from .evidence import Evidence
 from .producers import ECMWF
 from .timing import Timing

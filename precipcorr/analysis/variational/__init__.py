@@ -1,0 +1,1 @@
+"""Method V and its members. NumPy in and out."""

@@ -1,0 +1,94 @@
+"""The smallest adjustment of a background that fits the observations and is nowhere negative.
+
+    minimise   (x - b)' B^-1 (x - b) + (H x - y)' R^-1 (H x - y)   subject to   x >= 0
+
+With multipliers as in Zhang et al. (2001, section 2), x = b + B (H' lambda + mu), where mu >= 0
+acts only in cells held at zero. That needs products with B but never its inverse, and R = 0
+gives the strong constraint. The multipliers are found by accelerated projected gradients, which
+tend to a least-squares compromise where strong constraints contradict each other.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .covariance import Covariance
+
+log = logging.getLogger(__name__)
+_CHECK_EVERY, _MOST_STEPS = 10, 2000
+_BOUND_WEIGHT = 0.5  # how the step lengths are shared between the two kinds of multiplier
+
+
+@dataclass(frozen=True)
+class CostFunction:
+    background: np.ndarray
+    covariance: Covariance
+    spread: np.ndarray  # the typical size of errors in each cell
+    observe: Callable[[np.ndarray], np.ndarray]  # H
+    adjoint: Callable[[np.ndarray], np.ndarray]  # H'
+    observed: np.ndarray
+    error: np.ndarray  # the diagonal of R
+
+
+def solve(problem: CostFunction, tolerance: np.ndarray, most_steps: int) -> np.ndarray:
+    """Iterate until every observation's equation holds to its tolerance, or the steps run out."""
+    count, background = problem.observed.size, problem.background
+    bound = np.zeros(0, int)  # the cells that have a multiplier: those seen to go negative
+    current = ahead = np.zeros(count)
+    lengths, momentum = _step_lengths(problem, bound), 1.0
+    for step in range(1, most_steps + 1):
+        force = problem.adjoint(ahead[:count])
+        force.flat[bound] += ahead[count:]
+        state = background + problem.covariance(force)
+        if step % _CHECK_EVERY == 0 or step == most_steps:
+            result = np.maximum(state, 0)
+            result.flat[bound[ahead[count:] > 0]] = 0
+            misfit = problem.observe(result) - problem.observed + problem.error * ahead[:count]
+            settled = np.abs(result - state) <= 1e-3 * problem.spread
+            if step == most_steps or (np.all(np.abs(misfit) <= tolerance) and settled.all()):
+                break
+            if (new := np.setdiff1d(np.flatnonzero(state < 0), bound, assume_unique=True)).size:
+                bound = np.concatenate([bound, new])
+                current, ahead = (np.pad(each, (0, new.size)) for each in (current, ahead))
+                lengths = _step_lengths(problem, bound)
+
+        misfit = problem.observe(state) - problem.observed + problem.error * ahead[:count]
+        gradient = np.concatenate([misfit, state.take(bound)])
+        following = ahead - lengths * gradient
+        np.maximum(following[count:], 0, out=following[count:])
+        if np.sum((ahead - following) * (following - current) / lengths) > 0:
+            momentum = 1.0  # it has overshot
+        previous, momentum = momentum, (1 + np.sqrt(1 + 4 * momentum**2)) / 2
+        current, ahead = following, following + (previous - 1) / momentum * (following - current)
+    return result
+
+
+def solve_unbounded(problem: CostFunction, tolerance: np.ndarray) -> np.ndarray:
+    """Conjugate gradients on ``H B H' + R``, for R > 0. Negative rain is cut off afterwards."""
+    state, scale = problem.background, _step_lengths(problem, np.zeros(0, int))
+    residual = problem.observed - problem.observe(state)
+    direction, size = np.zeros(residual.shape), 1.0
+    for _ in range(_MOST_STEPS):
+        if np.all(np.abs(residual) <= tolerance):
+            break
+        previous, size = size, residual @ (scale * residual)
+        direction = scale * residual + size / previous * direction
+        change = problem.covariance(problem.adjoint(direction))
+        effect = problem.observe(change) + problem.error * direction
+        length = size / (direction @ effect)
+        state, residual = state + length * change, residual - length * effect
+    else:
+        log.warning("Method V stopped short of its minimum. Raise --obs-error.")
+    return np.maximum(state, 0)
+
+
+def _step_lengths(problem: CostFunction, bound: np.ndarray) -> np.ndarray:
+    """A safe step for each multiplier, from weighted row sums (Gershgorin's bound)."""
+    weights = 1 / problem.observe(problem.spread), _BOUND_WEIGHT / problem.spread.take(bound)
+    force = problem.adjoint(weights[0])
+    force.flat[bound] += weights[1]
+    sums = np.abs(problem.covariance.absolute()(force))
+    rows = problem.observe(sums) / weights[0] + problem.error, sums.take(bound) / weights[1]
+    return 1 / np.concatenate(rows)

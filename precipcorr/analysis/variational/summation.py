@@ -1,0 +1,86 @@
+"""Sums over gauges of ``weight * exp(-distance / length)``, at every cell of a grid.
+
+The grid is taken in tiles. Gauges near a tile are summed at each cell. What the others give is
+smooth there, so it is summed at a few Chebyshev points and interpolated.
+"""
+
+import itertools
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...grids.base import Points
+from ...grids.latlon import LatLonGrid
+
+Term = tuple[float, np.ndarray]  # a length in km, and weights as (gauge, sum)
+_TILE, _NODES = 24, 6  # along each side
+_NEAR = 2.0  # times the distance from a tile's middle to its corners
+
+
+def decaying_sums(
+    grid: LatLonGrid, gauges: np.ndarray, terms: Sequence[Term], wanted: np.ndarray, parts: int = 1
+) -> np.ndarray:
+    """All sums in the tiles with a ``wanted`` cell, and 0 elsewhere. ``gauges`` are positions.
+
+    Each cell has ``parts`` times ``parts`` points, so the result is (sum, part, part, lat, lon).
+    """
+    result = np.zeros((sum(weights.shape[1] for _, weights in terms), parts, parts, *grid.shape))
+    size, within = _TILE // parts, (np.arange(parts) + 0.5) / parts - 0.5
+    lat, lon = (axis.centres[:, None] + axis.step * within for axis in (grid.lat, grid.lon))
+    for row, column in itertools.product(*(range(0, count, size) for count in grid.shape)):
+        rows, columns = slice(row, row + size), slice(column, column + size)
+        if wanted[rows, columns].any():
+            sums = _in_tile(lat[rows].ravel(), lon[columns].ravel(), gauges, terms)
+            by_cell = sums.reshape(len(sums), len(lat[rows]), parts, -1, parts)
+            result[..., rows, columns] = by_cell.transpose(0, 2, 4, 1, 3)
+    return result
+
+
+def _in_tile(
+    lat: np.ndarray, lon: np.ndarray, gauges: np.ndarray, terms: Sequence[Term]
+) -> np.ndarray:
+    places = _mesh(lat, lon)
+    middle = places.mean(axis=0)
+    places, gauges = places - middle, gauges - middle
+    near = np.linalg.norm(gauges, axis=1) <= _NEAR * np.linalg.norm(places, axis=1).max()
+    exact = _sums(places, gauges, near, terms).reshape(-1, lat.size, lon.size)
+    (lat_nodes, down), (lon_nodes, across) = (_nodes(axis.size) for axis in (lat, lon))
+    nodes = _mesh(lat[0] + np.ptp(lat) * lat_nodes, lon[0] + np.ptp(lon) * lon_nodes) - middle
+    far = _sums(nodes, gauges, ~near, terms).reshape(-1, _NODES, _NODES)
+    return exact + down @ far @ across.T
+
+
+def _mesh(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    return Points(np.repeat(lat, lon.size), np.tile(lon, lat.size)).positions()
+
+
+def _sums(
+    places: np.ndarray, gauges: np.ndarray, chosen: np.ndarray, terms: Sequence[Term]
+) -> np.ndarray:
+    gauges = gauges[chosen]
+    squares = gauges @ (-2 * places.T) + (gauges**2).sum(axis=1)[:, None] + (places**2).sum(axis=1)
+    distances = np.sqrt(np.abs(squares, dtype=np.float32))
+    return np.concatenate(
+        [
+            weights[chosen].T.astype(np.float32) @ decay(distances, length)
+            for length, weights in terms
+        ]
+    )
+
+
+def decay(distances: np.ndarray, length: float) -> np.ndarray:
+    """``exp(-distance / length)``, kept above the tiniest numbers, on which processors crawl."""
+    exponent = distances * distances.dtype.type(-1 / length)
+    return np.exp(np.maximum(exponent, -40, out=exponent), out=exponent)
+
+
+@lru_cache
+def _nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev's points from 0 to 1, and the weights from them to evenly spaced ones."""
+    nodes = chebyshev.chebpts1(_NODES)
+    at_nodes, even = (
+        chebyshev.chebvander(x, _NODES - 1) for x in (nodes, np.linspace(-1, 1, count))
+    )
+    return (nodes + 1) / 2, even @ np.linalg.inv(at_nodes)

@@ -1,0 +1,1 @@
+"""From a window's corrected total to its hours."""

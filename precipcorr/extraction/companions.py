@@ -1,0 +1,108 @@
+"""What can stand beside a stored series: a member, the background, and the observations."""
+
+import logging
+from collections.abc import Mapping
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from ..pipeline.inputs import Inputs
+from ..sources.observation_source import ObservationSource
+from ..store.provenance import Provenance
+from ..store.store import Store, StoredDay
+from .places import Places
+from .series import Companion, means_of
+
+log = logging.getLogger(__name__)
+_OBSERVED = 0.98  # of the area that has a result
+
+
+def member(store: Store, name: str = "PRECTOT") -> Companion:
+    """It has no hours on days that it lacks, or has from other inputs than the central product."""
+
+    warned = False
+
+    def hours(central: Provenance, places: Places) -> np.ndarray | None:
+        def read(stored: StoredDay) -> np.ndarray | None:
+            alike = stored.provenance.origin == central.origin
+            return means_of(stored, name, places).values if alike else None
+
+        nonlocal warned
+        if (found := store.use(central.day, read)) is None and not warned:
+            log.warning(
+                "%s is absent or out of date on some days, which are left blank.", store.folder
+            )
+            warned = True
+        return found
+
+    return hours
+
+
+class StoredInputs:
+    """The inputs of stored days, by segment, as far as they are still at hand."""
+
+    def __init__(self, store: Store, segments: Mapping[int, Inputs]) -> None:
+        self._store = store
+        self._segments, self._window = segments, lru_cache(8)(self._observed_window)
+
+    def of(self, record: Provenance) -> Inputs | None:
+        return self._segments.get(record.segment)
+
+    def background_hours(self, record: Provenance) -> np.ndarray | None:
+        """The total as (hour, lat, lon), on the day's own grid."""
+        inputs = self.of(record)
+        if not inputs or not inputs.has_day(record.day) or inputs.background.grid != record.grid:
+            return None
+        parts = (
+            inputs.background.read(record.day, n).values for n in inputs.background.fields.total
+        )
+        return reduce(np.add, parts)
+
+    def background(self, record: Provenance, places: Places) -> np.ndarray | None:
+        if (hours := self.background_hours(record)) is None:
+            return None
+        return places.on(record.grid).read(lambda window: hours[:, *window]).values
+
+    def observations(self, record: Provenance, places: Places) -> np.ndarray | None:
+        """Each window's total as method B sees it in the cells, spread evenly over its hours.
+
+        It is over the same cells as the result, and so is lacking unless nearly all are observed.
+        """
+        if not (inputs := self.of(record)) or inputs.background.grid != record.grid:
+            return None
+        weights = places.on(inputs.background.grid)
+        rates = np.full((24, weights.cells.size), np.nan)
+        for number, layer in enumerate(inputs.layers):
+            early = np.arange(24)[:, None] < layer.windows.split(record.day).hours.take(
+                weights.cells
+            )
+            sides = (
+                self._side(record, number, layer, late, weights.cells) for late in (False, True)
+            )
+            rates = np.where(np.isnan(rates), np.where(early, *sides), rates)
+        result = self._store.use(
+            record.day,
+            lambda day: weights.in_cells(lambda part: day.read("PRECTOT", (slice(0, 24), *part))),
+        )
+        if result is None:
+            return None
+        seen = weights.means(rates + 0 * result)
+        return np.where(seen.share >= _OBSERVED * weights.means(result).share, seen.values, np.nan)
+
+    def _side(
+        self,
+        record: Provenance,
+        number: int,
+        layer: ObservationSource,
+        late: bool,
+        cells: np.ndarray,
+    ) -> np.ndarray:
+        totals = np.full(cells.size, np.nan)
+        for label, where in layer.windows.choices(record.day, late):
+            own = self._window(record.segment, number, label).take(cells)
+            totals = np.where(where.take(cells), own, totals)
+        edges = layer.windows.edges(range(record.day, record.day + 1), late)
+        return totals / (3600 * ((edges[1] - edges[0]).take(cells) if edges else 24))
+
+    def _observed_window(self, segment: int, number: int, label: int) -> np.ndarray:
+        return self._segments[segment].layers[number].observed_in_cells(label)

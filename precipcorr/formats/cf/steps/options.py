@@ -1,0 +1,53 @@
+"""What is asked: the files of a source, and what the user says of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .accumulated import Verdict
+from .evidence import Evidence
+from .timing import Timing
+
+Behaviour = Callable[["Stamps", Timing], Verdict]  # looks at the values of these files and steps
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a source is wanted for, and what the user says of it."""
+
+    observed: bool = False
+    stamp: str | None = None
+    accumulation: str | None = None
+    units: str | None = None
+    rain: bool = True  # or else temperature
+
+    def option(self, name: str) -> str:
+        if self.observed:
+            return f"--obs-{name}"
+        return "--background-units" if name == "units" else f"--{name}"
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """The files that were opened, and how much later than the first of them each other one is."""
+
+    files: Sequence[Evidence]
+    later: Sequence[int] = ()
+
+    @property
+    def first(self) -> Evidence:
+        return self.files[0]
+
+    def only(self, kept: Sequence[Evidence]) -> "Stamps":
+        """The unopened files are like the first two, and go only if both of those do."""
+        if kept[0] not in self.files[:2]:
+            return Stamps(kept)
+        shift = int(kept[0].stamps[0] - self.first.stamps[0])
+        return Stamps(kept, [each - shift for each in self.later])
+
+    def across(self, times: Callable[[Evidence], np.ndarray]) -> np.ndarray:
+        """Some time of each step of the source, sorted."""
+        unopened = np.add.outer(np.array(self.later, int), times(self.first)).ravel()
+        found = np.sort(np.concatenate([*map(times, self.files), unopened]))
+        return found[np.diff(found, prepend=found[:1] - 1) > 0]  # np.unique takes far longer

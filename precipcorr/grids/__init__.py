@@ -1,0 +1,1 @@
+"""Grids, points, and the weights that carry rain between them. NumPy in and out."""

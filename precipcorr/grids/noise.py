@@ -1,0 +1,77 @@
+"""Random fields on a grid, which depend on nothing but the grid and a key."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from .latlon import Axis, LatLonGrid
+
+Scales = tuple[tuple[float, float], ...]  # the variance and the width in km of each Gaussian
+_TAPS = np.arange(-2, 4)
+
+
+def fields(grid: LatLonGrid, scales: Scales, key: Sequence[int], count: int = 1) -> np.ndarray:
+    """Independent maps as (count, lat, lon), of the cells' means of a Gaussian random field.
+
+    A cell averages out what is smaller than itself, so the variance falls with its size.
+    """
+    random = np.random.default_rng([number % 2**64 for number in key])
+    white, smooth = _parts(grid, scales)
+    result = np.zeros((count, *grid.shape), np.float32)
+    if white:
+        random.standard_normal(dtype=np.float32, out=result)
+        result *= white
+    for down, across in smooth:
+        rows, columns = down.shape[1], across.shape[1]
+        along = across @ random.standard_normal((columns, rows * count), np.float32)
+        whole = down @ np.ascontiguousarray(along.T).reshape(rows, -1)
+        result += whole.reshape(grid.lat.size, count, -1).transpose(1, 0, 2)
+    return result
+
+
+def deviation(grid: LatLonGrid, scales: Scales) -> float:
+    """The standard deviation of `fields`."""
+    return math.sqrt(sum(variance for variance, _ in _averaged(grid, scales)))
+
+
+def _sides(grid: LatLonGrid) -> tuple[float, float]:
+    """Of a cell of the mean size, in km."""
+    return grid.cell_height, float(grid.row_areas.mean()) / grid.cell_height
+
+
+def _averaged(grid: LatLonGrid, scales: Scales) -> Scales:
+    return tuple(
+        (variance / math.prod(math.hypot(1, 0.4 * side / width) for side in _sides(grid)), width)
+        for variance, width in scales
+    )
+
+
+@lru_cache(maxsize=8)
+def _parts(
+    grid: LatLonGrid, scales: Scales
+) -> tuple[float, list[tuple[sparse.csr_array, sparse.csr_array]]]:
+    """The deviation of what no two cells share; and for the rest, the weights from a lattice."""
+    (height, breadth), white, smooth = _sides(grid), 0.0, []
+    for variance, width in _averaged(grid, scales):
+        if 2 * width < min(height, breadth):
+            white += variance
+        else:
+            down = _weights(grid.lat, width / height, False) * np.float32(math.sqrt(variance))
+            smooth.append((down, _weights(grid.lon, width / breadth, grid.wraps)))
+    return math.sqrt(white), smooth
+
+
+def _weights(axis: Axis, width: float, wraps: bool) -> sparse.csr_array:
+    """From points about ``width`` cells apart to the cells, keeping a variance of 1."""
+    count = math.ceil(axis.size / max(width, 1))
+    spacing = axis.size / count if wraps else max(width, 1)
+    places = np.arange(axis.size)[:, None] / spacing
+    points = places.astype(int) + _TAPS
+    weights = np.exp(-(((points - places) * spacing / width) ** 2))
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    used = weights > 0.01
+    points = points % count if wraps else points - _TAPS[0]
+    return sparse.csr_array((weights[used].astype(np.float32), (used.nonzero()[0], points[used])))

@@ -1,0 +1,159 @@
+"""Recognising a regular grid in stored coordinates, and cutting a part out of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .base import Bounds
+from .latlon import Axis, LatLonGrid
+
+_ON_THE_SIDE = 1e-6  # degrees: a centre this near to the side of a box is inside it
+_FLOAT32_NOISE = 5e-5  # degrees: what single precision does to a longitude near 360
+_ROUND_DENOMINATORS = [q for q in range(1, 1025) if (2**10 * 3**2 * 5**3) % q == 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Orientation:
+    """A grid, and which stored row and column is each of its own."""
+
+    grid: LatLonGrid
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def arrange(self, stored: np.ndarray) -> np.ndarray:
+        """Put the last two axes of a stored array in the grid's order."""
+        for axis, order in ((-2, self.rows), (-1, self.columns)):
+            if not np.array_equal(order, np.arange(stored.shape[axis])):
+                stored = stored.take(order, axis)
+        return stored
+
+    def cut(self, box: Bounds, touching: bool = False) -> "Orientation":
+        """The cells with their centres in a box; or those ``touching`` it, as when none has.
+
+        >>> whole = orient(np.array([0.0, 10.0]), np.arange(0.0, 360, 90))
+        >>> part = whole.cut(Bounds(-90, 0, 90, 5))
+        >>> part.grid.lon.centres.tolist(), part.columns.tolist(), part.rows.tolist()
+        ([-90.0, 0.0, 90.0], [3, 0, 1], [0])
+        """
+        lat, lon = self.grid.lat, self.grid.lon
+        rows = _inside(lat, box.south, box.north - box.south, touching)
+        columns = _inside(lon, box.west, box.width, touching)
+        if not (rows.size and columns.size):
+            raise InputError(f"the box {box} lies outside its {self.grid}. Give --bbox W,S,E,N")
+        seam = np.any(np.diff(columns) != 1)
+        if columns.size == lon.size or (seam and touching and not self.grid.wraps):
+            columns, seam = np.arange(lon.size), np.False_
+        elif seam and not self.grid.wraps:
+            raise InputError(f"the box {box} meets its {self.grid} from both sides. Narrow --bbox")
+        west = float(lon.centres[columns[0]])
+        grid = LatLonGrid(
+            Axis(float(lat.centres[rows[0]]), lat.step, rows.size),
+            Axis(round(west - 360, 12) if seam and west >= 180 else west, lon.step, columns.size),
+        )
+        return Orientation(grid, self.rows[rows], self.columns[columns])
+
+
+def _inside(axis: Axis, start: float, length: float, touching: bool) -> np.ndarray:
+    """The cells in a stretch of degrees, in order from its start."""
+    margin = axis.step / 2 - _ON_THE_SIDE if touching else _ON_THE_SIDE
+    offsets = (axis.centres - start + margin) % 360
+    found = np.flatnonzero(offsets <= max(length + 2 * margin, 0))
+    if not found.size and not touching:
+        return _inside(axis, start, length + 2 * _ON_THE_SIDE, touching=True)
+    return found[np.argsort(offsets[found])]
+
+
+def orient(
+    lat: np.ndarray, lon: np.ndarray, steps: tuple[float | None, float | None] = (None, None)
+) -> Orientation:
+    """Recognise a grid from centres in any order and convention.
+
+    ``steps`` is needed only for an axis of one cell.
+
+    >>> found = orient(np.array([1.0, 0.0]), np.array([-179.0, 178.0, 179.0, -180.0]))
+    >>> found.grid.lon.centres.tolist(), found.columns.tolist()
+    ([178.0, 179.0, 180.0, 181.0], [1, 2, 3, 0])
+    """
+    lat, lon = np.asarray(lat, float), np.asarray(lon, float)
+    if not (lat.size and lon.size and np.all(np.abs(lat) <= 90.001) and np.all(np.abs(lon) < 721)):
+        raise InputError("the coordinates are not latitudes and longitudes in degrees")
+    rows, columns = np.argsort(lat), np.argsort(lon)
+    if abs(np.ptp(lon) - 360) < 1e-3:  # the first column, repeated at the end
+        columns = columns[:-1]
+    east = lon[columns]
+    gaps = np.diff(east)
+    if gaps.size and gaps.max() > 1.5 * (east[0] + 360 - east[-1]):  # a region across the seam
+        start = int(gaps.argmax()) + 1
+        columns = np.roll(columns, -start)
+        east = np.concatenate([east[start:], east[:start] + 360])
+        east = east - 360 if east[0] >= 180 else east
+    across = _regular_axis(east, "longitude", steps[1])
+    if abs(across.size * across.step - 360) < 0.01 * across.step:
+        across = Axis(across.first, 360 / across.size, across.size)
+    if across.size * across.step > 360.001:
+        raise InputError("the longitudes go round more than once; cut them to 360 degrees")
+    north = _regular_axis(_with_whole_polar_cells(lat[rows]), "latitude", steps[0])
+    return Orientation(LatLonGrid(north, across), rows, columns)
+
+
+def _with_whole_polar_cells(lat: np.ndarray) -> np.ndarray:
+    """GEOS-Chem gives the centre of the half of a polar cell that is on the globe.
+
+    >>> _with_whole_polar_cells(np.array([-89.0, -86, -82, -78])).tolist()
+    [-90.0, -86.0, -82.0, -78.0]
+    """
+    if lat.size < 3:
+        return lat
+    step = np.diff(lat).max()
+    return np.where(np.abs(90 - step / 4 - np.abs(lat)) < 0.02 * step, 90 * np.sign(lat), lat)
+
+
+def _regular_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
+    """Fit an axis, and take rounding noise out of its origin and step."""
+    index = np.arange(centres.size)
+    if centres.size > 1:
+        step = float(centres[-1] - centres[0]) / (centres.size - 1)
+    elif step is None:
+        raise InputError(f"one {name} without bounds gives no cell size; take a wider subset")
+    noise = float(np.abs(centres - centres[0] - step * index).max())
+    if step <= 0 or noise > 0.03 * step:
+        if step > 0 and (axis := _rounded_axis(centres, step)):
+            return axis
+        raise InputError(
+            f"the {name}s are not evenly spaced; regrid to a regular grid, as with cdo remapcon"
+        )
+    noise = max(noise, _FLOAT32_NOISE)
+    step = _round_number(step, 2 * noise / max(centres.size - 1, 1))
+    return Axis(_round_number(float(np.mean(centres - step * index)), noise), step, centres.size)
+
+
+def _rounded_axis(centres: np.ndarray, step: float) -> Axis | None:
+    """The simplest axis that gives these centres when it is rounded to as few decimals.
+
+    >>> _rounded_axis(np.array([10.06, 10.19, 10.31, 10.44, 10.56]), 0.125)
+    Axis(first=10.0625, step=0.125, size=5)
+    """
+    whole = (10.0**-n for n in (1, 2, 3) if np.allclose(centres, centres.round(n), 0, 2e-5))
+    if (unit := next(whole, step)) > 0.45 * step:
+        return None
+    index, slack = np.arange(centres.size), unit / 2 + _FLOAT32_NOISE
+    for denominator in _ROUND_DENOMINATORS:
+        exact = round(step * denominator) / denominator
+        firsts = centres - exact * index
+        if np.ptp(firsts) <= 2 * slack:
+            middle = float(firsts.max() + firsts.min()) / 2
+            aligned = round(2 * middle / exact) * exact / 2  # centres or edges on the equator
+            room = slack - np.ptp(firsts) / 2
+            first = aligned if abs(aligned - middle) <= room else _round_number(middle, room)
+            return Axis(first, exact, centres.size)
+    return None
+
+
+def _round_number(value: float, tolerance: float) -> float:
+    """The simplest fraction within the tolerance, such as 2/3 or 5/16, or else the value."""
+    for denominator in _ROUND_DENOMINATORS:
+        fraction = round(value * denominator) / denominator
+        if abs(fraction - value) <= tolerance:
+            return fraction
+    return value

@@ -1,1 +1,0 @@
-"""The xarray interface: the only part of the library that knows xarray."""

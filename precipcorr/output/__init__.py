@@ -1,1 +1,0 @@
-"""Output layouts: where the corrected days are kept, and how they are read back."""

@@ -1,0 +1,150 @@
+"""Whether a stored day may give way to the one that its inputs would now make."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import DamagedDay, InputError
+from ..sources.observation_source import ObservationSource
+from ..store.provenance import Provenance
+from ..store.store import Store, StoredDay
+from .engine import Engine
+from .inputs import Inputs
+
+_MOST_LOST, _WORTH_SAYING = 0.2, 0.02  # of a window's gauges or observed area
+_REACH_SETTINGS = ("method", "mask", "taper", "gauge_radius")  # decide which cells are corrected
+_MOST_RECOMPUTED = 100  # days of format version 1 in one run
+
+
+def undoes(wanted: Provenance | None, stored: Provenance | None) -> bool:
+    """Whether a stored day would give way to none, to a provisional one, or to a stand-in."""
+    if wanted is None or stored is None:
+        return stored is not None
+    return stored.status == "final" and (
+        wanted.status != "final" or wanted.segment > stored.segment
+    )
+
+
+def blanks(store: Store, day: int, fields: Mapping[str, np.ndarray]) -> bool:
+    """Whether these fields would take many of a final day's values away."""
+    name, values = next(iter(fields.items()))
+    if not np.isnan(values.max()) or (now := 1 - np.isnan(values).mean()) >= 1 - _MOST_LOST:
+        return False
+
+    def share(stored: StoredDay) -> float:
+        comparable = stored.provenance.grid.shape == values.shape[1:] or not now
+        if stored.provenance.status != "final" or name not in stored.names or not comparable:
+            return 0.0
+        return float(1 - np.isnan(stored.read(name)).mean())
+
+    with suppress(DamagedDay):
+        return bool(now < (1 - _MOST_LOST) * (store.use(day, share) or 0))
+    return False
+
+
+class Losses:
+    """Finds final days whose observations have since shrunk, as when a table is cut off.
+
+    ``clearing`` allows for an operator who clears old inputs away.
+    """
+
+    def __init__(self, store: Store, clearing: bool) -> None:
+        self._store, self._clearing = store, clearing
+        self._recomputed: dict[int, str | None] = {}
+        self._lost: dict[str, str] = {}  # by window
+        self.slight: dict[int, str] = {}  # by day: losses that are let through
+
+    def examine(self, inputs: Inputs, wanted: Provenance, stored: Provenance | None) -> None:
+        """Note which of a stored day's windows have lost much."""
+        if stored is None or stored.status != "final":
+            return
+        before, now = (
+            {f"{kind} {window}": digest for kind, window, digest in each.inputs["observations"]}
+            for each in (stored, wanted)
+        )
+        for layer, label, name in _windows(inputs, stored.day):
+            if name not in before or now.get(name) == before[name] or name in self._lost:
+                continue
+            if name not in now:
+                lost = self._absence(layer, label)
+            elif stored.coverage is None:
+                lost = self._cells_lost(inputs, wanted, stored)
+            else:
+                lost = self._shrinkage(layer, label, stored, stored.coverage.get(name, 0))
+            if lost:
+                paths = ", ".join(layer.settings.obs[:3])
+                self._lost[name] = f"{paths}: the observations have shrunk: {lost}"
+
+    def of(self, inputs: Inputs, day: int) -> str | None:
+        """What a day's windows are known to have lost, be it from a neighbour's record."""
+        if not self._lost:
+            return None
+        return next((self._lost[n] for *_, n in _windows(inputs, day) if n in self._lost), None)
+
+    def _shrinkage(
+        self, layer: ObservationSource, label: int, stored: Provenance, before: int
+    ) -> str | None:
+        observations, window = layer.observations, layer.observations.text(label)
+        observed = observations.read(label)
+        assert observed is not None
+        try:
+            now = layer.coverage(observed.values, stored.grid)
+        except InputError:  # the day is of another region altogether
+            return None
+        if now and stored.grid != layer.grid and layer.settings.bbox and not observations.gauges:
+            return None  # only a part of the old area has been read
+        if not _is_much(before, now, _WORTH_SAYING):
+            return None
+        lost = f"{window} has {100 * now // before} % of its observed area left"
+        if observations.gauges:
+            lost = f"{window} has {now:,} of its {before:,} gauges left"
+        if _is_much(before, now):
+            return lost
+        self.slight[stored.day] = lost
+        return None
+
+    def _absence(self, layer: ObservationSource, label: int) -> str | None:
+        """Clearing takes whole files and the oldest rows, but does not take the newest."""
+        observations, held = layer.observations, layer.observations.files.span()
+        cut = held and label >= (held.start if observations.gauges else held.stop)
+        if self._clearing and not cut:
+            return None
+        return f"nothing is left of {observations.text(label)}"
+
+    def _cells_lost(self, inputs: Inputs, wanted: Provenance, stored: Provenance) -> str | None:
+        """Format version 1 kept no coverage, so go by how many cells the day has corrected."""
+        day, name = stored.day, stored.fields[0]
+        old, new = (
+            [each.grid, each.fields, each.status, each.revision]
+            + [layer.get(key) for layer in each.settings for key in _REACH_SETTINGS]
+            for each in (stored, wanted)
+        )
+        if old == new and day not in self._recomputed and len(self._recomputed) < _MOST_RECOMPUTED:
+            self._recomputed[day] = None
+            background = inputs.background.read(day, name).values
+
+            def corrected(values: np.ndarray) -> int:
+                return int(np.count_nonzero((np.abs(values - background) > 0).any(axis=0)))
+
+            with suppress(DamagedDay):
+                before = self._store.use(day, lambda old: corrected(old.read(name))) or 0
+                now = corrected(Engine(inputs, [day]).correct(day).fields[name])
+                if _is_much(before, now):
+                    self._recomputed[day] = f"they correct {now:,} cells, and did {before:,}"
+        return self._recomputed.get(day)
+
+
+def _windows(inputs: Inputs, day: int) -> Iterator[tuple[ObservationSource, int, str]]:
+    for layer in inputs.layers:
+        for label in layer.windows.labels(day):
+            yield layer, label, layer.window_name(label)
+
+
+def _is_much(before: int, now: int, share: float = _MOST_LOST) -> bool:
+    """One gauge alone is not, unless it was the last.
+
+    >>> _is_much(441, 55), _is_much(441, 400), _is_much(3, 2), _is_much(1, 0)
+    (True, False, False, True)
+    """
+    return before - now > max(share * before, 1) or now == 0 < before

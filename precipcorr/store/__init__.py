@@ -1,0 +1,1 @@
+"""The stored days: writing them safely, and reading them back checked."""

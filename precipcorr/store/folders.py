@@ -1,0 +1,67 @@
+"""The layouts by name, and recognising the one in a folder."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import NothingThere
+from ..settings import SAFE_NAME, Settings
+from .layouts.daily import DailyFiles
+from .layouts.geos import Agcm, Ldas
+from .layouts.periods import PeriodFiles
+from .layouts.zarr import ZarrGroups
+from .several import Several, latest_layouts
+from .store import Store
+
+LAYOUTS: dict[str, type[Store]] = {
+    "cf": DailyFiles,
+    "cf-monthly": PeriodFiles,
+    "cf-yearly": PeriodFiles,
+    "geosldas": Ldas,
+    "geosldas-daily": Ldas,
+    "agcm": Agcm,
+    "zarr": ZarrGroups,
+}
+
+
+def store_for(folder: Path, settings: Settings) -> Store:
+    return LAYOUTS[settings.layout](folder, settings)
+
+
+def stores_in(folder: Path) -> Iterator[Store]:
+    """A store for each layout in which a folder holds corrected days."""
+    guesses = [Settings(layout=name) for name in ("cf", "cf-monthly", "cf-yearly", "zarr")]
+    for root in sorted(folder.glob("precip_corr_*")):
+        name = root.name.removeprefix("precip_corr_")
+        guesses += [Settings(layout="geosldas", ldas_name=name)]
+        guesses += [Settings(layout="geosldas-daily", ldas_name=name)]
+    for stream in sorted({path.parent.name for path in folder.glob("[!.]*/Y[0-9]*")}):
+        if re.match(SAFE_NAME, stream):
+            guesses.append(Settings(layout="agcm", stream=stream))
+    stores = (store_for(folder, settings) for settings in guesses)
+    return (store for store in stores if has_days(store))
+
+
+def has_days(store: Store) -> bool:
+    return any(store.version(day) for day in store.days())
+
+
+def other_layouts(store: Store) -> list[Store]:
+    """The stores beside this one in its folder."""
+    return [e for e in stores_in(store.folder) if e.settings.layout != store.settings.layout]
+
+
+def with_other_layouts(store: Store) -> Store:
+    """For reading: this store, with the days that other layouts have alone or from a later run."""
+    if others := other_layouts(store):
+        own, latest = set(store.days()), latest_layouts(store)
+        own -= {day for day, layout in latest.items() if layout != store.settings.layout}
+        others = [each for each in others if not own.issuperset(each.days())]
+    return Several([store, *others]) if others else store
+
+
+def find_store(folder: Path) -> Store:
+    """The corrected days in a folder, whatever their layout."""
+    if store := next(stores_in(folder), None):
+        return with_other_layouts(store)
+    raise NothingThere(folder, "holds no corrected days. Give the --out folder of a run.")

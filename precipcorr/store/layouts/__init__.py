@@ -1,0 +1,1 @@
+"""The ways to encode days in files."""

@@ -1,0 +1,206 @@
+"""Writing a NetCDF-4 file through h5py, because netCDF-C cannot take ready-made chunks."""
+
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import h5py
+import numpy as np
+
+from ...formats.containers.chunks import H5PY_LOCK, LEVEL, write_raw
+from ...grids.latlon import LatLonGrid
+from ...windows.calendar import date_of
+from ..variables import ATTRIBUTES, FILL, TIME_ENCODING
+from .sink import Sink, interrupts_deferred
+
+AXES = ["time", "lat", "lon"]
+_TILE = 121, 144  # small enough that a series at one point decodes little
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10d}"
+
+
+class FileTemplate(NamedTuple):
+    """All that files of one kind have in common. ``geos_style`` is GEOS's time, and no bounds."""
+
+    grid: LatLonGrid
+    hours: int
+    chunks: tuple[int, int, int]
+    fields: tuple[tuple[str, str, str], ...]  # our name, the stored name, and the type
+    geos_style: bool = False
+
+
+def write_netcdf(
+    target: Path | BinaryIO,
+    hours: Sequence[int],
+    grid: LatLonGrid,
+    fields: Mapping[str, np.ndarray],
+    attributes: Mapping[str, Any],
+    *,
+    geos_style: bool = False,
+    renamed: Mapping[str, str] | None = None,
+    fast: bool = True,
+) -> None:
+    kinds = tuple((n, (renamed or {}).get(n, n), values.dtype.str) for n, values in fields.items())
+    frame = FileTemplate(
+        grid, len(hours), chunk_shape((len(hours), *grid.shape)), kinds, geos_style
+    )
+    with creating(target, frame, hours[0], attributes) as file:
+        for name, stored, _ in kinds:
+            fill(file[stored], fields[name], fast)
+
+
+@contextmanager
+def creating(
+    target: Path | BinaryIO, frame: FileTemplate, first_hour: int, attributes: Mapping[str, Any]
+) -> Iterator[h5py.File]:
+    """A file that has all but the values of its fields."""
+    with (
+        interrupts_deferred(),
+        Sink(target) if isinstance(target, Path) else nullcontext(target) as sink,
+    ):
+        sink.write(memoryview(_empty_file(frame)))
+        with _open(sink, "r+") as file:
+            set_attributes(file, attributes)
+            hours = first_hour + np.arange(frame.hours)
+            if frame.geos_style:
+                set_attributes(file["time"], _geos_time(first_hour))
+                _put(file["time"], (60 * (hours - first_hour)).astype(np.int32))
+            else:
+                _put(file["time"], hours + 0.5)
+                _put(file["time_bnds"], bounds(hours, frame.grid)["time"])
+            yield file
+
+
+def fill(dataset: h5py.Dataset, values: np.ndarray, fast: bool, start: int = 0) -> None:
+    """Write a field's hours from ``start``, which is the first of a chunk."""
+    if fast:
+        write_raw(dataset, values, start)
+    else:
+        plain = np.where(np.isnan(values), FILL, values) if values.dtype.kind == "f" else values
+        dataset[start : start + len(values)] = plain
+
+
+def tile_shape(shape: tuple[int, ...], most: tuple[int, int] = _TILE) -> tuple[int, int]:
+    """Equal tiles, as large as they may be."""
+    rows, columns = (-(-size // -(-size // n)) for size, n in zip(shape, most, strict=True))
+    return rows, columns
+
+
+def chunk_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
+    """Equal tiles of one hour, or of several hours where the grid is small.
+
+    >>> chunk_shape((24, 361, 576)), chunk_shape((24, 21, 21))
+    ((1, 121, 144), (24, 21, 21))
+    """
+    rows, columns = tile_shape(shape[1:])
+    return (shape[0] if rows * columns < 2000 else 1), rows, columns
+
+
+def bounds(hours: np.ndarray, grid: LatLonGrid) -> dict[str, np.ndarray]:
+    lat, lon = grid.lat_edges, grid.lon.edges
+    sides = (hours + 0.0, hours + 1.0), (lat[:-1], lat[1:]), (lon[:-1], lon[1:])
+    return {name: np.stack(pair, axis=1) for name, pair in zip(AXES, sides, strict=True)}
+
+
+def add_dimension(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
+    """One that has no coordinate."""
+    dimension = group.create_dataset(name, (size,), ">f4", track_order=True)
+    dimension.make_scale(_NO_VARIABLE.format(size))
+    return dimension
+
+
+def set_attributes(owner: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
+    """Store text as netCDF's char and numbers as vectors, which Fortran readers insist on."""
+    for name, value in attributes.items():
+        if isinstance(value, str):
+            array = np.array(value.encode())
+        else:
+            array = np.atleast_1d(np.int32(value) if isinstance(value, int) else value)
+        space = h5py.h5s.create_simple(array.shape)  # `owner.attrs` takes three times as long
+        with H5PY_LOCK:
+            kind = h5py.h5t.py_create(array.dtype, logical=True)
+        attribute = h5py.h5a.create(owner.id, name.encode(), kind, space)
+        attribute.write(array)
+        attribute.close()
+
+
+def _open(sink: Any, mode: str) -> h5py.File:
+    # With a chunk cache, the bytes would depend on when other threads let go of our handles.
+    return h5py.File(sink, mode, track_order=True, rdcc_nbytes=0)
+
+
+@lru_cache(maxsize=8)
+def _empty_file(frame: FileTemplate) -> bytes:
+    """Building it takes several times as long as filling it does on a small grid."""
+    with _open(content := io.BytesIO(), "w") as file:
+        grid, geos = frame.grid, frame.geos_style
+        time = _along_time(file, "time", (frame.hours,), "i4" if geos else "f8")
+        lat, lon = (
+            file.create_dataset(name, data=axis.centres, track_order=True)
+            for name, axis in (("lat", grid.lat), ("lon", grid.lon))
+        )
+        for name, axis in zip(AXES, (time, lat, lon), strict=True):
+            axis.make_scale(name)
+            set_attributes(axis, ATTRIBUTES[name])
+        if not geos:
+            set_attributes(time, TIME_ENCODING)
+            _add_bounds(file, frame)
+        for name, stored, kind in frame.fields:
+            dataset = _field(file, stored, np.dtype(kind), frame)
+            set_attributes(dataset, ATTRIBUTES[name])
+            for dimension, scale in zip(dataset.dims, (time, lat, lon), strict=True):
+                dimension.attach_scale(scale)
+    return content.getvalue()
+
+
+def _field(file: h5py.File, name: str, kind: np.dtype, frame: FileTemplate) -> h5py.Dataset:
+    floats = kind.kind == "f"
+    dataset = file.create_dataset(
+        name,
+        (frame.hours, *frame.grid.shape),
+        kind,
+        maxshape=(None, *frame.grid.shape),
+        chunks=frame.chunks,
+        shuffle=True,
+        compression="gzip",
+        compression_opts=LEVEL,
+        fillvalue=FILL if floats else None,
+        track_order=True,
+    )
+    if floats:
+        set_attributes(dataset, {"_FillValue": FILL, "missing_value": FILL})
+    return dataset
+
+
+def _geos_time(first_hour: int) -> dict[str, Any]:
+    day, hour = date_of(first_hour // 24), first_hour % 24
+    return {
+        "units": f"minutes since {day} {hour:02d}:30:00",
+        "begin_date": int(f"{day:%Y%m%d}"),
+        "begin_time": hour * 10000 + 3000,
+        "time_increment": 10000,
+    }
+
+
+def _add_bounds(file: h5py.File, frame: FileTemplate) -> None:
+    pair = add_dimension(file, "nv", 2)
+    for name, values in bounds(np.arange(frame.hours), frame.grid).items():
+        if name == "time":
+            dataset = _along_time(file, "time_bnds", values.shape, "f8")
+        else:
+            dataset = file.create_dataset(f"{name}_bnds", data=values, track_order=True)
+        dataset.dims[0].attach_scale(file[name])
+        dataset.dims[1].attach_scale(pair)
+        set_attributes(file[name], {"bounds": f"{name}_bnds"})
+
+
+def _along_time(file: h5py.File, name: str, shape: tuple[int, ...], kind: str) -> h5py.Dataset:
+    """Time is the record dimension, which ncrcat needs to join files."""
+    record = {"maxshape": (None, *shape[1:]), "chunks": shape}
+    return file.create_dataset(name, shape, kind, track_order=True, **record)
+
+
+def _put(dataset: h5py.Dataset, values: np.ndarray) -> None:
+    dataset.id.write(h5py.h5s.ALL, h5py.h5s.ALL, values)

@@ -1,0 +1,144 @@
+"""What a published day records of how it was made. That alone says whether it is up to date."""
+
+import hashlib
+import json
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from ..errors import DamagedDay, FileError
+from ..grids.latlon import Axis, LatLonGrid
+from ..version import __version__
+from ..windows.calendar import day_text
+from .checksums import Checksums
+
+FORMAT_VERSION = 2
+# Raise this when a release changes results, so that reruns make the stored days again.
+ALGORITHM_REVISION = 1
+ANALYSIS_REVISION = 2  # in its place, for method V
+ATTRIBUTE = "precipcorr_provenance"
+TITLE = "title"  # among the inputs: the background's name for people, which changes no value
+_STORED_AS = {"segment": "leg"}  # the keys that differ from the attributes
+_OF_HOURS = {TITLE, "hours", "members", "number", "seed", "member_totals", "temperature"}
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Holds file names but no folders and no clock time, so equal inputs give equal bytes."""
+
+    day: int
+    grid: LatLonGrid
+    fields: tuple[str, ...]
+    background: str
+    method: str
+    settings: list[dict[str, Any]]  # those that differ from the default, for each observation
+    inputs: dict[str, Any]
+    missing: tuple[str, ...] = ()
+    segment: int = 0  # which row of a recipe
+    version: str = __version__
+    revision: int = ALGORITHM_REVISION
+    # These are known only once the day has been made, and version 1 has neither.
+    coverage: dict[str, int] | None = None  # of each window's observations: gauges, or km2
+    checks: Checksums | None = None
+
+    @property
+    def status(self) -> str:
+        return "provisional" if self.missing else "final"
+
+    @property
+    def title(self) -> str:
+        """The name of the background's product."""
+        return self.inputs.get(TITLE) or self.background.upper()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two days that have the same values and the same status."""
+        made = [self.revision, self.day, self.background, self.fields, self.status]
+        parts = [*made, self.settings, {k: v for k, v in self.inputs.items() if k != TITLE}]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+    @property
+    def origin(self) -> tuple[Any, ...]:
+        """Equal for the days of a product and its members that rest on the same inputs."""
+        parts = (self.inputs, *self.settings)
+        return tuple({k: v for k, v in part.items() if k not in _OF_HOURS} for part in parts)
+
+    @property
+    def draw(self) -> tuple[Any, ...]:
+        """Equal for the members of one ensemble."""
+        return tuple(map(self.settings[0].get, ("seed", "member_totals", "members")))
+
+    def to_json(self) -> str:
+        grid = {"lat": vars(self.grid.lat), "lon": vars(self.grid.lon)}
+        record = {
+            _STORED_AS.get(name, name): getattr(self, name) for name in self.__dataclass_fields__
+        }
+        record = {"format_version": FORMAT_VERSION, **record, "grid": grid}
+        return f'{(text := json.dumps(record))[:-1]}, "seal": "{_seal(text)}"}}'
+
+    @classmethod
+    def from_json(
+        cls, text: str | bytes, file: str | PathLike[str], day: int | None = None
+    ) -> "Provenance":
+        try:
+            record = json.loads(text)
+            if (version := record["format_version"]) <= FORMAT_VERSION:
+                if day not in (None, record["day"]):
+                    raise DamagedDay(file, "it holds another day")
+                return cls._unsealed(record)
+        except DamagedDay:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise DamagedDay(file, "its record has been altered") from None
+        raise FileError(file, f"has format version {version}. Upgrade precipcorr to use it.")
+
+    @classmethod
+    def _unsealed(cls, record: dict[str, Any]) -> "Provenance":
+        if record["format_version"] != 1:
+            if record.pop("seal") != _seal(json.dumps(record)):
+                raise ValueError
+            record["checks"] = record["checks"] and Checksums(*record["checks"])
+        del record["format_version"]
+        for name, key in _STORED_AS.items():
+            record[name] = record.pop(key)
+        record["grid"] = LatLonGrid(Axis(**record["grid"]["lat"]), Axis(**record["grid"]["lon"]))
+        record["fields"], record["missing"] = tuple(record["fields"]), tuple(record["missing"])
+        return cls(**record)
+
+    def checked(self, fields: Mapping[str, np.ndarray], tile: tuple[int, int]) -> "Provenance":
+        """With the checksums of the values that are about to be stored."""
+        return replace(self, checks=Checksums.of(fields, tile))
+
+    def attributes(self) -> dict[str, Any]:
+        """The global attributes of the day's file."""
+        return {
+            **describe(self.method, self.title),
+            "history": f"precipcorr {self.version} corrected {day_text(self.day)}",
+            "precipcorr_format_version": FORMAT_VERSION,
+            "precipcorr_status": self.status,
+            ATTRIBUTE: self.to_json(),
+        }
+
+
+def _seal(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def describe_days(records: Collection[Provenance]) -> dict[str, str]:
+    """The global attributes of several days together."""
+    methods = dict.fromkeys(record.method for record in records)
+    return describe(" or ".join(methods), "/".join(dict.fromkeys(r.title for r in records)))
+
+
+def describe(method: str, background: str) -> dict[str, str]:
+    """The global attributes that every kind of output has."""
+    return {
+        "Conventions": "CF-1.8",
+        "title": "Observation-corrected hourly precipitation",
+        "source": f"{background} background, corrected by method {method}",
+        "references": "Reichle and Liu (2014), NASA/TM-2014-104606, Vol. 35",
+    }

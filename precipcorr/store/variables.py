@@ -1,0 +1,59 @@
+"""The attributes of every variable that is written."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.methods import Flag
+
+FILL = np.float32(1e15)  # as in GEOS files
+DIAGNOSTICS = ("FACTOR", "ADDED", "FLAG")
+STATUSES = ("absent", "provisional", "final")
+
+
+def blank(name: str) -> np.generic:
+    """What stands in a field where there is no value; it has the field's type."""
+    return np.int8(-1) if name == "FLAG" else np.float32("nan")
+
+
+def _flux(long_name: str, standard_name: str | None = None) -> dict[str, Any]:
+    names = {"long_name": long_name} | ({"standard_name": standard_name} if standard_name else {})
+    return names | {"units": "kg m-2 s-1", "cell_methods": "time: mean"}
+
+
+ATTRIBUTES: dict[str, dict[str, Any]] = {
+    "PRECTOT": _flux("total precipitation", "precipitation_flux"),
+    "PRECCON": _flux("convective precipitation", "convective_precipitation_flux"),
+    "PRECSNO": _flux("snowfall", "snowfall_flux"),
+    "PRECANV": _flux("precipitation from anvils"),
+    "PRECLSC": _flux("large-scale precipitation"),
+    "PRECCU": _flux("convective rain", "convective_rainfall_flux"),
+    "PRECLS": _flux("large-scale rain", "stratiform_rainfall_flux"),
+    "FACTOR": {"long_name": "factor applied to the background", "units": "1"},
+    "ADDED": _flux("precipitation added by option M"),
+    "FLAG": {
+        "long_name": "why the cell was or was not corrected",
+        "flag_values": np.array(list(Flag), np.int8),
+        "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
+    },
+    "status": {
+        "long_name": "status of the day",
+        "flag_values": np.arange(len(STATUSES), dtype=np.int8),
+        "flag_meanings": " ".join(STATUSES),
+    },
+    "lat": {
+        "standard_name": "latitude",
+        "long_name": "latitude",
+        "units": "degrees_north",
+        "axis": "Y",
+    },
+    "lon": {
+        "standard_name": "longitude",
+        "long_name": "longitude",
+        "units": "degrees_east",
+        "axis": "X",
+    },
+    "member": {"standard_name": "realization", "long_name": "member of the ensemble", "units": "1"},
+    "time": {"standard_name": "time", "long_name": "time", "axis": "T"},
+}
+TIME_ENCODING = {"units": "hours since 1970-01-01 00:00:00", "calendar": "standard"}

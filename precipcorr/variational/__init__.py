@@ -1,1 +1,0 @@
-"""Method V. Like `core`, it is NumPy in and NumPy out."""

@@ -1,0 +1,1 @@
+"""The calendar, the windows that observations cover, and totals over them."""

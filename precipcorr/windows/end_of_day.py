@@ -1,0 +1,71 @@
+"""Carrying End-of-Day hours from the observations to the background grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..grids.base import Points
+from ..grids.latlon import EDGE_NUDGE, LatLonGrid
+from .schedule import Schedule
+
+UNKNOWN = -99
+
+
+@dataclass(frozen=True, eq=False)
+class EndOfDay:
+    """The hour at which the day ends in each cell or at each gauge, or UNKNOWN."""
+
+    where: LatLonGrid | Points
+    hours: np.ndarray
+
+    def at(self, where: LatLonGrid | Points) -> np.ndarray:
+        """The hours at the observations themselves; UNKNOWN stays where the two are on one grid."""
+        if not isinstance(self.where, LatLonGrid) or self.where == where:
+            return self.hours
+        if isinstance(where, LatLonGrid):
+            return self.on(where)
+        rows, columns = self.where.rows_of(where.lat), self.where.columns_of(where.lon)
+        return np.where((rows >= 0) & (columns >= 0), self.on(self.where)[rows, columns], UNKNOWN)
+
+    def on(self, grid: LatLonGrid) -> np.ndarray:
+        """Each cell takes the hour found at its centre, or else the nearest one."""
+        known = self.hours != UNKNOWN
+        if np.ptp(self.hours[known]) == 0:
+            return np.full(grid.shape, self.hours[known][0])
+        if isinstance(self.where, LatLonGrid):
+            hours = self.where.sample(self.hours, grid, outside=UNKNOWN)
+            donors = np.flatnonzero(_border(known))  # the nearest cell is never an inner one
+            places = self.where.points()[donors]
+        else:
+            hours = np.full(grid.shape, UNKNOWN)
+            donors = np.flatnonzero(known)
+            places = self.where[donors]
+        if (lacking := np.flatnonzero(hours == UNKNOWN)).size:
+            hours.flat[lacking] = self.hours.flat[donors[_nearest(places, grid.points()[lacking])]]
+        return hours
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftingEnd:
+    """Hours that change with the date. Without ``places``, one time holds everywhere."""
+
+    schedule: Schedule
+    places: EndOfDay | None = None  # in place of hours, it has the schedule's number of each gauge
+
+    def owners(self, grid: LatLonGrid) -> np.ndarray:
+        return self.places.on(grid) if self.places else np.zeros(grid.shape, int)
+
+
+def _border(known: np.ndarray) -> np.ndarray:
+    padded = np.pad(known, 1)
+    return known & ~(padded[:-2, 1:-1] & padded[2:, 1:-1] & padded[1:-1, :-2] & padded[1:-1, 2:])
+
+
+def _nearest(places: Points, wanted: Points) -> np.ndarray:
+    from scipy.spatial import KDTree
+
+    # Ties go north, then east, as they do on an edge.
+    north = np.minimum(wanted.lat + 1000 * EDGE_NUDGE, 89.99)  # never over the pole
+    nudged = Points(north, wanted.lon + 10 * EDGE_NUDGE)
+    tree = KDTree(places.positions(), balanced_tree=False, compact_nodes=False, leafsize=32)
+    return tree.query(nudged.positions(), workers=-1)[1]

@@ -1,0 +1,138 @@
+"""Running the engine over xarray objects in blocks of days, at once or as a Dask graph."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.delayed import delayed
+
+from ..formats.catalog import Catalog
+from ..formats.cf.axes import find_axes
+from ..formats.observations.gridded import Gridded
+from ..pipeline.analyses import Analyses
+from ..pipeline.engine import CorrectedDay, Engine, block_days
+from ..pipeline.inputs import Inputs
+from ..store.variables import DIAGNOSTICS
+from ..windows.calendar import day_text, stretches
+from .container import XarrayContainer, as_dataset
+
+log = logging.getLogger(__name__)
+_LOGGED = 100  # rejected or unmet observations of one window
+_BLOCK_BYTES = 200 * 2**20  # of output in one task
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A dataset, whose steps reach the engine block by block through its container."""
+
+    dataset: xr.Dataset
+    container: XarrayContainer
+
+    @classmethod
+    def of(cls, data: xr.Dataset | xr.DataArray, variable: str, name: str) -> "Feed":
+        if isinstance(data, xr.DataArray) and data.name:  # the name may tell the product
+            data = data.assign_attrs(original_name=str(data.name))
+        dataset = as_dataset(data, variable)
+        return cls(dataset, XarrayContainer(dataset, name))
+
+    def cut(self, inputs: Inputs) -> tuple[dict[str, Any], str, int]:
+        """The steps that some inputs will read, their dimension, and the index of the first."""
+        names, steps = self._steps_read(inputs)
+        if not names:
+            return {}, "", 0
+        axes = find_axes(self.container, self.container.variables[names[0]])
+        dim = axes.variable.dims[axes.positions["time"]] if "time" in axes.positions else ""
+        first, last = (pick(steps, default=0) // axes.size("lead") for pick in (min, max))
+        part = self.dataset[names].isel({dim: slice(first, last + 1)} if dim else {})
+        return {name: part[name].data for name in names}, dim, first
+
+    def _steps_read(self, inputs: Inputs) -> tuple[list[str], list[int]]:
+        """The variables and stored steps of this dataset that the inputs' catalogues list."""
+        names, steps = set[str](), set[int]()
+        for series in filter(lambda each: self._is_in(each.files), inputs.series()):
+            for stored in (name for parts in series.names.values() for name in parts):
+                for opened, spans, _, which in series.shares(series.files.steps(), stored):
+                    names.add(opened.axes.variable.name)
+                    steps.update(spans.stored[which].tolist(), spans.before[which].tolist())
+        observations = inputs.layers[0].observations
+        if observations.readers and self._is_in(observations.files):
+            reader = observations.readers(self.container)
+            assert isinstance(reader, Gridded)
+            parts, index = reader.locate(self.container, observations.files.steps())
+            names.update(parts)
+            steps.update(index)
+        return sorted(names), sorted(step for step in steps if step >= 0)
+
+    def _is_in(self, catalog: Catalog) -> bool:
+        return any(entry.source is self.container for entry in catalog.entries)
+
+
+def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any]:
+    shape, count = inputs.background.grid.shape, inputs.settings.members
+    names = inputs.background.fields.written + DIAGNOSTICS * inputs.settings.diagnostics
+    lazy = any(feed.dataset.chunks for feed in feeds)
+    length = min(
+        max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape) * max(count, 1)), 1),
+        max(4 * block_days(inputs), 32),
+    )
+    blocks = [run[at : at + length] for run in stretches(days) for at in range(0, len(run), length)]
+    parts: dict[str, list[Any]] = {name: [] for name in names}
+    for block in blocks:
+        needed = inputs.restricted(block)
+        task = _Task(needed, block, [feed.container for feed in feeds])
+        cuts = [feed.cut(needed) for feed in feeds]
+        outcome = delayed(task, pure=False, traverse=False)(cuts) if lazy else task(cuts)
+        for name in names:
+            dtype = np.int8 if name == "FLAG" else np.float32
+            size = (*[count] * bool(count), 24 * len(block), *shape)
+            parts[name].append(
+                da.from_delayed(outcome[name], size, dtype) if lazy else outcome[name]
+            )
+    return {name: (da if lazy else np).concatenate(each, axis=-3) for name, each in parts.items()}
+
+
+class _Task:
+    """Corrects one block of days. Dask sends it to a worker without looking inside."""
+
+    __name__ = "correct"
+
+    def __init__(self, inputs: Inputs, days: range, containers: list[XarrayContainer]) -> None:
+        self._inputs, self._days, self._containers = inputs, days, containers
+
+    def __call__(self, cuts: list[tuple[dict[str, np.ndarray], str, int]]) -> dict[str, np.ndarray]:
+        filled = {each: each.filled(*cut) for each, cut in zip(self._containers, cuts, strict=True)}
+        inputs = self._inputs.restricted(self._days)  # its own catalogues, free to change
+        for catalog in inputs.catalogs():
+            for entry in catalog.entries:
+                if isinstance(entry.source, XarrayContainer):
+                    entry.source = filled[entry.source]
+        if not inputs.settings.members:
+            return self._fields(Engine(inputs, self._days), True)
+        analyses = Analyses()
+        members = [
+            self._fields(Engine(inputs.of_member(number), self._days, analyses), number == 1)
+            for number in range(1, inputs.settings.members + 1)
+        ]
+        return {name: np.stack([each.pop(name) for each in members]) for name in list(members[0])}
+
+    def _fields(self, engine: Engine, report: bool) -> dict[str, np.ndarray]:
+        days = []
+        for day in self._days:
+            corrected = engine.correct(day)
+            days.append(corrected.fields)
+            if report:
+                _report(corrected)
+        return {name: np.concatenate([day.pop(name) for day in days]) for name in list(days[0])}
+
+
+def _report(corrected: CorrectedDay) -> None:
+    for doubt in corrected.tally.doubts():
+        log.warning(doubt)
+    for date, findings in corrected.findings.items():
+        if findings:
+            lines = "\n".join(f"  {each.kind}: {each}" for each in findings[:_LOGGED])
+            log.warning("%d findings for %s:\n%s", len(findings), day_text(date), lines)

@@ -1,0 +1,63 @@
+"""Putting labels on the library's plain arrays."""
+
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from ..grids.latlon import LatLonGrid
+from ..store.variables import ATTRIBUTES
+
+_DIMENSIONS = "member", "time", "lat", "lon"
+_TEMPERATURE = {"long_name": "air temperature at the lowest model level", "units": "K"}
+
+
+def grid_coordinates(grid: LatLonGrid) -> dict[str, Any]:
+    return {
+        "lat": ("lat", grid.lat.centres, ATTRIBUTES["lat"]),
+        "lon": ("lon", grid.lon.centres, ATTRIBUTES["lon"]),
+    }
+
+
+def hourly_dataset(
+    fields: Mapping[str, Any],
+    hours: Sequence[int] | np.ndarray,
+    grid: LatLonGrid,
+    attrs: Mapping[str, Any],
+) -> xr.Dataset:
+    """Fields as (time, lat, lon), or a stack of members, stamped at half past as in the files."""
+    times = (np.array(hours) * 60 + 30).astype("datetime64[m]").astype("datetime64[ns]")
+    variables = {
+        name: (_DIMENSIONS[-values.ndim :], values, ATTRIBUTES.get(name, _TEMPERATURE))
+        for name, values in fields.items()
+    }
+    coordinates = {"time": ("time", times, ATTRIBUTES["time"]), **grid_coordinates(grid)}
+    for count in {values.shape[0] for values in fields.values() if values.ndim == 4}:
+        coordinates["member"] = "member", np.arange(1, count + 1), ATTRIBUTES["member"]
+    return xr.Dataset(variables, coordinates, dict(attrs))
+
+
+def with_status(dataset: xr.Dataset, provisional: Sequence[bool]) -> xr.Dataset:
+    """Mark the hours of the days that lacked some input."""
+    about = {"long_name": "whether the day lacked some input"}
+    return dataset.assign_coords(provisional=("time", np.repeat(provisional, 24), about))
+
+
+def lazy_stack(
+    read: Callable[[int], np.ndarray],
+    lengths: Mapping[int, int],
+    shape: tuple[int, ...],
+    dtype: Any,
+) -> da.Array:
+    """One chunk for each key, read when it is computed."""
+    keys = da.from_array(np.array(list(lengths)), chunks=1)
+    return keys.map_blocks(
+        lambda key: read(int(key[0])),
+        chunks=(tuple(lengths.values()), *((size,) for size in shape)),
+        new_axis=list(range(1, len(shape) + 1)),
+        meta=np.empty((0,) * (len(shape) + 1), dtype),
+        name=f"read-{uuid.uuid4().hex}",
+    )

@@ -1,0 +1,112 @@
+"""The totals of method V's members."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from makers import MM_H, daily, hourly
+
+from precipcorr import correct
+from precipcorr.analysis.variational.filtering import square_root_update
+
+GRID = np.arange(10, 11.01, 0.1), np.arange(20, 24.01, 0.1)
+RANDOM = np.random.default_rng(0)
+PLACES = RANDOM.uniform((10, 20), (11, 21), (40, 2))
+GAUGES = pd.DataFrame(PLACES, columns=["lat", "lon"]).assign(
+    date="2020-07-01", precip_mm=24 + 12 * np.sin(4 * PLACES[:, 0]) * np.cos(3 * PLACES[:, 1])
+)
+GAUGES.index.name = "station"
+
+
+def totals(observed=GAUGES, **options):
+    return correct(hourly(MM_H, GRID), observed, "VM", **options).astype(float).sum("time") * 3600
+
+
+def test_without_localisation_the_filter_is_kalmans():
+    members, operator = RANDOM.normal(5, 2, (6, 30)), RANDOM.normal(size=(4, 6))
+    observed, variances = RANDOM.normal(size=4), np.array([0.5, 1, 2, 0.1])
+    places, sites = RANDOM.normal(size=(6, 3)), RANDOM.normal(size=(4, 3))
+    ours = square_root_update(members, places, operator @ members, sites, observed, variances)
+    mean, prior = members.mean(axis=1), np.cov(members)
+    gain = prior @ operator.T @ np.linalg.inv(operator @ prior @ operator.T + np.diag(variances))
+    np.testing.assert_allclose(ours.mean(axis=1), mean + gain @ (observed - operator @ mean))
+    np.testing.assert_allclose(np.cov(ours), prior - gain @ operator @ prior, atol=1e-12)
+
+
+def test_localisation_tapers_the_gain_and_ends_it():
+    members, places = np.tile([0.0, 2.0], (3, 1)), np.array([[0, 0, 0], [50, 0, 0], [0, 0, 101.0]])
+    ours = square_root_update(members, places, members[:1], places[:1], [5.0], [2.0], reach=100)
+    np.testing.assert_allclose(ours.mean(axis=1), [3, 1 + 2 * 0.1875, 1])
+
+
+@pytest.mark.parametrize("scheme, count, close", [("filter", 20, 1e-5), ("filter-free", 150, 0.2)])
+def test_members_lie_around_the_analysis_and_spread_away_from_the_gauges(scheme, count, close):
+    members = totals(members=count, member_totals=scheme)
+    np.testing.assert_allclose(members.mean("member"), totals(), close)
+    spread = members.std("member")
+    near, beside, far = (
+        float(spread.sel(lon=slice(at, at + 0.6)).mean()) for at in (20.2, 21.3, 23)
+    )
+    assert members.min() >= 0 and 0 < near < 0.85 * beside and near < 0.7 * far
+
+
+@pytest.mark.parametrize("scheme", ["filter", "filter-free"])
+def test_light_rain_is_not_made_wetter_by_the_cut_at_zero(scheme):
+    light = GAUGES.assign(precip_mm=np.where(PLACES[:, 0] < 10.5, 0, 1 + PLACES[:, 1] % 0.3))
+    members, central = totals(light, members=200, member_totals=scheme), totals(light)
+    drizzle = (central > 0) & (central < 2)
+    assert (members.where(drizzle) == 0).any() and not members.where(central == 0, 0).any()
+    assert 0.85 < members.where(drizzle).mean() / central.where(drizzle).mean() < 1.15
+
+
+@pytest.mark.parametrize(
+    "observed, options, coupled",
+    [
+        (GAUGES, {}, True),
+        (GAUGES, {"member_totals": "filter-free"}, False),
+        (daily(30, GRID), {}, False),
+        (daily(30, GRID), {"member_totals": "filter"}, True),
+    ],
+)
+def test_only_a_filter_ties_a_member_to_the_size_of_its_ensemble(observed, options, coupled):
+    few, more = (totals(observed, members=count, **options) for count in (2, 3))
+    assert np.array_equal(few, more[:2]) != coupled and few.std("member").min() > 0
+
+
+def test_the_users_ensemble_gives_the_pattern_of_the_spread():
+    """Its members differ only in the north-east, far from every gauge."""
+    patch = (GRID[0][:, None] > 10.5) & (GRID[1] > 23)
+    prior = [hourly(MM_H * (1 + patch * each), GRID) for each in np.linspace(-0.5, 0.5, 6)]
+    members = totals(members=9, ensemble=prior)
+    np.testing.assert_allclose(members.mean("member"), totals(ensemble=prior), 1e-5)
+    spread = members.std("member").values
+    assert spread[patch].mean() > 3 * spread[:4, -8:].mean()
+    assert len(set(members.values[:, -1, -1].tolist()) - {0}) == np.count_nonzero(
+        members[:, -1, -1]
+    )
+
+
+def test_a_day_without_reports_has_no_spread_and_a_mask_holds():
+    assert totals(daily(np.nan, GRID), members=2).std("member").max() == 0
+    mask = daily(GRID[1] > 22, GRID).isel(time=0, drop=True)
+    members = correct(hourly(MM_H, GRID), GAUGES, "VMX", mask=mask, members=2)
+    assert (members.sel(lon=slice(22.1, 24)) == np.float32(MM_H)).all()
+
+
+def test_far_from_a_few_gauges_the_spread_does_not_depend_on_how_they_fit():
+    grid = GRID[0], np.arange(20, 30.01, 0.1)
+    spreads = [
+        correct(hourly(MM_H, grid), GAUGES[:3].assign(precip_mm=mm), "VM", members=30)
+        .sum("time")
+        .std("member")
+        .sel(lon=slice(28, 30))
+        .mean()
+        for mm in (24, 25, 60)
+    ]
+    assert max(spreads) < 1.3 * min(spreads)
+
+
+def test_a_hole_in_one_of_the_users_members_costs_little_spread():
+    prior = [hourly(MM_H * each, GRID) for each in (0.5, 1.5, 0.5, 1.5, 1)]
+    whole = totals(members=10, ensemble=prior).std("member")
+    prior[-1][3, :5] = np.nan
+    np.testing.assert_allclose(totals(members=10, ensemble=prior).std("member"), whole, 0.01)
