@@ -10,7 +10,7 @@ from fastapi import Depends, Query, Request
 from precipcorr.errors import InputError
 from precipcorr.pipeline.config import Config, load_config
 from precipcorr.settings import suggest
-from precipcorr.store.store import STATE_FOLDER
+from precipcorr.store.state import STATE_FOLDER
 
 from .jobs import Queue
 from .problems import Problem

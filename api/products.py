@@ -16,7 +16,8 @@ from precipcorr.pipeline.inputs import Gaps
 from precipcorr.pipeline.planning import Planner
 from precipcorr.store.index import DayIndex
 from precipcorr.store.provenance import Provenance
-from precipcorr.store.store import STATE_FOLDER, Store
+from precipcorr.store.state import STATE_FOLDER
+from precipcorr.store.store import Store
 from precipcorr.windows.calendar import day_text, days_of, listed, stretches
 
 from .jobs import Unwritable
@@ -45,7 +46,7 @@ class Served:
 
     def check_members(self, records: Iterable[Provenance]) -> None:
         """Refuse a member's days whose central product has since been made from other inputs."""
-        pairs = ((own, self.store.provenance(own.day)) for own in records)
+        pairs = ((own, self.store.legible_record(own.day)) for own in records)
         if stale := [own.day for own, central in pairs if central and central.origin != own.origin]:
             raise Problem(
                 409, f"That member is out of date on {listed(stale)}. A job makes it again."
@@ -65,7 +66,7 @@ class Served:
         """The grid and fields of the newest stored day, or else of the sources."""
         for day in reversed(self.store.days()):
             with suppress(InputError):  # one stray file must not hide every product
-                if provenance := self.store.provenance(day):
+                if provenance := self.store.legible_record(day):
                     return provenance.grid, provenance.fields
         with suppress(Problem), self._sources(_TRUSTED) as planner:
             if self._possible and (segment := planner.plan(self._possible[-1]).segment) is not None:

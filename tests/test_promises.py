@@ -132,7 +132,7 @@ def test_days_of_every_version_open_whole(product):
 
 
 def test_a_list_of_the_days_made_of_version_1():
-    assert find_store(STORED / "v2/store/cf").memory.made() == {18444}
+    assert find_store(STORED / "v2/store/cf").state.made_days() == {18444}
 
 
 def test_a_run_record_and_a_configuration_of_version_1(stored):
@@ -183,7 +183,7 @@ def test_days_that_release_1_0_read_rightly_stay_up_to_date(cli, background, obs
     """The fingerprints are those that it gave 3 January."""
     plain_inputs()
     cli("correct", background=background, obs=obs, out="out")
-    assert find_store(Path("out")).provenance(18630).fingerprint == fingerprint
+    assert find_store(Path("out")).legible_record(18630).fingerprint == fingerprint
 
 
 def test_days_that_it_misread_do_not(cli):
@@ -193,5 +193,5 @@ def test_days_that_it_misread_do_not(cli):
     inputs = []
     for options in ({"accumulation": "none"}, {}):
         cli("correct", background="model.nc", obs="obs.nc", time_stamp="end", out="out", **options)
-        inputs.append(find_store(Path("out")).provenance(18444).inputs)
+        inputs.append(find_store(Path("out")).legible_record(18444).inputs)
     assert inputs[0] != inputs[1]

@@ -13,10 +13,12 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 from starlette.background import BackgroundTask
 
+from precipcorr.store.layouts.base import stamp
 from precipcorr.store.layouts.daily import DailyFiles
 from precipcorr.store.layouts.netcdf import tile_shape, write_netcdf
 from precipcorr.store.provenance import Provenance
-from precipcorr.store.store import Store, StoredDay, stamp
+from precipcorr.store.store import Store
+from precipcorr.store.stored_day import StoredDay
 from precipcorr.windows.calendar import day_of, hours_of
 
 from ..context import NETCDF, JsonFormat, Member, ServiceOf
@@ -71,9 +73,9 @@ def download(
     """The daily CF file, as the command line writes it. Range and ETag work."""
     served = service.product(product, "collection")
     store, number = served.store_of(member), day_of(day)
-    if member and (record := store.provenance(number)):
+    if member and (record := store.legible_record(number)):
         served.check_members([record])
-    opened = store.use(number, partial(_as_file, store))
+    opened = store.read(number, partial(_as_file, store))
     if opened is None:
         raise Problem(404, f"{day} is not in the store. Ask for it with a job.")
     file, provenance = opened
@@ -100,7 +102,7 @@ def download(
 def _as_file(store: Store, stored: StoredDay) -> tuple[BinaryIO, Provenance]:
     """The day as one open file, all of which has been checked."""
     provenance = stored.provenance
-    if isinstance(store, DailyFiles):
+    if isinstance(store.layout, DailyFiles):
         file = stored.place.open("rb")
         # A client may ask for a hundred ranges, and hashing is far quicker than decoding.
         if (digest := hashlib.file_digest(file, "sha1").digest()) not in _SOUND:

@@ -117,7 +117,7 @@ def results(
         raise Problem(404, f"The job is {found.status}, and has no results.", "result-not-ready")
     store, days = service.product(found.product, "process").store, {}
     for day in range(found.first_day, found.last_day + 1):
-        if provenance := store.provenance(day):
+        if provenance := store.legible_record(day):
             date = day_text(day)
             path = f"collections/{found.product}/days/{date}"
             days[date] = link(request, path, "enclosure", date, NETCDF) | {

@@ -35,7 +35,7 @@ def nightly(config: Path, today: int | None, dry_run: bool) -> None:
 
     from ..nightly.job import Night
     from ..nightly.status import now, write_status
-    from ..store.store import STATE_FOLDER
+    from ..store.state import STATE_FOLDER
 
     today = day_of(datetime.now(UTC).date()) if today is None else today
     loaded = _load(config, today, dry_run)

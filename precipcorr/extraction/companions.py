@@ -9,7 +9,8 @@ import numpy as np
 from ..pipeline.inputs import Inputs
 from ..sources.observation_source import ObservationSource
 from ..store.provenance import Provenance
-from ..store.store import Store, StoredDay
+from ..store.store import Store
+from ..store.stored_day import StoredDay
 from .places import Places
 from .series import Companion, means_of
 
@@ -28,7 +29,7 @@ def member(store: Store, name: str = "PRECTOT") -> Companion:
             return means_of(stored, name, places).values if alike else None
 
         nonlocal warned
-        if (found := store.use(central.day, read)) is None and not warned:
+        if (found := store.read(central.day, read)) is None and not warned:
             log.warning(
                 "%s is absent or out of date on some days, which are left blank.", store.folder
             )
@@ -80,7 +81,7 @@ class StoredInputs:
                 self._side(record, number, layer, late, weights.cells) for late in (False, True)
             )
             rates = np.where(np.isnan(rates), np.where(early, *sides), rates)
-        result = self._store.use(
+        result = self._store.read(
             record.day,
             lambda day: weights.in_cells(lambda part: day.read("PRECTOT", (slice(0, 24), *part))),
         )

@@ -11,9 +11,9 @@ import numpy as np
 from ..errors import InputError
 from ..grids.base import Bounds
 from ..grids.latlon import Axis, LatLonGrid
-from ..grids.regridding import remap
 from ..store.provenance import Provenance
-from ..store.store import Store, StoredDay
+from ..store.store import Store
+from ..store.stored_day import StoredDay
 from ..windows.calendar import days_of
 
 Result = TypeVar("Result")
@@ -62,7 +62,7 @@ class Selection:
 
         def one(day: int) -> tuple[Provenance, Result] | None:
             hours = self.hours_of(day)
-            return self.store.use(day, lambda stored: (stored.provenance, read(stored, hours)))
+            return self.store.read(day, lambda stored: (stored.provenance, read(stored, hours)))
 
         days = list(self.records)
         with ThreadPoolExecutor(2) as threads:  # one inflates while the other waits for the disk
@@ -116,10 +116,7 @@ def cutter(model: LatLonGrid, target: LatLonGrid) -> Callable[[StoredDay, str, s
     pieces = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
 
     def cut(stored: StoredDay, name: str, hours: slice) -> np.ndarray:
-        if (own := stored.provenance.grid) == model:
-            parts = [stored.read(name, (hours, rows, slice(p[0], p[-1] + 1))) for p in pieces]
-            return np.concatenate(parts, axis=2)
-        whole = stored.read(name, (hours, *(slice(0, size) for size in own.shape)))
-        return np.array([remap(own, model).mean(hour)[rows, columns] for hour in whole])
+        parts = [stored.read_on(model, name, (hours, rows, slice(p[0], p[-1] + 1))) for p in pieces]
+        return np.concatenate(parts, axis=2)
 
     return cut

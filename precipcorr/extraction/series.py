@@ -10,7 +10,8 @@ import numpy as np
 
 from ..pipeline.progress import Progress, no_progress
 from ..store.provenance import Provenance
-from ..store.store import Store, StoredDay
+from ..store.store import Store
+from ..store.stored_day import StoredDay
 from ..windows.calendar import days_of
 from .places import Means, Places
 from .steps import Steps
@@ -103,7 +104,7 @@ class Extraction:
         shape = 24, len(self.places.names)
         blank = np.full(shape, np.nan)
         for day, found in zip(
-            days, each(partial(self.store.use, read=self._read), days), strict=True
+            days, each(partial(self.store.read, reader=self._read), days), strict=True
         ):
             record, means = found or (None, [Means(blank, np.zeros(1))] * len(self.fields))
             self.statuses[day] = status = record.status if record else "absent"

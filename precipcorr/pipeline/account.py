@@ -7,7 +7,7 @@ from contextlib import suppress
 from ..errors import FileError
 from ..store.findings import write_remarks
 from ..store.folders import other_layouts
-from ..store.several import note_latest
+from ..store.mixed import note_latest
 from ..windows.calendar import listed
 from .planning import Plan, Planner
 from .report import RunReport
@@ -46,7 +46,7 @@ class Account:
             if plan.kept:
                 (summary.damaged if store.is_damaged(plan.day) else summary.kept).append(plan.day)
             elif not plan.up_to_date:
-                store.check(plan.provenance)
+                store.layout.check(plan.provenance)
                 self._segments.add(plan.provenance.segment)
                 due.append(plan)
         summary.mended += [plan.day for plan in due if store.is_damaged(plan.day)]
@@ -58,7 +58,7 @@ class Account:
     def _prepare(self) -> None:
         try:
             self._planner.product.remember()
-            self._store.mend()
+            self._store.layout.mend()
             self._warn_of_other_layouts()
         except (PermissionError, NotADirectoryError, FileExistsError) as error:
             raise FileError(
@@ -67,14 +67,14 @@ class Account:
 
     def _warn_of_other_layouts(self) -> None:
         store = self._store
-        for other in other_layouts(store) if not store.settings.member else ():
+        for other in other_layouts(store) if not self._planner.product.settings.member else ():
             if beside := set(other.days()) - set(store.days()):
                 log.warning(
                     "%s also holds %s in the layout %s. They stay so; extract and open_product "
                     "read both layouts, but the service reads only its product's.",
                     store.folder,
                     listed(beside),
-                    other.settings.layout,
+                    other.spec.layout,
                 )
 
     def collect(self, run: Task, outcome: Outcome) -> None:
@@ -94,7 +94,7 @@ class Account:
         summary.made, summary.spoiled = sorted(set(summary.made)), sorted(self._new_damage())
         present, before = (
             self._days - {*summary.impossible, *self._withheld},
-            store.memory.made(),
+            store.state.made_days(),
         )
         others = {*summary.made, *summary.kept, *summary.damaged, *summary.tally.blanked}
         summary.up_to_date = sorted(present - others)
@@ -102,9 +102,7 @@ class Account:
             [*summary.kept, *summary.damaged, *summary.impossible]
         )
         summary.damaged += [d for d in summary.impossible if d in before and not store.version(d)]
-        if not before >= present:
-            with store.lock("memory"):
-                store.memory.note_made(present)
+        store.state.add_made_days(present)
         if present and other_layouts(store):
             note_latest(store, present - {*summary.kept, *summary.damaged})
         return summary
@@ -114,7 +112,7 @@ class Account:
         found = []
         for day in (min(self._days) - 1, *left, max(self._days) + 1) if self._days else ():
             with suppress(FileError):
-                stored = self._store.provenance(day)
+                stored = self._store.legible_record(day)
                 if stored and not self._planner.agrees(stored.segment, stored.settings):
                     found.append(day)
         return found

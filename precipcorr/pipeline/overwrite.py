@@ -8,7 +8,8 @@ import numpy as np
 from ..errors import DamagedDay, InputError
 from ..sources.observation_source import ObservationSource
 from ..store.provenance import Provenance
-from ..store.store import Store, StoredDay
+from ..store.store import Store
+from ..store.stored_day import StoredDay
 from .engine import Engine
 from .inputs import Inputs
 
@@ -39,7 +40,7 @@ def blanks(store: Store, day: int, fields: Mapping[str, np.ndarray]) -> bool:
         return float(1 - np.isnan(stored.read(name)).mean())
 
     with suppress(DamagedDay):
-        return bool(now < (1 - _MOST_LOST) * (store.use(day, share) or 0))
+        return bool(now < (1 - _MOST_LOST) * (store.read(day, share) or 0))
     return False
 
 
@@ -128,7 +129,7 @@ class Losses:
                 return int(np.count_nonzero((np.abs(values - background) > 0).any(axis=0)))
 
             with suppress(DamagedDay):
-                before = self._store.use(day, lambda old: corrected(old.read(name))) or 0
+                before = self._store.read(day, lambda old: corrected(old.read(name))) or 0
                 now = corrected(Engine(inputs, [day]).correct(day).fields[name])
                 if _is_much(before, now):
                     self._recomputed[day] = f"they correct {now:,} cells, and did {before:,}"

@@ -171,7 +171,7 @@ class Planner:
         """Withdraw the plans that would spoil a stored day."""
         store = self.product.store
         losses = Losses(store, clearing=keep_finished)
-        records = {plan.day: store.provenance(plan.day) for plan in due}
+        records = {plan.day: store.legible_record(plan.day) for plan in due}
         for plan in due:
             if plan.provenance and not plan.forced:
                 losses.examine(

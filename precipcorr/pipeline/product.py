@@ -13,7 +13,8 @@ from ..atomic import write_and_sweep
 from ..errors import FileError
 from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, MemberSettings, Settings
 from ..store.folders import find_store, has_days, store_for, stores_in, with_other_layouts
-from ..store.store import STATE_FOLDER, Store
+from ..store.state import STATE_FOLDER
+from ..store.store import Store
 from ..windows.calendar import within
 
 MEMBERS = "members"  # the folder of theirs
@@ -71,15 +72,15 @@ class Product:
         last = None
         with suppress(FileError):
             last = Product.recall(self.folder).store
-        if last and last.settings.layout == self.settings.layout and has_days(last):
+        if last and last.spec.layout == self.settings.layout and has_days(last):
             return self
         held = list(stores_in(self.folder))
-        if not held or any(each.settings.layout == self.settings.layout for each in held):
+        if not held or any(each.spec.layout == self.settings.layout for each in held):
             return self
         store = last if last and has_days(last) else held[0]
-        names = store.settings.model_dump(include=OF_LAYOUTS, exclude_defaults=True)
+        names = {name: getattr(store.spec, name) for name in OF_LAYOUTS}
         names |= self.settings.model_dump(include=OF_LAYOUTS, exclude_defaults=True)
-        return self.with_settings(lambda own: own.changed(**names, layout=store.settings.layout))
+        return self.with_settings(lambda own: own.changed(**names, layout=store.spec.layout))
 
     def anchored(self, folder: Path) -> "Product":
         """The same product, with relative input paths taken from a folder."""
@@ -101,7 +102,7 @@ class Product:
         text = json.dumps({"format_version": _RECORD_VERSION, "legs": segments}, indent=1)
         path = self.folder / STATE_FOLDER / _RECORD
         if not path.exists() or path.read_text() != text:
-            with self.store.lock("record"):
+            with self.store.state.lock("record"):
                 write_and_sweep(path, text)
 
     @classmethod

@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Collection
-from contextlib import suppress
 from typing import Protocol
 
 from ..store.store import Store
@@ -59,5 +58,4 @@ class ProgressTracker:
         """Remove the unfinished files of workers that were stopped."""
         for (store, _), days in self._awaited.items():
             for day, _ in days:
-                with suppress(OSError), store.lock(day, timeout=0):
-                    store.sweep(day)
+                store.remove_leftovers(day)

@@ -7,7 +7,8 @@ from itertools import groupby
 from operator import itemgetter
 
 from ..store.findings import write_reports
-from ..store.store import Made, Store
+from ..store.publishing import MadeDay
+from ..store.store import Store
 from ..windows.calendar import stretches
 from .analyses import Analyses, windows_kept
 from .engine import Engine, block_days
@@ -78,10 +79,10 @@ def _make(run: Task, analyses: Analyses, between_days: Callable[[], None]) -> Ou
         if plan.forced or not store.version(day):
             return True
         # Another run may have made the day since this one planned it, perhaps from more inputs.
-        overtaken = not plan.undoes and undoes(plan.provenance, store.provenance(day))
+        overtaken = not plan.undoes and undoes(plan.provenance, store.legible_record(day))
         return not (overtaken or store.holds(plan.provenance))
 
-    def make(day: int) -> Made | None:
+    def make(day: int) -> MadeDay | None:
         between_days()
         plan, corrected = run.plans[day], engine.correct(day)
         assert plan.provenance is not None

@@ -11,8 +11,8 @@ from ..formats.observations.maps import read_end_of_day
 from ..sources.background import Background
 from ..sources.observations import Observations
 from ..sources.readings import ASSUMED, files_of, step_notes, window_text
+from ..store.mixed import MixedStore
 from ..store.provenance import Provenance
-from ..store.several import Several
 from ..store.store import Store
 from ..windows.calendar import DAYS, HOUR, day_text, hour_text, listed, within
 from ..windows.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
@@ -140,10 +140,12 @@ def end_of_day_rows(path: Path) -> Rows:
 
 
 def output_rows(store: Store) -> Rows:
-    found = {day: None if store.is_damaged(day) else store.provenance(day) for day in store.days()}
+    found = {
+        day: None if store.is_damaged(day) else store.legible_record(day) for day in store.days()
+    }
     records = [record for record in found.values() if record]
-    stores = store.stores if isinstance(store, Several) else [store]
-    layouts = [each.settings.layout for each in stores]
+    stores = store.stores if isinstance(store, MixedStore) else [store]
+    layouts = [each.spec.layout for each in stores]
     rows = [("Kind", "corrected precipitation"), ("Layout", " and ".join(layouts))]
 
     def by(label: str, trait: Callable[[Provenance], str]) -> Iterator[tuple[str, str]]:

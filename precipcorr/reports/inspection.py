@@ -60,7 +60,7 @@ def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
         planner.refuse_gaps(plans, settings.on_gap)
         plans = [plan for plan in plans if plan.segment is not None]
         check_fit(planner, plans)
-        planner.product.store.check(planner.provenance(plans[0]))
+        planner.product.store.layout.check(planner.provenance(plans[0]))
         found.append([("Can be corrected", listed(plan.day for plan in plans))])
     return found
 

@@ -45,7 +45,7 @@ class MemberSpread:
         return self.windows.split(day).sums(self._hours(store, day))
 
     def _hours(self, store: Store, day: int) -> np.ndarray:
-        found = store.use(day, lambda stored: stored.read("PRECTOT") if stored.has_total else None)
+        found = store.read(day, lambda stored: stored.read("PRECTOT") if stored.has_total else None)
         if found is None or found.shape[1:] != self.grid.shape:
             return np.full((24, *self.grid.shape), np.nan, np.float32)
         return found

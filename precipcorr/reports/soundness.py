@@ -2,38 +2,19 @@
 
 from collections.abc import Iterator
 
-from ..errors import DamagedDay
 from ..store.store import Store
 from ..windows.calendar import listed, within
 
 
-def audit(store: Store, day: int) -> str | None:
-    """What is wrong with a day. The store remembers the answer, or forgets a past one."""
-    version = store.version(day)
-    try:
-        with store.open(day) as stored:
-            if stored is None:
-                return "some of its files are absent, or of another run"
-            stored.audit()
-    except DamagedDay as error:
-        if store.version(day) != version:
-            return audit(store, day)
-        store.memory.note_damage(day, version, error.problem)
-        return error.problem
-    if stored.provenance.checks:
-        store.memory.forget_damage(day)
-    return None
-
-
 def judge_unchecked(store: Store, day: int, agrees: bool) -> None:
     """A day of format version 1 has no checksums, and is sound if its own inputs give it."""
-    stored = store.provenance(day)
+    stored = store.legible_record(day)
     if stored is None or stored.checks:
         return
     if agrees:
-        store.memory.forget_damage(day)
+        store.state.damage.remove(day)
     else:
-        store.memory.note_damage(day, store.version(day), "it is not what its inputs give")
+        store.state.damage.add(day, store.version(day), "it is not what its inputs give")
 
 
 def holes(store: Store, start: int | None, end: int | None) -> tuple[set[int], set[int]]:
@@ -43,7 +24,7 @@ def holes(store: Store, start: int | None, end: int | None) -> tuple[set[int], s
     """
     held = store.days()
     first = held[0] if start is None else start
-    lost = {day for day in store.memory.made() - set(held) if within(day, first, end)}
+    lost = {day for day in store.state.made_days() - set(held) if within(day, first, end)}
     between = {day for day in range(held[0], held[-1]) if within(day, start, end)}
     return lost, between - lost - set(held)
 
@@ -54,4 +35,4 @@ def faults(store: Store, causes: dict[int, str], lost: set[int]) -> Iterator[str
         yield f"{listed(lost, most=20)}: absent, though made before"
     for cause in dict.fromkeys(causes.values()):
         yield f"{listed(day for day in causes if causes[day] == cause)}: damaged, as {cause}"
-    yield from store.faults()
+    yield from store.layout.faults()

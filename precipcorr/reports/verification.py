@@ -101,8 +101,8 @@ def verify(
 def _in_other_layouts(product: Product) -> Iterator[Product]:
     """With the names that each layout's own days were made under."""
     for store in other_layouts(product.store):
-        record = next(filter(None, map(store.provenance, store.days())), None)
-        recorded = record.settings[0] if record else store.settings.model_dump()
+        record = next(filter(None, map(store.legible_record, store.days())), None)
+        recorded = record.settings[0] if record else vars(store.spec)
         names = {
             name: recorded.get(name, getattr(Settings(), name)) for name in OF_LAYOUTS | {"layout"}
         }
@@ -143,7 +143,7 @@ def _verify(
         store = product.store
         if not (days := [day for day in store.days() if within(day, start, end)]):
             raise
-        causes = {day: cause for day in days if (cause := soundness.audit(store, day))}
+        causes = {day: cause for day in days if (cause := store.audit(day))}
         if broken := list(soundness.faults(store, causes, soundness.holes(store, start, end)[0])):
             return Verdict(len(days), broken=broken, notes=[f"No total was checked. {error}"])
         raise InputError(f"{error} The days themselves show no damage.") from None
@@ -159,7 +159,7 @@ def _against_inputs(
     def finish(day: int, agrees: bool | None = None) -> None:
         if agrees is not None and day not in written.changed:
             soundness.judge_unchecked(store, day, agrees)
-        if cause := soundness.audit(store, day):
+        if cause := store.audit(day):
             causes[day] = cause
         verdict.days += 1
         progress(verdict.days, len(written.days))

@@ -13,7 +13,8 @@ from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
-from ..store.store import Store, StoredDay
+from ..store.store import Store
+from ..store.stored_day import StoredDay
 from ..windows.base import DaySums
 from ..windows.calendar import stretches, within
 
@@ -37,7 +38,7 @@ class Stretch:
             return stored.read(name) if there else None
 
         if not self.trusting:
-            return self.store.use(day, read)
+            return self.store.read(day, read)
         with suppress(DamagedDay), self.store.open(day) as stored:
             return read(replace(stored, trusted=True)) if stored else None
         return None
@@ -76,7 +77,7 @@ class Written:
         self._planner = Planner(product, near=days[0])
         self._segments: dict[int, list[int]] = {}
         for plan in self._planner.confirmed(days):
-            stored = store.provenance(plan.day)
+            stored = store.legible_record(plan.day)
             if stored is None:
                 self.damaged.append(plan.day)
                 continue

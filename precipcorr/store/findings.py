@@ -10,7 +10,7 @@ from pathlib import Path
 from ..atomic import write_atomically
 from ..formats.findings import Finding
 from ..windows.calendar import day_text
-from .store import stamp
+from .layouts.base import stamp
 
 FOLDER, UNDATED = "reports", "tables"
 COLUMNS = ("date", "finding", "station", "lat", "lon", "mm_per_day", "reason")

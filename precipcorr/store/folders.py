@@ -1,4 +1,4 @@
-"""The layouts by name, and recognising the one in a folder."""
+"""Finding the stores in a folder, whatever their layouts."""
 
 import re
 from collections.abc import Iterator
@@ -6,26 +6,13 @@ from pathlib import Path
 
 from ..errors import NothingThere
 from ..settings import SAFE_NAME, Settings
-from .layouts.daily import DailyFiles
-from .layouts.geos import Agcm, Ldas
-from .layouts.periods import PeriodFiles
-from .layouts.zarr import ZarrGroups
-from .several import Several, latest_layouts
+from .layouts.base import LayoutSpec
+from .mixed import MixedStore, latest_layouts
 from .store import Store
-
-LAYOUTS: dict[str, type[Store]] = {
-    "cf": DailyFiles,
-    "cf-monthly": PeriodFiles,
-    "cf-yearly": PeriodFiles,
-    "geosldas": Ldas,
-    "geosldas-daily": Ldas,
-    "agcm": Agcm,
-    "zarr": ZarrGroups,
-}
 
 
 def store_for(folder: Path, settings: Settings) -> Store:
-    return LAYOUTS[settings.layout](folder, settings)
+    return Store(folder, LayoutSpec.of(settings))
 
 
 def stores_in(folder: Path) -> Iterator[Store]:
@@ -48,16 +35,16 @@ def has_days(store: Store) -> bool:
 
 def other_layouts(store: Store) -> list[Store]:
     """The stores beside this one in its folder."""
-    return [e for e in stores_in(store.folder) if e.settings.layout != store.settings.layout]
+    return [e for e in stores_in(store.folder) if e.spec.layout != store.spec.layout]
 
 
 def with_other_layouts(store: Store) -> Store:
     """For reading: this store, with the days that other layouts have alone or from a later run."""
     if others := other_layouts(store):
         own, latest = set(store.days()), latest_layouts(store)
-        own -= {day for day, layout in latest.items() if layout != store.settings.layout}
+        own -= {day for day, layout in latest.items() if layout != store.spec.layout}
         others = [each for each in others if not own.issuperset(each.days())]
-    return Several([store, *others]) if others else store
+    return MixedStore([store, *others]) if others else store
 
 
 def find_store(folder: Path) -> Store:

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 from ..atomic import write_and_sweep
 from .provenance import Provenance
-from .store import STATE_FOLDER, Store
+from .state import STATE_FOLDER
+from .store import Store
 
 
 class IndexEntry(NamedTuple):
+    """What the index knows of one version of a day."""
+
     version: str
     status: str
     segment: int
@@ -25,7 +28,7 @@ class IndexEntry(NamedTuple):
 
 
 class DayIndex:
-    """Only a cache of what the days themselves record: deleting its file loses nothing."""
+    """A cache of what the days record of themselves. Deleting its file loses nothing."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._path = store, store.folder / STATE_FOLDER / "ledger.json"
@@ -38,14 +41,14 @@ class DayIndex:
     def read(self) -> dict[int, IndexEntry]:
         """The whole days that are there now, but for those found damaged."""
         with self._lock:
-            lines, marks = {}, self._store.memory.marks()
+            lines, marks = {}, self._store.state.damage.marks()
             for day in self._store.days():
                 version, known = self._store.version(day), self._lines.get(day)
                 if (day, version) in marks:
                     continue
                 if known and known.version == version and known.fingerprint:
                     lines[day] = known
-                elif version and (provenance := self._store.provenance(day)):
+                elif version and (provenance := self._store.legible_record(day)):
                     lines[day] = IndexEntry.of(version, provenance)
             self._lines = lines
             return lines
@@ -53,7 +56,7 @@ class DayIndex:
     def holds(self, wanted: Provenance) -> bool:
         """`Store.holds`, without reading the record of a day that has not changed."""
         store, day = self._store, wanted.day
-        if not store.whole_in_version:
+        if not store.layout.whole_in_version:
             return store.holds(wanted)
         if (version := store.version(day)) is None:
             return False
@@ -65,11 +68,11 @@ class DayIndex:
         return held
 
     def note(self, version: str | None, provenance: Provenance) -> None:
-        if version and self._store.whole_in_version:
+        if version and self._store.layout.whole_in_version:
             self._lines[provenance.day] = IndexEntry.of(version, provenance)
 
     def save(self) -> None:
         if self._lines != self._saved:
-            with self._store.lock("ledger"):
+            with self._store.state.lock("ledger"):
                 write_and_sweep(self._path, json.dumps(self._lines))
             self._saved = dict(self._lines)

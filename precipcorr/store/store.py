@@ -1,211 +1,123 @@
-"""What every output layout does: publish a day whole, and give it back."""
+"""The days of one product: writing them safely, reading them checked, and noting damage."""
 
-import errno
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-from filelock import FileLock
-
-from ..errors import DamagedDay, InputError
-from ..formats.containers.chunks import Box
-from ..formats.containers.names import day_in_name
-from ..settings import Settings
+from ..errors import DamagedDay
 from ..windows.calendar import day_text
-from .damage import Memory
+from .layouts import LAYOUTS
+from .layouts.base import LayoutSpec
 from .provenance import Provenance
-from .variables import DIAGNOSTICS
+from .publishing import MadeDay, Publication
+from .stored_day import StoredDay
 
-STATE_FOLDER = ".precipcorr"
-DIGIT = "[0-9]"  # in a glob
-_LOCK_FILES = 509  # a prime, so that workers in step seldom want the same one
-_MOST_FLUX = 10.0  # kg m-2 s-1; more than the wettest month would give in one hour
-# Failures of the reader's own situation, which say nothing about the file.
-_CIRCUMSTANCES = {errno.EACCES, errno.EPERM, errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE}
 Result = TypeVar("Result")
-Fields = dict[str, np.ndarray]
-Made = tuple[Provenance, Fields]
 
 
-@dataclass(frozen=True)
-class StoredDay:
-    """An open day, which gives either the values that were written or `DamagedDay`."""
+class Store:
+    """The days in one folder and one layout. Several processes may use it at once."""
 
-    place: Path  # for messages
-    provenance: Provenance
-    names: tuple[str, ...]
-    reader: Callable[[str, Box], np.ndarray]
-    check_axes: Callable[[], None] = lambda: None  # those that other programs go by
-    trusted: bool = False  # for those who want to see how the values differ
+    def __init__(self, folder: Path, spec: LayoutSpec) -> None:
+        self.folder = folder
+        self.spec = spec
+        self.layout = LAYOUTS[spec.layout](folder, spec)
+        self.state = self.layout.state
 
-    def read(self, name: str, box: Box | None = None) -> np.ndarray:
-        """A field as (hour, lat, lon), NaN where missing. A total is there even if not stored."""
-        checks, shape = self.provenance.checks, self.provenance.grid.shape
-        box = box or (slice(0, 24), *(slice(0, size) for size in shape))
-        if name == "PRECTOT" and name not in self.names:
-            convective, large_scale, snow = (
-                self.read(n, box) for n in ("PRECCU", "PRECLS", "PRECSNO")
-            )
-            return convective + large_scale + snow
-        with damage_to(self.place):
-            if self.trusted:
-                values: np.ndarray | None = self.reader(name, box)
-            elif checks:
-                values = checks.read(name, box, shape, partial(self.reader, name))
-            else:  # format version 1, where only nonsense shows
-                values = self.reader(name, box)
-                if name not in DIAGNOSTICS and np.any((values < 0) | (values > _MOST_FLUX)):
-                    values = None
-        if values is None:
-            raise DamagedDay(self.place, f"{name} is not as it was written")
-        return values
-
-    def audit(self) -> None:
-        """Check all of the day."""
-        for name in dict.fromkeys((*self.provenance.fields, *self.names)):
-            self.read(name)
-        with damage_to(self.place):
-            self.check_axes()
-
-    @property
-    def has_total(self) -> bool:
-        return "PRECTOT" in self.names or {"PRECCU", "PRECLS", "PRECSNO"} <= set(self.names)
-
-
-class Store(ABC):
-    """The days of one product."""
-
-    whole_in_version = False  # whether a day that has kept its version must still be all there
-
-    def __init__(self, folder: Path, settings: Settings) -> None:
-        self.folder, self.settings = folder, settings
-        self.memory = Memory(folder / STATE_FOLDER, settings.layout)
-
-    def check(self, provenance: Provenance) -> None:  # noqa: B027 - most layouts take any day
-        """Refuse, before anything is written, a day that this layout cannot hold."""
-
-    @abstractmethod
     def publish(
-        self, days: range, is_due: Callable[[int], bool], make: Callable[[int], Made | None]
+        self, days: range, is_due: Callable[[int], bool], make: Callable[[int], MadeDay | None]
     ) -> dict[int, str | None]:
-        """Make and store those days that are due while no other writer can change them.
+        """Make and store the days that are due. Gives the version of each day that it stored."""
+        return Publication(self.layout, is_due, make).publish(days)
 
-        Gives the versions of the days that it stored.
-        """
+    def remove_leftovers(self, day: int) -> None:
+        """Remove what a stopped worker left of a day, unless another writer is at work on it."""
+        with suppress(OSError), self.state.lock(self.layout.unit(day), timeout=0):
+            self.layout.remove_leftovers(day)
 
-    @abstractmethod
-    def open(self, day: int) -> AbstractContextManager[StoredDay | None]:
-        """A day, or None if it is absent or not whole. Readers go through `use`."""
-
-    @abstractmethod
     def days(self) -> list[int]:
-        """The days that seem to be there, from names alone."""
+        """List the days that seem to be there, without reading their values."""
+        return self.layout.days()
 
-    @abstractmethod
+    def store_of(self, day: int) -> "Store":
+        """Give the store that holds a day. Only `MixedStore` gives another than itself."""
+        return self
+
     def version(self, day: int) -> str | None:
-        """Cheap to find, and different each time a day is published."""
+        """Give a text that changes each time that a day is written; None if the day is absent."""
+        return self.store_of(day).layout.version(day)
 
-    @abstractmethod
-    def sweep(self, day: int) -> None:
-        """Remove what a killed writer left of a day. The caller holds its lock."""
+    def open(self, day: int) -> AbstractContextManager[StoredDay | None]:
+        """Open a day, with no guard against a writer and no note of damage. Prefer `read`."""
+        return self.store_of(day).layout.open(day)
 
-    def faults(self) -> list[str]:
-        """Damage to what the days share."""
-        return []
+    def read(self, day: int, reader: Callable[[StoredDay], Result]) -> Result | None:
+        """Give what ``reader`` takes from one version of a day, or None if the day is absent.
 
-    def mend(self) -> None:  # noqa: B027 - in most layouts the days share nothing
-        """Put right what `faults` finds."""
-
-    def use(self, day: int, read: Callable[[StoredDay], Result]) -> Result | None:
-        """What ``read`` gives for one version of a day, or None if the day is absent.
-
-        Damage is an error, now and until the day is made again.
+        If the day is replaced meanwhile, it is read again. Damage raises `DamagedDay`, now and
+        until the day has been made again.
         """
-        while version := self.version(day):
-            if cause := self.memory.damage(day, version):
+        store = self.store_of(day)
+        while version := store.version(day):
+            if cause := store.state.damage.cause(day, version):
                 raise DamagedDay(f"The day {day_text(day)}", cause)
             try:
-                with self.open(day) as stored:
-                    result = read(stored) if stored else None
+                with store.open(day) as stored:
+                    result = reader(stored) if stored else None
             except DamagedDay as error:
-                if self.version(day) == version:
-                    self.note_damage(day, version, error.problem)
+                if store.version(day) == version:
+                    store.state.damage.add(day, version, error.problem)
+                    for other in store.layout.days_in_same_chunks(day):
+                        store.audit(other)  # so that one run mends them all
                     raise
             else:
-                if self.version(day) == version:
+                if store.version(day) == version:
                     return result
         return None
 
-    def note_damage(self, day: int, version: str | None, cause: str) -> None:
-        self.memory.note_damage(day, version, cause)
-
     def record(self, day: int) -> Provenance | None:
-        """For those who go on to read the day."""
-        return self.use(day, lambda stored: stored.provenance)
+        """Give the record of a day, or None if it is absent. A damaged day raises `DamagedDay`."""
+        return self.read(day, lambda stored: stored.provenance)
 
-    def provenance(self, day: int) -> Provenance | None:
-        """For those who may replace the day: its record if that is legible, damaged or not."""
+    def legible_record(self, day: int) -> Provenance | None:
+        """Give the record of a day even if its values are damaged; None if it cannot be read."""
         with suppress(DamagedDay), self.open(day) as stored:
             return stored.provenance if stored else None
         return None
 
+    def audit(self, day: int) -> str | None:
+        """Check all of a day, and tell what is wrong. Its mark of damage is set or removed."""
+        damage, version = self.store_of(day).state.damage, self.version(day)
+        try:
+            with self.open(day) as stored:
+                if stored is None:
+                    return "some of its files are absent, or of another run"
+                stored.audit()
+        except DamagedDay as error:
+            if self.version(day) != version:
+                return self.audit(day)
+            damage.add(day, version, error.problem)
+            return error.problem
+        if stored.provenance.checks:
+            damage.remove(day)
+        return None
+
     def is_damaged(self, day: int) -> bool:
-        """As far as anyone has found."""
-        return self.memory.has_marks() and bool(self.memory.damage(day, self.version(day)))
+        """Tell whether a day is known to be damaged. Its values are not read."""
+        store = self.store_of(day)
+        damage = store.state.damage
+        if damage.has_marks() and damage.cause(day, store.version(day)):
+            return True
+        return store.layout.is_unreadable(day)
 
     def damaged(self) -> list[int]:
-        return sorted(day for day, version in self.memory.marks() if self.version(day) == version)
+        """List the days that are marked as damaged."""
+        marks = self.state.damage.marks()
+        return sorted(day for day, version in marks if self.version(day) == version)
 
     def holds(self, wanted: Provenance) -> bool:
-        """Whether the day is there and sound, made from the same inputs and settings."""
-        stored = self._in_place_of(wanted)
-        same = stored is not None and stored.fingerprint == wanted.fingerprint
+        """Tell whether a day is there and sound, and was made from the same inputs and settings."""
+        records = self.layout.records_in_place_of(wanted) or [self.legible_record(wanted.day)]
+        same = all(each and each.fingerprint == wanted.fingerprint for each in records)
         return same and not self.is_damaged(wanted.day)
-
-    def _in_place_of(self, wanted: Provenance) -> Provenance | None:
-        return self.provenance(wanted.day)
-
-    @contextmanager
-    def lock(self, day: int | str, timeout: float = -1) -> Iterator[None]:
-        """Keep other writers off a day. The system frees the lock when its holder dies."""
-        name = day if isinstance(day, str) else day % _LOCK_FILES
-        with FileLock(
-            self.folder / STATE_FOLDER / "locks" / f"{name}.lock",
-            timeout=timeout,
-            thread_local=False,
-        ):
-            yield
-
-
-@contextmanager
-def damage_to(place: Path) -> Iterator[None]:
-    """Libraries that meet a damaged file fail in every way there is."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        if isinstance(error, OSError) and error.errno in _CIRCUMSTANCES:
-            raise
-        raise DamagedDay(place, "it cannot be decoded") from error
-
-
-def stamp(day: int) -> str:
-    return day_text(day).replace("-", "")
-
-
-def days_in_names(paths: Iterator[Path]) -> list[int]:
-    return sorted({day for path in paths if (day := day_in_name(path)) is not None})
-
-
-def file_version(path: Path) -> str | None:
-    try:
-        status = path.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    return f"{status.st_ino}-{status.st_size}-{status.st_mtime_ns}"

@@ -17,11 +17,10 @@ from xarray.core import indexing
 from ..errors import FileError
 from ..formats.containers.chunks import Box
 from ..grids.latlon import LatLonGrid
-from ..grids.regridding import remap
 from ..pipeline.product import member_stores, store_in
 from ..store.layouts.periods import PeriodFiles
 from ..store.provenance import Provenance, describe_days
-from ..store.store import Store, StoredDay
+from ..store.store import Store
 from ..windows.calendar import listed, within
 from .arguments import PathLike, When, to_day
 from .building import hourly_dataset, with_status
@@ -110,13 +109,10 @@ class _Field(BackendArray):
         return result.reshape([each.size for each in wanted if each.ndim])
 
     def _day(self, day: int, box: Box) -> np.ndarray:
-        def read(stored: StoredDay) -> np.ndarray:
-            if (own := stored.provenance.grid) == self._grid:
-                return stored.read(self._name, box)
-            return remap(own, self._grid).mean(stored.read(self._name))[box]
-
         with HDF5_LOCK:  # Dask's threads may be reading other files through xarray
-            values = self.store.use(day, read)
+            values = self.store.read(
+                day, lambda stored: stored.read_on(self._grid, self._name, box)
+            )
         if values is None:
             raise FileError(self.store.folder, f"no longer holds {listed([day])}. Open it again.")
         return values
@@ -124,7 +120,7 @@ class _Field(BackendArray):
 
 def _lazy(field: _Field) -> Any:
     """Dask reads whole chunks, and so would decode every tile of a file for a series at a point."""
-    if isinstance(field.store, PeriodFiles) and math.prod(field.shape) <= _WITHOUT_DASK:
+    if isinstance(field.store.layout, PeriodFiles) and math.prod(field.shape) <= _WITHOUT_DASK:
         indexed: Any = indexing.LazilyIndexedArray(field)
         return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexed))
     return _chunked(field)

@@ -14,7 +14,6 @@ from processes import started
 
 from precipcorr import InputError, open_product
 from precipcorr.pipeline.product import store_in
-from precipcorr.reports.soundness import audit
 from precipcorr.store.checksums import Checksums
 
 DAYS = dates("2020-07-01", "2020-07-03")
@@ -247,6 +246,6 @@ def test_damage_to_the_heap_neither_passes_nor_hangs(run):
     heap = path.read_bytes().index(b"GCOL")
     for bit in (8 * (heap + 24) + 3, 8 * (heap + 32), 8 * (heap + 8) + 4):
         flip(path, bit)
-        assert audit(store, SECOND - 1)
+        assert store.audit(SECOND - 1)
         flip(path, bit)
-    assert audit(store, SECOND - 1) is None
+    assert store.audit(SECOND - 1) is None

@@ -189,12 +189,10 @@ def test_a_strangers_file_is_not_overwritten(run, cli):
 
 def test_slow_work_is_saved_as_it_goes_and_large_work_waits_on_the_disk(run, monkeypatch):
     run(out="whole", end="2019-11-30")
-    commits, commit = [], PeriodFiles._commit
-    monkeypatch.setattr("precipcorr.store.layouts.periods._STAGED", 1)
-    monkeypatch.setattr(
-        "precipcorr.store.layouts.periods.monotonic", iter(range(0, 9999, 8)).__next__
-    )
-    monkeypatch.setattr(PeriodFiles, "_commit", lambda *given: commits.append(1) or commit(*given))
+    commits, commit = [], PeriodFiles._replace
+    monkeypatch.setattr("precipcorr.store.publishing._STAGED_BYTES", 1)
+    monkeypatch.setattr("precipcorr.store.publishing.monotonic", iter(range(0, 9999, 8)).__next__)
+    monkeypatch.setattr(PeriodFiles, "_replace", lambda *given: commits.append(1) or commit(*given))
     run(end="2019-11-30")
     assert len(commits) > 1 and files() == files("whole")
 

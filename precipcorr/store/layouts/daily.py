@@ -3,7 +3,7 @@
 import math
 import os
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -17,34 +17,41 @@ from ...formats.backgrounds.geos import field_name
 from ...formats.containers.chunks import Box, RawChunks, has_every_chunk, open_hdf5
 from ...windows.calendar import hours_of
 from ..provenance import ATTRIBUTE, Provenance
-from ..store import DIGIT, StoredDay, damage_to, days_in_names, file_version, stamp
+from ..state import Damage
+from ..stored_day import Fields, StoredDay, damage_to
 from ..variables import DIAGNOSTICS, FILL
 from .axes import has_axes
-from .day_by_day import DayByDay
+from .base import DIGIT, Layout, NewDays, days_in_names, file_version, stamp
 from .netcdf import tile_shape, write_netcdf
 
-_LARGE = 100_000  # cells
+_LARGE = 100_000  # cells; the files of a larger grid are dropped from the cache
 
 
-class FileStore(DayByDay):
+class NetcdfDays(Layout):
+    """A layout in which no file holds more than one day."""
+
     geos_style = False
 
     @abstractmethod
     def paths_for(self, provenance: Provenance) -> list[Path]:
-        """Where a day goes: one file, or 24."""
+        """Name the files that a day goes to: one, or 24."""
 
     @abstractmethod
     def paths(self, day: int) -> list[Path]:
-        """Where a day is, if it is anywhere."""
+        """Name the files that hold a day, if it is there."""
 
     def stored_names(self, provenance: Provenance) -> dict[str, str]:
         """The variables that this layout calls by another name."""
         return {}
 
+    def prepare(self, provenance: Provenance, fields: Fields) -> tuple[Provenance, Fields]:
+        return provenance.checked(fields, tile_shape(provenance.grid.shape)), fields
+
     @contextmanager
-    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
+    def writing(self, days: NewDays) -> Iterator[Sequence[Damage]]:
+        (provenance,) = days.records.values()
+        fields, attributes = days.fields(provenance.day), provenance.attributes()
         paths = self.paths_for(provenance)
-        attributes = provenance.checked(fields, tile_shape(provenance.grid.shape)).attributes()
         size = 24 // len(paths)
         # No file takes its name until all are written; then they do, in the order of the hours.
         with ExitStack() as pending:
@@ -58,15 +65,15 @@ class FileStore(DayByDay):
                     attributes,
                     geos_style=self.geos_style,
                     renamed=self.stored_names(provenance),
-                    fast=self.settings.fast_io,
+                    fast=self.spec.fast_io,
                 )
             del fields  # the next day is made while this one waits for the disk
-            yield
+            yield ()
         if math.prod(provenance.grid.shape) > _LARGE:
             uncache(paths)
 
-    def _in_place_of(self, wanted: Provenance) -> Provenance | None:
-        return record_in(self.paths_for(wanted), wanted.day)
+    def records_in_place_of(self, wanted: Provenance) -> list[Provenance | None]:
+        return [record_in(self.paths_for(wanted), wanted.day)]
 
     @contextmanager
     def open(self, day: int) -> Iterator[StoredDay | None]:
@@ -78,7 +85,7 @@ class FileStore(DayByDay):
         return file_version(paths[-1]) if paths else None
 
 
-class DailyFiles(FileStore):
+class DailyFiles(NetcdfDays):
     """The default: ``YYYY/precipcorr.YYYYMMDD.nc4``, by the CF conventions."""
 
     whole_in_version = True
@@ -93,12 +100,12 @@ class DailyFiles(FileStore):
     def days(self) -> list[int]:
         return days_in_names(self.folder.glob(f"{4 * DIGIT}/precipcorr.{8 * DIGIT}.nc4"))
 
-    def sweep(self, day: int) -> None:
+    def remove_leftovers(self, day: int) -> None:
         remove_leftovers(self.paths(day)[0].parent, stamp(day))
 
 
 def uncache(paths: list[Path]) -> None:
-    """Global days would only crowd the inputs out of the system's cache."""
+    """Drop files from the system's cache, where global days would crowd the inputs out."""
     for path in paths if hasattr(os, "posix_fadvise") else ():
         with path.open("rb") as stream:
             os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -5,13 +5,12 @@ import re
 import shutil
 import time
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import chain
 from pathlib import Path
-
-import numpy as np
 
 from ...atomic import remove_leftovers, replacing
 from ...errors import FileError, InputError
@@ -20,8 +19,10 @@ from ...formats.backgrounds.streams import crossing_stream
 from ...grids.latlon import LatLonGrid
 from ...windows.calendar import date_of, hours_of
 from ..provenance import Provenance
-from ..store import days_in_names, stamp
-from .daily import FileStore, record_in
+from ..state import Damage
+from ..stored_day import Fields
+from .base import NewDays, days_in_names, stamp
+from .daily import NetcdfDays, record_in
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ _PUBLIC_FP = "GEOS.fp.asm"
 _MISREAD = ("__", "bkg", "geosit")  # GEOSldas looks for these anywhere in MET_TAG
 
 
-class _GeosFiles(FileStore):
+class _GeosFiles(NetcdfDays):
     """Days under ``Yyyyy/Mmm`` in the folder of a stream."""
 
     geos_style = True
@@ -50,13 +51,13 @@ class _GeosFiles(FileStore):
         rows, columns = provenance.grid.shape
         if rows < 2 or provenance.grid != LatLonGrid.geos(rows, columns):
             raise InputError(
-                f"The {self.settings.layout} layout needs a global grid centred on the poles and "
+                f"The {self.spec.layout} layout needs a global grid centred on the poles and "
                 f"on 180 W, because the model would misread any other without a word. The "
                 f"background has {provenance.grid}. Give global files, or use --layout cf."
             )
 
     def paths(self, day: int) -> list[Path]:
-        """Each stream has its own copy of a day; the one written last stands for it."""
+        """Name the files of the copy that was written last. Each stream may have its own."""
         groups = [
             g
             for f in self.stream_folders()
@@ -68,7 +69,7 @@ class _GeosFiles(FileStore):
     def days(self) -> list[int]:
         return days_in_names(p for f in self.stream_folders() for p in f.glob("Y*/M*/[!.]*_corr.*"))
 
-    def sweep(self, day: int) -> None:
+    def remove_leftovers(self, day: int) -> None:
         for folder in self.stream_folders():
             remove_leftovers(folder / _month(day), stamp(day))
 
@@ -78,11 +79,11 @@ class Ldas(_GeosFiles):
 
     @property
     def hourly(self) -> bool:  # type: ignore[override]
-        return self.settings.layout == "geosldas"
+        return self.spec.layout == "geosldas"
 
     @property
     def root(self) -> Path:
-        return self.folder / f"precip_corr_{self.settings.ldas_name}"
+        return self.folder / f"precip_corr_{self.spec.ldas_name}"
 
     def stream_folders(self) -> list[Path]:
         return [*self.root.glob("*/diag"), *self.root.glob("GEOSdas-2_1_4/*/diag")]
@@ -90,10 +91,10 @@ class Ldas(_GeosFiles):
     def check(self, provenance: Provenance) -> None:
         super().check(provenance)
         self._stream(provenance)
-        if part := next((p for p in _MISREAD if p in self.settings.ldas_name), None):
+        if part := next((p for p in _MISREAD if p in self.spec.ldas_name), None):
             raise InputError(
                 f"GEOSldas aborts if the name in its MET_TAG holds {part!r}, as "
-                f"{self.settings.ldas_name!r} does. Choose another --ldas-name."
+                f"{self.spec.ldas_name!r} does. Choose another --ldas-name."
             )
         merra = provenance.background == "merra"
         needed = ("PRECTOT", "PRECCON", "PRECSNO") if merra else TRIPLET
@@ -112,19 +113,17 @@ class Ldas(_GeosFiles):
         """The day under each other stream in which a run across streams looks for some of it."""
         own, hours = self._stream(provenance), hours_of(provenance.day)
         sought = {crossing_stream(own, hour) or own for hour in (hours[0], hours[-1])}
-        others = () if self.settings.stream else sorted(sought - {own})
+        others = () if self.spec.stream else sorted(sought - {own})
         return [self._paths_under(stream, provenance) for stream in others]
 
-    def holds(self, wanted: Provenance) -> bool:
-        copies = (record_in(paths, wanted.day) for paths in self._copies(wanted))
-        return super().holds(wanted) and all(
-            c and c.fingerprint == wanted.fingerprint for c in copies
-        )
+    def records_in_place_of(self, wanted: Provenance) -> list[Provenance | None]:
+        places = self.paths_for(wanted), *self._copies(wanted)
+        return [record_in(paths, wanted.day) for paths in places]
 
     def _paths_under(self, stream: str, provenance: Provenance) -> list[Path]:
         product, day = provenance.background, provenance.day
         collection = "lfo_tavg_1hr_glo_L576x361_slv" if product == "geos-it" else "tavg1_2d_lfo_Nx"
-        if product == "merra2" and self.settings.ldas_merra2 == "m2int":
+        if product == "merra2" and self.spec.ldas_merra2 == "m2int":
             collection = "tavg1_2d_int_Nx"
         root = self.root / "GEOSdas-2_1_4" if product == "merra" else self.root
         ending = ".V01.nc4" if stream == _PUBLIC_FP else ".nc" if product == "merra" else ".nc4"
@@ -134,32 +133,33 @@ class Ldas(_GeosFiles):
         return [folder / f"{stream}.{collection}_corr.{stamp(day)}{t}{ending}" for t in times]
 
     @contextmanager
-    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
-        with super().storing(provenance, fields):
-            yield
+    def writing(self, days: NewDays) -> Iterator[Sequence[Damage]]:
+        (provenance,) = days.records.values()
+        with super().writing(days) as lost:
+            yield lost
         for copies in self._copies(provenance):
             for path, copy in zip(self.paths_for(provenance), copies, strict=True):
                 with replacing(copy) as temporary:
                     _link(path, temporary)
         # GEOSldas prefers hourly files to a daily one, so a day must be there in one form only.
-        other = self.settings.changed(layout="geosldas-daily" if self.hourly else "geosldas")
+        other = replace(self.spec, layout="geosldas-daily" if self.hourly else "geosldas")
         twin = Ldas(self.folder, other)
         with suppress(FileError):  # somebody else's files stay
-            if twin.provenance(provenance.day):
+            if record_in(twin.paths(provenance.day), provenance.day):
                 for path in chain(twin.paths_for(provenance), *twin._copies(provenance)):
                     path.unlink(missing_ok=True)
 
     def stored_names(self, provenance: Provenance) -> dict[str, str]:
         if provenance.background != "merra2":
             return {}
-        if self.settings.ldas_merra2 == "m2int":
+        if self.spec.ldas_merra2 == "m2int":
             return {"PRECSNO": "PRECSN"}
         return {name: f"{name}CORR" for name in TRIPLET}
 
     def _stream(self, provenance: Provenance) -> str:
         """The user's word, an in-house stream in the day's own file names, or the usual one."""
-        if self.settings.stream:
-            return self.settings.stream
+        if self.spec.stream:
+            return self.spec.stream
         if provenance.background in ("fp", "fp-it"):
             for file, *_ in provenance.inputs["background"]:
                 name = parse_name(file)
@@ -178,7 +178,7 @@ class Agcm(_GeosFiles):
 
     @property
     def stream(self) -> str:
-        return self.settings.stream or "d5_merra"
+        return self.spec.stream or "d5_merra"
 
     def stream_folders(self) -> list[Path]:
         return [self.folder / self.stream]
@@ -187,7 +187,7 @@ class Agcm(_GeosFiles):
         super().check(provenance)
         if "PRECTOT" not in provenance.fields and not set(TRIPLET) <= set(provenance.fields):
             raise InputError("The AGCM reads PRECTOT. Add it to --variables.")
-        if self.settings.diagnostics:
+        if provenance.settings[0].get("diagnostics"):
             raise InputError("The AGCM loads every variable as rain. Drop --diagnostics.")
         if "T" in provenance.method:
             _warn_of_taper()
@@ -197,12 +197,10 @@ class Agcm(_GeosFiles):
         folder = self.folder / self.stream / _month(provenance.day)
         return [folder / f"{stem}_{hour:02d}30z.nc" for hour in range(24)]
 
-    @contextmanager
-    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
+    def prepare(self, provenance: Provenance, fields: Fields) -> tuple[Provenance, Fields]:
         if "PRECTOT" not in fields:
             fields = {"PRECTOT": fields["PRECCU"] + fields["PRECLS"] + fields["PRECSNO"], **fields}
-        with super().storing(provenance, fields):
-            yield
+        return super().prepare(provenance, fields)
 
 
 def _link(path: Path, copy: Path) -> None:

@@ -22,7 +22,7 @@ from ...grids.latlon import LatLonGrid
 from ...version import __version__
 from ...windows.calendar import listed
 from ..provenance import FORMAT_VERSION, Provenance, describe_days
-from ..store import Fields, damage_to
+from ..stored_day import Fields, damage_to
 from ..variables import ATTRIBUTES, STATUSES, blank
 from .axes import has_axes
 from .daily import read_field

@@ -8,7 +8,7 @@ disk before that begins, so a full disk costs no old day.
 import math
 import shutil
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -20,13 +20,16 @@ from ...errors import DamagedDay
 from ...formats.containers.chunks import Box, tiles
 from ...grids.latlon import LatLonGrid
 from ..provenance import Provenance
-from ..store import STATE_FOLDER, StoredDay, damage_to, days_in_names, file_version, stamp
+from ..state import Damage
+from ..stored_day import Fields, StoredDay, damage_to
 from ..variables import DIAGNOSTICS, blank
-from .day_by_day import DayByDay
+from .base import Layout, NewDays, days_in_names, file_version, stamp
 from .zarr_group import Group, codec, tile_of
 
 
-class ZarrGroups(DayByDay):
+class ZarrGroups(Layout):
+    """``precipcorr.GRID.zarr``, with a group for each grid."""
+
     def check(self, provenance: Provenance) -> None:
         codec()
 
@@ -36,7 +39,7 @@ class ZarrGroups(DayByDay):
     def version(self, day: int) -> str | None:
         return next((file_version(record) for record in self._records(day)), None)
 
-    def sweep(self, day: int) -> None:
+    def remove_leftovers(self, day: int) -> None:
         shutil.rmtree(self._staging(day), ignore_errors=True)
 
     def faults(self) -> list[str]:
@@ -45,7 +48,7 @@ class ZarrGroups(DayByDay):
         return [f"{group.path}: its axes or attributes are damaged" for group in unsound]
 
     def mend(self) -> None:
-        with self.lock("zarr"):
+        with self.state.lock("zarr"):
             for group in self._groups():
                 if not group.is_sound():
                     group.rebuild()
@@ -61,15 +64,20 @@ class ZarrGroups(DayByDay):
                 stored = StoredDay(record, provenance, provenance.fields + extra, reader)
         yield stored
 
+    def prepare(self, provenance: Provenance, fields: Fields) -> tuple[Provenance, Fields]:
+        return provenance.checked(fields, tile_of(provenance.grid)), fields
+
     @contextmanager
-    def storing(self, provenance: Provenance, fields: dict[str, np.ndarray]) -> Iterator[None]:
+    def writing(self, days: NewDays) -> Iterator[Sequence[Damage]]:
+        (provenance,) = days.records.values()
+        names = list(days.fields(provenance.day))
         day, staging = provenance.day, self._staging(provenance.day)
         try:
-            chunks = _stage(staging, provenance, fields)
-            yield
-            with self.lock("zarr"):
+            chunks = _stage(staging, provenance, days.fields(day))
+            yield ()
+            with self.state.lock("zarr"):
                 group = Group(self._path(provenance.grid))
-                group.make_room(provenance, list(fields))
+                group.make_room(provenance, names)
                 for record in self._records(day):
                     Group(record.parents[1]).withdraw(day)
                 number = day - group.first_day
@@ -77,13 +85,13 @@ class ZarrGroups(DayByDay):
                     (staging / f"{name}.{place}").replace(group.path / name / f"{number}.{place}")
                 group.admit(provenance, staging / "record")
         finally:
-            self.sweep(day)
+            self.remove_leftovers(day)
 
     @contextmanager
     def _between_writes(self) -> Iterator[None]:
         with ExitStack() as stack:
             with suppress(OSError):  # where this process cannot write
-                stack.enter_context(self.lock("zarr"))
+                stack.enter_context(self.state.lock("zarr"))
             yield
 
     def _groups(self) -> list[Group]:
@@ -93,7 +101,7 @@ class ZarrGroups(DayByDay):
         return sorted(self.folder.glob(f"precipcorr.*.zarr/status/{stamp(day)}.json"))
 
     def _staging(self, day: int) -> Path:
-        return self.folder / STATE_FOLDER / "staging" / stamp(day)
+        return self.state.folder / "staging" / stamp(day)
 
     def _path(self, grid: LatLonGrid) -> Path:
         corner = f"{grid.lat.first:+g}{grid.lon.first:+g}"
@@ -111,7 +119,7 @@ def _stage(
             chunk[inner] = values[outer]
             chunks.append((name, place := _place(corner, tile)))
             write_atomically(folder / f"{name}.{place}", codec().encode(chunk))
-    write_atomically(folder / "record", provenance.checked(fields, tile).to_json())
+    write_atomically(folder / "record", provenance.to_json())
     return chunks
 
 

@@ -20,8 +20,9 @@ import numpy as np
 from ...errors import DamagedDay, FileError, require
 from ...grids.latlon import LatLonGrid
 from ..provenance import FORMAT_VERSION, Provenance, describe
-from ..store import damage_to, days_in_names, stamp
+from ..stored_day import damage_to
 from ..variables import ATTRIBUTES, STATUSES, TIME_ENCODING, blank
+from .base import days_in_names, stamp
 
 _TILE = 181, 192
 _BLOSC = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}

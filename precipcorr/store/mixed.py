@@ -1,14 +1,14 @@
 """The days of a folder that holds several layouts, as one store to read from."""
 
 import json
-from collections.abc import Callable, Collection, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Sequence
 from datetime import date
 
 from ..atomic import write_and_sweep
 from ..errors import FileError
 from ..windows.calendar import date_of, day_of, stretches
-from .store import STATE_FOLDER, Made, Result, Store, StoredDay
+from .state import STATE_FOLDER
+from .store import Store
 
 _LATEST = "latest.json"  # in which layout each day was last run
 _LATEST_VERSION = 1
@@ -37,9 +37,9 @@ def _day(text: str) -> int:
 
 def note_latest(store: Store, days: Collection[int]) -> None:
     """Note that these days have just been run into a store, whose folder has other layouts."""
-    with store.lock("latest"):
+    with store.state.lock("latest"):
         before = latest_layouts(store)
-        if (latest := before | dict.fromkeys(days, store.settings.layout)) == before:
+        if (latest := before | dict.fromkeys(days, store.spec.layout)) == before:
             return
         spans: dict[str, list[tuple[str, str]]] = {}
         for layout in sorted(set(latest.values())):
@@ -49,43 +49,21 @@ def note_latest(store: Store, days: Collection[int]) -> None:
         write_and_sweep(store.folder / STATE_FOLDER / _LATEST, text)
 
 
-class Several(Store):
-    """Each day comes from the layout of its last run; or else from the first store that has it."""
+class MixedStore(Store):
+    """For reading only: a day comes from the layout of its last run, or else from any store."""
 
     def __init__(self, stores: Sequence[Store]) -> None:
-        super().__init__(stores[0].folder, stores[0].settings)
-        self.stores, self._latest = stores, latest_layouts(stores[0])
+        super().__init__(stores[0].folder, stores[0].spec)
+        self.stores = stores
+        self._latest = latest_layouts(stores[0])
 
-    def _holder(self, day: int) -> Store:
-        ranked = sorted(self.stores, key=lambda each: each.settings.layout != self._latest.get(day))
+    def store_of(self, day: int) -> Store:
+        ranked = sorted(self.stores, key=lambda each: each.spec.layout != self._latest.get(day))
         return next((each for each in ranked if each.version(day)), self.stores[0])
 
     def days(self) -> list[int]:
         return sorted({day for each in self.stores for day in each.days()})
 
-    def version(self, day: int) -> str | None:
-        return self._holder(day).version(day)
-
-    def open(self, day: int) -> AbstractContextManager[StoredDay | None]:
-        return self._holder(day).open(day)
-
-    def use(self, day: int, read: Callable[[StoredDay], Result]) -> Result | None:
-        return self._holder(day).use(day, read)
-
-    def note_damage(self, day: int, version: str | None, cause: str) -> None:
-        self._holder(day).note_damage(day, version, cause)
-
-    def is_damaged(self, day: int) -> bool:
-        return self._holder(day).is_damaged(day)
-
     def damaged(self) -> list[int]:
         marked = {day for each in self.stores for day in each.damaged()}
         return sorted(filter(self.is_damaged, marked))
-
-    def publish(
-        self, days: range, is_due: Callable[[int], bool], make: Callable[[int], Made | None]
-    ) -> dict[int, str | None]:
-        return self.stores[0].publish(days, is_due, make)
-
-    def sweep(self, day: int) -> None:
-        self.stores[0].sweep(day)
