@@ -73,7 +73,7 @@ def without_paths(message: str, config: Config) -> str:
     paths = {str(config.path), str(config.store)}
     for product in (each.product for each in config.products.values()):
         paths.add(str(product.folder))
-        for settings in (layer for segment in product.segments for layer in segment.layers):
+        for settings in (layer for segment in product.segments for layer in segment.sources):
             for value in (getattr(settings, name) for name in PATH_SETTINGS):
                 paths.update(
                     value if isinstance(value, tuple) else [value] * isinstance(value, str)

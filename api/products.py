@@ -12,8 +12,9 @@ from precipcorr.extraction.companions import StoredInputs
 from precipcorr.extraction.selection import Selection
 from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.pipeline.config import Config, ProductConfig
-from precipcorr.pipeline.inputs import Gaps
+from precipcorr.pipeline.period import covered_days
 from precipcorr.pipeline.planning import Planner
+from precipcorr.sources.base import Gaps
 from precipcorr.store.index import DayIndex
 from precipcorr.store.provenance import Provenance
 from precipcorr.store.state import STATE_FOLDER
@@ -29,15 +30,17 @@ _PROBE = 2**15  # bytes; the smallest day has about as many
 
 
 class Served:
+    """One product of the running service."""
+
     def __init__(self, config: Config, entry: ProductConfig) -> None:
         self.name, self.title, self.entry = entry.name, entry.title, entry
         self.store = entry.product.store
-        self._config, self._ledger = config, DayIndex(self.store)
+        self._config, self._index = config, DayIndex(self.store)
         self._lock, self._looked = threading.RLock(), float("-inf")
         self._planner, self._possible = Planner(entry.product), list[int]()
 
     def store_of(self, member: int | None) -> Store:
-        """That of a member, or else the central product's."""
+        """Give the store of a member, or else the central product's."""
         members = self.entry.product.members
         if member is not None and member > len(members):
             held = f"the members 1 to {len(members)}" if members else "no members"
@@ -53,17 +56,17 @@ class Served:
             )
 
     def statuses(self) -> dict[int, str]:
-        """Each stored day as "final" or "provisional", whatever made it."""
-        return {day: line.status for day, line in self._ledger.read().items()}
+        """Give each stored day as "final" or "provisional", whatever made it."""
+        return {day: line.status for day, line in self._index.read().items()}
 
     def possible(self, age: float = _TRUSTED) -> list[int]:
-        """The days that a job may ask for; none if the sources cannot be read."""
+        """List the days that a job may ask for; none if the sources cannot be read."""
         with suppress(Problem), self._sources(age):
             return self._possible
         return []
 
     def appearance(self) -> tuple[LatLonGrid, tuple[str, ...]] | None:
-        """The grid and fields of the newest stored day, or else of the sources."""
+        """Give the grid and fields of the newest stored day, or else of the sources."""
         for day in reversed(self.store.days()):
             with suppress(InputError):  # one stray file must not hide every product
                 if provenance := self.store.legible_record(day):
@@ -75,7 +78,7 @@ class Served:
         return None
 
     def sources_of(self, selection: Selection, background: bool) -> StoredInputs:
-        """The inputs of some stored days, for one request alone. Unreadable ones are left out."""
+        """Give the readable inputs of some stored days, for one request alone."""
         segments, days = {}, days_of(selection.hours)
         with suppress(Problem), self._sources(_TRUSTED) as planner:
             planner.confirmed(selection.records, background)
@@ -116,7 +119,7 @@ class Served:
             try:
                 if time.monotonic() - self._looked > age:
                     planner = Planner(entry.product)
-                    days = planner.possible(entry.product.settings.on_gap, unobserved=True)
+                    days = covered_days(planner, entry.product.settings.on_gap, unobserved=True)
                     self._possible = [day for day in days if entry.allows(day)]
                     self._planner, self._looked = planner, time.monotonic()
                 yield self._planner
@@ -126,5 +129,5 @@ class Served:
 
 
 def as_ranges(days: list[int]) -> list[list[str]]:
-    """Days as pairs of first and last date."""
+    """Write days as pairs of first and last date."""
     return [[day_text(run[0]), day_text(run[-1])] for run in stretches(days)]

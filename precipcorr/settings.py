@@ -45,6 +45,7 @@ BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", 
 ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
 Stamp = Literal["start", "middle", "end"]
 LayoutName = Literal["cf", "cf-monthly", "cf-yearly", "geosldas", "geosldas-daily", "agcm", "zarr"]
+METHOD_LETTERS = "ABV"  # the keys of `analysis.registry.METHODS`
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
     ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error", "member_totals"), "V"
 )
@@ -65,7 +66,7 @@ COLUMN_ROLES = [
     "eod",
 ]
 _ACCUMULATIONS = "none|daily|run|6h|..."
-_ENSEMBLE_SHARE = 0.1
+_ENSEMBLE_SHARE = 0.1  # of method V's covariance, if --ensemble is given
 OUTSIDE_NORTH_AMERICA = "outside-north-america"  # a mask that needs no file
 SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
@@ -247,7 +248,9 @@ class Settings(Model):
     @classmethod
     def _order_method(cls, code: str) -> str:
         letters = code.strip().upper()
-        if not re.fullmatch("[ABV][MTX]*", letters) or len(set(letters)) < len(letters):
+        if not re.fullmatch(f"[{METHOD_LETTERS}][MTX]*", letters) or len(set(letters)) < len(
+            letters
+        ):
             raise ValueError("use A, B or V followed by any of M, T and X, such as BMTX")
         return letters[0] + "".join(sorted(letters[1:]))
 
@@ -369,8 +372,8 @@ class Settings(Model):
 
     @property
     def ensemble_share(self) -> float:
-        """In cross-validation the shifted background earns none, so it gets none unasked."""
-        usual = _ENSEMBLE_SHARE * bool(self.ensemble)
+        """The ensemble's share of V's covariance. A shifted background gets none unasked."""
+        usual = _ENSEMBLE_SHARE if self.ensemble else 0.0
         return usual if self.ensemble_weight is None else self.ensemble_weight
 
     @property
@@ -380,11 +383,24 @@ class Settings(Model):
 
     @property
     def moves_hours(self) -> bool:
-        return self.hours == "smooth" or self.member > 0
+        """Whether the hours are other than the model's."""
+        return self.hours != "model" or self.member > 0
+
+    @property
+    def wants_temperature(self) -> bool:
+        """Whether rain is added or moved, and so may have to be told from snow."""
+        return self.uses("M") or self.moves_hours
 
     def of_member(self, number: int) -> "Settings":
+        """Give the settings that make a member; for their own number, these themselves."""
+        if number == self.member:
+            return self
         own = self.model_dump(exclude_defaults=True, exclude={"hours"})
         return MemberSettings.model_validate(own | {"number": number})
+
+    def for_all_members(self) -> "Settings":
+        """Give settings under which a background is opened with all that any member needs."""
+        return self.of_member(1) if self.members and not self.member else self
 
     def uses(self, letter: str) -> bool:
         """Whether the method has this letter."""
@@ -396,6 +412,8 @@ class Settings(Model):
 
 
 class MemberSettings(Settings):
+    """The settings of one member, as its own folder records them."""
+
     number: int
 
     @property

@@ -1,8 +1,8 @@
 """Methods A and B and the options M, T and X of Reichle and Liu (2014), section 3.1.
 
-Step (i), the total over each window, is in `windows`; step (v), the scaling of the hours, is in
-`hours`. Every amount here is a window's mean in mm/day, NaN where it is missing. A map may
-be a stack of several windows' maps.
+Step (i), the total over each window, is in `windows.base`; step (v), the scaling of the hours, is
+in `disaggregation.scaling`. Every amount here is a window's mean in mm/day, NaN where it is
+missing. A map may be a stack of several windows' maps.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..grids.remap import Remap
-from ..settings import Settings
+from .spec import Limits
 
 
 class Flag(IntEnum):
@@ -42,50 +42,56 @@ class Correction(NamedTuple):
     def addition(self) -> np.ndarray:
         return self.shortfall * self.added
 
+    def applied_to(self, background: np.ndarray) -> np.ndarray:
+        """Give the window's corrected mean."""
+        return background * self.factor + self.addition
+
 
 def method_a(
-    background: np.ndarray, observed: np.ndarray, there: Remap, back: Remap, settings: Settings
+    background: np.ndarray, observed: np.ndarray, there: Remap, back: Remap, limits: Limits
 ) -> Correction:
     """Compute the factors on the grid of the observations."""
     # (ii) Aggregate the background to the grid of the observations.
     aggregated = there.mean(background)
     # (iii) Divide the observation by the background.
-    coarse = divide(observed, aggregated, settings)
+    coarse = divide(observed, aggregated, limits)
     # (iv) Interpolate the factors to the background grid. Area with no factor counts as 1.
     scaled = (coarse.flag == Flag.SCALED) | (coarse.flag == Flag.CAPPED)
-    share = back.spread(scaled)
+    share = back.apply(scaled)
     rest = np.where(share > 1 - 1e-9, 0.0, 1 - share)
-    factor = back.spread(coarse.factor * scaled) + rest
+    factor = back.apply(coarse.factor * scaled) + rest
 
     flag = np.full(background.shape, Flag.NO_OBSERVATION, np.int8)
-    flag[back.spread(coarse.flag == Flag.DRY_BACKGROUND) > 0] = Flag.DRY_BACKGROUND
+    flag[back.apply(coarse.flag == Flag.DRY_BACKGROUND) > 0] = Flag.DRY_BACKGROUND
     flag[share > 0] = Flag.SCALED
-    if settings.max_factor is not None:
-        flag[back.spread(coarse.flag == Flag.CAPPED) > 0] = Flag.CAPPED
-    correction = Correction(factor, back.spread(coarse.shortfall), flag, np.zeros(flag.shape, bool))
+    if limits.max_factor is not None:
+        flag[back.apply(coarse.flag == Flag.CAPPED) > 0] = Flag.CAPPED
+    correction = Correction(factor, back.apply(coarse.shortfall), flag, np.zeros(flag.shape, bool))
     return leave_alone(correction, np.isnan(background), Flag.MISSING_BACKGROUND)
 
 
 def method_b(
-    background: np.ndarray, observed: np.ndarray, back: Remap, settings: Settings
+    background: np.ndarray, observed: np.ndarray, back: Remap, limits: Limits
 ) -> Correction:
     """Compute the factors on the grid of the background."""
     # (ii) Interpolate the observations to the background grid.
     interpolated = back.mean(observed)
     # (iii) Divide the observation by the background. Step (iv) does not apply.
-    return divide(interpolated, background, settings)
+    return divide(interpolated, background, limits)
 
 
-def divide(observed: np.ndarray, background: np.ndarray, settings: Settings) -> Correction:
-    """Step (iii). The factor is 1 where the background is dry or nothing was observed.
+def divide(observed: np.ndarray, background: np.ndarray, limits: Limits) -> Correction:
+    """Step (iii): factor = observed / background.
 
-    >>> result = divide(np.array([6.0, 6.0, np.nan]), np.array([2.0, 0.0, 2.0]), Settings())
+    The factor is 1 where the background is dry or nothing was observed.
+
+    >>> result = divide(np.array([6.0, 6.0, np.nan]), np.array([2.0, 0.0, 2.0]), Limits(1e-4))
     >>> result.factor, result.shortfall
     (array([3., 1., 1.]), array([0., 6., 0.]))
     """
     seen = ~np.isnan(observed)
-    wet = seen & (background > settings.dry_threshold)
-    dry = seen & (background <= settings.dry_threshold)
+    wet = seen & (background > limits.dry_threshold)
+    dry = seen & (background <= limits.dry_threshold)
     factor = np.divide(observed, background, out=np.ones(background.shape), where=wet)
 
     flag = np.full(background.shape, Flag.MISSING_BACKGROUND, np.int8)
@@ -93,9 +99,9 @@ def divide(observed: np.ndarray, background: np.ndarray, settings: Settings) -> 
     flag[wet] = Flag.SCALED
     flag[dry] = Flag.DRY_BACKGROUND
     short = dry
-    if settings.max_factor is not None:
-        capped = factor > settings.max_factor
-        factor[capped] = settings.max_factor
+    if limits.max_factor is not None:
+        capped = factor > limits.max_factor
+        factor[capped] = limits.max_factor
         flag[capped] = Flag.CAPPED
         short = dry | capped
     shortfall = np.zeros(background.shape)
@@ -104,14 +110,14 @@ def divide(observed: np.ndarray, background: np.ndarray, settings: Settings) -> 
 
 
 def option_m(correction: Correction) -> Correction:
-    """Mark the cells that get their shortfall added; `hours` puts it into the night."""
+    """Mark the cells that get their shortfall added; step (v) puts it into the night."""
     added = correction.shortfall > 0
     correction.flag[added & (correction.flag != Flag.CAPPED)] = Flag.ADDED
     return correction._replace(added=added)
 
 
 def taper_weight(lat: np.ndarray, band: tuple[float, float]) -> np.ndarray:
-    """The weight w of equation 1.
+    """Give the weight w of equation 1: 1 up to the band of latitudes, falling to 0 across it.
 
     >>> taper_weight(np.array([0, -47.5, 70]), (42.5, 62.5))
     array([1.  , 0.75, 0.  ])
@@ -119,15 +125,13 @@ def taper_weight(lat: np.ndarray, band: tuple[float, float]) -> np.ndarray:
     return np.interp(np.abs(lat), band, (1.0, 0.0))
 
 
-def option_t(correction: Correction, lat: np.ndarray, band: tuple[float, float]) -> Correction:
-    """Equation 1, c' = w c + (1 - w). The shortfall fades with it."""
+def option_t(correction: Correction, weight: np.ndarray) -> Correction:
+    """Fade the factor by equation 1, c' = w c + (1 - w). The shortfall fades with it."""
     factor, shortfall, flag, _ = correction
-    weight = taper_weight(lat, band)
-    rows = weight < 1
-    factor[..., rows, :] = 1 + weight[rows, None] * (factor[..., rows, :] - 1)
-    shortfall[..., rows, :] *= weight[rows, None]
-    flag[rows[:, None] & (flag == Flag.SCALED)] = Flag.TAPERED
-    flag[..., weight == 0, :] = Flag.POLEWARD_OF_TAPER
+    np.copyto(factor, 1 + weight * (factor - 1), where=weight < 1)
+    shortfall *= weight
+    flag[(weight < 1) & (flag == Flag.SCALED)] = Flag.TAPERED
+    np.copyto(flag, np.int8(Flag.POLEWARD_OF_TAPER), where=weight == 0)
     return correction
 
 
@@ -151,25 +155,25 @@ def unchanged(shape: tuple[int, int], reason: Flag) -> Correction:
 
 
 def stacked(maps: Sequence[np.ndarray]) -> np.ndarray:
-    """One map, as on a global grid, is not copied."""
+    """Stack maps along a new first axis. A single one, as on a global grid, is not copied."""
     return maps[0][None] if len(maps) == 1 else np.array(maps)
 
 
 def choose(cells: np.ndarray, there: Correction, elsewhere: Correction) -> Correction:
-    """One correction in some cells, and another in the rest."""
+    """Take one correction in some cells, and another in the rest."""
     return Correction(*(np.where(cells, a, b) for a, b in zip(there, elsewhere, strict=True)))
 
 
 def has_observation(correction: Correction) -> np.ndarray:
-    """Where a correction had an observation that it was allowed to use."""
+    """Tell where a correction had an observation that it was allowed to use."""
     return ~np.isin(correction.flag, (Flag.NO_OBSERVATION, Flag.OBSERVATION_GAP, Flag.MASKED))
 
 
 def is_changed(correction: Correction) -> np.ndarray:
-    """Where a correction does not leave the background alone."""
+    """Tell where a correction does not leave the background alone."""
     return np.isin(correction.flag, (Flag.SCALED, Flag.ADDED, Flag.CAPPED, Flag.TAPERED))
 
 
 def composite(first: Correction, second: Correction) -> Correction:
-    """MERRA-2's blend: the first correction where it has an observation, the second elsewhere."""
+    """Blend as MERRA-2 does: the first where it has an observation, and the second elsewhere."""
     return choose(has_observation(first), first, second)

@@ -42,8 +42,9 @@ def draw(
     point: tuple[float, float] | None = None,
     remark: str = "",
 ) -> None:
+    from ..pipeline.planning import Planner
     from ..reports import coasts, plotting
-    from ..reports.written import Written
+    from ..reports.written import WrittenDays
 
     days = product.store.days()
     if day is None and days:
@@ -51,7 +52,14 @@ def draw(
     if day is None or day not in days:
         raise InputError(f"{product.folder} holds {listed(days) or 'no days'}. Check --date.")
     members = [member.store for member in product.members]
-    plotting.plot(Written(product, day - 32, day + 32), out, day, point, remark, members)
+    plotting.plot(
+        WrittenDays(Planner(product, near=day), day - 32, day + 32),
+        out,
+        day,
+        point,
+        remark,
+        members,
+    )
     console.show([("Picture", str(out))])
     if not coasts.are_installed():
         console.warn(["For coasts and borders, install the extra: pip install 'precipcorr[maps]'"])

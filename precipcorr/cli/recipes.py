@@ -14,8 +14,8 @@ def recipes() -> None:
         )
         for row in recipe.rows:
             period = f"{row.first} to {row.last}" if row.last else f"from {row.first}"
-            layers = ", elsewhere ".join(f"{obs} by {method}" for obs, method in row.layers)
-            click.echo(f"  {period:26}{layers}; on {', then '.join(row.backgrounds)}")
+            sources = ", elsewhere ".join(f"{obs} by {method}" for obs, method in row.sources)
+            click.echo(f"  {period:26}{sources}; on {', then '.join(row.backgrounds)}")
     click.echo(
         "\ncmap is rescaled by the source cmap-factors, and smap-l4-imerg needs cpcu-factors and"
         "\nfp-factors. Without a source merra or fp-it, merra2 or geos-it stands in."

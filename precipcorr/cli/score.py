@@ -76,7 +76,7 @@ def score(
     """Compare methods by their daily totals at withheld gauges, or by their hours."""
     from ..reports.hourly_scoring import score_hours
     from ..reports.score_plot import plot_scores
-    from ..reports.scoring import score as score_days
+    from ..reports.scoring import score_days
 
     variants = []
     for code in ",".join(methods or ["AM,BM,VM"]).upper().replace(",", " ").split():

@@ -47,6 +47,6 @@ def recalled(folder: Path, options: dict[str, Any]) -> "Product":
     from ..pipeline.product import Product
 
     product, moved = Product.recall(folder), given(options)
-    if moved and (len(product.segments) > 1 or len(product.segments[0].layers) > 1):
+    if moved and (len(product.segments) > 1 or len(product.segments[0].sources) > 1):
         raise InputError("A recipe has several inputs. Run it again to record where they are now.")
     return product.with_settings(lambda settings: settings.changed(**moved))

@@ -1,35 +1,63 @@
-"""A member's hours: the smooth weights, made as fitful as real rain."""
+"""A member's hours: the smooth weights, disturbed so that they vary as real rain does."""
 
 import math
 
 import numpy as np
 
 from ..grids import noise
-from ..grids.latlon import LatLonGrid
-from .smoothing import convolved, gaussian, sum_of
+from ..grids.base import Grid
+from .base import HoursSpec, ModelRain
+from .reweighting import Reweighting, WindowHours
+from .smoothing import convolved, gaussian, shared_out, smooth_weights, sum_of
 
-# The logarithm of an hour's weight is disturbed with this deviation at a point, which persists
-# under a Gaussian of so many hours, and comes from cells, storms and fronts of so many km.
-_DEVIATION, _PERSISTENCE, _REACH = 1.75, 0.85, 2
-_SCALES = (0.2, 3.0), (0.4, 15.0), (0.4, 60.0)
-_POWER = 1.3  # undoes some of the smoothing
+# These were chosen on three long hourly records, and the widths in km on Rio's gauges.
+_DEVIATION = 1.75  # of the noise in the logarithm of an hour's weight, at a point
+_PERSISTENCE = 0.85  # hours; the width of the Gaussian that smooths the noise in time
+_REACH = 2  # hours on each side, at which that Gaussian is cut off
+_SCALES = (0.2, 3.0), (0.4, 15.0), (0.4, 60.0)  # variance and km, of cells, storms and fronts
+_POWER = 1.3  # of the smooth weights; it undoes some of their smoothing
 _DRY = 0.05  # of a window's heaviest hour; lighter ones get no rain
-_HEAVIEST = 25.0, 0.3  # no hour has more mm than the first times this power of its window's
-_DAY_DEVIATION, _DRY_DAY = 1.0, 0.1  # for the days of a longer window; the second is of their mean
-_HOURS, _DAYS = 0, 1  # the streams of random numbers
-_BATCH_VALUES, _BATCH_DAYS = 2**18, 64
+_PEAK_FACTOR = 25.0  # mm; see `cap_peaks`
+_PEAK_POWER = 0.3
+_DAY_DEVIATION = 1.0  # as `_DEVIATION`, for the days of a pentad or a month
+_DRY_DAY = 0.1  # of the mean of those days; lighter ones get no rain
+# The numbers of two streams of random numbers.
+_HOURS = 0
+_DAYS = 1
+# Noise is drawn in batches. These two set their length, and so are part of the result.
+_BATCH_VALUES = 2**18
+_BATCH_DAYS = 64
+
+
+class StochasticHours(Reweighting):
+    """The hours of one member."""
+
+    def __init__(self, spec: HoursSpec, model: ModelRain) -> None:
+        super().__init__(spec, model)
+        self._noise = HourlyNoise(model.grid, spec.seed, spec.member)
+
+    def share_out(self, windows: WindowHours) -> np.ndarray:
+        model, total, aligned, hours, cells = windows
+        smooth = smooth_weights(model, aligned.inside, total)
+        weights = member_weights(smooth, aligned.take(self._noise.hours(hours, cells)))
+        return cap_peaks(shared_out(total, weights), aligned.inside, total)
+
+    def reweight_days(self, days: range, weights: np.ndarray) -> None:
+        for day, each in zip(days, weights, strict=True):
+            each *= np.exp(_DAY_DEVIATION * self._noise.day(day))
+        weights *= weights >= _DRY_DAY * sum_of(weights) / len(days)
 
 
 class HourlyNoise:
-    """One member's disturbances. They are tied to the calendar, and run on across windows."""
+    """One member's random fields. They are tied to the calendar, and run on across windows."""
 
-    def __init__(self, grid: LatLonGrid, seed: int, member: int) -> None:
+    def __init__(self, grid: Grid, seed: int, member: int) -> None:
         self._grid, self._key = grid, (seed, member)
         days = min(max(_BATCH_VALUES // (24 * math.prod(grid.shape)), 1), _BATCH_DAYS)
         self._length, self._batches = 24 * days, dict[int, np.ndarray]()
 
     def hours(self, hours: range, cells: np.ndarray) -> np.ndarray:
-        """As (hour, cell). It keeps what later hours may need."""
+        """Give the noise as (hour, cell). Batches that later hours may need are kept."""
         first, last = hours.start // self._length, (hours[-1] + 2 * _REACH) // self._length
         self._batches = {n: each for n, each in self._batches.items() if n >= first - 1}
         parts = []
@@ -43,28 +71,30 @@ class HourlyNoise:
         kernel = gaussian(_PERSISTENCE, _REACH)
         return convolved(np.concatenate(parts), kernel)[_REACH:-_REACH] / np.linalg.norm(kernel)
 
-    def disturb_days(self, days: range, weights: np.ndarray) -> None:
-        """Change in place the maps by which a pentad or a month goes to its days."""
-        for day, each in zip(days, weights, strict=True):
-            each *= np.exp(
-                _DAY_DEVIATION * noise.fields(self._grid, _SCALES, (*self._key, _DAYS, day))[0]
-            )
-        weights *= weights >= _DRY_DAY * sum_of(weights) / len(days)
+    def day(self, day: int) -> np.ndarray:
+        """Give one map for a whole day."""
+        return noise.fields(self._grid, _SCALES, (*self._key, _DAYS, day))[0]
 
 
-def member_weights(smooth: np.ndarray, gusts: np.ndarray) -> np.ndarray:
-    """From arrays of (hour, window)."""
+def member_weights(smooth: np.ndarray, hourly_noise: np.ndarray) -> np.ndarray:
+    """Disturb smooth weights s by noise n, both as (hour, window).
+
+    w = (s / max s) ** 1.3 * exp(1.75 n),  and 0 where that is below 0.05 max w
+    """
     weights = (smooth / smooth.max(axis=0)) ** np.float32(_POWER)
-    weights *= np.exp(np.float32(_DEVIATION) * gusts)
+    weights *= np.exp(np.float32(_DEVIATION) * hourly_noise)
     return weights * (weights >= np.float32(_DRY) * weights.max(axis=0))
 
 
 def cap_peaks(hours: np.ndarray, inside: np.ndarray, total: np.ndarray) -> np.ndarray:
-    """Noise knows no bounds, so a window with too heavy an hour is mixed with even rain."""
-    most = _HEAVIEST[0] * (3600 * total) ** _HEAVIEST[1] / 3600
+    """Mix a window with even rain until no hour has more than ``25 * total ** 0.3``, both in mm.
+
+    The noise has no bound, so it could otherwise put nearly all of a large total into one hour.
+    """
+    most = _PEAK_FACTOR * (3600 * total) ** _PEAK_POWER / 3600
     even, peak = total / inside.sum(axis=0), hours.max(axis=0)
-    if (wild := np.flatnonzero(peak > most)).size:
-        kept = np.maximum(most - even, 0)[wild] / (peak - even)[wild]
-        spread = np.broadcast_to(inside, hours.shape)[:, wild] * even[wild]
-        hours[:, wild] = kept * hours[:, wild] + (1 - kept) * spread
+    if (capped := np.flatnonzero(peak > most)).size:
+        kept = np.maximum(most - even, 0)[capped] / (peak - even)[capped]
+        even_hours = np.broadcast_to(inside, hours.shape)[:, capped] * even[capped]
+        hours[:, capped] = kept * hours[:, capped] + (1 - kept) * even_hours
     return hours

@@ -73,12 +73,12 @@ class StoredInputs:
             return None
         weights = places.on(inputs.background.grid)
         rates = np.full((24, weights.cells.size), np.nan)
-        for number, layer in enumerate(inputs.layers):
-            early = np.arange(24)[:, None] < layer.windows.split(record.day).hours.take(
+        for number, source in enumerate(inputs.observation_sources):
+            early = np.arange(24)[:, None] < source.windows.split(record.day).hours.take(
                 weights.cells
             )
             sides = (
-                self._side(record, number, layer, late, weights.cells) for late in (False, True)
+                self._side(record, number, source, late, weights.cells) for late in (False, True)
             )
             rates = np.where(np.isnan(rates), np.where(early, *sides), rates)
         result = self._store.read(
@@ -94,16 +94,16 @@ class StoredInputs:
         self,
         record: Provenance,
         number: int,
-        layer: ObservationSource,
+        source: ObservationSource,
         late: bool,
         cells: np.ndarray,
     ) -> np.ndarray:
         totals = np.full(cells.size, np.nan)
-        for label, where in layer.windows.choices(record.day, late):
+        for label, where in source.windows.choices(record.day, late):
             own = self._window(record.segment, number, label).take(cells)
             totals = np.where(where.take(cells), own, totals)
-        edges = layer.windows.edges(range(record.day, record.day + 1), late)
+        edges = source.windows.edges(range(record.day, record.day + 1), late)
         return totals / (3600 * ((edges[1] - edges[0]).take(cells) if edges else 24))
 
     def _observed_window(self, segment: int, number: int, label: int) -> np.ndarray:
-        return self._segments[segment].layers[number].observed_in_cells(label)
+        return self._segments[segment].observation_sources[number].observed_in_cells(label)

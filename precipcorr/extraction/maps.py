@@ -68,7 +68,9 @@ def coarsened(values: np.ndarray, grid: LatLonGrid, most: int) -> tuple[np.ndarr
 def gauges_of(selection: Selection, sources: StoredInputs) -> Iterator[Gauge]:
     """Each over its own days of the selection's dates. Gridded observations have none."""
     inputs = sources.of(selection.records[max(selection.records)])
-    for observations in (layer.observations for layer in inputs.layers) if inputs else ():
+    for observations in (
+        (source.observations for source in inputs.observation_sources) if inputs else ()
+    ):
         if not (gauges := observations.gauges):
             continue
         totals, seen, rejected = np.zeros(gauges.places.shape), False, set[str]()

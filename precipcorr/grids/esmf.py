@@ -36,7 +36,7 @@ class EsmfWeights(Remap):
         self._weights.data[self._weights.data < 1e-9] = 0
         self._weights.eliminate_zeros()
 
-    def spread(self, field: np.ndarray) -> np.ndarray:
+    def apply(self, field: np.ndarray) -> np.ndarray:
         maps = field.reshape(-1, self._weights.shape[1]).T
         return (self._weights @ maps).T.reshape(*field.shape[:-2], *self.target.shape)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..errors import InputError
-from .base import Points
-from .latlon import Axis, LatLonGrid
+from .base import Grid, Points
+from .latlon import Axis, LatLonGrid, as_latlon
 from .remap import Remap
 
 _REACH = 2.0  # length scales; a cell with no gauge this near has no observation
@@ -13,51 +13,56 @@ _REACH = 2.0  # length scales; a cell with no gauge this near has no observation
 class Interpolation(Remap):
     """Bilinear, from cell centres to points. A point outside the grid gets no value."""
 
-    def __init__(self, source: LatLonGrid, target: Points) -> None:
+    def __init__(self, source: Grid, target: Points) -> None:
         from scipy import sparse
 
         super().__init__(source, target)
-        inside = (source.rows_of(target.lat) >= 0) & (source.columns_of(target.lon) >= 0)
+        inside = np.minimum(*source.cells_of(target)) >= 0
         if not inside.any():
             raise InputError(
                 f"The grids do not overlap: there are {target}, and the background has {source}. "
                 "Check that latitude and longitude are not swapped."
             )
-        east = (target.lon - source.lon.edges[0] + 1e-7) % 360 - 1e-7 + source.lon.edges[0]
-        rows = _brackets(source.lat, target.lat, False)
-        columns = _brackets(source.lon, east, source.wraps)
+        height, width = source.shape
+        down, across = source.fractional_index(target)
+        rows = _neighbours(down, height, False)
+        columns = _neighbours(across, width, source.wraps)
         weights = [
-            (row * source.lon.size + column, a * b * inside)
-            for row, a in rows
-            for column, b in columns
+            (row * width + column, a * b * inside) for row, a in rows for column, b in columns
         ]
         cells, shares = (np.concatenate(each) for each in zip(*weights, strict=True))
         points = np.tile(np.arange(inside.size), 4)
-        shape = inside.size, source.lat.size * source.lon.size
+        shape = inside.size, height * width
         self._weights = sparse.csr_array((shares, (points, cells)), shape=shape)
         self._transposed = self._weights.T
 
-    def spread(self, field: np.ndarray) -> np.ndarray:
+    def apply(self, field: np.ndarray) -> np.ndarray:
         return self._weights @ field.ravel()
 
     def adjoint(self, field: np.ndarray) -> np.ndarray:
         return (self._transposed @ field).reshape(self.source.shape)
 
 
-def _brackets(axis: Axis, places: np.ndarray, wraps: bool) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The centres on either side of each place, with their weights."""
-    position = np.round((places - axis.first) / axis.step, 9)
-    low = np.floor(position).astype(int)
-    sides = (low, 1 - (position - low)), (low + 1, position - low)
-    return [(i % axis.size if wraps else i.clip(0, axis.size - 1), share) for i, share in sides]
+def _neighbours(index: np.ndarray, size: int, wraps: bool) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Give the whole indices on either side of fractional ones, with their weights."""
+    index = np.round(index, 9)
+    low = np.floor(index).astype(int)
+    sides = (low, 1 - (index - low)), (low + 1, index - low)
+    return [(i % size if wraps else i.clip(0, size - 1), share) for i, share in sides]
 
 
 def grid_gauges(
-    gauges: Points, values: np.ndarray, grid: LatLonGrid, scheme: str, length: float
+    gauges: Points, values: np.ndarray, grid: Grid, scheme: str, length: float
 ) -> np.ndarray:
-    """Successive corrections (Zhang et al. 2001, section 3.2.3); NaN far from every gauge.
+    """Put gauges on a grid by successive corrections (Zhang et al. 2001, section 3.2.3).
 
     The first pass is a weighted mean. Later ones, at shorter range, add back what it smoothed.
+    With ``r`` the distance over ``length`` in km, the weights are
+
+        Barnes:    exp(-r^2 / g),              g = 1 and then 0.3
+        Cressman:  (R^2 - r^2) / (R^2 + r^2),  R = 2, 1 and then 0.5
+
+    A cell with no gauge within ``2 * length`` is NaN. The result has the units of the values.
     ``values`` may be a stack of windows, which then share the search for neighbours.
     """
     from scipy import sparse
@@ -89,8 +94,9 @@ def grid_gauges(
     return np.maximum(field[len(sites) :].T, 0).reshape(*values.shape[:-1], *grid.shape)
 
 
-def half_degree_cover(grid: LatLonGrid) -> LatLonGrid:
-    """The cells of CPCU's grid over a background: what method A puts gauges on."""
+def half_degree_cover(grid: Grid) -> LatLonGrid:
+    """Give the cells of CPCU's grid that cover a background. Method A puts gauges on them."""
+    grid = as_latlon(grid)
     axes = []
     for edges in (grid.lat_edges, grid.lon.edges):
         first, last = np.floor(2 * edges[0]), np.ceil(2 * edges[-1])

@@ -1,10 +1,10 @@
-"""Regular latitude-longitude grids, and sets of points."""
+"""Regular latitude-longitude grids."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .base import EARTH_RADIUS, Bounds, Points
+from .base import EARTH_RADIUS, Bounds, Grid, Points
 
 EDGE_NUDGE = 1e-7  # degrees: sends a point that lies on an edge north or east
 
@@ -27,7 +27,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class LatLonGrid:
+class LatLonGrid(Grid):
     """Cells with edges midway between their centres, cut at the poles."""
 
     lat: Axis
@@ -35,13 +35,13 @@ class LatLonGrid:
 
     @classmethod
     def cell_centred(cls, step: float) -> "LatLonGrid":
-        """The global grid with edges on the poles and on Greenwich, as CPCU and CMAP have."""
+        """Make the global grid with edges on the poles and on Greenwich, as CPCU and CMAP have."""
         rows = round(180 / step)
         return cls(Axis(step / 2 - 90, step, rows), Axis(step / 2, step, 2 * rows))
 
     @classmethod
     def geos(cls, rows: int, columns: int) -> "LatLonGrid":
-        """The global grid with centres on the poles and on 180 W."""
+        """Make the global grid with centres on the poles and on 180 W."""
         return cls(Axis(-90.0, 180 / (rows - 1), rows), Axis(-180.0, 360 / columns, columns))
 
     @property
@@ -50,7 +50,6 @@ class LatLonGrid:
 
     @property
     def wraps(self) -> bool:
-        """Whether the columns go all the way round."""
         return abs(self.lon.size * self.lon.step - 360) < 1e-6
 
     @property
@@ -58,8 +57,19 @@ class LatLonGrid:
         return self.lat.edges.clip(-90, 90)
 
     @property
-    def cell_height(self) -> float:
-        """From south to north, in km."""
+    def latitudes(self) -> np.ndarray:
+        return self.lat.centres[:, None]
+
+    @property
+    def longitudes(self) -> np.ndarray:
+        return self.lon.centres[None, :]
+
+    @property
+    def cell_areas(self) -> np.ndarray:
+        return self.row_areas[:, None]
+
+    @property
+    def spacing(self) -> float:
         return float(np.radians(self.lat.step)) * EARTH_RADIUS
 
     @property
@@ -69,37 +79,49 @@ class LatLonGrid:
         return heights * np.radians(self.lon.step) * EARTH_RADIUS**2
 
     def bounds(self, margin: float = 0.0) -> Bounds:
-        """The outer edges, moved outward by some degrees."""
         lat, lon = self.lat_edges, self.lon.edges
         return Bounds(lon[0] - margin, lat[0] - margin, lon[-1] + margin, lat[-1] + margin)
 
     def divided(self, step: float) -> "LatLonGrid":
-        """Cells of so many degrees from the south-west corner, as many as cover this grid."""
+        """Cover this grid with cells of ``step`` degrees, from its south-west corner."""
         axes = []
         for edges in (self.lat_edges, self.lon.edges):
             count = max(int(np.ceil((edges[-1] - edges[0]) / step - 1e-6)), 1)
             axes.append(Axis(round(float(edges[0]) + step / 2, 10), step, count))
         return LatLonGrid(*axes)
 
-    def points(self) -> Points:
-        """All cell centres, row by row."""
-        lat, lon = np.meshgrid(self.lat.centres, self.lon.centres, indexing="ij")
-        return Points(lat.ravel(), lon.ravel())
+    def fractional_index(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        west = self.lon.edges[0]
+        lon = (points.lon - west + EDGE_NUDGE) % 360 - EDGE_NUDGE + west
+        return (points.lat - self.lat.first) / self.lat.step, (lon - self.lon.first) / self.lon.step
+
+    def cells_of(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        return self.rows_of(points.lat), self.columns_of(points.lon)
+
+    def window(self, rows: slice, columns: slice) -> "LatLonGrid":
+        lat, lon = self.lat.centres[rows], self.lon.centres[columns]
+        return LatLonGrid(
+            Axis(float(lat[0]), self.lat.step, lat.size),
+            Axis(float(lon[0]), self.lon.step, lon.size),
+        )
+
+    def coordinates(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+        return {"lat": (("lat",), self.lat.centres), "lon": (("lon",), self.lon.centres)}
 
     def rows_of(self, lat: np.ndarray) -> np.ndarray:
-        """The row that holds each latitude, or -1."""
+        """Give the row that holds each latitude, or -1."""
         inside = np.minimum(np.asarray(lat) + EDGE_NUDGE, 90 - EDGE_NUDGE)
         rows = np.floor((inside - self.lat.edges[0]) / self.lat.step).astype(int)
         return np.where((rows >= 0) & (rows < self.lat.size), rows, -1)
 
     def columns_of(self, lon: np.ndarray) -> np.ndarray:
-        """The column that holds each longitude, or -1."""
+        """Give the column that holds each longitude, or -1."""
         east = (np.asarray(lon) + EDGE_NUDGE - self.lon.edges[0]) % 360
         columns = np.floor(east / self.lon.step).astype(int)
         return np.where(columns < self.lon.size, columns, -1)
 
     def sample(self, field: np.ndarray, target: "LatLonGrid", outside: float) -> np.ndarray:
-        """For each cell of the target, the value of the cell that holds its centre."""
+        """Give each cell of the target the value of the cell that holds its centre."""
         padded = np.pad(field, (0, 1), constant_values=outside)
         return padded[np.ix_(self.rows_of(target.lat.centres), self.columns_of(target.lon.centres))]
 
@@ -110,3 +132,10 @@ class LatLonGrid:
             f"{self.lon.step:.4g} degrees (latitude {lat[0]:g} to {lat[-1]:g}, "
             f"longitude {lon[0]:g} to {lon[-1]:g})"
         )
+
+
+def as_latlon(grid: Grid | Points) -> LatLonGrid:
+    """Mark a place in the stages that needs separable axes, and refuse any other grid there."""
+    if not isinstance(grid, LatLonGrid):
+        raise TypeError(f"A latitude-longitude grid is needed here, not {grid}.")
+    return grid

@@ -3,18 +3,22 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
-from .latlon import Axis, LatLonGrid
+from .base import Grid
+from .latlon import Axis, as_latlon
 
-Scales = tuple[tuple[float, float], ...]  # the variance and the width in km of each Gaussian
-_TAPS = np.arange(-2, 4)
+if TYPE_CHECKING:
+    from scipy import sparse
+
+NoiseScales = tuple[tuple[float, float], ...]  # the variance and the width in km of each Gaussian
+_TAPS = np.arange(-2, 4)  # the points of the lattice around a cell that contribute to it
 
 
-def fields(grid: LatLonGrid, scales: Scales, key: Sequence[int], count: int = 1) -> np.ndarray:
-    """Independent maps as (count, lat, lon), of the cells' means of a Gaussian random field.
+def fields(grid: Grid, scales: NoiseScales, key: Sequence[int], count: int = 1) -> np.ndarray:
+    """Draw independent maps of the cells' means of a Gaussian random field.
 
     A cell averages out what is smaller than itself, so the variance falls with its size.
     """
@@ -28,21 +32,21 @@ def fields(grid: LatLonGrid, scales: Scales, key: Sequence[int], count: int = 1)
         rows, columns = down.shape[1], across.shape[1]
         along = across @ random.standard_normal((columns, rows * count), np.float32)
         whole = down @ np.ascontiguousarray(along.T).reshape(rows, -1)
-        result += whole.reshape(grid.lat.size, count, -1).transpose(1, 0, 2)
+        result += whole.reshape(grid.shape[0], count, -1).transpose(1, 0, 2)
     return result
 
 
-def deviation(grid: LatLonGrid, scales: Scales) -> float:
-    """The standard deviation of `fields`."""
+def deviation(grid: Grid, scales: NoiseScales) -> float:
+    """Give the standard deviation of `fields`."""
     return math.sqrt(sum(variance for variance, _ in _averaged(grid, scales)))
 
 
-def _sides(grid: LatLonGrid) -> tuple[float, float]:
-    """Of a cell of the mean size, in km."""
-    return grid.cell_height, float(grid.row_areas.mean()) / grid.cell_height
+def _sides(grid: Grid) -> tuple[float, float]:
+    """Give the height and the width of a cell of the mean size, in km."""
+    return grid.spacing, float(grid.cell_areas.mean()) / grid.spacing
 
 
-def _averaged(grid: LatLonGrid, scales: Scales) -> Scales:
+def _averaged(grid: Grid, scales: NoiseScales) -> NoiseScales:
     return tuple(
         (variance / math.prod(math.hypot(1, 0.4 * side / width) for side in _sides(grid)), width)
         for variance, width in scales
@@ -51,10 +55,12 @@ def _averaged(grid: LatLonGrid, scales: Scales) -> Scales:
 
 @lru_cache(maxsize=8)
 def _parts(
-    grid: LatLonGrid, scales: Scales
-) -> tuple[float, list[tuple[sparse.csr_array, sparse.csr_array]]]:
-    """The deviation of what no two cells share; and for the rest, the weights from a lattice."""
-    (height, breadth), white, smooth = _sides(grid), 0.0, []
+    grid: Grid, scales: NoiseScales
+) -> tuple[float, list[tuple["sparse.csr_array", "sparse.csr_array"]]]:
+    """Split the scales into a deviation that no two cells share, and weights from lattices."""
+    grid = as_latlon(grid)
+    height, breadth = _sides(grid)
+    white, smooth = 0.0, []
     for variance, width in _averaged(grid, scales):
         if 2 * width < min(height, breadth):
             white += variance
@@ -64,8 +70,10 @@ def _parts(
     return math.sqrt(white), smooth
 
 
-def _weights(axis: Axis, width: float, wraps: bool) -> sparse.csr_array:
-    """From points about ``width`` cells apart to the cells, keeping a variance of 1."""
+def _weights(axis: Axis, width: float, wraps: bool) -> "sparse.csr_array":
+    """Weigh points about ``width`` cells apart for each cell, keeping a variance of 1."""
+    from scipy import sparse
+
     count = math.ceil(axis.size / max(width, 1))
     spacing = axis.size / count if wraps else max(width, 1)
     places = np.arange(axis.size)[:, None] / spacing

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
+from .base import Grid
 from .esmf import EsmfWeights
-from .latlon import LatLonGrid
+from .latlon import LatLonGrid, as_latlon
 from .remap import Remap
 
 if TYPE_CHECKING:  # a rerun with nothing to do would spend a fifth of its time importing it
@@ -35,14 +36,16 @@ class ExchangeGrid(Remap):
         self._columns = _overlaps(east, target.lon.edges) + _overlaps(west, target.lon.edges)
         check_overlap(source, target)
 
-    def spread(self, field: np.ndarray) -> np.ndarray:
+    def apply(self, field: np.ndarray) -> np.ndarray:
         return _separable(self._rows, self._columns, field)
 
     def adjoint(self, field: np.ndarray) -> np.ndarray:
         return _separable(self._rows.T, self._columns.T, field)
 
 
-def check_overlap(source: LatLonGrid, target: LatLonGrid) -> None:
+def check_overlap(source: Grid, target: Grid) -> None:
+    """Refuse two grids that have no area in common."""
+    source, target = as_latlon(source), as_latlon(target)
     rows = _pieces(source.lat_edges, target.lat_edges)[0]
     turns = (
         _pieces(edges, target.lon.edges)[0]
@@ -56,13 +59,12 @@ def check_overlap(source: LatLonGrid, target: LatLonGrid) -> None:
 
 
 @lru_cache(maxsize=8)
-def remap(
-    source: LatLonGrid, target: LatLonGrid, weighting: str = "area", engine: str = "exchange"
-) -> Remap:
-    """The weights between two grids, built once in each process."""
-    exchange = ExchangeGrid(source, target, weighting)  # also checks that the grids overlap
+def remap(source: Grid, target: Grid, weighting: str = "area", engine: str = "exchange") -> Remap:
+    """Give the weights between two grids. They are built once in each process."""
+    grids = as_latlon(source), as_latlon(target)
+    exchange = ExchangeGrid(*grids, weighting)  # also checks that the grids overlap
     if engine == "xesmf":
-        return EsmfWeights(source, target)
+        return EsmfWeights(*grids)
     return exchange
 
 
@@ -78,7 +80,7 @@ def _separable(rows: "sparse.sparray", columns: "sparse.sparray", field: np.ndar
 def _separable_stack(
     rows: "sparse.sparray", columns: "sparse.sparray", stack: np.ndarray
 ) -> np.ndarray:
-    """The same sums in the same order, and so the same bits, for many maps at once."""
+    """Regrid many maps at once, with the same sums in the same order, and so the same bits."""
     if len(stack) == 1:
         return _separable(rows, columns, stack[0])[None]
     steps = (rows, 1), (columns, 2)
@@ -90,7 +92,7 @@ def _separable_stack(
 
 
 def _pieces(source: np.ndarray, target: np.ndarray, sines: bool = False) -> tuple[np.ndarray, ...]:
-    """Where intervals overlap: that share of the target's, the target's number and the source's."""
+    """Find the overlaps of intervals: each one's share of its target, the target and the source."""
     cuts = np.union1d(source, target)
     middle = (cuts[:-1] + cuts[1:]) / 2
     row, column = np.searchsorted(target, middle) - 1, np.searchsorted(source, middle) - 1
@@ -109,6 +111,6 @@ def _overlaps(source: np.ndarray, target: np.ndarray, sines: bool = False) -> "s
 
 
 def globe_turns(source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The source's longitudes on the two turns of the globe in which they may meet the target's."""
+    """Move longitudes to the two turns of the globe on which they may meet the target's."""
     east = source + 360 * np.ceil((target[0] - source[0]) / 360)
     return east, east - 360

@@ -15,12 +15,14 @@ from ..errors import FileError, InputError
 from ..formats.catalog import Skipped
 from ..pipeline.announcing import Lines, announce
 from ..pipeline.config import Config, ProductConfig
-from ..pipeline.execution import describe_losses, publish
-from ..pipeline.planning import Plan, Planner
-from ..pipeline.sanity_checks import check_fit
-from ..store.index import DayIndex
+from ..pipeline.execution import execute
+from ..pipeline.overwrite import Action, DayDecision, Reason, describe_losses
+from ..pipeline.planning import Planner
+from ..pipeline.report import RunReport
+from ..pipeline.sanity_checks import check_inputs
+from ..store.index import DayIndex, IndexEntry
 from ..windows.calendar import day_text, listed
-from .schedule import days_to_fetch, due_plans
+from .schedule import days_to_fetch, decide_night
 from .status import now, write_status
 
 log = logging.getLogger(__name__)
@@ -32,10 +34,12 @@ _MIXED = (
 
 
 class Night:
+    """Fetches the sources, brings every product up to date, and writes the status file."""
+
     def __init__(self, config: Config, today: int, dry_run: bool = False) -> None:
         self._config, self._today, self._dry_run = config, today, dry_run
         self._recent = today - config.nightly.look_back_days
-        self._ledgers = {n: DayIndex(each.product.store) for n, each in config.products.items()}
+        self._indexes = {n: DayIndex(each.product.store) for n, each in config.products.items()}
         self._newest: dict[str, int] = {}  # by source
         self._skipped: Skipped = []
         self._products: dict[str, dict[str, Any]] = {
@@ -79,7 +83,7 @@ class Night:
 
     @contextmanager
     def _warnings_noted(self, name: str) -> Iterator[None]:
-        """For doubts about the inputs. Provisional days, which every night has, are none."""
+        """Copy the warnings that are logged meanwhile into the product's status."""
         handler, logger = BufferingHandler(capacity=10**9), logging.getLogger("precipcorr")
         handler.addFilter(lambda record: record.levelno == logging.WARNING)
         logger.addHandler(handler)
@@ -107,7 +111,7 @@ class Night:
         days: set[int] = set()
         for key, product in self._config.products.items():
             with suppress(InputError):  # it will be reported in the product's own turn
-                stored = self._ledgers[key].read()
+                stored = self._indexes[key].read()
                 days |= days_to_fetch(self._config, name, product, stored, self._today)
         if self._dry_run:
             log.info("%s: would ask the server for %s.", name, listed(days) or "nothing")
@@ -119,64 +123,82 @@ class Night:
             self._fail(name, self._sources[name], message)
 
     def _update(self, product: ProductConfig) -> None:
+        """Decide on a product's days and on those of its members, and make them."""
         name, entry = product.name, self._products[product.name]
-        stored = self._ledgers[name].read()
         planner = Planner(product.product, near=self._today, skipped=self._skipped)
+        stored = self._indexes[name].read()
         with self._warnings_noted(name):
-            try:
-                plans = due_plans(product, planner, stored, self._today, self._recent)
-            finally:
-                self._note_newest(planner)
-            if not planner.background_days():
-                raise InputError(f"no day can be made. {planner.holdings()}")
-            for segment in sorted({plan.segment for plan in plans if plan.segment is not None}):
-                if planner.has_inputs(segment):
-                    announce(planner.inputs(segment), partial(_log_lines, name))
-            check_fit(planner, [p for p in plans if not p.up_to_date or p.day >= self._recent])
+            own = self._decide(product, planner, stored)
+        would = "would " if self._dry_run else ""
         groups: dict[str, list[int]] = {}
-        for plan in (each for each in plans if not each.up_to_date):
-            groups.setdefault(_action(plan, plan.day in stored), []).append(plan.day)
-        for action, days in groups.items():
-            log.info("%s: %s%s: %s.", name, "would " * self._dry_run, action, listed(days, most=20))
-        if refusal := describe_losses(plans):
+        for decision in own:
+            if work := _work(decision, decision.day in stored):
+                groups.setdefault(work, []).append(decision.day)
+        for work, days in groups.items():
+            log.info("%s: %s%s: %s.", name, would, work, listed(days, most=20))
+        if refusal := describe_losses(own):
             self._fail(name, entry, refusal)
-        held = [*stored, *(plan.day for plan in plans)]
+
+        held = [*stored, *(each.day for each in own)]
         from_first = product if product.start else replace(product, start=min(held, default=None))
         members = {
-            member: due_plans(from_first, member, member.ledger.read(), self._today, self._recent)
-            for member in planner.with_members()[1:]
+            n: decide_night(
+                from_first, planner, planner.index(n).read(), self._today, self._recent, n
+            )
+            for n in planner.members[1:]
         }
-        if due := sum(not plan.up_to_date for each in members.values() for plan in each):
-            log.info("%s: %smake %d days of its members.", name, "would " * self._dry_run, due)
-        if not (groups or due or refusal or _other_settings(self._ledgers[name], planner)):
+        if due := sum(day.action is Action.MAKE for each in members.values() for day in each):
+            log.info("%s: %smake %d days of its members.", name, would, due)
+        if not (groups or due or refusal or _other_settings(self._indexes[name], planner, 0)):
             log.info("%s: up to date.", name)
         if not self._dry_run:
-            summary = publish({planner: plans, **members}, product.workers)
-            entry["written"] = [day_text(day) for day in summary.made]
-            entry["absent"] = [day_text(day) for day in summary.impossible]
-            if members:
-                entry["members_written"] = sum(len(each.made) for each in summary.members)
-            for label, text in summary.rows() if summary.made else ():
-                log.info("%s: %s%s", name, f"{label}: " if label else "  ", text)
-            if refusal := summary.refusal():
-                self._fail(name, entry, refusal)
-            if lost := set(summary.damaged).intersection(summary.impossible):
-                self._fail(name, entry, f"gone, and so is their background: {listed(lost)}.")
-            for text in summary.doubts():
-                self._warn(name, text)
-            for text in summary.notes() if summary.made else ():
-                log.warning("%s: %s", name, text)
-        other = set(_other_settings(self._ledgers[name], planner))
-        if other := other.union(*(_other_settings(member.ledger, member) for member in members)):
+            self._report(name, execute(planner, {0: own, **members}, product.workers))
+        other = set(_other_settings(self._indexes[name], planner, 0))
+        if other := other.union(*(_other_settings(planner.index(n), planner, n) for n in members)):
             entry["other_settings"] = listed(other, most=20)
             self._warn(name, _MIXED.format(listed(other)))
+
+    def _decide(
+        self, product: ProductConfig, planner: Planner, stored: dict[int, IndexEntry]
+    ) -> list[DayDecision]:
+        """Decide on the central product's days, and check the inputs of those that matter."""
+        try:
+            decisions = decide_night(product, planner, stored, self._today, self._recent)
+        finally:
+            self._note_newest(planner)
+        if not planner.background_days():
+            raise InputError(f"no day can be made. {planner.holdings()}")
+        plans = [each.plan for each in decisions]
+        for segment in sorted({plan.segment for plan in plans if plan.segment is not None}):
+            if planner.has_inputs(segment):
+                announce(planner.inputs(segment), partial(_log_lines, product.name))
+        fresh = [d.plan for d in decisions if d.action is Action.MAKE or d.day >= self._recent]
+        check_inputs(planner, fresh)
+        return decisions
+
+    def _report(self, name: str, report: RunReport) -> None:
+        entry = self._products[name]
+        entry["written"] = [day_text(day) for day in report.made]
+        entry["absent"] = [day_text(day) for day in report.impossible]
+        if report.members:
+            entry["members_written"] = sum(len(each.made) for each in report.members)
+        for label, text in report.rows() if report.made else ():
+            log.info("%s: %s%s", name, f"{label}: " if label else "  ", text)
+        if refusal := report.refusal():
+            self._fail(name, entry, refusal)
+        if lost := set(report.damaged).intersection(report.impossible):
+            self._fail(name, entry, f"gone, and so is their background: {listed(lost)}.")
+        for text in report.doubts():
+            self._warn(name, text)
+        for text in report.notes() if report.made else ():
+            log.warning("%s: %s", name, text)
 
     def _describe(self, name: str) -> None:
         entry, lines = self._products[name], {}
         with suppress(InputError, OSError):
-            lines = self._ledgers[name].read()
+            lines = self._indexes[name].read()
             if lines and not self._dry_run:
-                self._ledgers[name].save()
+                self._indexes[name].save()
         for status in ("final", "provisional"):
             days = [day for day, line in lines.items() if line.status == status]
             entry[f"newest_{status}"] = day_text(max(days)) if days else None
@@ -217,13 +239,12 @@ class Night:
                 self._fail(name, entry, f"stale: {found}, and the limit is {limit}.")
 
 
-def _other_settings(ledger: DayIndex, planner: Planner) -> list[int]:
-    lines = ledger.read()
-    kinds = {(line.segment, line.settings) for line in lines.values()}
-    other = {
-        (segment, text) for segment, text in kinds if not planner.agrees(segment, json.loads(text))
-    }
-    return [day for day, line in lines.items() if (line.segment, line.settings) in other]
+def _other_settings(index: DayIndex, planner: Planner, member: int) -> list[int]:
+    """List the stored days that have other settings than the configuration."""
+    entries = index.read()
+    kinds = {(each.segment, each.settings) for each in entries.values()}
+    other = {kind for kind in kinds if not planner.agrees(kind[0], json.loads(kind[1]), member)}
+    return [day for day, each in entries.items() if (each.segment, each.settings) in other]
 
 
 def _log_lines(product: str, lines: Lines) -> None:
@@ -231,11 +252,13 @@ def _log_lines(product: str, lines: Lines) -> None:
         log.info("%s: %s: %s.", product, label, text)
 
 
-def _action(plan: Plan, again: bool) -> str:
-    if plan.provenance is None:
+def _work(decision: DayDecision, again: bool) -> str | None:
+    """Say, for the log, what is done about a day; None if it stays as it is."""
+    if decision.reason is Reason.NO_BACKGROUND:
         return "leave out, for lack of background"
-    made = plan.provenance
-    return f"{'redo' if again else 'make'} as {made.status}, on {made.title}"
+    if decision.action is Action.MAKE and (made := decision.provenance):
+        return f"{'redo' if again else 'make'} as {made.status}, on {made.title}"
+    return None
 
 
 def _is_arriving(error: FileError) -> bool:

@@ -3,23 +3,26 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
+from ..analysis.registry import METHODS
 from ..errors import NothingThere
 from ..formats.containers.names import day_in_name
 from ..formats.finding import find_files
 from ..pipeline.config import Config, ProductConfig
-from ..pipeline.planning import Plan, Planner
+from ..pipeline.overwrite import DayDecision, decide
+from ..pipeline.planning import Planner
 from ..store.index import IndexEntry
 from ..windows.calendar import pentad_days, pentad_of
 
 
-def due_plans(
+def decide_night(
     product: ProductConfig,
     planner: Planner,
     stored: Mapping[int, IndexEntry],
     today: int,
     recent: int,
-) -> list[Plan]:
-    """Plans for the days that are absent, provisional, to be rewound, or from ``recent`` on."""
+    member: int = 0,
+) -> list[DayDecision]:
+    """Decide on the days that are absent, provisional, to be rewound, or from ``recent`` on."""
     held = [day for day in planner.background_days() if day <= _last(product, today)]
     first = product.start
     if first is None:
@@ -31,9 +34,9 @@ def due_plans(
         line = stored.get(day)
         if line is None or line.status != "final" or day >= recent:
             return True
-        return line.segment > 0 and planner.plan(day).segment in range(line.segment)
+        return line.segment > 0 and planner.plan(day, member).segment in range(line.segment)
 
-    return planner.planned(filter(matters, range(first, held[-1] + 1)), keep_finished=True)
+    return decide(planner, filter(matters, range(first, held[-1] + 1)), member, keep_finished=True)
 
 
 def days_to_fetch(
@@ -43,7 +46,7 @@ def days_to_fetch(
     stored: Mapping[int, IndexEntry],
     today: int,
 ) -> set[int]:
-    """The days of a source that the recent days and the unfinished days of a product need."""
+    """List the days of a source that the recent days and the unfinished days of a product need."""
     recent, paths = today - config.nightly.look_back_days, set(config.sources[source].path)
     pentad_paths = {
         p for n in config.sources.keys() & {"cmap", "gpcp"} for p in config.sources[n].path
@@ -55,8 +58,8 @@ def days_to_fetch(
     for number, segment in enumerate(product.product.segments):
         if segment.lacks:
             continue
-        background, row = segment.layers[0].background, (segment.first, segment.last)
-        observed = {path for layer in segment.layers for path in layer.obs}
+        background, row = segment.settings.background, (segment.first, segment.last)
+        observed = {path for each in segment.sources for path in each.obs}
         settled = {
             d for d, line in stored.items() if line.status == "final" and line.segment <= number
         }
@@ -66,7 +69,8 @@ def days_to_fetch(
         if paths <= observed:
             days.update(day + shift for day in mine for shift in (-1, 0, 1))
         if paths <= set(background):
-            margin = 1 if segment.layers[0].uses("B") else 2  # see Layer.hours_read
+            method = METHODS[segment.settings.method[0]]
+            margin = 2 if method.uses_neighbours else 1  # see ObservationSource.hours_read
             # A stand-in is wanted only from the pentad in which the one before it ends.
             for day in (each for each in mine if each > reached.get(row, each) - 6):
                 days.update(range(day - margin, day + margin + 1))

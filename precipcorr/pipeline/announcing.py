@@ -20,14 +20,14 @@ def to_the_log(lines: Lines) -> None:
 def announce(inputs: Inputs, show: Show = to_the_log, check_options: bool = True) -> None:
     """Show one line for each input, and warn of the options that none of them uses."""
     lines = [("Background", background_line(inputs.background))]
-    for number, member in enumerate(inputs.members, 1):
+    for number, member in enumerate(inputs.prior_ensemble.backgrounds, 1):
         lines.append((f"Ensemble member {number}", background_line(member)))
-    layers = [layer for layer in inputs.layers if layer.reading]
-    lines += [("Observations", layer.reading) for layer in layers]
+    sources = [source for source in inputs.observation_sources if source.reading]
+    lines += [("Observations", source.reading) for source in sources]
     if inputs.background.refinement:
         lines.append(("Grid", str(inputs.background.grid)))
     show(lines)
     if check_options:
         check_background_options(inputs.background, inputs.settings)
-        for layer in layers:
-            check_observation_options(layer.observations)
+        for source in sources:
+            check_observation_options(source.observations)

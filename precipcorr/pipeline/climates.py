@@ -124,7 +124,7 @@ def find_factors(
     return [
         ("Source", f"{means[0]:.3f} mm/day; {texts[0]}"),
         ("Reference", f"{means[1]:.3f} mm/day; {texts[1]}"),
-        ("LatLonGrid", str(grid)),
+        ("Grid", str(grid)),
         (
             "Factors",
             f"by {step}; median {median:.3f}, from {low:.3f} to {high:.3f}",

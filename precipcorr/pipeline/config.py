@@ -118,7 +118,7 @@ class Config:
         paths = set(self.sources[source].path)
         segments = [segment for each in self.products.values() for segment in each.product.segments]
         return [
-            segment.layers[0] for segment in segments if paths <= set(segment.layers[0].background)
+            segment.settings for segment in segments if paths <= set(segment.settings.background)
         ]
 
     def product(self, name: str) -> ProductConfig:
@@ -281,10 +281,13 @@ def _check_names(
     sources: Mapping[str, SourceConfig], products: Mapping[str, ProductConfig], where: str
 ) -> None:
     """A source may have any name, but an unused one that is nearly a known one is a slip."""
-    layers = [
-        s for each in products.values() for segment in each.product.segments for s in segment.layers
+    all_settings = [
+        s
+        for each in products.values()
+        for segment in each.product.segments
+        for s in segment.sources
     ]
-    used = {path for s in layers for path in (*s.background, *s.obs, *s.ensemble)}
+    used = {path for s in all_settings for path in (*s.background, *s.obs, *s.ensemble)}
     for name, source in sources.items():
         near = difflib.get_close_matches(name, set(SOURCES) - sources.keys(), n=1, cutoff=0.7)
         if near and name not in (*SOURCES, "gpcp-daily") and not used.intersection(source.path):

@@ -1,28 +1,32 @@
-"""Making a period of a product: plan the days, share them out in runs, and sum up."""
+"""Making a period of a product: decide on its days, share them out in tasks, and report."""
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, groupby, islice
 
 from ..errors import InputError
-from ..windows.calendar import date_of, listed
-from .account import Account
+from ..windows.calendar import date_of
 from .announcing import Show, announce, to_the_log
-from .planning import Plan, Planner
+from .overwrite import Action, DayDecision, decide, describe_losses
+from .period import lack_outside, period_of, refuse_gaps, refuse_gaps_in_names
+from .planning import Planner
 from .product import Product
 from .progress import Progress, ProgressTracker, no_progress
 from .report import RunReport
-from .sanity_checks import check_fit
-from .tasks import Due, Outcome, Task, divide, make_runs
+from .sanity_checks import check_inputs
+from .store_update import StoreUpdate
+from .tasks import Decisions, MemberResult, Task, divide, run_task
 from .workers import Pool, Workers, pool
 
 log = logging.getLogger(__name__)
 _ONE_BATCH = 400  # days; a longer period is planned a year at a time, while the workers work
-_MANY_FILES, _FEW_CELLS = 1000, 20_000
+# A run that passes the first on a grid within the second is advised to write larger files.
+_MANY_FILES = 1000
+_FEW_CELLS = 20_000
 
 
 def run_product(
@@ -41,133 +45,124 @@ def run_product(
     year is. With ``keep_finished``, a final day stays even if some of its inputs have been cleared
     away. With ``force``, every day is made again. ``show`` is told how the inputs were read.
     """
-    planners = Planner(product, near=end if start is None else start).with_members()
+    planner = Planner(product, near=end if start is None else start)
     on_gap = product.settings.on_gap
-    days = planners[-1].period(start, end, on_gap)
-    if long := len(days) > _ONE_BATCH:
-        planners[0].refuse_named_gaps(days, on_gap, keep_finished)
-
+    days = period_of(planner, start, end, on_gap)
+    if is_long := len(days) > _ONE_BATCH:
+        refuse_gaps_in_names(planner, days, on_gap, keep_finished)
     announced: set[int] = set()
 
-    def checked(planner: Planner, some: list[int]) -> list[Plan]:
-        plans = planner.planned(some, keep_finished, force)
-        for segment in sorted(
-            {plan.segment for plan in plans if plan.segment is not None} - announced
-        ):
+    def decide_or_refuse(some: list[int], member: int) -> list[DayDecision]:
+        decisions = decide(planner, some, member, keep_finished, force)
+        plans = [each.plan for each in decisions]
+        for segment in sorted({p.segment for p in plans if p.segment is not None} - announced):
             announced.add(segment)
             if planner.has_inputs(segment):
                 announce(planner.inputs(segment), show)
-        if on_gap == "error" or not long:
-            planner.refuse_gaps(plans, on_gap)
-        if refusal := describe_losses(plans):
+        if on_gap == "error" or not is_long:
+            refuse_gaps(planner, plans, on_gap)
+        if refusal := describe_losses(decisions):
             raise InputError(refusal)
-        return plans
+        return decisions
 
-    def batches() -> Iterator[Due]:
-        fitted: set[int | None] = set()
-        for _, year in groupby(days, lambda day: date_of(day).year if long else 0):
+    def batches() -> Iterator[Decisions]:
+        checked: set[int | None] = set()
+        for _, year in groupby(days, lambda day: date_of(day).year if is_long else 0):
             some = list(year)
-            batch = {planner: checked(planner, some) for planner in planners}
-            plans = batch[planners[0]]
-            if segments := {plan.segment for plan in plans if not plan.up_to_date} - fitted:
-                check_fit(planners[0], [plan for plan in plans if plan.segment in segments])
-                fitted |= segments
+            batch = {member: decide_or_refuse(some, member) for member in planner.members}
+            own = batch[planner.members[0]]
+            if new := {each.plan.segment for each in own if each.action is Action.MAKE} - checked:
+                check_inputs(planner, [each.plan for each in own if each.plan.segment in new])
+                checked |= new
             yield batch
 
-    publication = _Publication(planners, len(days) * len(planners), progress)
-    summary = publication.carry_out(batches(), workers)
-    ends = [days.start - 1] * (start is None) + [days.stop] * (end is None)
-    summary.cut_ends = {day: lack for day in ends if (lack := planners[-1].lack_at_end(day))}
-    return summary
+    execution = _Execution(planner, len(days) * len(planner.members), progress)
+    report = execution.run(batches(), workers)
+    for day, given in ((days.start - 1, start), (days.stop, end)):
+        if given is None and (lack := lack_outside(planner, day)):
+            report.cut_ends[day] = lack
+    return report
 
 
-def publish(plans: Due, workers: Workers) -> RunReport:
-    """Make the planned days that are not up to date."""
-    total = sum(map(len, plans.values()))
-    return _Publication(list(plans), total, no_progress).carry_out([plans], workers)
+def execute(planner: Planner, decisions: Decisions, workers: Workers) -> RunReport:
+    """Make the days that it has been decided to make."""
+    total = sum(map(len, decisions.values()))
+    return _Execution(planner, total, no_progress).run([decisions], workers)
 
 
-def describe_losses(plans: Sequence[Plan]) -> str | None:
-    if not (lost := [plan for plan in plans if plan.loss]):
-        return None
-    return (
-        f"{lost[0].loss}. These days stay as they are: {listed(plan.day for plan in lost)}. "
-        "Restore the observations; or, if they are right, use correct or run with --force."
-    )
+class _Execution:
+    """Sends tasks to the workers, and hands their results to each member's `StoreUpdate`."""
 
+    def __init__(self, planner: Planner, total: int, progress: Progress) -> None:
+        self._planner = planner
+        self._progress = ProgressTracker(total, progress)
+        self._updates = {member: StoreUpdate(planner, member) for member in planner.members}
 
-class _Publication:
-    """Shares out the days of a product, whose planner comes first, and of its members."""
-
-    def __init__(self, planners: list[Planner], total: int, progress: Progress) -> None:
-        self._planners, self._watch = planners, ProgressTracker(total, progress)
-        self._accounts = {planner.product.store: Account(planner) for planner in planners}
-
-    def carry_out(self, batches: Iterable[Due], workers: Workers) -> RunReport:
+    def run(self, batches: Iterable[Decisions], workers: Workers) -> RunReport:
         try:
             self._make(batches, workers)
-            repairs = [account.repairs() for account in self._accounts.values()]
-            if count := sum(map(len, repairs)):
-                self._watch.total += count
-                self._make([dict(zip(self._planners, repairs, strict=True))], workers)
+            repairs = {member: update.repairs() for member, update in self._updates.items()}
+            if count := sum(map(len, repairs.values())):
+                self._progress.total += count
+                self._make([repairs], workers)
         finally:
-            self._watch.clean_up()
-            for planner in self._planners:
+            self._progress.clean_up()
+            for member in self._updates:
                 with suppress(OSError):
-                    planner.ledger.save()
-        summary, *members = (account.sum_up() for account in self._accounts.values())
-        return replace(summary, members=members)
+                    self._planner.index(member).save()
+        report, *members = (update.finish() for update in self._updates.values())
+        return replace(report, members=members)
 
-    def _make(self, batches: Iterable[Due], workers: Workers) -> None:
-        due = filter(None, map(self._enter, batches))
+    def _make(self, batches: Iterable[Decisions], workers: Workers) -> None:
+        due = filter(None, map(self._due, batches))
         if first := next(due, None):
-            self._advise(*next(iter(first.items())))
-            with pool(workers, self._watch.total) as available:
+            self._advise_on_layout(next(iter(first.values()))[0])
+            with pool(workers, self._progress.total) as available:
                 tasks = (
-                    divide(each, self._watch.unstarted, available.size)
+                    divide(self._planner, each, self._progress.unstarted, available.size)
                     for each in chain([first], due)
                 )
-                self._share_out(chain.from_iterable(tasks), available)
+                self._run_tasks(chain.from_iterable(tasks), available)
 
-    def _enter(self, batch: Due) -> Due:
-        due = {each: self._accounts[each.product.store].enter(batch[each]) for each in batch}
-        self._watch.total -= sum(len(batch[each]) - len(due[each]) for each in batch)
-        return {planner: plans for planner, plans in due.items() if plans}
+    def _due(self, batch: Decisions) -> Decisions:
+        due = {member: self._updates[member].enter(batch[member]) for member in batch}
+        self._progress.total -= sum(len(batch[member]) - len(due[member]) for member in batch)
+        return {member: decisions for member, decisions in due.items() if decisions}
 
-    def _advise(self, planner: Planner, plans: Sequence[Plan]) -> None:
-        total, grid = self._watch.total, planner.inputs(plans[0].segment or 0).background.grid
-        many = total > _MANY_FILES and math.prod(grid.shape) <= _FEW_CELLS
-        if many and planner.product.settings.layout == "cf":
+    def _advise_on_layout(self, sample: DayDecision) -> None:
+        assert sample.provenance is not None
+        total, cells = self._progress.total, math.prod(sample.provenance.grid.shape)
+        daily = self._planner.product.settings.layout == "cf"
+        if daily and total > _MANY_FILES and cells <= _FEW_CELLS:
             log.info(
                 "This may write %s small files. With --layout cf-yearly or cf-monthly they would "
                 "be few, and quicker to write and to read.",
                 f"{total:,}",
             )
 
-    def _share_out(self, tasks: Iterator[list[Task]], available: Pool) -> None:
-        watch = self._watch
-        watch.look()
+    def _run_tasks(self, tasks: Iterator[Task], available: Pool) -> None:
+        self._progress.look()
         if available.submit is None:
-            for runs in map(self._start, tasks):
-                self._collect(runs, make_runs(runs, watch.glance))
+            for task in map(self._start, tasks):
+                self._collect(task, run_task(task, self._progress.glance))
             return
-        pending: dict[Future[list[Outcome]], list[Task]] = {}
+        pending: dict[Future[list[MemberResult]], Task] = {}
         while True:
             # Only a few tasks wait at a time, so that memory does not grow with the period.
-            for runs in islice(tasks, max(available.backlog() - len(pending), 0)):
-                pending[available.submit(make_runs, self._start(runs))] = runs
+            for task in islice(tasks, max(available.backlog() - len(pending), 0)):
+                pending[available.submit(run_task, self._start(task))] = task
             if not pending:
                 return
             for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
                 self._collect(pending.pop(future), future.result())
-            watch.look(available.waiting())
+            self._progress.look(available.waiting())
 
-    def _start(self, runs: list[Task]) -> list[Task]:
-        for run in runs:
-            self._watch.start(run.store, run.plans)
-        return runs
+    def _start(self, task: Task) -> Task:
+        for each in task.members:
+            self._progress.start(each.store, each.decisions)
+        return task
 
-    def _collect(self, runs: list[Task], outcomes: list[Outcome]) -> None:
-        for run, outcome in zip(runs, outcomes, strict=True):
-            self._accounts[run.store].collect(run, outcome)
-            self._watch.finish(run.store, run.plans)
+    def _collect(self, task: Task, results: list[MemberResult]) -> None:
+        for due, result in zip(task.members, results, strict=True):
+            self._updates[due.member].collect(due.decisions, result)
+            self._progress.finish(due.store, due.decisions)

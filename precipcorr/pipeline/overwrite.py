@@ -1,151 +1,151 @@
-"""Whether a stored day may give way to the one that its inputs would now make."""
+"""The one place that decides whether a day is made, skipped, kept or refused."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
-from ..errors import DamagedDay, InputError
-from ..sources.observation_source import ObservationSource
+from ..sources.base import Gaps
 from ..store.provenance import Provenance
 from ..store.store import Store
-from ..store.stored_day import StoredDay
-from .engine import Engine
-from .inputs import Inputs
+from ..windows.calendar import listed
+from .losses import Losses, would_blank
+from .planning import Plan, Planner
 
-_MOST_LOST, _WORTH_SAYING = 0.2, 0.02  # of a window's gauges or observed area
-_REACH_SETTINGS = ("method", "mask", "taper", "gauge_radius")  # decide which cells are corrected
-_MOST_RECOMPUTED = 100  # days of format version 1 in one run
+log = logging.getLogger(__name__)
 
 
-def undoes(wanted: Provenance | None, stored: Provenance | None) -> bool:
-    """Whether a stored day would give way to none, to a provisional one, or to a stand-in."""
+class Action(Enum):
+    """What a run does about a day."""
+
+    MAKE = auto()
+    SKIP = auto()  # there is nothing to do, or nothing to do it with
+    KEEP = auto()  # the stored day is out of date, but better than what could be made now
+    REFUSE = auto()  # the stored day stays too, and the run fails
+
+
+class Reason(Enum):
+    """Why. Each reason has one action."""
+
+    DUE = Action.MAKE, "it is absent, damaged or out of date"
+    FORCED = Action.MAKE, "--force was given"
+    FEWER_INPUTS = Action.MAKE, "it was asked for, though it now has fewer inputs"
+    UP_TO_DATE = Action.SKIP, "it is stored with the same fingerprint"
+    NO_BACKGROUND = Action.SKIP, "it has no whole day of background"
+    INPUTS_CLEARED = Action.KEEP, "some of its inputs have been cleared away"
+    OBSERVATIONS_LOST = Action.REFUSE, "its observations have shrunk"
+
+
+@dataclass(frozen=True)
+class DayDecision:
+    """What becomes of one day of one member."""
+
+    plan: Plan
+    reason: Reason
+    provenance: Provenance | None  # what the day has once the run is over, if it is there
+    loss: str = ""  # for a refusal: what was lost
+
+    @property
+    def day(self) -> int:
+        return self.plan.day
+
+    @property
+    def action(self) -> Action:
+        return self.reason.value[0]
+
+    def is_still_due(self, store: Store) -> bool:
+        """Decide again in the worker. Another run may have made the day since it was planned."""
+        assert self.provenance is not None
+        if self.reason is Reason.FORCED or not store.version(self.day):
+            return True
+        stored = store.legible_record(self.day)
+        if self.reason is not Reason.FEWER_INPUTS and _is_poorer(self.provenance, stored):
+            return False
+        return not store.holds(self.provenance)
+
+    def may_store(self, store: Store, fields: Mapping[str, np.ndarray]) -> bool:
+        """Decide once the values are known: a day full of holes does not replace a final one."""
+        return self.reason is Reason.FORCED or not would_blank(store, self.day, fields)
+
+
+def decide(
+    planner: Planner,
+    days: Iterable[int],
+    member: int | None = None,
+    keep_finished: bool = False,
+    force: bool = False,
+) -> list[DayDecision]:
+    """Plan days, and compare them with the store. Backgrounds are opened only for those due.
+
+    With ``keep_finished``, a final day stays even if some of its inputs have been cleared away.
+    With ``force``, a day is made again whatever the store says.
+    """
+    index = planner.index(member)
+
+    def compare(plan: Plan) -> DayDecision:
+        if plan.segment is None:
+            return DayDecision(plan, Reason.NO_BACKGROUND, None)
+        wanted = planner.provenance(plan)
+        if force:
+            return DayDecision(plan, Reason.FORCED, wanted)
+        return DayDecision(plan, Reason.UP_TO_DATE if index.holds(wanted) else Reason.DUE, wanted)
+
+    def open_ones() -> list[DayDecision]:
+        return [each for each in decisions.values() if each.reason is not Reason.UP_TO_DATE]
+
+    decisions = {p.day: compare(p) for p in planner.confirmed(days, member, background=False)}
+    plans = [each.plan for each in open_ones()]
+    if (confirmed := planner.confirm(plans)) is not plans:
+        decisions |= {plan.day: compare(plan) for plan in confirmed}
+    guarded = _guard_stored_days(planner, index.store, open_ones(), keep_finished)
+    return list((decisions | {each.day: each for each in guarded}).values())
+
+
+def _guard_stored_days(
+    planner: Planner, store: Store, decisions: list[DayDecision], keep_finished: bool
+) -> list[DayDecision]:
+    """Change the decisions that would replace a stored day by a poorer one."""
+    losses = Losses(store, clearing=keep_finished)
+    records = {each.day: store.legible_record(each.day) for each in decisions}
+    for each in decisions:
+        if each.provenance and each.reason is not Reason.FORCED:
+            inputs = planner.inputs(each.provenance.segment, each.plan.member)
+            losses.examine(inputs, each.provenance, records[each.day])
+    if losses.slight:
+        first = next(iter(losses.slight.values()))
+        log.warning("%s now have fewer observations: %s.", listed(losses.slight), first)
+
+    def guard(decision: DayDecision) -> DayDecision:
+        plan, stored = decision.plan, records[decision.day]
+        kept = plan._replace(segment=stored.segment if stored else plan.segment, gaps=Gaps())
+        if plan.segment is not None and (loss := losses.of(planner.inputs(plan.segment), plan.day)):
+            return DayDecision(kept, Reason.OBSERVATIONS_LOST, stored, loss)
+        if not _is_poorer(decision.provenance, stored):
+            return decision
+        if keep_finished:
+            return DayDecision(kept, Reason.INPUTS_CLEARED, stored)
+        if decision.reason is Reason.DUE:
+            return replace(decision, reason=Reason.FEWER_INPUTS)
+        return decision
+
+    return [guard(each) for each in decisions]
+
+
+def _is_poorer(wanted: Provenance | None, stored: Provenance | None) -> bool:
+    """Tell whether a stored day would give way to none, to a provisional one, or to a stand-in."""
     if wanted is None or stored is None:
         return stored is not None
-    return stored.status == "final" and (
-        wanted.status != "final" or wanted.segment > stored.segment
-    )
+    is_stand_in = wanted.segment > stored.segment
+    return stored.status == "final" and (wanted.status != "final" or is_stand_in)
 
 
-def blanks(store: Store, day: int, fields: Mapping[str, np.ndarray]) -> bool:
-    """Whether these fields would take many of a final day's values away."""
-    name, values = next(iter(fields.items()))
-    if not np.isnan(values.max()) or (now := 1 - np.isnan(values).mean()) >= 1 - _MOST_LOST:
-        return False
-
-    def share(stored: StoredDay) -> float:
-        comparable = stored.provenance.grid.shape == values.shape[1:] or not now
-        if stored.provenance.status != "final" or name not in stored.names or not comparable:
-            return 0.0
-        return float(1 - np.isnan(stored.read(name)).mean())
-
-    with suppress(DamagedDay):
-        return bool(now < (1 - _MOST_LOST) * (store.read(day, share) or 0))
-    return False
-
-
-class Losses:
-    """Finds final days whose observations have since shrunk, as when a table is cut off.
-
-    ``clearing`` allows for an operator who clears old inputs away.
-    """
-
-    def __init__(self, store: Store, clearing: bool) -> None:
-        self._store, self._clearing = store, clearing
-        self._recomputed: dict[int, str | None] = {}
-        self._lost: dict[str, str] = {}  # by window
-        self.slight: dict[int, str] = {}  # by day: losses that are let through
-
-    def examine(self, inputs: Inputs, wanted: Provenance, stored: Provenance | None) -> None:
-        """Note which of a stored day's windows have lost much."""
-        if stored is None or stored.status != "final":
-            return
-        before, now = (
-            {f"{kind} {window}": digest for kind, window, digest in each.inputs["observations"]}
-            for each in (stored, wanted)
-        )
-        for layer, label, name in _windows(inputs, stored.day):
-            if name not in before or now.get(name) == before[name] or name in self._lost:
-                continue
-            if name not in now:
-                lost = self._absence(layer, label)
-            elif stored.coverage is None:
-                lost = self._cells_lost(inputs, wanted, stored)
-            else:
-                lost = self._shrinkage(layer, label, stored, stored.coverage.get(name, 0))
-            if lost:
-                paths = ", ".join(layer.settings.obs[:3])
-                self._lost[name] = f"{paths}: the observations have shrunk: {lost}"
-
-    def of(self, inputs: Inputs, day: int) -> str | None:
-        """What a day's windows are known to have lost, be it from a neighbour's record."""
-        if not self._lost:
-            return None
-        return next((self._lost[n] for *_, n in _windows(inputs, day) if n in self._lost), None)
-
-    def _shrinkage(
-        self, layer: ObservationSource, label: int, stored: Provenance, before: int
-    ) -> str | None:
-        observations, window = layer.observations, layer.observations.text(label)
-        observed = observations.read(label)
-        assert observed is not None
-        try:
-            now = layer.coverage(observed.values, stored.grid)
-        except InputError:  # the day is of another region altogether
-            return None
-        if now and stored.grid != layer.grid and layer.settings.bbox and not observations.gauges:
-            return None  # only a part of the old area has been read
-        if not _is_much(before, now, _WORTH_SAYING):
-            return None
-        lost = f"{window} has {100 * now // before} % of its observed area left"
-        if observations.gauges:
-            lost = f"{window} has {now:,} of its {before:,} gauges left"
-        if _is_much(before, now):
-            return lost
-        self.slight[stored.day] = lost
+def describe_losses(decisions: Sequence[DayDecision]) -> str | None:
+    """Write the error message for the days that are refused, if there are any."""
+    if not (lost := [each for each in decisions if each.action is Action.REFUSE]):
         return None
-
-    def _absence(self, layer: ObservationSource, label: int) -> str | None:
-        """Clearing takes whole files and the oldest rows, but does not take the newest."""
-        observations, held = layer.observations, layer.observations.files.span()
-        cut = held and label >= (held.start if observations.gauges else held.stop)
-        if self._clearing and not cut:
-            return None
-        return f"nothing is left of {observations.text(label)}"
-
-    def _cells_lost(self, inputs: Inputs, wanted: Provenance, stored: Provenance) -> str | None:
-        """Format version 1 kept no coverage, so go by how many cells the day has corrected."""
-        day, name = stored.day, stored.fields[0]
-        old, new = (
-            [each.grid, each.fields, each.status, each.revision]
-            + [layer.get(key) for layer in each.settings for key in _REACH_SETTINGS]
-            for each in (stored, wanted)
-        )
-        if old == new and day not in self._recomputed and len(self._recomputed) < _MOST_RECOMPUTED:
-            self._recomputed[day] = None
-            background = inputs.background.read(day, name).values
-
-            def corrected(values: np.ndarray) -> int:
-                return int(np.count_nonzero((np.abs(values - background) > 0).any(axis=0)))
-
-            with suppress(DamagedDay):
-                before = self._store.read(day, lambda old: corrected(old.read(name))) or 0
-                now = corrected(Engine(inputs, [day]).correct(day).fields[name])
-                if _is_much(before, now):
-                    self._recomputed[day] = f"they correct {now:,} cells, and did {before:,}"
-        return self._recomputed.get(day)
-
-
-def _windows(inputs: Inputs, day: int) -> Iterator[tuple[ObservationSource, int, str]]:
-    for layer in inputs.layers:
-        for label in layer.windows.labels(day):
-            yield layer, label, layer.window_name(label)
-
-
-def _is_much(before: int, now: int, share: float = _MOST_LOST) -> bool:
-    """One gauge alone is not, unless it was the last.
-
-    >>> _is_much(441, 55), _is_much(441, 400), _is_much(3, 2), _is_much(1, 0)
-    (True, False, False, True)
-    """
-    return before - now > max(share * before, 1) or now == 0 < before
+    return (
+        f"{lost[0].loss}. These days stay as they are: {listed(each.day for each in lost)}. "
+        "Restore the observations; or, if they are right, use correct or run with --force."
+    )

@@ -17,19 +17,25 @@ from ..store.state import STATE_FOLDER
 from ..store.store import Store
 from ..windows.calendar import within
 
-MEMBERS = "members"  # the folder of theirs
-_RECORD, _RECORD_VERSION = "product.json", 1
-OF_LAYOUTS = {"ldas_name", "ldas_merra2", "stream"}
+MEMBERS = "members"  # the name of the folder that holds them
+_RECORD = "product.json"  # it calls the segments "legs", and their sources "layers"
+_RECORD_VERSION = 1
+OF_LAYOUTS = {"ldas_name", "ldas_merra2", "stream"}  # settings that only some layouts use
 
 
 @dataclass(frozen=True)
 class Segment:
-    """One background with its observations. A second layer fills in where the first has none."""
+    """One background with its observations, for a part of a product's period."""
 
-    layers: tuple[Settings, ...]
+    sources: tuple[Settings, ...]  # for each source of observations; a later one fills in
     first: int | None = None
     last: int | None = None
     lacks: str | None = None  # why it cannot be used, as when a source is not configured
+
+    @property
+    def settings(self) -> Settings:
+        """The settings of the background and of the hours, which all its sources have alike."""
+        return self.sources[0]
 
     def applies(self, day: int) -> bool:
         return within(day, self.first, self.last)
@@ -48,24 +54,33 @@ class Product:
 
     @property
     def settings(self) -> Settings:
-        """For the options that all segments share, such as the layout."""
-        return self.segments[0].layers[0]
+        """The settings that all segments share, such as the layout."""
+        return self.segments[0].settings
 
     @cached_property
     def store(self) -> Store:
         return store_for(self.folder, self.settings)
 
+    @property
+    def member_numbers(self) -> range:
+        """0 for the central product, and its members; or, in a member's folder, that one."""
+        own = self.settings.member
+        return range(own, own + 1) if own else range(self.settings.members + 1)
+
     @cached_property
     def members(self) -> list["Product"]:
-        size = 0 if self.settings.member else self.settings.members
-        return [self._member(number) for number in range(1, size + 1)]
+        """Each member as a product in its own folder."""
+        return [self._member(number) for number in self.member_numbers[1:]]
+
+    def of_member(self, number: int) -> "Product":
+        return self if number == self.settings.member else self.members[number - 1]
 
     def _member(self, number: int) -> "Product":
         member = self.with_settings(lambda settings: settings.of_member(number))
         return replace(member, folder=member_folder(self.folder, number))
 
     def in_layout_of_folder(self) -> "Product":
-        """For a product that names no layout: the same, in that of the days in its folder.
+        """Give a product that names no layout that of the days in its folder.
 
         Where there are several, it is the default if that is among them, or else the last run's.
         """
@@ -83,20 +98,25 @@ class Product:
         return self.with_settings(lambda own: own.changed(**names, layout=store.spec.layout))
 
     def anchored(self, folder: Path) -> "Product":
-        """The same product, with relative input paths taken from a folder."""
+        """Make the relative paths of the inputs start from a folder."""
         return self.with_settings(lambda settings: _anchored(settings, folder))
 
     def with_settings(self, change: Callable[[Settings], Settings]) -> "Product":
         segments = (
-            replace(segment, layers=tuple(map(change, segment.layers))) for segment in self.segments
+            replace(segment, sources=tuple(map(change, segment.sources)))
+            for segment in self.segments
         )
         return replace(self, segments=tuple(segments))
 
     def remember(self) -> None:
         """Note where the inputs are, so that ``verify`` and ``plot`` need only the folder."""
         segments = [
-            vars(segment)
-            | {"layers": [each.model_dump(exclude_defaults=True) for each in segment.layers]}
+            {
+                "layers": [each.model_dump(exclude_defaults=True) for each in segment.sources],
+                "first": segment.first,
+                "last": segment.last,
+                "lacks": segment.lacks,
+            }
             for segment in self.anchored(Path.cwd()).segments
         ]
         text = json.dumps({"format_version": _RECORD_VERSION, "legs": segments}, indent=1)
@@ -107,7 +127,7 @@ class Product:
 
     @classmethod
     def recall(cls, folder: Path) -> "Product":
-        """The product that was last run into a folder."""
+        """Read the product that was last run into a folder."""
         path = folder / STATE_FOLDER / _RECORD
         try:
             record = json.loads(path.read_text())
@@ -119,11 +139,10 @@ class Product:
             ) from None
         if record["format_version"] > _RECORD_VERSION:
             raise FileError(path, "was written by a later release. Upgrade precipcorr.")
-        segments = (
-            segment | {"layers": tuple(map(_settings, segment["layers"]))}
-            for segment in record["legs"]
-        )
-        return cls(folder, tuple(Segment(**segment) for segment in segments))
+        segments = [
+            Segment(tuple(map(_settings, each.pop("layers"))), **each) for each in record["legs"]
+        ]
+        return cls(folder, tuple(segments))
 
 
 def member_folder(folder: Path, number: int) -> Path:
@@ -131,7 +150,7 @@ def member_folder(folder: Path, number: int) -> Path:
 
 
 def member_stores(folder: Path) -> list[Store]:
-    """The members of the last run into a folder that made any."""
+    """Find the members of the last run into a folder that made any."""
     for recorded in (folder, member_folder(folder, 1)):
         with suppress(FileError):
             if (settings := Product.recall(recorded).settings).members:
@@ -149,7 +168,7 @@ def _settings(values: dict[str, Any]) -> Settings:
 
 
 def store_in(folder: Path) -> Store:
-    """The corrected days in a folder: in whichever layouts. Those of its last run come first."""
+    """Find the corrected days in a folder, in any layout. That of its last run comes first."""
     with suppress(FileError):
         store = Product.recall(folder).store
         if store.days():

@@ -30,12 +30,12 @@ _FLUXES = ("PRECTOT", "PRECCON", "PRECSNO")
 
 @dataclass(frozen=True)
 class Row:
-    """Later backgrounds take over where earlier ones end; later layers fill in on the map."""
+    """Later backgrounds take over where earlier ones end; later sources fill in on the map."""
 
     first: date
     last: date | None
     backgrounds: tuple[str, ...]
-    layers: tuple[tuple[str, str], ...]  # observations and method
+    sources: tuple[tuple[str, str], ...]  # observations and method
 
 
 @dataclass(frozen=True)
@@ -113,12 +113,14 @@ def segments_of(
         sources = {**sources, FACTORS: (options["rescale"],)}
     segments, rows = [], recipe.rows
     if recipe.tapers and "taper" in options:
-        rows = tuple(replace(r, layers=tuple((obs, f"{m}T") for obs, m in r.layers)) for r in rows)
+        rows = tuple(
+            replace(r, sources=tuple((obs, f"{m}T") for obs, m in r.sources)) for r in rows
+        )
     for row in rows:
         for background in row.backgrounds[: 1 if "background" in options else None]:
             if background not in sources and SUCCESSORS.get(background) in sources:
                 background = SUCCESSORS[background]
-            needs = [obs for obs, _ in row.layers] + [background] * ("background" not in options)
+            needs = [obs for obs, _ in row.sources] + [background] * ("background" not in options)
             needs += [f"{name}-factors" for name in needs if name in recipe.rescaled]
             absent = [name for name in needs if name not in sources]
             shared: dict[str, Any] = {
@@ -129,28 +131,35 @@ def segments_of(
                 shared["background_format"] = background
                 if background in recipe.rescaled and f"{background}-factors" in sources:
                     shared["rescale_background"] = sources[f"{background}-factors"][0]
-            layers = tuple(
-                validated(Settings, shared | _layer(recipe, obs, method, sources, options), where)
-                for obs, method in row.layers
+            settings = tuple(
+                validated(
+                    Settings,
+                    shared | _source_settings(recipe, obs, method, sources, options),
+                    where,
+                )
+                for obs, method in row.sources
             )
             last = day_of(row.last) if row.last else None
-            segments.append(Segment(layers, day_of(row.first), last, _lacking(absent)))
+            segments.append(Segment(settings, day_of(row.first), last, _lacking(absent)))
     taken = {
-        key for row in rows for layer in row.layers for key in _layer(recipe, *layer, {}, options)
+        key
+        for row in rows
+        for source in row.sources
+        for key in _source_settings(recipe, *source, {}, options)
     }
     if idle := options.keys() - taken:
         raise InputError(f"{where}{min(idle)} has no effect in this recipe. Drop it.")
     return tuple(segments)
 
 
-def _layer(
+def _source_settings(
     recipe: Recipe,
     obs: str,
     method: str,
     sources: Mapping[str, tuple[str, ...]],
     options: Mapping[str, Any],
 ) -> dict[str, Any]:
-    """The settings of one layer: the user's options go only where they mean something."""
+    """Give the settings of one source. The user's options go only where they mean something."""
     fits = {"eod": obs == "cpcu", "rescale": obs == "cmap"}
     fits |= {key: letter in method for key, letter in NEEDS_LETTER.items()}
     values = {key: value for key, value in options.items() if fits.get(key, True)}

@@ -16,14 +16,20 @@ from ..grids.latlon import LatLonGrid
 from ..sources import agreement
 from ..sources.background import Background
 from ..sources.observation_source import ObservationSource
-from ..windows.base import Days, DaySums
+from ..windows.base import Days
 from ..windows.calendar import DAYS, days_of, run_from
+from .accumulation import Accumulator
+from .cache import Cache
 from .planning import Plan, Planner
+from .reading import BackgroundHours
 
 log = logging.getLogger(__name__)
+# The sizes of the sample were chosen for speed.
 _SAMPLED_VALUES = 8_000_000  # of the background: one window of a global day, 60 of a region
-_SAMPLED_WINDOWS, _SAMPLED_PLACES = 60, 40_000
-_SAMPLED_PERIOD, _SPELLS = 400, 4  # days; and spells in them, each of which is read at once
+_SAMPLED_WINDOWS = 60
+_SAMPLED_PLACES = 40_000  # cells
+_SAMPLED_PERIOD = 400  # days
+_SPELLS = 4  # of consecutive windows in that period; each is read at once
 _LIKELY_UNITS = {
     "mm": "mm",
     "0.1 mm": "tenths of a mm",
@@ -42,7 +48,7 @@ class _Sample(NamedTuple):
     places: Points
 
 
-def check_fit(planner: Planner, plans: Sequence[Plan]) -> None:
+def check_inputs(planner: Planner, plans: Sequence[Plan]) -> None:
     """Refuse units that nothing states and that cannot be right, and warn of other misfits."""
     segments = sorted({plan.segment for plan in plans if plan.segment is not None})
     for segment in filter(planner.has_inputs, segments):  # a kept day's may have been cleared away
@@ -51,32 +57,35 @@ def check_fit(planner: Planner, plans: Sequence[Plan]) -> None:
             [plan.day for plan in plans if plan.segment == segment],
         )
         days = days[:_SAMPLED_PERIOD]
-        for layer in inputs.layers:
-            labels = {label for day in days for label in layer.windows.labels(day)}
-            check_layer(inputs.background, layer, labels)
+        for source in inputs.observation_sources:
+            labels = {label for day in days for label in source.windows.labels(day)}
+            check_source(inputs.background, source, labels)
 
 
-def check_layer(background: Background, layer: ObservationSource, labels: Collection[int]) -> None:
-    observations, held = layer.observations, background.rain.files
+def check_source(
+    background: Background, source: ObservationSource, labels: Collection[int]
+) -> None:
+    """Compare a sample of some windows of one source with the background."""
+    observations, held = source.observations, background.rain.files
     usable = [
         n
         for n in sorted(labels)
-        if n in observations.files and not held.absent(layer.windows.hours(n))
+        if n in observations.files and not held.absent(source.windows.hours(n))
     ]
     if not usable:
         return
-    size = len(observations.days(usable[0])) * 24 * math.prod(layer.grid.shape)
+    size = len(observations.days(usable[0])) * 24 * math.prod(source.grid.shape)
     count = min(max(_SAMPLED_VALUES // size, 1), _SAMPLED_WINDOWS)
-    if (sample := _sample(background, layer, _spread(usable, count), set(labels))) is None:
+    if (sample := _sample(background, source, _spells(usable, count), set(labels))) is None:
         return
-    if _units_fit(layer, sample) and observations.gauges:
+    if _units_fit(source, sample) and observations.gauges:
         _check_station_units(observations.gauges.stations, sample)
     if observations.header.calendar == DAYS:
-        _check_dates(layer, sample)
+        _check_dates(source, sample)
 
 
-def _spread(items: list[int], count: int) -> list[int]:
-    """About so many items, in a few spells spread evenly over them all."""
+def _spells(items: list[int], count: int) -> list[int]:
+    """Choose about so many items, in a few spells that lie evenly among them all."""
     if count >= len(items):
         return items
     spells = min(count, _SPELLS)
@@ -88,33 +97,37 @@ def _spread(items: list[int], count: int) -> list[int]:
 
 
 def _sample(
-    background: Background, layer: ObservationSource, labels: list[int], near: set[int]
+    background: Background, source: ObservationSource, labels: list[int], near: set[int]
 ) -> _Sample | None:
-    """Both sides at the gauges, or on the coarser grid. A bad file is the run's to report."""
-    observations, where = layer.observations, layer.observations.where
+    """Take both sides to the gauges, or to the coarser grid. Bad files are left to the run."""
+    observations, where = source.observations, source.observations.where
     finer = (
         isinstance(where, LatLonGrid)
-        and where.lat.step * where.lon.step < layer.grid.lat.step * layer.grid.lon.step
+        and where.lat.step * where.lon.step < source.grid.lat.step * source.grid.lon.step
     )
-    target = layer.grid if finer else where
+    target = source.grid if finer else where
     places = target.points() if isinstance(target, LatLonGrid) else target
     stride = 1 if observations.gauges else -(-places.lat.size // _SAMPLED_PLACES)
 
-    wanted = {day for label in labels for day in days_of(layer.windows.hours(label) or range(1))}
-    together, known = (
-        _SAMPLED_VALUES // (8 * 24 * math.prod(layer.grid.shape)),
-        dict[int, DaySums](),
+    cache = Cache()
+    accumulator = Accumulator(
+        [source.windows], BackgroundHours(background, cache).total_parts, cache
     )
+    at_once = _SAMPLED_VALUES // (8 * 24 * math.prod(source.grid.shape))
+    wanted = {day for label in labels for day in days_of(source.windows.hours(label) or range(1))}
 
-    def sums(day: int) -> DaySums:
-        if day not in known:
-            days = run_from(day, wanted, together)
-            parts = [background.read_days(days, name) for name in background.fields.total]
-            for old in list(known)[:-3]:
-                del known[old]
-            for each, *rains in zip(days, *parts, strict=True):
-                known[each] = layer.windows.split(each).sums(*(rain.values for rain in rains))
-        return known[day]
+    read: set[int] = set()
+
+    def background_mean(label: int) -> np.ndarray:
+        days = days_of(source.windows.hours(label) or range(1))
+        if at_once <= 1:
+            cache.move_to(0, days[:1])
+        elif not read.issuperset(days):
+            block = range(days.start, run_from(days[-1], wanted, at_once).stop)
+            cache.move_to(0, block)
+            read.update(block)
+            accumulator.read_ahead(block)
+        return accumulator.window_mean(0, label)
 
     @lru_cache(maxsize=4)
     def observed(label: int) -> np.ndarray:
@@ -123,17 +136,17 @@ def _sample(
         values = observations.stored(label)
         values = np.where((values >= 0) & (values < _ABSURD), values, np.nan)
         values = (
-            layer.remap(where, layer.grid).mean(values)
+            source.geometry.remap(where, source.grid).mean(values)
             if isinstance(where, LatLonGrid) and finer
             else values
         )
         return values.ravel()[::stride]
 
-    rows, operator = [], None if finer else layer.to_observations()
+    rows, operator = [], None if finer else source.geometry.operator
     shifts = (-1, 0, 1) if observations.header.calendar == DAYS else (0,)
     for label in labels:
         with suppress(FileError):
-            model = layer.windows.mean(label, sums)
+            model = background_mean(label)
             model = operator.mean(model) if operator else model
             rows.append([model.ravel()[::stride], *(observed(label + n) for n in shifts)])
     if not rows:
@@ -144,11 +157,11 @@ def _sample(
     )
 
 
-def _units_fit(layer: ObservationSource, sample: _Sample) -> bool:
+def _units_fit(source: ObservationSource, sample: _Sample) -> bool:
     ratio = agreement.ratio(sample.observed[0], sample.background, sample.places)
     if ratio is None or 1 / agreement.RATIO_LIMIT <= ratio <= agreement.RATIO_LIMIT:
         return True
-    gauges = layer.observations.gauges
+    gauges = source.observations.gauges
     unstated = [each for each in (gauges.origins if gauges else ()) if not each.stated]
     found = f"the observations are {ratio:.3g} times the background"
     if not unstated:
@@ -176,9 +189,9 @@ def _check_station_units(stations: Sequence[str], sample: _Sample) -> None:
         )
 
 
-def _check_dates(layer: ObservationSource, sample: _Sample) -> None:
-    """Only whole days are judged: the fit changes too little with the hour to give that."""
-    gauges = layer.observations.gauges
+def _check_dates(source: ObservationSource, sample: _Sample) -> None:
+    """Warn of a shift by a whole day. The fit changes too little with the hour to show less."""
+    gauges = source.observations.gauges
     if shift := agreement.better_day(sample.observed, sample.background, sample.places):
         log.warning(
             "The observations fit the background better a day %s (correlation %.2f against %.2f). "
@@ -186,7 +199,7 @@ def _check_dates(layer: ObservationSource, sample: _Sample) -> None:
             _way(shift),
             shift.better,
             shift.correlation,
-            _better_eod(layer, shift),
+            _better_eod(source, shift),
         )
     elif gauges and (
         found := agreement.station_shifts(sample.observed, sample.background, sample.places)
@@ -203,8 +216,8 @@ def _way(shift: agreement.Shift) -> str:
     return "earlier" if shift.days > 0 else "later"
 
 
-def _better_eod(layer: ObservationSource, shift: agreement.Shift) -> str:
-    windows, time = layer.windows, layer.settings.local_eod
+def _better_eod(source: ObservationSource, shift: agreement.Shift) -> str:
+    windows, time = source.windows, source.settings.local_eod
     if time and time.minutes - 1440 * shift.days >= 0:
         return f'--eod "{time._replace(minutes=time.minutes - 1440 * shift.days)}" would fit better'
     if isinstance(windows, Days) and not np.ptp(windows.eod):
@@ -214,5 +227,5 @@ def _better_eod(layer: ObservationSource, shift: agreement.Shift) -> str:
 
 
 def _named(found: Collection[int], text: Callable[[int], str]) -> str:
-    more = f" and {len(found) - _NAMED} more" * (len(found) > _NAMED)
+    more = f" and {len(found) - _NAMED} more" if len(found) > _NAMED else ""
     return ", ".join(map(text, sorted(found)[:_NAMED])) + more

@@ -168,7 +168,7 @@ def output_rows(store: Store) -> Rows:
 
 
 def _settings(record: Provenance) -> str:
-    pairs = (f"{key} {value}" for layer in record.settings for key, value in layer.items())
+    pairs = (f"{key} {value}" for source in record.settings for key, value in source.items())
     return (
         ", ".join(dict.fromkeys(pair for pair in pairs if not pair.startswith("method")))
         or "defaults"

@@ -1,6 +1,7 @@
 """How well the hours agree with hourly gauges, when every daily observation is used."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,14 +10,14 @@ from ..errors import GapError, InputError
 from ..formats.finding import find_files
 from ..formats.gauges.hourly import HourlyGauges
 from ..formats.gauges.reading import read_hours
-from ..pipeline.analyses import Analyses, windows_kept
 from ..pipeline.announcing import announce
-from ..pipeline.engine import Engine
+from ..pipeline.engine import Engine, shared_days
 from ..pipeline.inputs import Inputs
+from ..pipeline.period import covered_days, period_of
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..pipeline.progress import Progress
-from ..pipeline.sanity_checks import check_fit
+from ..pipeline.sanity_checks import check_inputs
 from ..settings import Settings
 from ..windows.calendar import listed, stretches
 from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
@@ -24,7 +25,7 @@ from .scoring import method_name
 
 
 def _for_truth(settings: Settings, table: Path) -> Settings:
-    """The options of the observations hold for the hourly table only if it is one of them."""
+    """Give the settings for the hourly table: the observations' only if it is one of them."""
     observed = {each.resolve() for each in find_files(settings.obs)}
     if {each.resolve() for each in find_files([table])} <= observed:
         return settings
@@ -39,7 +40,7 @@ def score_hours(
     end: int | None,
     progress: Progress,
 ) -> Scores:
-    """Each method with the model's hours, with smooth ones, and with any members."""
+    """Score each method with the model's hours, with smooth ones, and with any members."""
     truth = read_hours(find_files([table]), _for_truth(variants[0], table))
     planners = [
         Planner(Product.simple(Path(), each.changed(hours="smooth")), start) for each in variants
@@ -49,7 +50,7 @@ def score_hours(
     grid = (background := planners[0].inputs(0).background).grid
     if not set(background.fields.total) <= set(background.fields.written):
         raise InputError("Scores need the total precipitation. Add it to --variables.")
-    cells = grid.rows_of(truth.places.lat), grid.columns_of(truth.places.lon)
+    cells = grid.cells_of(truth.places)
     inside = (cells[0] >= 0) & (cells[1] >= 0)
 
     def at_gauges(fields: Iterator[np.ndarray]) -> np.ndarray:
@@ -67,14 +68,15 @@ def score_hours(
     observed, ensembles = observed[known], []
     scores = [Score(BACKGROUND, model[known], observed, HOUR)]
     for number, planner in enumerate(planners):
-        kinds = _kinds(planner.inputs(0))
-        series: list[list[np.ndarray]] = [[] for _ in kinds]
-        for some in _batches(days, planner.inputs(0)):
+        inputs = planner.inputs(0)
+        as_model = replace(inputs, settings=inputs.settings.changed(hours="model"))
+        series: list[list[np.ndarray]] = [[] for _ in range(1 + len(planner.members))]
+        for some in _batches(days, inputs):
             progress(number * len(days) + len(series[0]), len(planners) * len(days))
-            analyses = Analyses()
-            for found, inputs in zip(series, kinds, strict=True):
-                engine = Engine(inputs, some, analyses)
-                for fields in (engine.correct(day).fields for day in some):
+            engine = Engine(inputs, dict.fromkeys(planner.members, some))
+            kinds = [(Engine(as_model, {0: some}), 0), *((engine, n) for n in planner.members)]
+            for found, (each, member) in zip(series, kinds, strict=True):
+                for fields in (each.correct(day, member).fields for day in some):
                     found.append(at_gauges(fields[name] for name in names))
         plain, smooth, *members = (np.concatenate(each)[known] for each in series)
         name = method_name(variants[number])
@@ -95,24 +97,19 @@ def _days(
 ) -> list[int]:
     days = set(truth.days)
     for planner in planners:
-        period = planner.period(start, end, "error")
+        period = period_of(planner, start, end, "error")
         plans = [p for p in planner.confirmed(sorted(days.intersection(period))) if not p.gaps]
         if not (days := {plan.day for plan in plans}):
             raise GapError(
                 f"No day can be scored: the hourly gauges hold {listed(truth.days)}, and the "
-                f"inputs cover {listed(planner.possible())}. Check the files and the dates."
+                f"inputs cover {listed(covered_days(planner))}. Check the files and the dates."
             )
-    check_fit(planner, plans)
+    check_inputs(planner, plans)
     return sorted(days)
 
 
-def _kinds(smooth: Inputs) -> list[Inputs]:
-    members = map(smooth.of_member, range(1, smooth.settings.members + 1))
-    return [smooth.with_settings(lambda each: each.changed(hours="model")), smooth, *members]
-
-
 def _batches(days: list[int], inputs: Inputs) -> Iterator[range]:
-    """Short enough for method V's analyses to be kept for all members."""
-    length = min(windows_kept(inputs.layers[0]) - 2, 366) if inputs.settings.members else 366
+    """Cut days into stretches that are short enough for the members to share their analyses."""
+    length = min(shared_days(inputs), 366) if inputs.settings.members else 366
     for run in stretches(days):
         yield from (run[at : at + length] for at in range(0, len(run), length))

@@ -6,26 +6,26 @@ from matplotlib.axes import Axes
 
 from .drawing import ACCENT, degrees
 from .member_spread import MemberSpread
-from .written import Stretch
+from .written import WrittenStretch
 
 
 def draw_hours(
     axes: Axes,
-    stretch: Stretch,
+    stretch: WrittenStretch,
     around: range,
     cell: tuple[int, int],
     label: int,
     spread: MemberSpread | None,
 ) -> None:
     days = [day for day in around if day in stretch.days]
-    background, layer = stretch.inputs.background, stretch.inputs.layers[0]
+    background, source = stretch.inputs.background, stretch.inputs.primary
     before = [
         sum(background.read(day, name)[0][:, *cell] for name in background.fields.total)
         for day in days
     ]
     after = np.hstack([stretch.hours(day)[:, *cell] for day in days]) * 3600
     edges = np.arange(24 * days[0], 24 * days[-1] + 25) / 24  # matplotlib counts days from 1970
-    window = layer.windows.hours_of_cell(label, cell)
+    window = source.windows.hours_of_cell(label, cell)
     ends = window.start / 24, window.stop / 24
     axes.axvspan(*ends, color="#fdf3d6", label="The window in the maps")
     if spread:
@@ -33,17 +33,20 @@ def draw_hours(
         axes.stairs(high, edges, baseline=low, fill=True, color="#b9d2ee", label="80 % of members")
 
     def named(name: str, mean: float) -> str:
-        total = mean * len(layer.observations.days(label))
+        total = mean * len(source.observations.days(label))
         return name if np.isnan(total) else f"{name}, {total:.1f} mm"
 
-    result = named("Result", stretch.window_mean(0, label)[cell])
+    result = named("Result", stretch.result.window_mean(0, label)[cell])
     axes.stairs(after, edges, fill=not spread, lw=2 * bool(spread), color=ACCENT, label=result)
-    model = named("Background", stretch.engine.window_mean(0, label)[cell])
+    model = named("Background", stretch.engine.background.window_mean(0, label)[cell])
     axes.stairs(np.hstack(before) * 3600, edges, color="#111827", linewidth=1.3, label=model)
-    if not np.isnan(seen := layer.observed_in_cells(label)[cell]):
-        rate = seen * len(layer.observations.days(label)) / len(window)
+    if not np.isnan(seen := source.observed_in_cells(label)[cell]):
+        rate = seen * len(source.observations.days(label)) / len(window)
         axes.hlines(rate, *ends, color="#0f9d6b", linewidth=2.5, label=named("Observed", seen))
-    lat, lon = layer.grid.lat.centres[cell[0]], (layer.grid.lon.centres[cell[1]] + 180) % 360 - 180
+    lat, lon = (
+        source.grid.lat.centres[cell[0]],
+        (source.grid.lon.centres[cell[1]] + 180) % 360 - 180,
+    )
     title = f"Hours at {degrees(lat, 'SN')}, {degrees(lon, 'WE')} (UTC)"
     axes.set(ylabel="mm/h", title=title, xlim=edges[[0, -1]], ylim=(0, None))
     daily = len(days) < 10

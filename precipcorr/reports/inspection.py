@@ -12,9 +12,10 @@ from ..formats.finding import find_files
 from ..formats.gauges.netcdf import holds_stations
 from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu
+from ..pipeline.period import writable_plans
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product, store_in
-from ..pipeline.sanity_checks import check_fit
+from ..pipeline.sanity_checks import check_inputs
 from ..settings import Settings
 from ..sources import unused
 from ..sources.find_background import background_from
@@ -56,10 +57,8 @@ def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
         product = Product.simple(out, settings)
         named = "layout" in settings.model_fields_set
         planner = Planner(product if named else product.in_layout_of_folder(), near=period[0])
-        plans = planner.confirmed(planner.period(*period, settings.on_gap))
-        planner.refuse_gaps(plans, settings.on_gap)
-        plans = [plan for plan in plans if plan.segment is not None]
-        check_fit(planner, plans)
+        plans = writable_plans(planner, *period)
+        check_inputs(planner, plans)
         planner.product.store.layout.check(planner.provenance(plans[0]))
         found.append([("Can be corrected", listed(plan.day for plan in plans))])
     return found

@@ -1,14 +1,16 @@
 """How far the stored members of a product lie apart."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ..grids.latlon import LatLonGrid
+from ..pipeline.accumulation import Accumulator
+from ..pipeline.cache import Cache
 from ..store.store import Store
-from ..windows.base import DaySums, Windows
+from ..windows.base import Windows
 
 
 @dataclass(frozen=True)
@@ -20,29 +22,31 @@ class MemberSpread:
     windows: Windows
 
     def of_totals(self, label: int) -> np.ndarray:
-        means = (self.windows.mean(label, partial(self._sums, store)) for store in self.stores)
-        return np.std(list(means), axis=0, ddof=1)
+        """Give the standard deviation of the members' means over a window."""
+        means = [self._mean(label, partial(self._hours, store)) for store in self.stores]
+        return np.std(means, axis=0, ddof=1)
 
     def of_hours(self, label: int) -> np.ndarray:
-        """Each hour's, added up."""
+        """Give the standard deviation of each hour, added up over a window."""
 
-        def sums(day: int) -> DaySums:
+        def deviations(day: int) -> np.ndarray:
             mean, squares = np.zeros((2, 24, *self.grid.shape))
-            for count, store in enumerate(self.stores, 1):
+            for count, store in enumerate(self.stores, 1):  # Welford's method
                 change = self._hours(store, day) - mean
                 mean += change / count
                 squares += change**2 * (count - 1) / count
-            return self.windows.split(day).sums(np.sqrt(squares / (len(self.stores) - 1)))
+            return np.sqrt(squares / (len(self.stores) - 1))
 
-        return self.windows.mean(label, sums)
+        return self._mean(label, deviations)
 
     def series(self, days: Sequence[int], cell: tuple[int, int]) -> np.ndarray:
-        """As (member, hour), in mm/h."""
+        """Give the hours of one cell as (member, hour), in mm/h."""
         hours = [[self._hours(each, day)[:, *cell].copy() for day in days] for each in self.stores]
         return 3600 * np.reshape(hours, (len(self.stores), -1))
 
-    def _sums(self, store: Store, day: int) -> DaySums:
-        return self.windows.split(day).sums(self._hours(store, day))
+    def _mean(self, label: int, hours: Callable[[int], np.ndarray]) -> np.ndarray:
+        accumulator = Accumulator([self.windows], lambda days: [hours(days.start)[None]], Cache())
+        return accumulator.window_mean(0, label)
 
     def _hours(self, store: Store, day: int) -> np.ndarray:
         found = store.read(day, lambda stored: stored.read("PRECTOT") if stored.has_total else None)

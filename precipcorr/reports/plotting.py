@@ -27,7 +27,7 @@ from . import coasts
 from .drawing import INK, degrees, plain_text, save
 from .hours_plot import draw_hours
 from .member_spread import MemberSpread
-from .written import Written
+from .written import WrittenDays
 
 RAIN_LEVELS = (0.1, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
 _RAIN_COLOURS = (
@@ -64,16 +64,16 @@ def wet_day(product: Product) -> int:
     planner = Planner(product, near=inner[0])
     for plan in planner.confirmed(inner[:: -(-len(inner) // _SAMPLED)], background=False):
         if plan.segment is not None:
-            layer = planner.inputs(plan.segment).layers[0]
-            observed = layer.observations.read(layer.observations.header.calendar.label(plan.day))
-            seen = observed.values[layer.to_observations().cover > 0] if observed else np.zeros(0)
+            source = planner.inputs(plan.segment).primary
+            observed = source.observations.read(source.observations.header.calendar.label(plan.day))
+            seen = observed.values[source.geometry.operator.cover > 0] if observed else np.zeros(0)
             means[plan.day] = np.nansum(seen) / max(np.sum(~np.isnan(seen)), 1)
     return max(means, key=means.__getitem__, default=inner[0])
 
 
 @plain_text
 def plot(
-    written: Written,
+    written: WrittenDays,
     path: Path,
     day: int,
     point: tuple[float, float] | None = None,
@@ -86,30 +86,28 @@ def plot(
         raise InputError(
             f"{day_text(day)} is not as the last run here would make it. Make it again."
         )
-    layer = stretch.inputs.layers[0]
-    label = layer.observations.header.calendar.label(day)
-    days = days_of(layer.windows.hours(label))
-    grid, observed = layer.grid, layer.observations.read(label)
-    background = stretch.engine.window_mean(0, label)
-    correction = stretch.engine.correction(0, label)
+    source = stretch.inputs.primary
+    label = source.observations.header.calendar.label(day)
+    days = days_of(source.windows.hours(label))
+    grid, observed = source.grid, source.observations.read(label)
+    background = stretch.engine.background.window_mean(0, label)
+    correction = stretch.correction(0, label)
     # Where the window reaches past the written days, show what those days would complete.
-    result = stretch.window_mean(0, label)
-    result = np.where(
-        np.isnan(result), background * correction.factor + correction.addition, result
-    )
+    result = stretch.result.window_mean(0, label)
+    result = np.where(np.isnan(result), correction.applied_to(background), result)
     factor = np.where(
         has_observation(correction) & ~np.isnan(background), correction.factor, np.nan
     )
-    if len(stretch.inputs.layers) > 1:  # the pentads' factor shows only in the result
+    if len(stretch.inputs.observation_sources) > 1:  # the pentads' factor shows only in the result
         factor = np.divide(result, background, out=np.ones(grid.shape), where=background > 0)
-    where = layer.observations.where
+    where = source.observations.where
     seen = observed.values if observed else np.full(where.shape, np.nan)
-    cell = _cell(grid, point, np.nan_to_num(result + 1) * (1 + 1e6 * _observed_cells(layer, seen)))
+    cell = _cell(grid, point, np.nan_to_num(result + 1) * (1 + 1e6 * _observed_cells(source, seen)))
 
     height = float(
         np.clip(5.4 * np.ptp(grid.lat_edges) / np.ptp(grid.lon.edges) / _squeeze(grid), 2.2, 4.6)
     )
-    spread = MemberSpread(members, grid, layer.windows) if len(members) > 1 else None
+    spread = MemberSpread(members, grid, source.windows) if len(members) > 1 else None
     rows = 3 if spread else 2
     figure = Figure(figsize=(12, rows * height + 4), layout="constrained")
     panels = figure.add_gridspec(2, 1, height_ratios=[rows * height + 1, 2.8])
@@ -147,19 +145,19 @@ def plot(
     draw_hours(
         series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label, spread
     )
-    title = f"Method {stretch.inputs.method}, {layer.observations.text(label)}"
-    if isinstance(layer.windows, Days) and np.ptp(layer.windows.eod):
+    title = f"Method {stretch.inputs.method}, {source.observations.text(label)}"
+    if isinstance(source.windows, Days) and np.ptp(source.windows.eod):
         title += ", each cell over its own day"
     figure.suptitle(f"{title} ({remark})" if remark else title, fontsize=15, weight="bold")
     save(figure, path)
 
 
-def _observed_cells(layer: ObservationSource, seen: np.ndarray) -> np.ndarray:
+def _observed_cells(source: ObservationSource, seen: np.ndarray) -> np.ndarray:
     """Those that hold a gauge with a report, or lie in an observed cell."""
-    if isinstance(where := layer.observations.where, LatLonGrid):
-        return ~np.isnan(where.sample(seen, layer.grid, np.nan))
-    cells, gauges = np.zeros(np.add(layer.grid.shape, 1), bool), where[~np.isnan(seen)]
-    cells[layer.grid.rows_of(gauges.lat), layer.grid.columns_of(gauges.lon)] = True
+    if isinstance(where := source.observations.where, LatLonGrid):
+        return ~np.isnan(where.sample(seen, source.grid, np.nan))
+    cells, gauges = np.zeros(np.add(source.grid.shape, 1), bool), where[~np.isnan(seen)]
+    cells[source.grid.rows_of(gauges.lat), source.grid.columns_of(gauges.lon)] = True
     return cells[:-1, :-1]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +11,22 @@ from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..grids.base import Points
-from ..pipeline.analyses import Analyses
 from ..pipeline.announcing import announce
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
 from ..pipeline.product import Segment
 from ..pipeline.progress import Progress
-from ..pipeline.sanity_checks import check_layer
+from ..pipeline.sanity_checks import check_source
 from ..settings import Settings
 from ..sources.observation_source import ObservationSource
 from ..windows.calendar import DAYS, days_of, listed, within
 from .measures import BACKGROUND, GAUGES, Desroziers, Ensemble, Score, Scores
 
-_NEIGHBOURS = 8  # that predict a gauge with no help from the background
-_SEED = 0
+_NEIGHBOURS = 8  # gauges that predict a gauge with no help from the background
+_SEED = 0  # of the random groups
 
 
-def score(
+def score_days(
     variants: Sequence[Settings],
     folds: int,
     withheld: Path | None,
@@ -41,40 +39,47 @@ def score(
 
     The groups are random, or with ``blocks`` the sides of the network.
     """
-    richest = max(variants, key=lambda settings: settings.uses("V"))
-    # Option M moves no total, so it needs no temperature here.
-    inputs = Inputs.open(Segment((richest.changed(method=richest.method.replace("M", "")),)), start)
+    richest = max(variants, key=lambda settings: bool(settings.ensemble))
+    # Option M and the members' hours move no total, so no temperature is needed here.
+    plain = richest.changed(
+        method=richest.method.replace("M", ""), members=0, seed=0, member_totals=None
+    )
+    inputs = Inputs.open(Segment((plain,)), start)
     announce(inputs, check_options=not withheld)  # options of tables may be meant for that one
-    truth, splits = _splits(inputs.layers[0], folds, withheld, blocks)
-    grid, windows = inputs.background.grid, inputs.layers[0].windows
-    rows, columns = grid.rows_of(truth.places.lat), grid.columns_of(truth.places.lon)
+    truth, splits = _splits(inputs.primary, folds, withheld, blocks)
+    cells = inputs.background.grid.cells_of(truth.places)
     labels = _labels(inputs, truth, start, end)
-    check_layer(inputs.background, inputs.layers[0], labels)
-    layers = [[_layer(inputs.layers[0], s, source) for s in variants] for _, source in splits]
+    check_source(inputs.background, inputs.primary, labels)
+    trained = [[_source(inputs.primary, each, kept) for each in variants] for _, kept in splits]
 
-    engine, pairs, alone = Engine(inputs), [], bool(inputs.layers[0].observations.gauges)
-    # Each method has a row of the table, and after it one for each member that differs in totals.
-    counts = [1 + each.members * each.uses("V") for each in variants]
-    firsts, errors = 2 + np.cumsum([0, *counts]), [Desroziers() for _ in variants]
+    # The table's rows: the gauges, the background, each variant and its members, the gauges alone.
+    counts = [
+        1 + (each.settings.members if each.method.members_differ else 0) for each in trained[0]
+    ]
+    first_rows = 2 + np.cumsum([0, *counts])
+    has_gauges = bool(inputs.primary.observations.gauges)
+    errors = [Desroziers() for _ in variants]
+    engine, pairs = Engine(inputs, {}), []
     for done, label in enumerate(labels):
         progress(done, len(labels))
-        engine.forget_before(days_of(windows.hours(label))[0])
-        background = engine.window_mean(0, label)
-        table = np.full((firsts[-1] + alone, len(truth.stations)), np.nan)
-        table[:2] = truth.days[label], background[rows, columns]
-        for (tested, _), trained in zip(splits, layers, strict=True):
-            for first, layer, implied in zip(firsts, trained, errors, strict=False):
-                observed = layer.observations.read(label)
-                assert observed is not None
-                maps = _results(layer, label, background, observed.values, engine)
-                for row, result in enumerate(maps, first):
-                    table[row, tested] = result[rows, columns][tested]
+        engine.cache.move_to(0, days_of(inputs.primary.windows.hours(label))[:1])
+        background = engine.background.window_mean(0, label)
+        table = np.full((first_rows[-1] + (1 if has_gauges else 0), len(truth.stations)), np.nan)
+        table[:2] = truth.days[label], background[cells]
+        for (tested, _), sources in zip(splits, trained, strict=True):
+            for number, source in enumerate(sources):
+                observed = source.observe(label).values
+                window = engine.window_totals(0, label, background, observed)
+                (analysis,) = source.method.analyse([window])
+                maps = [analysis(member).applied_to(background) for member in range(counts[number])]
+                for row, result in enumerate(maps, first_rows[number]):
+                    table[row, tested] = result[cells][tested]
                 if len(maps) > 1:
-                    seen = map(layer.to_observations().mean, (background, maps[0]))
-                    implied.add(observed.values, *seen)
-            if alone and observed and isinstance(where := layer.observations.where, Points):
-                table[-1, tested] = _by_distance(where, observed.values, truth.places[tested])
-        pairs.append(table[:, (rows >= 0) & (columns >= 0) & (table >= 0).all(axis=0)])
+                    seen = map(source.geometry.operator.mean, (background, maps[0]))
+                    errors[number].add(observed, *seen)
+            if isinstance(places := source.observations.where, Points):
+                table[-1, tested] = _by_distance(places, observed, truth.places[tested])
+        pairs.append(table[:, (np.minimum(*cells) >= 0) & (table >= 0).all(axis=0)])
     progress(len(labels), len(labels))
 
     if (table := np.concatenate(pairs, axis=1)).shape[1] < 2:
@@ -85,41 +90,22 @@ def score(
     how = f"the gauges of {withheld.name}" if withheld else f"each of {folds} {groups}"
     about = f"{table.shape[1]:,} gauge-days, {listed(labels)}, withholding {how}"
     scores = Scores([Score(BACKGROUND, table[1], table[0])], about)
-    for settings, first, count, implied in zip(variants, firsts, counts, errors, strict=False):
+    for settings, first, count, implied in zip(variants, first_rows, counts, errors, strict=False):
         scores.methods.append(single := Score(method_name(settings), table[first], table[0]))
         if count > 1:
             scores.ensembles.append(Ensemble(single, table[first + 1 : first + count]))
             scores.errors[single.name] = implied
-    scores.methods.extend([Score(GAUGES, table[-1], table[0])] * alone)
+    if has_gauges:
+        scores.methods.append(Score(GAUGES, table[-1], table[0]))
     return scores
 
 
 def method_name(settings: Settings) -> str:
-    return settings.method + " strong" * (settings.constraint == "strong")
-
-
-def _results(
-    layer: ObservationSource,
-    label: int,
-    background: np.ndarray,
-    observed: np.ndarray,
-    engine: Engine,
-) -> list[np.ndarray]:
-    """A window's corrected totals, and after them those of method V's members."""
-    settings, analyses, results = layer.settings, Analyses(), []
-    for number in range(1 + settings.members * settings.uses("V")):
-        own, totals = replace(layer, settings=settings.of_member(number)) if number else layer, None
-        if settings.uses("V"):
-            totals = analyses.totals(
-                own, 0, label, background, observed, partial(engine.members, label)
-            )
-        found, _ = own.correction(background, observed, totals)
-        results.append(background * found.factor + found.addition)
-    return results
+    return f"{settings.method} strong" if settings.constraint == "strong" else settings.method
 
 
 def _by_distance(gauges: Points, values: np.ndarray, places: Points) -> np.ndarray:
-    """The mean of the nearest reports, by inverse squared distance; 0 if there are none."""
+    """Take the mean of the nearest reports, by inverse squared distance; 0 if there are none."""
     from scipy.spatial import KDTree
 
     if not (known := ~np.isnan(values)).any():
@@ -130,7 +116,7 @@ def _by_distance(gauges: Points, values: np.ndarray, places: Points) -> np.ndarr
 
 
 def _sides(places: Points, count: int) -> np.ndarray:
-    """Equal groups by their bearing from the middle of the network, clockwise from the north."""
+    """Put gauges in equal groups by their bearing from the network's middle, clockwise."""
     positions = places.positions()
     middle = positions.mean(axis=0)
     east = np.cross([0, 0, 1], middle)
@@ -140,19 +126,19 @@ def _sides(places: Points, count: int) -> np.ndarray:
 
 
 def _splits(
-    layer: ObservationSource, folds: int, withheld: Path | None, blocks: bool
+    source: ObservationSource, folds: int, withheld: Path | None, blocks: bool
 ) -> tuple[Gauges, list[tuple[np.ndarray, Gauges | None]]]:
-    """The truth, and for each split the gauges to test on and those to learn from."""
-    given = layer.observations.gauges
-    if (calendar := layer.observations.header.calendar) != DAYS:
+    """Give the truth, and for each split the gauges to test on and those to learn from."""
+    given = source.observations.gauges
+    if (calendar := source.observations.header.calendar) != DAYS:
         raise InputError(
             f"Scores compare days, and these observations are {calendar}. Give daily ones."
         )
     if withheld:
         options = (
-            layer.settings
+            source.settings
             if given
-            else layer.settings.changed(
+            else source.settings.changed(
                 obs_variable=None, obs_units=None, obs_time_stamp=None, obs_accumulation=None
             )
         )
@@ -180,23 +166,23 @@ def _splits(
     return given, [(group == fold, given.only(group != fold)) for fold in range(folds)]
 
 
-def _layer(
+def _source(
     model: ObservationSource, settings: Settings, gauges: Gauges | None
 ) -> ObservationSource:
     if gauges is None:
-        return ObservationSource.build(settings, model.grid, find_files(settings.obs))
-    layer = ObservationSource.build(settings, model.grid, gauges)
-    return replace(layer, windows=model.windows)
+        return ObservationSource.open(settings, model.grid, find_files(settings.obs))
+    source = ObservationSource.open(settings, model.grid, gauges)
+    return replace(source, windows=model.windows)
 
 
 def _labels(inputs: Inputs, truth: Gauges, start: int | None, end: int | None) -> list[int]:
-    layer = inputs.layers[0]
+    source = inputs.primary
     days = [day for day in truth.days if within(day, start, end)]
-    layer.observations.confirm(days)
-    inputs.confirm_background(days)
-    held = layer.observations.files.steps()
+    source.observations.confirm(days)
+    inputs.confirm(days)
+    held = source.observations.files.steps()
     if labels := [
-        day for day in days if day in held and not inputs.absent(layer.windows.hours(day))
+        day for day in days if day in held and not inputs.absent(source.windows.hours(day))
     ]:
         return labels
     raise GapError(

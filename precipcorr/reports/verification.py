@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.methods import has_observation, taper_weight
+from ..analysis.ratios import RatioMethod
 from ..errors import FileError, InputError
-from ..pipeline.analyses import Analyses
+from ..grids.latlon import LatLonGrid, as_latlon
+from ..pipeline.planning import Planner
 from ..pipeline.product import OF_LAYOUTS, Product, member_folder
 from ..pipeline.progress import Progress, no_progress
 from ..settings import Settings
@@ -20,7 +22,7 @@ from ..sources.observation_source import ObservationSource
 from ..store.folders import other_layouts
 from ..windows.calendar import day_text, listed, within
 from . import soundness
-from .written import Stretch, Written
+from .written import Engines, WrittenDays, WrittenStretch
 
 TOLERANCE = 1e-5  # relative
 _FLOOR = 1e-6  # mm/day
@@ -113,15 +115,15 @@ def _with_members(
     product: Product, start: int | None, end: int | None, progress: Progress
 ) -> Verdict:
     """Each member must have all the product's days."""
-    analyses = Analyses()
-    verdict = _verify(product, start, end, progress, analyses)
     days = {day for day in product.store.days() if within(day, start, end)}
+    planner, engines = Planner(product, near=min(days, default=None)), Engines()
+    verdict = _verify(planner, planner.members[0], start, end, progress, engines)
     if not product.members and member_folder(product.folder, 1).is_dir():
         verdict.notes.append("The last run made no members, so those here were not checked.")
     for number, member in enumerate(product.members, 1):
         held = days.intersection(member.store.days())
         try:
-            own = _verify(member, start, end, progress, analyses) if held else Verdict()
+            own = _verify(planner, number, start, end, progress, engines) if held else Verdict()
         except FileError as error:
             own = Verdict(broken=[error.problem])
         absent = [f"{listed(days - held)}: absent"] * (held != days)
@@ -134,24 +136,29 @@ def _with_members(
 
 
 def _verify(
-    product: Product, start: int | None, end: int | None, progress: Progress, analyses: Analyses
+    planner: Planner,
+    member: int,
+    start: int | None,
+    end: int | None,
+    progress: Progress,
+    engines: Engines,
 ) -> Verdict:
     """Without its inputs a product can fail, but cannot pass."""
     try:
-        written = Written(product, start, end)
+        written = WrittenDays(planner, start, end, member)
     except InputError as error:
-        store = product.store
+        store = planner.index(member).store
         if not (days := [day for day in store.days() if within(day, start, end)]):
             raise
         causes = {day: cause for day in days if (cause := store.audit(day))}
         if broken := list(soundness.faults(store, causes, soundness.holes(store, start, end)[0])):
             return Verdict(len(days), broken=broken, notes=[f"No total was checked. {error}"])
         raise InputError(f"{error} The days themselves show no damage.") from None
-    return _against_inputs(written, soundness.holes(written.store, start, end), progress, analyses)
+    return _against_inputs(written, soundness.holes(written.store, start, end), progress, engines)
 
 
 def _against_inputs(
-    written: Written, holes: tuple[set[int], set[int]], progress: Progress, analyses: Analyses
+    written: WrittenDays, holes: tuple[set[int], set[int]], progress: Progress, engines: Engines
 ) -> Verdict:
     verdict, store = Verdict(), written.store
     causes: dict[int, str] = {}
@@ -164,7 +171,7 @@ def _against_inputs(
         verdict.days += 1
         progress(verdict.days, len(written.days))
 
-    for stretch in written.stretches(True, analyses):
+    for stretch in written.stretches(True, engines):
         _check_stretch(stretch, verdict, finish)
     for day in written.damaged + written.foreign:
         finish(day)
@@ -173,7 +180,7 @@ def _against_inputs(
     return verdict
 
 
-def _notes(written: Written, verdict: Verdict, holes: set[int]) -> Iterator[str]:
+def _notes(written: WrittenDays, verdict: Verdict, holes: set[int]) -> Iterator[str]:
     if holes:
         yield f"The period has holes: {listed(holes, most=20)}."
     if written.foreign:
@@ -189,28 +196,30 @@ def _notes(written: Written, verdict: Verdict, holes: set[int]) -> Iterator[str]
         yield "No whole window lies in these days, so make a longer period."
 
 
-def _check_stretch(stretch: Stretch, verdict: Verdict, finish: Callable[[int, bool], None]) -> None:
-    layers, done = stretch.inputs.layers, set()
-    claimed = np.zeros(stretch.inputs.background.grid.shape, bool)  # by the first layer
+def _check_stretch(
+    stretch: WrittenStretch, verdict: Verdict, finish: Callable[[int, bool], None]
+) -> None:
+    sources, done = stretch.inputs.observation_sources, set()
+    claimed = np.zeros(stretch.inputs.background.grid.shape, bool)  # by the first source
     for day in stretch.days:
         wrong = list(_wrong_hours(stretch, day))
         verdict.broken += wrong
-        for label in layers[0].windows.labels(day):
-            claimed |= has_observation(stretch.engine.correction(0, label))
-        for number, layer in enumerate(layers):
+        for label in sources[0].windows.labels(day):
+            claimed |= has_observation(stretch.correction(0, label))
+        for number, source in enumerate(sources):
             last = day == stretch.days[-1]
-            for label in layer.windows.labels(day):
+            for label in source.windows.labels(day):
                 if (number, label) not in done and (
-                    last or label not in layer.windows.labels(day + 1)
+                    last or label not in source.windows.labels(day + 1)
                 ):
                     done.add((number, label))
                     _check_window(stretch, number, label, claimed, verdict)
         finish(day, not wrong)
 
 
-def _wrong_hours(stretch: Stretch, day: int) -> Iterator[str]:
+def _wrong_hours(stretch: WrittenStretch, day: int) -> Iterator[str]:
     """Totals cannot show a fault in a component, or in hours whose window is partly elsewhere."""
-    fresh = stretch.engine.correct(day).fields
+    fresh = stretch.engine.correct(day, stretch.member).fields
     for name in stretch.inputs.background.fields.written:
         values = stretch.field(day, name)
         if values is None:
@@ -222,49 +231,51 @@ def _wrong_hours(stretch: Stretch, day: int) -> Iterator[str]:
 
 
 def _check_window(
-    stretch: Stretch, number: int, label: int, claimed: np.ndarray, verdict: Verdict
+    stretch: WrittenStretch, number: int, label: int, claimed: np.ndarray, verdict: Verdict
 ) -> None:
-    layer = stretch.inputs.layers[number]
-    observed = layer.observations.read(label)
-    result = stretch.window_mean(number, label)
-    background = stretch.engine.window_mean(number, label)
+    source = stretch.inputs.observation_sources[number]
+    observed = source.observations.read(label)
+    result = stretch.result.window_mean(number, label)
+    background = stretch.engine.background.window_mean(number, label)
     cells = ~np.isnan(result) & ~np.isnan(background)
     if number:
         cells &= ~claimed
-    elif len(stretch.inputs.layers) > 1:
-        cells &= has_observation(stretch.engine.correction(0, label))
+    elif len(stretch.inputs.observation_sources) > 1:
+        cells &= has_observation(stretch.correction(0, label))
     if observed is None or not cells.any():
         return
-    weight = np.ones(cells.shape) if layer.excluded is None else 1.0 - layer.excluded
-    if layer.settings.uses("T"):
-        weight *= taper_weight(layer.grid.lat.centres, layer.settings.taper)[:, None]
+    weight = (
+        np.ones(cells.shape) if source.method.excluded is None else 1.0 - source.method.excluded
+    )
+    if source.settings.uses("T"):
+        weight *= taper_weight(source.grid.lat.centres, source.settings.taper)[:, None]
     verdict.windows += 1
-    _count_misses(layer, observed.values, np.where(cells & (weight == 1), result, np.nan), verdict)
+    _count_misses(source, observed.values, np.where(cells & (weight == 1), result, np.nan), verdict)
 
-    window = _Window(layer, observed.values, background, result, weight, cells)
-    if layer.settings.uses("V"):
+    window = _Window(source, observed.values, background, result, weight, cells)
+    if source.settings.uses("V"):
         promise, got, expected = _check_v(window, stretch, label, verdict)
     else:
-        promise, got, expected = (_check_a if layer.settings.uses("A") else _check_b)(window)
+        promise, got, expected = (_check_a if source.settings.uses("A") else _check_b)(window)
     departure = np.abs(got - expected) / (np.abs(expected) + _FLOOR / TOLERANCE)
     verdict.promises.add(promise)
     verdict.worst = max(verdict.worst, float(departure.max(initial=0)))
     if count := np.count_nonzero(departure > TOLERANCE):
         worst = departure.argmax()
         verdict.broken.append(
-            f"{layer.observations.text(label)}: {got[worst]:.6g} mm/day where "
+            f"{source.observations.text(label)}: {got[worst]:.6g} mm/day where "
             f"{expected[worst]:.6g} is promised"
             + (f", and {count - 1:,} more cells" if count > 1 else "")
         )
 
 
 class _Window(NamedTuple):
-    layer: ObservationSource
+    source: ObservationSource
     observed: np.ndarray
     background: np.ndarray
     result: np.ndarray
     weight: np.ndarray  # of options T and X
-    cells: np.ndarray  # where this layer made the whole of the window
+    cells: np.ndarray  # where this source made the whole of the window
 
 
 Outcome = tuple[str, np.ndarray, np.ndarray]  # the promise, what was written, what it calls for
@@ -286,26 +297,30 @@ def _promised(
 
 
 def _check_b(window: _Window) -> Outcome:
-    layer, observed, background, result, weight, cells = window
-    regridded = layer.remap(layer.observed_grid, layer.grid).mean(layer.gridded(observed))
-    target = np.add(*_promised(regridded, background, layer.settings))
+    source, observed, background, result, weight, cells = window
+    regridded = source.geometry.remap(_observed_grid(source), source.grid).mean(
+        source.geometry.gridded(observed, _observed_grid(source))
+    )
+    target = np.add(*_promised(regridded, background, source.settings))
     expected = background + weight * (target - background)
     return "B matches the regridded observation in each cell", result[cells], expected[cells]
 
 
 def _check_a(window: _Window) -> Outcome:
-    layer, observed, background, result, weight, cells = window
-    there = layer.remap(layer.grid, layer.observed_grid)
-    back = layer.remap(layer.observed_grid, layer.grid)
-    area = layer.grid.row_areas[:, None] * cells
+    source, observed, background, result, weight, cells = window
+    there = source.geometry.remap(source.grid, _observed_grid(source))
+    back = source.geometry.remap(_observed_grid(source), source.grid)
+    area = source.grid.row_areas[:, None] * cells
 
     def within_observed_cells(depth: np.ndarray) -> np.ndarray:
-        if (layer.settings.regridder, layer.settings.weighting) == ("exchange", "area"):
-            return there.spread(depth * cells) * layer.observed_grid.row_areas[:, None]
+        if (source.settings.regridder, source.settings.weighting) == ("exchange", "area"):
+            return there.apply(depth * cells) * _observed_grid(source).row_areas[:, None]
         return back.adjoint(depth * area)  # other weights measure overlaps in their own way
 
     aggregated, known = there.mean(background), np.nan_to_num(background)
-    scaled, added = _promised(layer.gridded(observed), aggregated, layer.settings)
+    scaled, added = _promised(
+        source.geometry.gridded(observed, _observed_grid(source)), aggregated, source.settings
+    )
     growth = np.divide(
         scaled - aggregated, aggregated, out=np.zeros(scaled.shape), where=aggregated > 0
     )
@@ -315,14 +330,14 @@ def _check_a(window: _Window) -> Outcome:
     return "A conserves the observed total over the domain", got, expected
 
 
-def _check_v(window: _Window, stretch: Stretch, label: int, verdict: Verdict) -> Outcome:
+def _check_v(window: _Window, stretch: WrittenStretch, label: int, verdict: Verdict) -> Outcome:
     from ..analysis.variational.analysis import unmet
 
-    layer, observed, background, result, weight, cells = window
-    correction, operator = stretch.engine.correction(0, label), layer.to_observations()
+    source, observed, background, result, weight, cells = window
+    correction, operator = stretch.correction(0, label), source.geometry.operator
     analysis = background * correction.factor + correction.addition
-    if layer.settings.constraint == "strong" and not layer.settings.member:
-        judged = operator.spread(~np.isnan(background) & ~(cells & (weight == 1))) == 0
+    if source.settings.constraint == "strong" and not stretch.member:
+        judged = operator.apply(~np.isnan(background) & ~(cells & (weight == 1))) == 0
         missed = judged & unmet(operator.mean(result), observed)
         reported = unmet(operator.mean(analysis), observed)
         verdict.unmet += int(np.count_nonzero(missed & reported))
@@ -332,18 +347,23 @@ def _check_v(window: _Window, stretch: Stretch, label: int, verdict: Verdict) ->
             missed & ~reported & unmet(operator.mean(result), operator.mean(analysis))
         ):
             verdict.broken.append(
-                f"{layer.observations.text(label)}: {count:,} observations are not met"
+                f"{source.observations.text(label)}: {count:,} observations are not met"
             )
     return "V matches its analysis in each cell", result[cells], analysis[cells]
 
 
 def _count_misses(
-    layer: ObservationSource, observed: np.ndarray, result: np.ndarray, verdict: Verdict
+    source: ObservationSource, observed: np.ndarray, result: np.ndarray, verdict: Verdict
 ) -> None:
     """How far the result is from each observation, which only strong V promises to meet."""
-    matched = layer.to_observations().mean(result)
+    matched = source.geometry.operator.mean(result)
     wet = (observed >= _WET) & ~np.isnan(matched)
     miss = np.minimum(np.abs(matched[wet] / observed[wet] - 1), 1)
     verdict.misses += np.bincount(
         np.round(miss * _MISS_STEPS).astype(int), minlength=_MISS_STEPS + 1
     )
+
+
+def _observed_grid(source: ObservationSource) -> LatLonGrid:
+    assert isinstance(source.method, RatioMethod)
+    return as_latlon(source.method.observed_grid)

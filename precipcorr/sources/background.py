@@ -1,8 +1,9 @@
 """The hourly model precipitation that is to be corrected."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,22 @@ from ..formats.backgrounds.hourly import (
     read_kelvin_maps,
     read_rain,
 )
-from ..formats.cf.series import Series
+from ..formats.catalog import Catalog
+from ..formats.cf.series import Series, too_short
 from ..formats.cf.steps.evidence import Evidence
 from ..formats.cf.steps.titles import product_title
+from ..formats.containers.content import identity
 from ..grids.base import Cells
 from ..grids.latlon import LatLonGrid
 from ..grids.refinement import Refinement
-from ..windows.calendar import hours_of
+from ..windows.calendar import hour_text, hours_of, listed
+from ..windows.stretches import Stretches
+from .base import BACKGROUND, Gaps, Needs, Source
 from .factors import Factors
 
 
 @dataclass(frozen=True)
-class Background:
+class Background(Source):
     """Hourly precipitation, and the temperature that option M needs if it is wanted."""
 
     product: str
@@ -38,6 +43,10 @@ class Background:
     factors: Factors | None = None  # to a climatology, on the output's grid
     collection: str = ""  # of GEOS, if the files have its names
     revised: bool = False  # see `Container.revised`
+    # The name, size and time of each file, as they were when it was first looked at.
+    _identities: dict[Path, tuple[str, int, int]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @property
     def grid(self) -> LatLonGrid:
@@ -51,7 +60,7 @@ class Background:
 
     @cached_property
     def reading(self) -> dict[str, Any]:
-        """For a day's provenance: how the values are read, unless they are plain hours."""
+        """How the values are read, for a day's provenance. It is empty for plain hours."""
         timing, total = self.rain.timing, self.fields.stored[self.fields.total[0]]
         found: dict[str, Any] = {"parts": sorted(total)} if len(total) > 1 else {}
         if timing.treatment("hour") or self.first.bounds_have_units:
@@ -64,10 +73,63 @@ class Background:
             found["factors"] = self.factors.digest
         return found
 
+    def gaps(self, needs: Needs) -> Gaps:
+        absent = self.rain.files.absent(needs.essential_hours)
+        gaps = Gaps.of(BACKGROUND, absent)
+        if self.temperature:
+            hours = self.temperature_hours(needs.days.start)
+            gaps.add(Gaps.of("TLML", self.temperature.files.absent(hours) - absent))
+        return gaps
+
+    def record(self, needs: Needs) -> dict[str, Any]:
+        record: dict[str, Any] = {"background": self.files_of(self.rain, needs.hours)}
+        if self.title != self.product.upper():
+            record["title"] = self.title
+        if self.reading:
+            record["reading"] = self.reading
+        if self.temperature:
+            hours = self.temperature_hours(needs.days.start)
+            record["temperature"] = self.files_of(self.temperature, hours)
+        return record
+
+    def files_of(self, series: Series, hours: range) -> list[tuple[str, int, int]]:
+        """List the name, size and time of the files that hold some hours."""
+        paths = [each for each in series.files.sources(hours) if isinstance(each, Path)]
+        for path in paths:
+            if path not in self._identities:
+                self._identities[path] = (path.name, *identity(path))
+        return [self._identities[path] for path in paths]
+
+    def confirm(self, needs: Sequence[Needs]) -> None:
+        self.rain.files.confirm(Stretches(each.hours for each in needs))
+        if self.temperature:
+            hours = (
+                range(24 * each.days.start, self.temperature_hours(each.days[-1]).stop)
+                for each in needs
+            )
+            self.temperature.files.confirm(Stretches(hours))
+
+    def catalogs(self) -> list[Catalog]:
+        return [each.files for each in (self.rain, self.temperature) if each]
+
+    def reaches(self, needs: Needs) -> bool:
+        held = self.rain.files.span()
+        return needs.hours[0] in held and needs.hours[-1] in held
+
+    def begins_by(self, needs: Needs) -> bool:
+        held = self.rain.files.span()
+        return not held or held.start <= needs.hours.start
+
+    def holdings(self) -> list[str]:
+        hours = listed(self.rain.files.steps(), hour_text) or too_short(self.rain, "hour")
+        return [f"The {self.title} background holds {hours}."]
+
     def read(self, day: int, name: str, as_given: bool = False) -> Rain:
+        """Read a day of one field on the output's grid. ``as_given`` keeps impossible values."""
         return self._read(range(day, day + 1), name, as_given)[0]
 
     def read_days(self, days: range, name: str) -> list[Rain]:
+        """Read some days of one field, at once if one file holds them."""
         if lie_together(self.rain, days):
             return self._read(days, name)
         return [self.read(day, name) for day in days]
@@ -83,7 +145,7 @@ class Background:
         return rain
 
     def _refined(self, name: str, read: Callable[[str], list[Rain]]) -> list[Rain]:
-        """Fields that add up to the total are refined each alone, and others as shares of it."""
+        """Read onto the output's grid: each part of the total alone, and others as its shares."""
         rains, onto = read(name), self.refinement
         if onto is None:
             return rains
@@ -94,21 +156,23 @@ class Background:
         return [r._replace(values=onto(r.values, t)) for r, t in zip(rains, totals, strict=True)]
 
     def restricted(self, hours: range) -> "Background":
-        """The same, knowing only the files of these hours."""
+        """Give a copy that knows only the files of these hours."""
         temperature = self.temperature and self.temperature.restricted(
             range(hours.start, hours.stop + 1)
         )
-        return replace(self, rain=self.rain.restricted(hours), temperature=temperature)
+        return replace(
+            self, rain=self.rain.restricted(hours), temperature=temperature, _identities={}
+        )
 
     def temperature_hours(self, day: int) -> range:
-        """The temperature steps that a day needs."""
+        """Give the temperature steps that a day needs."""
         if self.temperature is None:
             return range(0)
         hours = hours_of(day)
         return range(hours.start, hours.stop + (self.temperature.timing.stamp == "instant"))
 
     def kelvin(self, day: int, cells: Cells) -> np.ndarray:
-        """The hourly mean temperature at some hours of a day, rows and columns."""
+        """Read the hourly mean temperature at some hours of a day, rows and columns."""
         assert self.temperature is not None
         hours, rows, columns = 24 * day + cells[0], cells[1], cells[2]
         if self.refinement:
@@ -119,7 +183,7 @@ class Background:
         return _midway(*read_kelvin(self.temperature, both).reshape(2, -1))
 
     def kelvin_maps(self, day: int) -> np.ndarray:
-        """The hourly mean temperature everywhere."""
+        """Read the hourly mean temperature everywhere."""
         assert self.temperature is not None
         maps = read_kelvin_maps(self.temperature, self.temperature_hours(day))
         if self.refinement:
@@ -129,5 +193,5 @@ class Background:
 
 
 def _midway(before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """The mean of two values, or the one that exists."""
+    """Take the mean of two values, or the one that exists."""
     return (np.fmin(before, after) + np.fmax(before, after)) / 2

@@ -49,9 +49,7 @@ def background_from(
         log.warning(
             "Passing over %d files without GEOS names, such as %s.", len(unnamed), unnamed[0].name
         )
-    if (settings.uses("M") or settings.moves_hours) and needs_temperature(
-        background.fields.written
-    ):
+    if settings.wants_temperature and needs_temperature(background.fields.written):
         if beside:
             chosen = background.product if collections else None
             collections, unnamed = _sort_by_name(

@@ -31,7 +31,7 @@ def write_reports(
     _write(folder / FOLDER / f"{stamp(day)}.background.csv", columns, day, impossible)
 
 
-def write_remarks(folder: Path, findings: Sequence[Finding]) -> None:
+def write_table_faults(folder: Path, findings: Sequence[Finding]) -> None:
     """Replace the report on the tables themselves: their stations and undated rows."""
     _write(folder / FOLDER / f"{UNDATED}.csv", COLUMNS, None, findings)
 

@@ -31,7 +31,7 @@ class DayIndex:
     """A cache of what the days record of themselves. Deleting its file loses nothing."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._path = store, store.folder / STATE_FOLDER / "ledger.json"
+        self.store, self._path = store, store.folder / STATE_FOLDER / "ledger.json"
         self._lock, self._lines = threading.Lock(), {}
         with suppress(OSError, ValueError, TypeError, AttributeError):
             saved = json.loads(self._path.read_text())
@@ -41,21 +41,21 @@ class DayIndex:
     def read(self) -> dict[int, IndexEntry]:
         """The whole days that are there now, but for those found damaged."""
         with self._lock:
-            lines, marks = {}, self._store.state.damage.marks()
-            for day in self._store.days():
-                version, known = self._store.version(day), self._lines.get(day)
+            lines, marks = {}, self.store.state.damage.marks()
+            for day in self.store.days():
+                version, known = self.store.version(day), self._lines.get(day)
                 if (day, version) in marks:
                     continue
                 if known and known.version == version and known.fingerprint:
                     lines[day] = known
-                elif version and (provenance := self._store.legible_record(day)):
+                elif version and (provenance := self.store.legible_record(day)):
                     lines[day] = IndexEntry.of(version, provenance)
             self._lines = lines
             return lines
 
     def holds(self, wanted: Provenance) -> bool:
         """`Store.holds`, without reading the record of a day that has not changed."""
-        store, day = self._store, wanted.day
+        store, day = self.store, wanted.day
         if not store.layout.whole_in_version:
             return store.holds(wanted)
         if (version := store.version(day)) is None:
@@ -68,11 +68,11 @@ class DayIndex:
         return held
 
     def note(self, version: str | None, provenance: Provenance) -> None:
-        if version and self._store.layout.whole_in_version:
+        if version and self.store.layout.whole_in_version:
             self._lines[provenance.day] = IndexEntry.of(version, provenance)
 
     def save(self) -> None:
         if self._lines != self._saved:
-            with self._store.state.lock("ledger"):
+            with self.store.state.lock("ledger"):
                 write_and_sweep(self._path, json.dumps(self._lines))
             self._saved = dict(self._lines)

@@ -50,6 +50,11 @@ class Provenance:
         return "provisional" if self.missing else "final"
 
     @property
+    def member(self) -> int:
+        """Which member the day belongs to; 0 is the central product."""
+        return int(self.settings[0].get("number", 0))
+
+    @property
     def title(self) -> str:
         """The name of the background's product."""
         return self.inputs.get(TITLE) or self.background.upper()

@@ -13,7 +13,6 @@ from dask.delayed import delayed
 from ..formats.catalog import Catalog
 from ..formats.cf.axes import find_axes
 from ..formats.observations.gridded import Gridded
-from ..pipeline.analyses import Analyses
 from ..pipeline.engine import CorrectedDay, Engine, block_days
 from ..pipeline.inputs import Inputs
 from ..store.variables import DIAGNOSTICS
@@ -40,7 +39,7 @@ class Feed:
         return cls(dataset, XarrayContainer(dataset, name))
 
     def cut(self, inputs: Inputs) -> tuple[dict[str, Any], str, int]:
-        """The steps that some inputs will read, their dimension, and the index of the first."""
+        """Give the steps that some inputs will read, their dimension, and the first index."""
         names, steps = self._steps_read(inputs)
         if not names:
             return {}, "", 0
@@ -51,14 +50,14 @@ class Feed:
         return {name: part[name].data for name in names}, dim, first
 
     def _steps_read(self, inputs: Inputs) -> tuple[list[str], list[int]]:
-        """The variables and stored steps of this dataset that the inputs' catalogues list."""
+        """List the variables and stored steps of this dataset that the inputs' catalogues list."""
         names, steps = set[str](), set[int]()
         for series in filter(lambda each: self._is_in(each.files), inputs.series()):
             for stored in (name for parts in series.names.values() for name in parts):
                 for opened, spans, _, which in series.shares(series.files.steps(), stored):
                     names.add(opened.axes.variable.name)
                     steps.update(spans.stored[which].tolist(), spans.before[which].tolist())
-        observations = inputs.layers[0].observations
+        observations = inputs.primary.observations
         if observations.readers and self._is_in(observations.files):
             reader = observations.readers(self.container)
             assert isinstance(reader, Gridded)
@@ -72,8 +71,11 @@ class Feed:
 
 
 def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any]:
+    """Give the corrected fields: as Dask arrays if any input is one, and else computed."""
     shape, count = inputs.background.grid.shape, inputs.settings.members
-    names = inputs.background.fields.written + DIAGNOSTICS * inputs.settings.diagnostics
+    names = inputs.background.fields.written
+    if inputs.settings.diagnostics:
+        names += DIAGNOSTICS
     lazy = any(feed.dataset.chunks for feed in feeds)
     length = min(
         max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape) * max(count, 1)), 1),
@@ -83,19 +85,20 @@ def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any
     parts: dict[str, list[Any]] = {name: [] for name in names}
     for block in blocks:
         needed = inputs.restricted(block)
-        task = _Task(needed, block, [feed.container for feed in feeds])
+        task = _BlockCorrection(needed, block, [feed.container for feed in feeds])
         cuts = [feed.cut(needed) for feed in feeds]
         outcome = delayed(task, pure=False, traverse=False)(cuts) if lazy else task(cuts)
         for name in names:
             dtype = np.int8 if name == "FLAG" else np.float32
-            size = (*[count] * bool(count), 24 * len(block), *shape)
+            size: tuple[int, ...] = (24 * len(block), *shape)
+            size = (count, *size) if count else size
             parts[name].append(
                 da.from_delayed(outcome[name], size, dtype) if lazy else outcome[name]
             )
     return {name: (da if lazy else np).concatenate(each, axis=-3) for name, each in parts.items()}
 
 
-class _Task:
+class _BlockCorrection:
     """Corrects one block of days. Dask sends it to a worker without looking inside."""
 
     __name__ = "correct"
@@ -110,19 +113,17 @@ class _Task:
             for entry in catalog.entries:
                 if isinstance(entry.source, XarrayContainer):
                     entry.source = filled[entry.source]
+        numbers = range(1, inputs.settings.members + 1) or range(1)
+        engine = Engine(inputs, dict.fromkeys(numbers, self._days))
+        members = [self._fields(engine, number, number == numbers[0]) for number in numbers]
         if not inputs.settings.members:
-            return self._fields(Engine(inputs, self._days), True)
-        analyses = Analyses()
-        members = [
-            self._fields(Engine(inputs.of_member(number), self._days, analyses), number == 1)
-            for number in range(1, inputs.settings.members + 1)
-        ]
+            return members[0]
         return {name: np.stack([each.pop(name) for each in members]) for name in list(members[0])}
 
-    def _fields(self, engine: Engine, report: bool) -> dict[str, np.ndarray]:
+    def _fields(self, engine: Engine, member: int, report: bool) -> dict[str, np.ndarray]:
         days = []
         for day in self._days:
-            corrected = engine.correct(day)
+            corrected = engine.correct(day, member)
             days.append(corrected.fields)
             if report:
                 _report(corrected)
@@ -130,7 +131,7 @@ class _Task:
 
 
 def _report(corrected: CorrectedDay) -> None:
-    for doubt in corrected.tally.doubts():
+    for doubt in corrected.remarks.doubts():
         log.warning(doubt)
     for date, findings in corrected.findings.items():
         if findings:

@@ -8,24 +8,21 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid
 from ..store.variables import ATTRIBUTES
 
 _DIMENSIONS = "member", "time", "lat", "lon"
 _TEMPERATURE = {"long_name": "air temperature at the lowest model level", "units": "K"}
 
 
-def grid_coordinates(grid: LatLonGrid) -> dict[str, Any]:
-    return {
-        "lat": ("lat", grid.lat.centres, ATTRIBUTES["lat"]),
-        "lon": ("lon", grid.lon.centres, ATTRIBUTES["lon"]),
-    }
+def grid_coordinates(grid: Grid) -> dict[str, Any]:
+    return {name: (*each, ATTRIBUTES[name]) for name, each in grid.coordinates().items()}
 
 
 def hourly_dataset(
     fields: Mapping[str, Any],
     hours: Sequence[int] | np.ndarray,
-    grid: LatLonGrid,
+    grid: Grid,
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """Fields as (time, lat, lon), or a stack of members, stamped at half past as in the files."""

@@ -16,13 +16,15 @@ from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..pipeline.announcing import announce
-from ..pipeline.inputs import Inputs, open_members
+from ..pipeline.inputs import Inputs
+from ..pipeline.period import writable_plans
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
-from ..pipeline.sanity_checks import check_fit
+from ..pipeline.sanity_checks import check_inputs
 from ..settings import Settings, validated
 from ..sources.find_background import background_from
 from ..sources.observation_source import ObservationSource
+from ..sources.prior_ensemble import PriorEnsemble
 from ..store.provenance import describe
 from ..store.variables import DIAGNOSTICS
 from ..windows.calendar import hours_of
@@ -86,18 +88,15 @@ def correct(
     )
     settings, opened = inputs.settings, inputs.background
     planner = Planner(Product.simple(Path(), settings), opened=inputs)
-    plans = planner.confirmed(planner.period(to_day(start), to_day(end), settings.on_gap))
-    planner.refuse_gaps(plans, settings.on_gap)
-    plans = [plan for plan in plans if plan.segment is not None]
-
+    plans = writable_plans(planner, to_day(start), to_day(end))
     announce(inputs)
-    check_fit(planner, plans)
+    check_inputs(planner, plans)
     days = [plan.day for plan in plans]
     fields = compute(inputs, days, feeds)
     hours = [hour for day in days for hour in hours_of(day)]
     result = hourly_dataset(fields, hours, opened.grid, describe(settings.method, opened.title))
     result = with_status(
-        result, [bool(p.gaps or inputs.absent(inputs.hours_read(p.day))) for p in plans]
+        result, [bool(p.gaps or inputs.absent(inputs.needs_of(p.day).hours)) for p in plans]
     )
     if isinstance(background, xr.DataArray):
         extra = {name: result[name] for name in DIAGNOSTICS if name in result}
@@ -118,11 +117,9 @@ def _open(
     if isinstance(given := options.get("grid"), xr.Dataset | xr.DataArray):
         grid, stand_ins["grid"] = XarrayContainer(as_dataset(given, "field"), "the grid"), "grid"
     settings = validated(Settings, options | stand_ins | {"ensemble": ["member"] * len(ensemble)})
-    if settings.members:
-        settings = settings.of_member(1)
     feeds = [Feed.of(each, _total_name(each), "the background") for each in (background, *ensemble)]
-    opened = background_from([feeds[0].container], settings, grid=grid)
-    members = open_members([[feed.container] for feed in feeds[1:]], opened, settings)
+    opened = background_from([feeds[0].container], settings.for_all_members(), grid=grid)
+    prior_ensemble = PriorEnsemble.open([[feed.container] for feed in feeds[1:]], opened, settings)
 
     sources: Sequence[DataFile] | Gauges
     if isinstance(observations, pd.DataFrame):
@@ -136,11 +133,8 @@ def _open(
         feeds.append(Feed.of(observations, settings.obs_variable or "precip", "the observations"))
         sources = [feeds[-1].container]
     eod, mask = (_map(value, key) for key, value in maps.items())
-    return Inputs(
-        opened,
-        (ObservationSource.build(settings, opened.grid, sources, eod=eod, mask=mask),),
-        members,
-    ), feeds
+    source = ObservationSource.open(settings, opened.grid, sources, eod=eod, mask=mask)
+    return Inputs(settings, opened, (source,), prior_ensemble), feeds
 
 
 def _stand_in(value: Any, name: str) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from precipcorr.analysis.spec import AnalysisSpec
 from precipcorr.analysis.variational.analysis import analyse
 from precipcorr.analysis.variational.covariance import CorrelationShape, Covariance
 from precipcorr.analysis.variational.solver import CostFunction, solve_unbounded
@@ -22,8 +23,9 @@ GAUGES = Points(*RANDOM.uniform((40, 10), (41.18, 11.38), (150, 2)).T)
 
 
 def analysis(background, observed, gauges=GAUGES, grid=GRID, members=None, **options):
-    settings = Settings(method="V", **options)
-    return analyse(background, observed, Interpolation(grid, gauges), lambda: members, settings)
+    spec = AnalysisSpec.of(Settings(method="V", **options)).variational
+    ensemble = members if spec.ensemble_share else np.zeros((0, *grid.shape))
+    return analyse(background, observed, Interpolation(grid, gauges), ensemble, spec)
 
 
 def storm(places, lat=40.5, lon=10.6, width=0.3):
@@ -112,7 +114,7 @@ def test_conjugate_gradients_reach_the_minimum_on_a_globe():
     covariance = Covariance.hybrid(
         grid, CorrelationShape(1500, sparse=False), spread, background, None, 0
     )
-    observe = lambda field: operator.spread(field).ravel()  # noqa: E731
+    observe = lambda field: operator.apply(field).ravel()  # noqa: E731
     adjoint = lambda values: operator.adjoint(values.reshape(cells.shape))  # noqa: E731
     problem = CostFunction(
         background, covariance, spread, observe, adjoint, observed, np.full(162, 2)

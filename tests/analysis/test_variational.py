@@ -92,7 +92,7 @@ def test_the_solution_is_the_bounded_least_squares_one(seed, error):
         background,
         covariance,
         spread,
-        operator.spread,
+        operator.apply,
         operator.adjoint,
         observed,
         np.full(5, error),
@@ -101,7 +101,7 @@ def test_the_solution_is_the_bounded_least_squares_one(seed, error):
 
     whiten = linalg.inv(linalg.cholesky(dense(covariance, SMALL), lower=True))
     weight = (error or 1e-10) ** -0.5
-    matrix = np.vstack([whiten, weight * dense(operator.spread, SMALL)])
+    matrix = np.vstack([whiten, weight * dense(operator.apply, SMALL)])
     expected = optimize.nnls(
         matrix, np.r_[whiten @ background.ravel(), weight * observed], maxiter=9999
     )[0]

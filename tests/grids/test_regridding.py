@@ -109,4 +109,4 @@ def test_the_adjoint_is_the_transpose():
         np.random.default_rng(0),
     )
     x, y = random.random((7, 8)), random.random((9, 18))
-    assert (remap.spread(x) * y).sum() == pytest.approx((x * remap.adjoint(y)).sum())
+    assert (remap.apply(x) * y).sum() == pytest.approx((x * remap.adjoint(y)).sum())

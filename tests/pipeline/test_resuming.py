@@ -28,7 +28,8 @@ from makers import (
 from processes import PRECIPCORR, dask_cluster, descendants, gone, own_mounts, started, until
 
 from precipcorr import open_product
-from precipcorr.pipeline.execution import publish
+from precipcorr.pipeline.execution import execute
+from precipcorr.pipeline.overwrite import decide
 from precipcorr.pipeline.planning import Planner
 from precipcorr.pipeline.product import Product
 from precipcorr.pipeline.workers import Workers
@@ -284,7 +285,7 @@ def test_a_run_that_planned_with_less_does_not_undo_a_day_finished_meanwhile(cli
     cpcu("obs", WEEK[:1])
     settings = Settings(background="model", obs="obs", on_gap="keep-background")
     planner = Planner(Product.simple(Path("out"), settings))
-    plans = planner.planned(planner.background_days())
+    plans = decide(planner, planner.background_days())
     cpcu("obs", WEEK[1:2])
     cli("correct", **FILES)
-    assert publish({planner: plans}, Workers(1)).made == []
+    assert execute(planner, {0: plans}, Workers(1)).made == []

@@ -6,12 +6,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 
-from ...grids.base import EARTH_RADIUS
-from ...grids.latlon import LatLonGrid
+from ...grids.base import EARTH_RADIUS, Grid
+from ...grids.latlon import LatLonGrid, as_latlon
 
 Scales = tuple[tuple[float, float], ...]  # the weight and the width in km of each Gaussian
 Bands = list[tuple[slice, slice, np.ndarray]]
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-7  # a weight that single precision would lose beside 1
 
 
 class Correlation:
@@ -58,8 +58,9 @@ class Correlation:
 
 
 @lru_cache(maxsize=8)
-def correlation(grid: LatLonGrid, scales: Scales, dtype: type = np.float64) -> Correlation:
-    return Correlation(grid, scales, dtype)
+def correlation(grid: Grid, scales: Scales, dtype: type = np.float64) -> Correlation:
+    """Give the filter for some scales. It is built once in each process."""
+    return Correlation(as_latlon(grid), scales, dtype)
 
 
 def _gaussian(distances: np.ndarray, width: float) -> np.ndarray:
@@ -68,7 +69,7 @@ def _gaussian(distances: np.ndarray, width: float) -> np.ndarray:
 
 
 def _padded_length(grid: LatLonGrid, narrowest: float, width: float) -> int:
-    """A regional grid is padded until its two sides no longer feel each other."""
+    """Pad a regional grid until its two sides no longer feel each other."""
     if grid.wraps:
         return grid.lon.size
     padding = math.ceil(min(4 * width / max(narrowest, 1e-9), 360 / grid.lon.step))
@@ -76,7 +77,7 @@ def _padded_length(grid: LatLonGrid, narrowest: float, width: float) -> int:
 
 
 def _bands(matrix: np.ndarray, height: int = 48) -> Bands:
-    """A banded matrix as blocks of rows, each with the columns that are not zero."""
+    """Cut a banded matrix into blocks of rows, each with the columns that are not zero."""
     blocks = []
     for first in range(0, len(matrix), height):
         rows = slice(first, first + height)

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...grids.base import EARTH_RADIUS
-from ...grids.latlon import LatLonGrid
+from ...grids.base import EARTH_RADIUS, Grid
+from ...grids.latlon import as_latlon
 from .correlation import Correlation, Scales, correlation
 from .uncertainty import EXPONENTIAL, departures
 
-_REGIONAL_BIAS = 0.5, 4.0  # which sparse gauges can reveal
-_SINGLE_CELL = 0.3, 0.01  # which lets a grid be fitted without ripples
-_FEW_CELLS = 700  # up to here, a matrix is several times as fast as the filters
+# Two further Gaussians of the errors of amount: a weight, and a width in length scales.
+_REGIONAL_BIAS = 0.5, 4.0  # sparse gauges can reveal it
+_SINGLE_CELL = 0.3, 0.01  # it lets a grid be fitted without ripples
+_FEW_CELLS = 700  # cells; up to here, a matrix is several times as fast as the filters
 _SHIFT = 50.0  # km by which the background is displaced to make members
 
 
@@ -55,24 +56,24 @@ class Covariance:
     @classmethod
     def hybrid(
         cls,
-        grid: LatLonGrid,
+        grid: Grid,
         shape: CorrelationShape,
-        spread: np.ndarray,
+        sigma: np.ndarray,
         background: np.ndarray,
-        members: np.ndarray,
+        ensemble: np.ndarray,
         weight: float,
-        freedom: np.ndarray | float = 1.0,
+        influence: np.ndarray | float = 1.0,
         dtype: type = np.float64,
     ) -> "Covariance":
-        """``spread`` is the standard deviation of amount, and ``freedom`` scales all errors."""
-        static = np.sqrt(1 - weight) * freedom
-        parts = [(static * spread[None], shape.amount), (static * background[None], shape.scale)]
+        """Build B. ``sigma`` is the error of amount; ``influence`` scales all errors."""
+        static = np.sqrt(1 - weight) * influence
+        parts = [(static * sigma[None], shape.amount), (static * background[None], shape.scale)]
         if weight:
-            deviations = departures(members) * freedom
+            deviations = departures(ensemble) * influence
             # An ensemble knows the pattern of errors better than their size, so it is inflated
             # to the static part's variance.
             if variance := np.sum(deviations**2):
-                inflation = np.sqrt(weight * np.sum((spread * freedom) ** 2) / variance)
+                inflation = np.sqrt(weight * np.sum((sigma * influence) ** 2) / variance)
                 parts.append((inflation * deviations, shape.localisation))
         stacks: dict[Scales, list[np.ndarray]] = {}
         for fields, scales in parts:
@@ -89,21 +90,22 @@ class Covariance:
         return np.asarray(total, float)
 
     def absolute(self) -> "Covariance":
-        """A covariance that is nowhere smaller in size, element by element."""
+        """Give a covariance that is nowhere smaller in size, element by element."""
         return Covariance([(np.abs(fields), correlate) for fields, correlate in self._terms])
 
 
-def shifted_members(grid: LatLonGrid, background: np.ndarray, tilt: np.ndarray) -> np.ndarray:
-    """The background moved north, south, east and west, and earlier and later.
+def shifted_ensemble(grid: Grid, background: np.ndarray, tilt: np.ndarray) -> np.ndarray:
+    """Make an ensemble by moving the background north, south, east, west, earlier and later.
 
     A shift in time trades the window's first hours for more of its last, or the reverse; ``tilt``
     is the difference between the two. That needs no hour outside the window.
     """
+    grid = as_latlon(grid)
     degree = np.radians(1) * EARTH_RADIUS
     rows, columns = (max(round(_SHIFT / (degree * a.step)), 1) for a in (grid.lat, grid.lon))
-    members = [background + tilt, background - tilt]
+    ensemble = [background + tilt, background - tilt]
     for sign in (1, -1):
-        members.append(background.take(np.arange(grid.lat.size) + sign * rows, 0, mode="clip"))
+        ensemble.append(background.take(np.arange(grid.lat.size) + sign * rows, 0, mode="clip"))
         along = np.arange(grid.lon.size) + sign * columns
-        members.append(background.take(along, 1, mode="wrap" if grid.wraps else "clip"))
-    return np.array(members)
+        ensemble.append(background.take(along, 1, mode="wrap" if grid.wraps else "clip"))
+    return np.array(ensemble)

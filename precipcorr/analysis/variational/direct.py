@@ -5,35 +5,42 @@ B is known between any two points, so the solve is the same on every grid.
 
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ...grids.base import Points
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Grid, Points
+from ...grids.latlon import as_latlon
 from ...grids.remap import Remap
-from ...settings import Settings
-from .estimation import WIDE, WIDE_VARIANCE, estimate, static_covariance
+from ..spec import VariationalSpec
+from .estimation import REGIONAL_LENGTH, REGIONAL_VARIANCE, estimate, static_covariance
 from .summation import Term, decay, decaying_sums
 from .uncertainty import departures
 
-# Errors grow as a power of so many mm/day plus the rain nearby. That is the gauges' within some
-# km, among which the background counts as a part of one gauge.
-_POWER, _DRY_RAIN, NEARBY, _BACKGROUND_SHARE = 0.75, 1.0, 45.0, 0.3
-# The network's spacing around a gauge is the km from it and its neighbours to their own fourth.
-_AROUND, _NEIGHBOUR, _WIDEST = 12, 4, 100.0
-# A gauge has its full say within that spacing plus a margin, and none beyond some times as far.
-_MARGIN, _REACH = 20.0, 2.5
-_BESIDE = 25.0  # km from a valid cell within which a gauge is used, if cells are smaller
-LOCALISATION = 1.5  # of an ensemble, in length scales
-_MOST_GAUGES = 3000  # in one solve
+# These were chosen by cross-validation on the gauges of Telangana and Rio. For `relative_sigma`:
+_POWER = 0.75
+_DRY_RAIN = 1.0  # mm/day; gives a dry neighbourhood an error too
+NEARBY = 45.0  # km in which a gauge's weight in the neighbourhood's rain falls to 1 / e
+_BACKGROUND_WORTH = 0.3  # gauges; what the background counts as among them
+# For `Network.influence`. A gauge's spacing is the distance to its fourth nearest neighbour.
+_NEIGHBOUR = 4
+_AROUND = 12  # gauges, over which the median spacing is taken
+_WIDEST_SPACING = 100.0  # km
+_MARGIN = 20.0  # km beyond the spacing, up to which a gauge has its full influence
+_REACH = 2.5  # times as far, from where it has none
+_NEAR_VALID_CELL = 25.0  # km; a gauge this near to a valid cell is used, as on a coast
+LOCALISATION = 1.5  # length scales in which the ensemble's covariance falls to 1 / e
+_MOST_GAUGES = 3000  # in one solve; for speed and memory
 _OVERLAP = 0.05  # the share of a divided network that lies on each side of the cut and serves both
 
 
 @dataclass(frozen=True)
-class _Gauges:
+class ReportingGauges:
+    """The gauges that report in one window, with the background at each. In mm/day."""
+
     lat: np.ndarray
     lon: np.ndarray
     observed: np.ndarray
@@ -44,153 +51,202 @@ class _Gauges:
     def places(self) -> Points:
         return Points(self.lat, self.lon)
 
-    def __getitem__(self, index: np.ndarray) -> "_Gauges":
-        return _Gauges(*(getattr(self, each.name)[index] for each in fields(self)))
+    def __getitem__(self, index: np.ndarray) -> "ReportingGauges":
+        return ReportingGauges(*(getattr(self, each.name)[index] for each in fields(self)))
 
 
 def analyse_gauges(
     background: np.ndarray,
     observed: np.ndarray,
     operator: Remap,
-    members: np.ndarray,
-    settings: Settings,
+    ensemble: np.ndarray,
+    spec: VariationalSpec,
 ) -> np.ndarray:
-    """The analysis, NaN where no gauge is within reach. There may be no members."""
-    places = operator.target
-    assert isinstance(places, Points)
-    valid = ~np.isnan(background)
-    deviations = departures(members)
-    maps = np.where(valid, [background, *deviations], np.nan)
-    first, *others = _at_gauges(maps, operator, ~np.isnan(observed))
-    gauges = _Gauges(
-        places.lat, places.lon, observed, first, np.reshape(others, (-1, first.size)).T
-    )[~np.isnan(observed + first)]
+    """Find the analysis, with NaN where no gauge is within reach. The ensemble may be empty."""
+    maps, gauges = reporting_gauges(background, observed, operator, ensemble)
     if not gauges.lat.size:
         return np.full(background.shape, np.nan)
-    increment, reached = _increment(operator.source, maps, gauges, valid, settings)
+    increment, reached = _increment(operator.source, maps, gauges, ~np.isnan(background), spec)
     return np.where(reached, np.maximum(background + increment, 0), np.nan)
 
 
+def reporting_gauges(
+    background: np.ndarray, observed: np.ndarray, operator: Remap, ensemble: np.ndarray
+) -> tuple[np.ndarray, ReportingGauges]:
+    """Stack the background and the ensemble's deviations, and take both to the usable gauges."""
+    places = operator.target
+    assert isinstance(places, Points)
+    maps = np.where(~np.isnan(background), [background, *departures(ensemble)], np.nan)
+    first, *others = _at_gauges(maps, operator, ~np.isnan(observed))
+    deviations = np.reshape(others, (-1, first.size)).T
+    gauges = ReportingGauges(places.lat, places.lon, observed, first, deviations)
+    return maps, gauges[~np.isnan(observed + first)]
+
+
 def _at_gauges(maps: np.ndarray, operator: Remap, reporting: np.ndarray) -> np.ndarray:
-    """Interpolated; or, for a gauge just beside the valid cells, those of the nearest one."""
+    """Interpolate maps to the gauges. One just off the valid cells takes the nearest of them."""
     assert isinstance(operator.target, Points)
     values, grid = np.array([operator.mean(each) for each in maps]), operator.source
-    beside = np.flatnonzero(np.isnan(values[0]) & reporting)
-    if beside.size and (valid := np.flatnonzero(~np.isnan(maps[0]))).size:
+    off_grid = np.flatnonzero(np.isnan(values[0]) & reporting)
+    if off_grid.size and (valid := np.flatnonzero(~np.isnan(maps[0]))).size:
         tree = KDTree(cell_positions(grid)[valid], balanced_tree=False)
-        distances, nearest = tree.query(operator.target[beside].positions())
-        close = distances <= max(_BESIDE, 1.5 * grid.cell_height)
-        values[:, beside[close]] = maps.reshape(len(maps), -1)[:, valid[nearest[close]]]
+        distances, nearest = tree.query(operator.target[off_grid].positions())
+        close = distances <= max(_NEAR_VALID_CELL, 1.5 * grid.spacing)
+        values[:, off_grid[close]] = maps.reshape(len(maps), -1)[:, valid[nearest[close]]]
     return values
 
 
-def _increment(
-    grid: LatLonGrid, maps: np.ndarray, gauges: _Gauges, wanted: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """With the cells that it reaches. A large network is cut in two parts that overlap."""
+def halves(grid: Grid, gauges: ReportingGauges) -> list[tuple[ReportingGauges, np.ndarray]]:
+    """Cut a network that is too large in two parts that overlap, each with its share of a cell.
+
+    A network that can be solved at once gives no parts.
+    """
     if gauges.lat.size <= _MOST_GAUGES:
-        return _solve(grid, maps, gauges, wanted, settings)
+        return []
     positions = gauges.places.positions()
-    way = np.linalg.eigh(np.cov(positions.T))[1][:, -1]
-    order = np.argsort(positions @ way, kind="stable")
-    ramp = np.quantile(positions @ way, (0.5 - _OVERLAP / 2, 0.5 + _OVERLAP / 2))
-    second = np.interp(cell_positions(grid) @ way, ramp, (0, 1)).reshape(grid.shape)
+    long_axis = np.linalg.eigh(np.cov(positions.T))[1][:, -1]
+    order = np.argsort(positions @ long_axis, kind="stable")
+    ramp = np.quantile(positions @ long_axis, (0.5 - _OVERLAP / 2, 0.5 + _OVERLAP / 2))
+    second = np.interp(cell_positions(grid) @ long_axis, ramp, (0, 1)).reshape(grid.shape)
     count = round((0.5 + _OVERLAP) * order.size)
+    return [(gauges[order[:count]], 1 - second), (gauges[order[-count:]], second)]
+
+
+def _increment(
+    grid: Grid, maps: np.ndarray, gauges: ReportingGauges, wanted: np.ndarray, spec: VariationalSpec
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find x - b in the wanted cells, and tell which of them the gauges reach."""
+    if not (parts := halves(grid, gauges)):
+        return _solve(grid, maps, gauges, wanted, spec)
     increment, reached = np.zeros(grid.shape), np.zeros(grid.shape, bool)
-    for part, share in ((order[:count], 1 - second), (order[-count:], second)):
-        own, cells = _increment(grid, maps, gauges[part], wanted & (share > 0), settings)
+    for part, share in parts:
+        own, cells = _increment(grid, maps, part, wanted & (share > 0), spec)
         increment, reached = increment + share * own, reached | cells
     return increment, reached
 
 
-def _solve(
-    grid: LatLonGrid, maps: np.ndarray, gauges: _Gauges, wanted: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    network = network_of(grid, gauges.places, settings)
-    innovation, distances = gauges.observed - gauges.background, network.distances
-    amounts = np.stack([gauges.observed, np.ones(innovation.shape)], axis=1)
-    rain, count = (decay(distances, NEARBY) @ amounts).T
-    spread = size_among(rain, count, gauges.background)
-    size = max(float(np.sqrt(np.mean((innovation / spread) ** 2))), 1e-3)
-    spread *= size
-    given = settings.length_scale, settings.obs_error
-    length, error, _ = estimate(gauges.places, innovation, spread, gauges.background, *given)
+class GaugeErrors(NamedTuple):
+    """The errors of one window, as its gauges show them."""
 
-    # Equation 4 of Todling and El Akkraoui, with the ensemble inflated to the static variance.
+    network: "Network"
+    scale: float  # turns `relative_sigma` into mm/day
+    sigma: np.ndarray  # mm/day; the background's local error at each gauge
+    length: float  # km
+    obs_error: float  # the gauges' error variance over ``sigma ** 2``
+    ensemble_share: float
+    inflation: float  # of the ensemble's covariance; it includes the share
+    points_per_side: int  # at which each cell is analysed, before their mean is taken
+
+
+def gauge_errors(grid: Grid, gauges: ReportingGauges, spec: VariationalSpec) -> GaugeErrors:
+    """Estimate the errors. They are scaled so that the innovations have a mean square of 1."""
+    network = network_of(grid, gauges.places, spec.length_scale)
+    innovation = gauges.observed - gauges.background
+    rain, count = (decay(network.distances, NEARBY) @ _with_ones(gauges.observed)).T
+    sigma = relative_sigma(rain, count, gauges.background)
+    scale = max(float(np.sqrt(np.mean((innovation / sigma) ** 2))), 1e-3)
+    sigma *= scale
+    given = spec.length_scale, spec.obs_error
+    length, obs_error, _ = estimate(gauges.places, innovation, sigma, gauges.background, *given)
+    # The ensemble gives only the pattern of the errors, so it is inflated to the static variance.
     variance = np.sum(gauges.deviations**2)
-    weight = settings.ensemble_share if variance else 0.0
-    inflation = weight * np.sum(spread**2) / (variance or 1)
-    pattern, deviations = gauges.background / spread, gauges.deviations / spread[:, None]
-    matrix = static_covariance(distances, length, pattern)
-    if weight:
-        ensemble = deviations @ deviations.T * decay(distances, LOCALISATION * length)
-        matrix = (1 - weight) * matrix + inflation * ensemble
-    matrix.flat[:: len(matrix) + 1] += error + 1e-6
-    factor = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-    multipliers = linalg.cho_solve(factor, innovation / spread, check_finite=False)[:, None]
+    share = spec.ensemble_share if variance else 0.0
+    inflation = share * np.sum(sigma**2) / (variance or 1)
+    points = int(np.clip(np.ceil(3 * grid.spacing / length), 1, 4))
+    return GaugeErrors(network, scale, sigma, length, obs_error, share, inflation, points)
 
-    static, reached = (1 - weight) * multipliers, wanted & (network.say > 0)
-    terms: list[Term] = [
-        (NEARBY, amounts),
-        (length, static),
-        (WIDE * length, static * np.stack([np.full(pattern.shape, WIDE_VARIANCE), pattern], 1)),
-    ]
-    if weight:
-        terms.append((LOCALISATION * length, inflation * multipliers * deviations))
-    parts = int(np.clip(np.ceil(3 * grid.cell_height / length), 1, 4))  # points along a cell's side
-    rain, count, local, wide, *factors = decaying_sums(
-        grid, network.positions, terms, reached, parts
+
+def _solve(
+    grid: Grid, maps: np.ndarray, gauges: ReportingGauges, wanted: np.ndarray, spec: VariationalSpec
+) -> tuple[np.ndarray, np.ndarray]:
+    network, scale, sigma, length, obs_error, share, inflation, points = gauge_errors(
+        grid, gauges, spec
     )
-    increment = size * size_among(rain, count, maps[0]) * (local + wide)
+    # (H B H' + R) m = y - H b, in units of sigma. B is equation 4 of Todling and El Akkraoui.
+    pattern = gauges.background / sigma
+    deviations = gauges.deviations / sigma[:, None]
+    matrix = static_covariance(network.distances, length, pattern)
+    if share:
+        ensemble = deviations @ deviations.T * decay(network.distances, LOCALISATION * length)
+        matrix = (1 - share) * matrix + inflation * ensemble
+    matrix.flat[:: len(matrix) + 1] += obs_error + 1e-6
+    factor = linalg.cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    innovation = (gauges.observed - gauges.background) / sigma
+    multipliers = linalg.cho_solve(factor, innovation, check_finite=False)[:, None]
+
+    # x - b = B H' m. Each term of B is a sum over the gauges that decays with distance.
+    static = (1 - share) * multipliers
+    regional = np.stack([np.full(pattern.shape, REGIONAL_VARIANCE), pattern], 1)
+    terms: list[Term] = [
+        (NEARBY, _with_ones(gauges.observed)),
+        (length, static),
+        (REGIONAL_LENGTH * length, static * regional),
+    ]
+    if share:
+        terms.append((LOCALISATION * length, inflation * multipliers * deviations))
+    reached = wanted & (network.influence > 0)
+    rain, count, local, wide, *factors = decaying_sums(
+        as_latlon(grid), network.positions, terms, reached, points
+    )
+    increment = scale * relative_sigma(rain, count, maps[0]) * (local + wide)
     increment += sum(each * field for each, field in zip(factors, maps, strict=False))
-    # Before the cell's mean is taken, lest negative rain in a part of it cancel the rest.
-    increment = np.maximum(network.say * increment, -maps[0]).mean(axis=(0, 1))
+    # Negative rain is cut off before the cell's mean is taken, so that it cannot cancel the rest.
+    increment = np.maximum(network.influence * increment, -maps[0]).mean(axis=(0, 1))
     return np.where(reached, increment, 0), reached
 
 
-def size_among(rain: np.ndarray, count: np.ndarray, background: np.ndarray) -> np.ndarray:
-    """The size of local errors but for a factor, from the weighted sums of the gauges nearby."""
-    nearby = (rain + _BACKGROUND_SHARE * background) / (count + _BACKGROUND_SHARE)
-    return error_size(nearby)
+def _with_ones(values: np.ndarray) -> np.ndarray:
+    return np.stack([values, np.ones(values.shape)], axis=1)
 
 
-def error_size(rain: np.ndarray) -> np.ndarray:
+def relative_sigma(rain: np.ndarray, count: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """Give the standard deviation of the background's local error, but for one factor.
+
+        sigma = (1 + R) ** 0.75,  R = (rain + 0.3 background) / (count + 0.3)
+
+    ``rain`` (mm/day) and ``count`` are sums over the gauges, weighted by exp(-distance / 45 km).
+    """
+    nearby = (rain + _BACKGROUND_WORTH * background) / (count + _BACKGROUND_WORTH)
+    return sigma_of_rain(nearby)
+
+
+def sigma_of_rain(rain: np.ndarray) -> np.ndarray:
+    """Give `relative_sigma` for a known R."""
     return (_DRY_RAIN + np.maximum(rain, 0)) ** _POWER
 
 
 @dataclass(frozen=True)
-class _Network:
+class Network:
     """What stays the same while the same gauges report."""
 
     positions: np.ndarray
-    say: np.ndarray  # of the gauges in each cell: 1 among them, and 0 far outside
+    influence: np.ndarray  # of the gauges in each cell: 1 among them, and 0 far outside
 
     @cached_property
     def distances(self) -> np.ndarray:
         return cdist(self.positions, self.positions)
 
 
-def network_of(grid: LatLonGrid, gauges: Points, settings: Settings) -> _Network:
-    return _network(grid, gauges.positions().tobytes(), settings.length_scale or 0)
+def network_of(grid: Grid, gauges: Points, least_reach: float | None) -> Network:
+    """Describe a network. Every gauge has its full influence within ``least_reach`` km."""
+    return _network(grid, gauges.positions().tobytes(), least_reach or 0)
 
 
 @lru_cache(maxsize=4)
-def _network(grid: LatLonGrid, packed: bytes, least_say: float) -> _Network:
-    """``least_say`` is the km within which every gauge has its full say."""
-    positions = np.frombuffer(packed).reshape(-1, 3)
+def _network(grid: Grid, packed_positions: bytes, least_reach: float) -> Network:
+    positions = np.frombuffer(packed_positions).reshape(-1, 3)
     tree, count = KDTree(positions), len(positions)
     distances, around = tree.query(positions, np.arange(min(_AROUND, count)) + 1)
-    own = distances[:, _NEIGHBOUR] if count > _NEIGHBOUR else np.full(count, _WIDEST)
-    spacings = np.minimum(np.median(own[around], axis=1), _WIDEST)
-    full = np.maximum(spacings + _MARGIN, max(least_say, grid.cell_height))
+    own = distances[:, _NEIGHBOUR] if count > _NEIGHBOUR else np.full(count, _WIDEST_SPACING)
+    spacings = np.minimum(np.median(own[around], axis=1), _WIDEST_SPACING)
+    full = np.maximum(spacings + _MARGIN, max(least_reach, grid.spacing))
     distances, which = tree.query(
         cell_positions(grid), _NEIGHBOUR, distance_upper_bound=_REACH * full.max()
     )
     outside = (distances / np.append(full, 1)[which]).min(axis=1).reshape(grid.shape)
-    say = np.interp(outside, (1, _REACH), (1, 0))
-    return _Network(positions, say)
+    return Network(positions, np.interp(outside, (1, _REACH), (1, 0)))
 
 
 @lru_cache(maxsize=2)
-def cell_positions(grid: LatLonGrid) -> np.ndarray:
+def cell_positions(grid: Grid) -> np.ndarray:
     return grid.points().positions()

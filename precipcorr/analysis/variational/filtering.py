@@ -12,7 +12,11 @@ def square_root_update(
     variances: np.ndarray,
     reach: float = np.inf,
 ) -> np.ndarray:
-    """The members, as (place, member), after one observation after another.
+    """Update members, as (place, member), by one observation after another.
+
+        mean += K (y - H mean),  deviation -= K H deviation / (1 + sqrt(R / (H P H' + R)))
+
+    K = P H' / (H P H' + R) is the Kalman gain from the members' covariance P, tapered by distance.
 
     ``predicted`` is what they give at the observations' sites. Places and sites are positions in
     km, and an observation changes nothing that lies beyond ``reach``.
@@ -38,7 +42,7 @@ def square_root_update(
 
 
 def _taper(share: np.ndarray) -> np.ndarray:
-    """Wendland's function, a correlation in three dimensions that ends at 1.
+    """Give Wendland's function, a correlation in three dimensions that ends at 1.
 
     >>> _taper(np.array([0, 0.5, 1])).tolist()
     [1.0, 0.1875, 0.0]

@@ -17,44 +17,47 @@ import numpy as np
 from .covariance import Covariance
 
 log = logging.getLogger(__name__)
-_CHECK_EVERY, _MOST_STEPS = 10, 2000
+_CHECK_EVERY = 10  # steps between two tests of convergence; for speed
+_MOST_STEPS = 2000  # of conjugate gradients; a guard against an endless loop
 _BOUND_WEIGHT = 0.5  # how the step lengths are shared between the two kinds of multiplier
 
 
 @dataclass(frozen=True)
 class CostFunction:
-    background: np.ndarray
-    covariance: Covariance
-    spread: np.ndarray  # the typical size of errors in each cell
+    """The terms of the cost function of one window. Amounts are in mm/day."""
+
+    background: np.ndarray  # b
+    covariance: Covariance  # B
+    sigma: np.ndarray  # the typical size of the background's error in each cell
     observe: Callable[[np.ndarray], np.ndarray]  # H
     adjoint: Callable[[np.ndarray], np.ndarray]  # H'
     observed: np.ndarray
     error: np.ndarray  # the diagonal of R
 
 
-def solve(problem: CostFunction, tolerance: np.ndarray, most_steps: int) -> np.ndarray:
+def solve(cost: CostFunction, tolerance: np.ndarray, most_steps: int) -> np.ndarray:
     """Iterate until every observation's equation holds to its tolerance, or the steps run out."""
-    count, background = problem.observed.size, problem.background
+    count, background = cost.observed.size, cost.background
     bound = np.zeros(0, int)  # the cells that have a multiplier: those seen to go negative
     current = ahead = np.zeros(count)
-    lengths, momentum = _step_lengths(problem, bound), 1.0
+    lengths, momentum = _step_lengths(cost, bound), 1.0
     for step in range(1, most_steps + 1):
-        force = problem.adjoint(ahead[:count])
+        force = cost.adjoint(ahead[:count])
         force.flat[bound] += ahead[count:]
-        state = background + problem.covariance(force)
+        state = background + cost.covariance(force)
         if step % _CHECK_EVERY == 0 or step == most_steps:
             result = np.maximum(state, 0)
             result.flat[bound[ahead[count:] > 0]] = 0
-            misfit = problem.observe(result) - problem.observed + problem.error * ahead[:count]
-            settled = np.abs(result - state) <= 1e-3 * problem.spread
+            misfit = cost.observe(result) - cost.observed + cost.error * ahead[:count]
+            settled = np.abs(result - state) <= 1e-3 * cost.sigma
             if step == most_steps or (np.all(np.abs(misfit) <= tolerance) and settled.all()):
                 break
             if (new := np.setdiff1d(np.flatnonzero(state < 0), bound, assume_unique=True)).size:
                 bound = np.concatenate([bound, new])
                 current, ahead = (np.pad(each, (0, new.size)) for each in (current, ahead))
-                lengths = _step_lengths(problem, bound)
+                lengths = _step_lengths(cost, bound)
 
-        misfit = problem.observe(state) - problem.observed + problem.error * ahead[:count]
+        misfit = cost.observe(state) - cost.observed + cost.error * ahead[:count]
         gradient = np.concatenate([misfit, state.take(bound)])
         following = ahead - lengths * gradient
         np.maximum(following[count:], 0, out=following[count:])
@@ -65,18 +68,18 @@ def solve(problem: CostFunction, tolerance: np.ndarray, most_steps: int) -> np.n
     return result
 
 
-def solve_unbounded(problem: CostFunction, tolerance: np.ndarray) -> np.ndarray:
-    """Conjugate gradients on ``H B H' + R``, for R > 0. Negative rain is cut off afterwards."""
-    state, scale = problem.background, _step_lengths(problem, np.zeros(0, int))
-    residual = problem.observed - problem.observe(state)
+def solve_unbounded(cost: CostFunction, tolerance: np.ndarray) -> np.ndarray:
+    """Solve by conjugate gradients on ``H B H' + R``, for R > 0, and then cut off at zero."""
+    state, scale = cost.background, _step_lengths(cost, np.zeros(0, int))
+    residual = cost.observed - cost.observe(state)
     direction, size = np.zeros(residual.shape), 1.0
     for _ in range(_MOST_STEPS):
         if np.all(np.abs(residual) <= tolerance):
             break
         previous, size = size, residual @ (scale * residual)
         direction = scale * residual + size / previous * direction
-        change = problem.covariance(problem.adjoint(direction))
-        effect = problem.observe(change) + problem.error * direction
+        change = cost.covariance(cost.adjoint(direction))
+        effect = cost.observe(change) + cost.error * direction
         length = size / (direction @ effect)
         state, residual = state + length * change, residual - length * effect
     else:
@@ -84,11 +87,11 @@ def solve_unbounded(problem: CostFunction, tolerance: np.ndarray) -> np.ndarray:
     return np.maximum(state, 0)
 
 
-def _step_lengths(problem: CostFunction, bound: np.ndarray) -> np.ndarray:
-    """A safe step for each multiplier, from weighted row sums (Gershgorin's bound)."""
-    weights = 1 / problem.observe(problem.spread), _BOUND_WEIGHT / problem.spread.take(bound)
-    force = problem.adjoint(weights[0])
+def _step_lengths(cost: CostFunction, bound: np.ndarray) -> np.ndarray:
+    """Find a safe step for each multiplier, from weighted row sums (Gershgorin's bound)."""
+    weights = 1 / cost.observe(cost.sigma), _BOUND_WEIGHT / cost.sigma.take(bound)
+    force = cost.adjoint(weights[0])
     force.flat[bound] += weights[1]
-    sums = np.abs(problem.covariance.absolute()(force))
-    rows = problem.observe(sums) / weights[0] + problem.error, sums.take(bound) / weights[1]
+    sums = np.abs(cost.covariance.absolute()(force))
+    rows = cost.observe(sums) / weights[0] + cost.error, sums.take(bound) / weights[1]
     return 1 / np.concatenate(rows)

@@ -15,14 +15,15 @@ from ...grids.base import Points
 from ...grids.latlon import LatLonGrid
 
 Term = tuple[float, np.ndarray]  # a length in km, and weights as (gauge, sum)
-_TILE, _NODES = 24, 6  # along each side
+_TILE = 24  # points along each side of a tile; for speed
+_NODES = 6  # Chebyshev points along each side
 _NEAR = 2.0  # times the distance from a tile's middle to its corners
 
 
 def decaying_sums(
     grid: LatLonGrid, gauges: np.ndarray, terms: Sequence[Term], wanted: np.ndarray, parts: int = 1
 ) -> np.ndarray:
-    """All sums in the tiles with a ``wanted`` cell, and 0 elsewhere. ``gauges`` are positions.
+    """Find all sums in the tiles with a ``wanted`` cell, and 0 elsewhere. ``gauges`` are positions.
 
     Each cell has ``parts`` times ``parts`` points, so the result is (sum, part, part, lat, lon).
     """
@@ -71,14 +72,14 @@ def _sums(
 
 
 def decay(distances: np.ndarray, length: float) -> np.ndarray:
-    """``exp(-distance / length)``, kept above the tiniest numbers, on which processors crawl."""
+    """Give ``exp(-distance / length)``, but none of the tiny numbers that slow a processor."""
     exponent = distances * distances.dtype.type(-1 / length)
     return np.exp(np.maximum(exponent, -40, out=exponent), out=exponent)
 
 
 @lru_cache
 def _nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Chebyshev's points from 0 to 1, and the weights from them to evenly spaced ones."""
+    """Give Chebyshev's points from 0 to 1, and the weights from them to evenly spaced ones."""
     nodes = chebyshev.chebpts1(_NODES)
     at_nodes, even = (
         chebyshev.chebvander(x, _NODES - 1) for x in (nodes, np.linspace(-1, 1, count))

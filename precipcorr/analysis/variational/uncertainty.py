@@ -9,7 +9,9 @@ EXPONENTIAL = ((0.12, 0.08), (0.22, 0.28), (0.43, 0.75), (0.23, 1.8))
 
 
 class Errors(NamedTuple):
-    spread: np.ndarray  # the background's standard deviation in each cell, in mm/day
+    """The errors of the background and of the observations in one window."""
+
+    sigma: np.ndarray  # the background's standard deviation in each cell, in mm/day
     length: float  # km in which their correlation falls to 1 / e
     used: np.ndarray  # the flat indices of the observations that count
     sites: np.ndarray  # their positions
@@ -19,6 +21,6 @@ class Errors(NamedTuple):
 
 
 def departures(members: np.ndarray) -> np.ndarray:
-    """From the mean of those members that have a value; 0 for the others."""
+    """Take the ensemble's mean from each member. One with no value gets 0."""
     mean = np.nansum(members, axis=0) / np.maximum(np.sum(~np.isnan(members), axis=0), 1)
     return np.nan_to_num(members - mean)

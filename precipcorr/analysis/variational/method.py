@@ -1,0 +1,84 @@
+"""Method V as a `Method`. The solvers are imported late, since SciPy is slow to load."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+
+from ...grids.base import Points
+from ..base import Analysis, Method, WindowTotals
+from ..methods import Correction, divide
+
+
+class MethodV(Method):
+    """Weighs the observations against the background, and scales each cell to that analysis."""
+
+    revision = 1
+    members_differ = True
+
+    @property
+    def couples_members(self) -> bool:
+        """Whether the square-root filter is used. By default, grids are spared its cost."""
+        members = self.spec.members
+        if members.count < 2:
+            return False
+        if members.scheme:
+            return members.scheme == "filter"
+        return isinstance(self.geometry.observed_at, Points) or members.has_prior_ensemble
+
+    def analyse(self, windows: Sequence[WindowTotals]) -> list[Analysis]:
+        return [self._analyse(window) for window in windows]
+
+    def _analyse(self, window: WindowTotals) -> Analysis:
+        from .analysis import analyse
+
+        ensemble, operator = self.covariance_ensemble(window), self.geometry.operator
+        central = analyse(
+            window.background, window.observed, operator, ensemble, self.spec.variational
+        )
+        members = cache(lambda: self._draw_members(window, central))
+
+        def correction(member: int) -> Correction:
+            totals = members()(member) if member else central
+            return self.with_options(divide(totals, window.background, self.spec.limits))
+
+        return correction
+
+    def covariance_ensemble(self, window: WindowTotals) -> np.ndarray:
+        """Give the ensemble of the hybrid covariance: the user's, or the background shifted."""
+        from .covariance import shifted_ensemble
+
+        if not self.spec.variational.ensemble_share:
+            return np.zeros((0, *window.background.shape))
+        if self.spec.members.has_prior_ensemble:
+            return window.prior_ensemble()
+        return shifted_ensemble(self.geometry.grid, window.background, window.tilt())
+
+    def _draw_members(
+        self, window: WindowTotals, central: np.ndarray
+    ) -> Callable[[int], np.ndarray]:
+        """Draw members around the analysis; and around the background, where that stays."""
+        from .errors import errors_of
+        from .members import filter_free, filtered
+
+        spec, operator = self.spec.members, self.geometry.operator
+        centre = np.where(np.isnan(central), window.background, central)
+        errors = errors_of(
+            window.background, centre, window.observed, operator, self.spec.variational
+        )
+        if errors is None:
+            return lambda member: central
+        key = spec.seed, window.label
+        if not self.couples_members:
+            return filter_free(centre, errors, self.geometry.grid, key)
+        prior = window.prior_ensemble() if spec.has_prior_ensemble else None
+        return filtered(centre, errors, operator, prior, key, spec.count)
+
+    def unmet(self, window: WindowTotals, correction: Correction) -> dict[int, str]:
+        from .analysis import unmet
+
+        if not self.spec.variational.strong:
+            return {}
+        reached = self.geometry.operator.mean(correction.applied_to(window.background))
+        missed = np.flatnonzero(unmet(reached, window.observed))
+        return {int(index): f"the result is {reached.flat[index]:.4g}" for index in missed}

@@ -1,0 +1,15 @@
+"""The disaggregators, by the word of ``--hours``. Members always take "stochastic"."""
+
+from .base import Disaggregator, HoursSpec, ModelHours, ModelRain
+from .reweighting import SmoothHours
+from .stochastic import StochasticHours
+
+DISAGGREGATORS: dict[str, type[Disaggregator]] = {
+    "model": ModelHours,
+    "smooth": SmoothHours,
+    "stochastic": StochasticHours,
+}
+
+
+def disaggregator_for(spec: HoursSpec, model: ModelRain) -> Disaggregator:
+    return DISAGGREGATORS["stochastic" if spec.member else spec.hours](spec, model)

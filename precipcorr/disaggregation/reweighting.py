@@ -1,0 +1,173 @@
+"""Giving corrected windows other hours than the model's, by weights."""
+
+from abc import abstractmethod
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.methods import has_observation, is_changed, stacked
+from ..windows.base import Periods
+from ..windows.calendar import days_of, hours_in
+from . import smoothing
+from .base import Block, Disaggregator, HoursSpec, ModelRain
+from .scaling import FREEZING, DayCorrection, added_shares, needs_temperature
+from .smoothing import Aligned, CellWindows
+
+_CHUNK_VALUES = 2**16  # of a block's hours, so that they stay in the processor's cache
+
+
+class WindowHours(NamedTuple):
+    """The windows of some cells, side by side. Arrays are (hour, window), in kg m-2 s-1."""
+
+    model: np.ndarray  # the background's total
+    total: np.ndarray  # what the hours of each window must add up to
+    aligned: Aligned  # takes any (hour, cell) array to these windows
+    hours: range  # of such an array, since 1970
+    cells: np.ndarray  # of such an array, as flat indices of the grid
+
+
+class Reweighting(Disaggregator):
+    """Shares totals out by weights. A new kind of weights needs only its own `share_out`."""
+
+    looks_back = True
+
+    def __init__(self, spec: HoursSpec, model: ModelRain) -> None:
+        super().__init__(spec, model)
+        self._phase_unknown = needs_temperature(model.written) and not model.has_temperature
+        self._day_totals: dict[int, dict[int, np.ndarray]] = {}  # by source, of its current window
+
+    @abstractmethod
+    def share_out(self, windows: WindowHours) -> np.ndarray:
+        """Give the new hours of some windows, as (hour, window)."""
+
+    def reweight_days(self, days: range, weights: np.ndarray) -> None:
+        """Change, in place, the maps by which a pentad or a month is shared among its days."""
+
+    def disaggregate(self, block: Block) -> np.ndarray:
+        days, model = block.correction.days, self.model
+        block.correction.scale(block.fields)
+        gained = np.zeros((24 * len(days), *model.grid.shape), np.float32)
+        cold, taken = None, None
+        if model.has_temperature:
+            cold = np.concatenate([model.kelvin_maps(day) < FREEZING for day in days])
+        for source, correction in enumerate(block.by_source):
+            windows = self._changed_windows(source, correction)
+            if windows.column.size:
+                self._replace_hours(windows, correction, block.fields, gained, cold, taken)
+            if source + 1 < len(block.by_source):  # the next has only the hours that this leaves
+                early, late = map(has_observation, (correction.early, correction.late))
+                taken = correction.hourly(early, late, bool)
+        return gained
+
+    def _replace_hours(
+        self,
+        windows: CellWindows,
+        correction: DayCorrection,
+        fields: dict[str, np.ndarray],
+        gained: np.ndarray,
+        cold: np.ndarray | None,
+        taken: np.ndarray | None,
+    ) -> None:
+        """Write the new hours into ``fields`` and ``gained``, except where they are ``taken``."""
+        block = hours_in(correction.days)
+        all_cells, columns = np.unique(windows.column, return_inverse=True)
+        windows = windows._replace(column=columns)
+        hours = range(min(windows.start.min(), block.start), max(windows.end.max(), block.stop))
+        own = slice(block.start - hours.start, block.stop - hours.start)
+        factors = correction.hourly(correction.early.factor, correction.late.factor, np.float32)
+        width = max(_CHUNK_VALUES // len(block), 1)
+        for first in range(0, all_cells.size, width):
+            cells = all_cells[first : first + width]
+            parts = {name: self._read(name, hours, cells) for name in self.model.total_parts}
+            model = reduce(np.add, parts.values())
+            some = windows.among(range(first, first + width))
+            aligned = Aligned(some, hours.start, model.shape)
+            rain = aligned.take(model)
+            sums = some.factor * smoothing.sum_of(rain) + some.addition / 3600
+            total = aligned.put(self.share_out(WindowHours(rain, sums, aligned, hours, cells)))[own]
+
+            changed = ~np.isnan(total)
+            if taken is not None:
+                changed &= ~_flat(taken).take(cells, axis=1)
+            snow = np.zeros(1, np.float32) if cold is None else _flat(cold).take(cells, axis=1)
+            if self._phase_unknown and "PRECSNO" in self.model.stored:  # as in the whole window
+                share = aligned.take(self._read("PRECSNO", hours, cells)), rain
+                snow = aligned.put(_ratio(*map(smoothing.sum_of, share)).clip(max=1))[own]
+            usual, model = added_shares(snow), model[own]
+            for name, field in fields.items():
+                values = total
+                if name != "PRECTOT":
+                    part = parts[name][own] if name in parts else self._read(name, block, cells)
+                    values = smoothing.component(total, model, part, usual.get(name, 0.0))
+                _overwrite(field, cells, values, changed)
+            _overwrite(gained, cells, total - model * _flat(factors).take(cells, axis=1), changed)
+
+    def _changed_windows(self, source: int, correction: DayCorrection) -> CellWindows:
+        """List the corrected windows that touch some days, each once, in the order of the cells."""
+        days, windows = correction.days, correction.windows
+        midnight = 24 * np.array(days)[:, None, None]
+        is_first_day = midnight == midnight[0]
+        split, found = correction.split.hours.astype(int), []
+        for late, side in ((False, correction.early), (True, correction.late)):
+            regular = (split, split + 24) if late else (split - 24, split)
+            start, end = windows.edges(days, late) or regular
+            factor, addition = side.factor, side.addition
+            wanted = is_changed(side) & (is_first_day | (start >= 0)) & ((split > 0) | late)
+            if isinstance(windows, Periods) and late:
+                addition = stacked([self._day_total(source, correction, day) for day in days])
+                factor = np.zeros(1)
+            else:
+                wanted &= (factor > 0) | (addition > 0)
+            at, rows, columns = wanted.nonzero()
+            maps = midnight + start, midnight + end, factor, addition
+            values = (np.broadcast_to(each, wanted.shape)[at, rows, columns] for each in maps)
+            found.append(CellWindows(rows * wanted.shape[2] + columns, *values))
+        both = CellWindows(*map(np.concatenate, zip(*found, strict=True)))
+        order = np.argsort(both.column, kind="stable")
+        return CellWindows(*(each[order] for each in both))
+
+    def _day_total(self, source: int, correction: DayCorrection, day: int) -> np.ndarray:
+        """Give a day's share of its pentad or month in mm, so that few hours are in memory."""
+        if day not in self._day_totals.get(source, ()):
+            days, at = days_of(correction.windows.hours_around(day)), correction.days.index(day)
+            factor, addition = correction.late.factor[at], correction.late.addition[at]
+            weights = np.array([self.model.day_sums(source, each).late for each in days])
+            total = smoothing.sum_of(weights) * factor + len(days) * addition
+            if not self._phase_unknown:  # or nothing would tell if a dry day gets snow or rain
+                weights += 24 * smoothing.FLOOR * total / len(days)
+            self.reweight_days(days, weights)
+            weights *= _ratio(total, smoothing.sum_of(weights))
+            self._day_totals[source] = dict(zip(days, weights, strict=True))
+        return self._day_totals[source][day]
+
+    def _read(self, name: str, hours: range, cells: np.ndarray) -> np.ndarray:
+        """Give a field of the background as (hour, cell)."""
+        days = days_of(hours)
+        parts = [
+            _flat(maps)[max(hours.start - 24 * day, 0) : hours.stop - 24 * day].take(cells, axis=1)
+            for day, maps in zip(days, self.model.hours(days, name), strict=True)
+        ]
+        return np.concatenate(parts)
+
+
+class SmoothHours(Reweighting):
+    """The best estimate of each hour: the model's rain, blurred by the error of its timing."""
+
+    def share_out(self, windows: WindowHours) -> np.ndarray:
+        weights = smoothing.smooth_weights(windows.model, windows.aligned.inside, windows.total)
+        return smoothing.shared_out(windows.total, weights)
+
+
+def _flat(maps: np.ndarray) -> np.ndarray:
+    return maps.reshape(len(maps), -1)
+
+
+def _overwrite(maps: np.ndarray, cells: np.ndarray, values: np.ndarray, where: np.ndarray) -> None:
+    if not where.all():
+        values = np.where(where, values, _flat(maps).take(cells, axis=1))
+    _flat(maps)[:, cells] = values
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return np.divide(above, below, out=np.zeros(below.shape), where=below > 0)

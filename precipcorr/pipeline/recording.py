@@ -1,0 +1,78 @@
+"""What a day records of its settings and inputs. The fingerprint is made from that."""
+
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from ..settings import PATH_SETTINGS, Settings
+from ..sources.base import BACKGROUND, Gaps
+from ..sources.observation_source import ObservationSource
+from ..sources.observations import array_digest
+from ..store.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, Provenance
+from ..windows.base import Days
+from ..windows.shifting import ShiftingDays
+from .inputs import Inputs
+
+# These change no value, or only through the inputs, whose digests each day records.
+_UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format", "members"}
+_UNRECORDED |= {"obs_timezone", "obs_encoding"}
+_OF_MEMBERS = {"seed", "member_totals"}
+
+
+class Recorder:
+    """Writes the provenance that the days of one segment and one member will have."""
+
+    def __init__(self, inputs: Inputs, segment: int, member: int) -> None:
+        self._inputs = inputs
+        self._segment = segment
+        self.settings = [_recorded_settings(each, member) for each in inputs.observation_sources]
+        self._revision = ANALYSIS_REVISION if inputs.settings.uses("V") else ALGORITHM_REVISION
+
+    def provenance(self, day: int, gaps: Gaps) -> Provenance:
+        inputs, needs = self._inputs, self._inputs.needs_of(day)
+        entries: dict[str, Any] = {}
+        for source in inputs.sources:
+            for key, value in source.record(needs).items():
+                entries[key] = entries[key] + value if key in entries else value
+        missing = Gaps.of(BACKGROUND, inputs.absent(needs.hours)).add(gaps)
+        return Provenance(
+            day,
+            inputs.background.grid,
+            inputs.background.fields.written,
+            inputs.background.product,
+            inputs.method,
+            self.settings,
+            entries,
+            tuple(missing.describe()),
+            self._segment,
+            revision=self._revision,
+        )
+
+
+def declared_settings(settings: Settings) -> dict[str, Any]:
+    """Give those of a day's recorded settings that can be known without opening a file."""
+    idle = _UNRECORDED if settings.member else _UNRECORDED | _OF_MEMBERS
+    record = settings.model_dump(mode="json", exclude_defaults=True, exclude=idle)
+    return record | {"method": settings.method}
+
+
+def _recorded_settings(source: ObservationSource, member: int) -> dict[str, Any]:
+    """Give all settings that decide the values, with the content of maps in place of paths."""
+    settings, windows, method = source.settings.of_member(member), source.windows, source.method
+    record = declared_settings(settings)
+    if isinstance(windows, Days):
+        eod = windows.eod
+        record["eod"] = f"map {array_digest(eod)}" if np.ptp(eod) else int(eod.flat[0])
+    if isinstance(windows, ShiftingDays):
+        record["eod"] = "by date"  # the hours themselves are among each day's inputs
+    if settings.mask and method.excluded is not None:
+        record["mask"] = f"map {array_digest(method.excluded)}"
+    if member and method.couples_members:
+        record["members"] = settings.members
+    if settings.grid:
+        record["grid"] = [list(astuple(axis)) for axis in (source.grid.lat, source.grid.lon)]
+    for name in ("rescale", "rescale_background"):  # the factors are among each day's inputs
+        if getattr(settings, name):
+            record[name] = True
+    return record
