@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 UTC = "UTC"
 LOCAL = "local"  # stands for the zone that a gauge lies in
 STANDARD = "standard"  # the same without summer time; after a zone's name, that zone without it
-HOURS = range(-24, 49)  # at which a day may end, counted from 00 UTC of its date
+HOURS = range(-24, 49)  # the hours at which a day may end, counted from 00 UTC of its date
 _SPELLING = re.compile(
     r"(?P<hour>\d{1,2})(:?(?P<minute>[0-5]\d))?(:00)? *(?P<half>[ap]\.?m\.?)?"
     r"( +(?P<zone>[a-z+-][\w/:+-]*)| *(?P<utc>z|h|utc))?",
@@ -36,8 +36,13 @@ class LocalTime(NamedTuple):
             return None
         hour = int(found["hour"])
         if found["half"]:
-            hour = hour % 12 + 12 * (found["half"][0].lower() == "p")
-        zone = UTC if found["utc"] else zone_name(found["zone"]) if found["zone"] else zone
+            hour %= 12
+            if found["half"][0].lower() == "p":
+                hour += 12
+        if found["utc"]:
+            zone = UTC
+        elif found["zone"]:
+            zone = zone_name(found["zone"])
         return cls(60 * hour + int(found["minute"] or 0), zone)
 
     @staticmethod

@@ -4,7 +4,8 @@ import re
 from typing import NamedTuple
 
 RUN = 0  # in place of a period: the total starts anew only with a run of the model
-_HOUR, _DAY = 60, 1440  # minutes
+_HOUR = 60  # minutes
+_DAY = 1440  # minutes
 _SPELLING = re.compile(r"(?P<period>\d{1,2})h(\+(?P<phase>\d{1,2}))?(?P<means>-mean)?")
 
 

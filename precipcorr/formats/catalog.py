@@ -23,8 +23,8 @@ class Entry:
     parts: Collection[int]
     rank: tuple[int, ...] = ()  # of two files for one part, the higher rank wins
     checked: bool = False
-    # Further parts, which are running totals that need the file of an earlier part.
-    leaning: dict[int, int] = field(default_factory=dict)
+    # Further parts that are running totals, each with the earlier part whose file it needs.
+    dependent: dict[int, int] = field(default_factory=dict)
 
 
 class Catalog:
@@ -53,22 +53,24 @@ class Catalog:
         ranked = sorted(self.entries, key=lambda entry: entry.rank)
         own = {entry: as_ranges(entry.parts) for entry in ranked}
         edges = {edge for each in own.values() for r in each for edge in (r.start, r.stop)}
-        edges.update(edge for entry in ranked for p in entry.leaning for edge in (p, p + 1))
+        edges.update(edge for entry in ranked for p in entry.dependent for edge in (p, p + 1))
         self._edges = sorted(edges)
         self._index: dict[int, Entry] = {}  # by the number of the piece
-        self._rivals: dict[Entry, Entry] = {}
+        self._superseded: dict[Entry, Entry] = {}
         for entry in ranked:
             pieces = {piece for each in own[entry] for piece in self._pieces(each)}
             for other in {self._index[piece] for piece in pieces if piece in self._index}:
                 if other.rank == entry.rank and _age(other) > _age(entry):
-                    self._rivals[other] = entry
+                    self._superseded[other] = entry
                     pieces -= {piece for piece in pieces if self._index.get(piece) is other}
                 else:
-                    self._rivals[entry] = other
+                    self._superseded[entry] = other
             self._index.update(dict.fromkeys(pieces, entry))
-        leaners = {p: e for e in ranked for p in e.leaning if self._piece(p) not in self._index}
-        self._leaning = {self._piece(p): entry.leaning[p] for p, entry in leaners.items()}
-        self._index |= {self._piece(p): entry for p, entry in leaners.items()}
+        dependents = {
+            p: e for e in ranked for p in e.dependent if self._piece(p) not in self._index
+        }
+        self._dependent = {self._piece(p): entry.dependent[p] for p, entry in dependents.items()}
+        self._index |= {self._piece(p): entry for p, entry in dependents.items()}
         self._held = self._whole_steps()
         ranges = self._held.ranges
         self._span = range(ranges[0].start, ranges[-1].stop) if ranges else range(0)
@@ -84,7 +86,7 @@ class Catalog:
 
     def _whole_steps(self) -> Stretches:
         unsupported = {
-            n for n, part in self._leaning.items() if self._piece(part) not in self._index
+            n for n, part in self._dependent.items() if self._piece(part) not in self._index
         }
         parts = Stretches(map(self._extent, self._index.keys() - unsupported))
         per, offset = self._per, self._offset
@@ -148,7 +150,9 @@ class Catalog:
     def _needs(self, steps: Iterable[range]) -> Iterator[tuple[int, range]]:
         """As `_cut`, and before a running total the one that it goes on from."""
         for piece, parts in self._cut(steps):
-            if (part := self._leaning.get(piece)) is not None and self._piece(part) in self._index:
+            if (part := self._dependent.get(piece)) is not None and self._piece(
+                part
+            ) in self._index:
                 yield self._piece(part), range(part, part + 1)
             yield piece, parts
 
@@ -165,37 +169,37 @@ class Catalog:
             self._build()
             self.revision += 1
         for entry in used:
-            if entry in self._rivals and entry not in self._reported:
+            if entry in self._superseded and entry not in self._reported:
                 self._reported.add(entry)
                 log.info(
                     "Using %s, which supersedes %s.",
                     entry.source.name,
-                    self._rivals[entry].source.name,
+                    self._superseded[entry].source.name,
                 )
 
     def _changes(self, entry: Entry) -> bool:
         assert self._check is not None
-        promised = as_ranges(entry.parts), entry.leaning
+        promised = as_ranges(entry.parts), entry.dependent
         try:
             self._check(entry)
         except FileError as error:
             set_aside(error, self._skipped)
-            entry.parts, entry.leaning = (), {}
+            entry.parts, entry.dependent = (), {}
         entry.checked = True
-        return (as_ranges(entry.parts), entry.leaning) != promised
+        return (as_ranges(entry.parts), entry.dependent) != promised
 
     def listing(self, steps: Iterable[int]) -> "Catalog":
         """Just these steps, small enough to send to a worker."""
         parts: dict[Entry, list[range]] = {}
-        leaning: dict[Entry, dict[int, int]] = {}
+        dependent: dict[Entry, dict[int, int]] = {}
         for piece, some in self._needs(self._among(steps)):
             own = parts.setdefault(entry := self._index[piece], [])
-            if piece in self._leaning:
-                leaning.setdefault(entry, {})[some.start] = self._leaning[piece]
+            if piece in self._dependent:
+                dependent.setdefault(entry, {})[some.start] = self._dependent[piece]
             else:
                 own.append(some)
         kept = (
-            Entry(entry.source, Stretches(own), checked=True, leaning=leaning.get(entry, {}))
+            Entry(entry.source, Stretches(own), checked=True, dependent=dependent.get(entry, {}))
             for entry, own in parts.items()
         )
         return Catalog(kept, per=self._per, offset=self._offset)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-WORLD_RECORD = 1825.0  # mm in a day
+WORLD_RECORD = 1825.0  # mm: the most rain that has been measured in 24 hours
 IMPOSSIBLE = "range: above the world record"
 
 

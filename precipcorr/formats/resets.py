@@ -13,20 +13,22 @@ import numpy as np
 from ..restarts import RUN, Restart
 from ..windows.calendar import DAY, HOUR
 
+# The minutes between restarts that are tried, in this order: for totals, and for mean rates.
 _PERIODS = tuple(hours * HOUR for hours in (24, 12, 8, 6, 4, 3, 2, 7 * 24))
 _MEAN_PERIODS = tuple(hours * HOUR for hours in (6, 12, 24, 3))
+# The limits are chosen by judgement. docs/time.md lists the real rain that passes them.
 _NOISE = 0.005  # mm; a change up to this may be rounding
 _NOISE_SHARE = 2e-3  # the same, as a share of the largest value
 _WET = 4  # times the noise: a value whose fall would show
 _FALLEN = 0.02  # the share of the water that must be gone for a step to count as a fall
 # In real rain about half of the wet steps are followed by a fall. So many without one would
 # happen by chance less than once in ten million times.
-_TELLING_STEPS = 24
-_TELLING_RISES = 6  # of different sizes; a steady ramp is as likely made as accumulated
-_TELLING_RESETS = 2
-_MANY_PLACES = 12  # with distinct values
-_LONGEST_WORTH = 4  # steps at one place that a step over many places can be worth
-_USUALLY = 0.6  # the least share of restarts that must show as a fall
+_FEWEST_STEPS = 24  # wet steps
+_FEWEST_RISES = 6  # of different sizes; a steady ramp is as likely made as accumulated
+_FEWEST_RESETS = 2  # falls at one time of the period
+_MANY_PLACES = 12  # wet places with distinct values, from which a step counts as broad
+_LARGEST_WEIGHT = 4  # steps at one place that a broad step counts for; doubled for short periods
+_USUAL_SHARE = 0.6  # the least share of restarts that must show as a fall
 _FALLS_PER_RISE = 0.3  # at most; daily rain that was spread over hours has as many of each
 _STRAY_FALLS = 0.03  # the share of steps that may fall all the same, as a gauge's slips do
 _SELDOM = 0.08  # the share of falls up to which a series "hardly ever falls"
@@ -60,7 +62,8 @@ def changes_of(steps: Iterable[tuple[int, np.ndarray]], longest: int) -> Changes
                 rested = bool(np.any(wet & (np.abs(values - last) <= _NOISE_SHARE * held)))
                 broad = np.unique(held[wet][:1000]).size >= _MANY_PLACES
                 rows.append((last_end, fell, rested, gain[gain > noise].sum(), broad))
-        falls_in_a_row += int(fell and just_fell)
+        if fell and just_fell:
+            falls_in_a_row += 1
         if falls_in_a_row >= _ENOUGH_FALLS:
             break
         last_end, last, just_fell = end, values, fell
@@ -74,19 +77,19 @@ def find_restart(changes: Changes, step: int) -> Restart | None:
     Rain that keeps up at many places for several hours is rarer than at one place for one hour,
     so such a step counts for more. Rain has a daily cycle, but no shorter one.
     """
-    worth = 2 if step >= DAY else int(np.clip(step // HOUR, 1, _LONGEST_WORTH))
+    weight = 2 if step >= DAY else int(np.clip(step // HOUR, 1, _LARGEST_WEIGHT))
     for period in (each for each in _PERIODS if each > step):
         phases = changes.starts % period
         resets = np.bincount(phases[changes.fell], minlength=1)
         phase = int(resets.argmax())
         inner = phases != phase
-        usual = resets[phase] >= max(_TELLING_RESETS, _USUALLY * np.count_nonzero(~inner))
+        usual = resets[phase] >= max(_FEWEST_RESETS, _USUAL_SHARE * np.count_nonzero(~inner))
         day_and_night = period == DAY == 2 * step
-        own = 2 * worth if period < DAY else worth
+        own = 2 * weight if period < DAY else weight
         if usual and not day_and_night and _hardly_falls(changes, inner, _STRAY_FALLS, own):
             return Restart(period, phase)
     everywhere = np.ones(changes.fell.shape, bool)
-    return Restart(RUN) if _hardly_falls(changes, everywhere, _SELDOM, worth) else None
+    return Restart(RUN) if _hardly_falls(changes, everywhere, _SELDOM, weight) else None
 
 
 def find_restart_of_means(steps: Iterable[tuple[int, np.ndarray]], step: int) -> Restart | None:
@@ -101,17 +104,17 @@ def find_restart_of_means(steps: Iterable[tuple[int, np.ndarray]], step: int) ->
         changes = changes_of(totals, step)
         inner = changes.starts % period != 0
         rests = np.count_nonzero(changes.rested & inner)
-        if 2 * rests >= _TELLING_STEPS and _hardly_falls(changes, inner, 0):
+        if 2 * rests >= _FEWEST_STEPS and _hardly_falls(changes, inner, 0):
             return Restart(period, means=True)
     return None
 
 
-def _hardly_falls(changes: Changes, among: np.ndarray, share: float, worth: int = 1) -> bool:
-    """``worth`` is how many steps a broad one counts for."""
-    weights = np.where(changes.broad, worth, 1) * among
+def _hardly_falls(changes: Changes, among: np.ndarray, share: float, weight: int = 1) -> bool:
+    """``weight`` is how many steps a broad one counts for."""
+    weights = np.where(changes.broad, weight, 1) * among
     rising = among & ~changes.fell & (changes.rises > 0)
     sizes = np.unique(np.round(changes.rises[rising], 2)).size
-    varied = sizes * (worth if changes.broad[rising].all() else 1) >= _TELLING_RISES
+    varied = sizes * (weight if changes.broad[rising].all() else 1) >= _FEWEST_RISES
     falls = np.count_nonzero(changes.fell & among)
     seldom = falls <= min(share * among.sum(), _FALLS_PER_RISE * rising.sum())
-    return bool(weights.sum() >= _TELLING_STEPS and seldom and varied)
+    return bool(weights.sum() >= _FEWEST_STEPS and seldom and varied)

@@ -17,7 +17,7 @@ from .containers.opening import DataFile
 
 log = logging.getLogger(__name__)
 Seen = TypeVar("Seen")
-_MANY = 16  # files; with fewer, all are opened
+_MANY_FILES = 16  # dated files, up to which all are opened; chosen for speed
 
 
 @dataclass
@@ -45,7 +45,7 @@ def survey(
     counts = Counter(named.values())
     named = {path: minute for path, minute in named.items() if counts[minute] == 1}
     found: Survey[Seen] = Survey()
-    if len(named) > _MANY:
+    if len(named) > _MANY_FILES:
         nearest = nearest_first(list(named), near)[:2]
         samples = _looked_at(nearest, look, skipped, [])
         patterns = {

@@ -9,16 +9,26 @@ import numpy as np
 
 from ..grids.base import Points
 
-RATIO_LIMIT = 5.0  # sound data come to between 0.75 and 1.7 times the background
-_WET = 1.0  # mm/day
+# The limits were set by judgement on the gauges of Telangana and Rio de Janeiro. docs/gauges.md
+# says how well they did there.
+RATIO_LIMIT = 5.0  # sound real data came to between 0.75 and 1.7 times the background
+_WET = 1.0  # mm/day, from which a window counts as wet
 _ENOUGH_STORMS = 12  # wet windows, counted once in each box
-_BOX = 2.0  # degrees: about the size of one storm
+_STORM_BOX = 2.0  # degrees: about the size of one storm
 _WEATHER_BOX = 10.0  # degrees: places further apart have their own weather
-_TRIMMED = 99  # the percentile of wet values beyond which a stray code cannot sway a sum
-_CLEAR_GAIN, _CLEAR_SCORE, _FEWEST_BLOCKS = 0.05, 1.5, 10  # in correlation; in standard errors
-_LEAST_FIT = 0.15  # a correlation below which no day fits at all
-_STATION_SCORE, _STATION_FIT, _FEWEST_DAYS = 3.5, 0.6, 20
-_NEIGHBOURS, _FEWEST_NEIGHBOURS, _FARTHEST = 6, 3, 100.0  # within km
+_CAP_PERCENTILE = 99  # of the wet values; capped there, a stray code cannot sway a sum
+# The dates of a whole source:
+_CLEAR_GAIN = 0.05  # the least rise in correlation
+_CLEAR_SCORE = 1.5  # standard errors that the mean gain must reach
+_FEWEST_BLOCKS = 10  # a block is one window in one weather box
+_LEAST_CORRELATION = 0.15  # below this, no day fits at all
+# The dates of one station:
+_STATION_SCORE = 3.5  # standard errors that the gain must reach
+_STATION_CORRELATION = 0.6  # the least, after the shift
+_FEWEST_DAYS = 20  # days with values
+_NEIGHBOURS = 6  # the most stations that are averaged
+_FEWEST_NEIGHBOURS = 3  # with fewer, the background serves instead
+_SEARCH_RADIUS = 100.0  # km
 
 
 class Shift(NamedTuple):
@@ -33,19 +43,22 @@ def ratio(observed: np.ndarray, background: np.ndarray, places: Points) -> float
     """Of the totals; None unless both have seen enough rain to judge by."""
     both = ~np.isnan(observed) & ~np.isnan(background)
     storms = both & (background >= _WET) & (observed > 0)
-    if np.unique(_blocks(observed.shape, places, _BOX)[storms]).size < _ENOUGH_STORMS:
+    if np.unique(_blocks(observed.shape, places, _STORM_BOX)[storms]).size < _ENOUGH_STORMS:
         return None
-    ours, theirs = (_trimmed(each[both]).sum() for each in (observed, background))
-    return float(ours / theirs)
+    observed_sum, background_sum = (_capped(each[both]).sum() for each in (observed, background))
+    return float(observed_sum / background_sum)
 
 
 def station_ratios(observed: np.ndarray, background: np.ndarray) -> dict[int, float]:
     """The stations that are beyond the limit, beside the background and beside the others."""
     both = ~np.isnan(observed) & ~np.isnan(background)
     judged = np.flatnonzero((both & (background >= _WET)).sum(axis=0) >= 2 * _ENOUGH_STORMS)
-    ours, theirs = (np.where(both, each, 0).sum(axis=0)[judged] for each in (observed, background))
-    ratios = ours / theirs
-    usual = (np.median(ratios) if judged.size > 2 * _FEWEST_NEIGHBOURS else 0) or 1.0
+    observed_sum, background_sum = (
+        np.where(both, each, 0).sum(axis=0)[judged] for each in (observed, background)
+    )
+    ratios = observed_sum / background_sum
+    median = np.median(ratios) if judged.size > 2 * _FEWEST_NEIGHBOURS else 0
+    usual = median or 1.0
     off = np.minimum(ratios, ratios / usual * 2) > RATIO_LIMIT
     off |= np.maximum(ratios, ratios / usual / 2) < 1 / RATIO_LIMIT
     return dict(zip(judged[off].tolist(), ratios[off].tolist(), strict=True))
@@ -62,14 +75,16 @@ def better_day(
     for days in (-1, 1):
         valid = ~np.isnan(background + shifted[0] + shifted[days])
         blocks = _blocks(background.shape, places, _WEATHER_BOX)[valid]
-        model, own, other = (_standard(a[valid]) for a in (background, shifted[0], shifted[days]))
+        model, own, other = (
+            _standardised_roots(a[valid]) for a in (background, shifted[0], shifted[days])
+        )
         closer = abs(model - own) - abs(model - other)  # squares would let one storm decide
         gains = np.bincount(np.unique(blocks, return_inverse=True)[1], closer)
         if gains.size < _FEWEST_BLOCKS or not gains.std() > 0:
             continue
         score = gains.mean() / gains.std(ddof=1) * np.sqrt(gains.size)
         shift = Shift(days, float(np.mean(model * other)), float(np.mean(model * own)))
-        clear = shift.better >= max(shift.correlation + _CLEAR_GAIN, _LEAST_FIT)
+        clear = shift.better >= max(shift.correlation + _CLEAR_GAIN, _LEAST_CORRELATION)
         if clear and score >= _CLEAR_SCORE:
             found.append(shift)
     return max(found, key=lambda shift: shift.better, default=None)
@@ -88,7 +103,12 @@ def station_shifts(
         gain = np.arctanh(other.clip(-0.999, 0.999)) - np.arctanh(own.clip(-0.999, 0.999))
         score = gain * np.sqrt(np.maximum(count - 3, 0) / 2)
         wet = (valid & (reference >= _WET)).sum(axis=0) >= _ENOUGH_STORMS
-        clear = (count >= _FEWEST_DAYS) & wet & (other >= _STATION_FIT) & (score >= _STATION_SCORE)
+        clear = (
+            (count >= _FEWEST_DAYS)
+            & wet
+            & (other >= _STATION_CORRELATION)
+            & (score >= _STATION_SCORE)
+        )
         found |= {
             int(n): Shift(days, float(other[n]), float(own[n])) for n in np.flatnonzero(clear)
         }
@@ -101,11 +121,11 @@ def _blocks(shape: tuple[int, ...], places: Points, size: float) -> np.ndarray:
     return np.arange(shape[0])[:, None] * 10**6 + boxes.astype(int)
 
 
-def _trimmed(values: np.ndarray) -> np.ndarray:
-    return np.minimum(values, np.percentile(values[values > 0], _TRIMMED, method="lower"))
+def _capped(values: np.ndarray) -> np.ndarray:
+    return np.minimum(values, np.percentile(values[values > 0], _CAP_PERCENTILE, method="lower"))
 
 
-def _standard(values: np.ndarray) -> np.ndarray:
+def _standardised_roots(values: np.ndarray) -> np.ndarray:
     roots = np.sqrt(values)
     return (roots - roots.mean()) / roots.std() if roots.size and roots.std() > 0 else 0 * roots
 
@@ -115,8 +135,8 @@ def _correlations(one: np.ndarray, other: np.ndarray, valid: np.ndarray) -> np.n
     count = np.maximum(valid.sum(axis=0), 1)
     a, b = (np.sqrt(np.where(valid, each, 0)) for each in (one, other))
     a, b = ((each - each.sum(axis=0) / count) * valid for each in (a, b))
-    spread = np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))
-    return np.divide((a * b).sum(axis=0), spread, out=np.zeros(spread.shape), where=spread > 1e-9)
+    norm = np.sqrt((a * a).sum(axis=0) * (b * b).sum(axis=0))
+    return np.divide((a * b).sum(axis=0), norm, out=np.zeros(norm.shape), where=norm > 1e-9)
 
 
 def _neighbours(values: np.ndarray, places: Points) -> np.ndarray:
@@ -124,7 +144,9 @@ def _neighbours(values: np.ndarray, places: Points) -> np.ndarray:
     from scipy.spatial import KDTree
 
     positions = places.positions()
-    _, which = KDTree(positions).query(positions, _NEIGHBOURS + 1, distance_upper_bound=_FARTHEST)
+    _, which = KDTree(positions).query(
+        positions, _NEIGHBOURS + 1, distance_upper_bound=_SEARCH_RADIUS
+    )
     which[which == np.arange(len(which))[:, None]] = len(which)
     near = np.pad(values, ((0, 0), (0, 1)), constant_values=np.nan)[:, which]
     count = (~np.isnan(near)).sum(axis=2)

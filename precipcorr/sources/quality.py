@@ -12,10 +12,21 @@ import numpy as np
 from ..formats.findings import IMPOSSIBLE, WORLD_RECORD
 from ..grids.base import Points
 
-_NEIGHBOURS, _FEWEST, _FARTHEST = 8, 3, 200.0  # within km
-_RATIO, _ROOT_GAP = 5.0, 9.0  # to the wettest neighbour; the gap doubles at _FARTHEST
-_TIME_RATIO, _TIME_ROOT_GAP, _FEWEST_DAYS = 8.0, 12.0, 6  # to the wettest other day
-_SOAKED, _CLOSE, _FEWEST_CLOSE = 25.0, 50.0, 5  # mm at every neighbour within km
+# The limits of all three tests are chosen by judgement, to catch gross errors only.
+# A value far above its neighbours:
+_NEIGHBOURS = 8  # the most that are compared
+_FEWEST_NEIGHBOURS = 3  # with fewer, this test is not made
+_SEARCH_RADIUS = 200.0  # km
+_NEIGHBOUR_RATIO = 5.0  # of the value to that of the wettest neighbour
+_NEIGHBOUR_ROOT_GAP = 9.0  # sqrt(mm); doubled for neighbours at _SEARCH_RADIUS
+# A value far above those of other days:
+_TIME_RATIO = 8.0  # of the value to that of the wettest other day
+_TIME_ROOT_GAP = 12.0  # sqrt(mm)
+_FEWEST_DAYS = 6  # other days with a value
+# A zero amid heavy rain:
+_HEAVY_RAIN = 25.0  # mm, which every close neighbour must exceed
+_CLOSE_RADIUS = 50.0  # km
+_FEWEST_CLOSE = 5  # neighbours within _CLOSE_RADIUS
 
 
 def screen(
@@ -28,8 +39,8 @@ def screen(
     }
     sound = np.flatnonzero((values >= 0) & (values <= WORLD_RECORD))
     amounts = values[sound]
-    soaked = np.count_nonzero(amounts > _SOAKED) >= _FEWEST_CLOSE
-    suspects = np.flatnonzero((amounts > _ROOT_GAP**2) | ((amounts == 0) & soaked))
+    heavy_rain = np.count_nonzero(amounts > _HEAVY_RAIN) >= _FEWEST_CLOSE
+    suspects = np.flatnonzero((amounts > _NEIGHBOUR_ROOT_GAP**2) | ((amounts == 0) & heavy_rain))
     if not suspects.size:
         return rejected
     from scipy.spatial import KDTree
@@ -37,25 +48,27 @@ def screen(
     positions = places[sound].positions()
     tree = KDTree(positions, balanced_tree=False)
     distances, which = tree.query(
-        positions[suspects], _NEIGHBOURS + 1, distance_upper_bound=_FARTHEST
+        positions[suspects], _NEIGHBOURS + 1, distance_upper_bound=_SEARCH_RADIUS
     )
     found = np.isfinite(distances) & (which != suspects[:, None])
     around, own = np.append(amounts, 0)[which], amounts[suspects]
     count, wettest = found.sum(axis=1), np.where(found, around, 0).max(axis=1)
-    typical = np.where(found, distances, 0).sum(axis=1) / np.maximum(count, 1)
+    mean_distance = np.where(found, distances, 0).sum(axis=1) / np.maximum(count, 1)
 
-    alone = own > _RATIO * wettest
-    spike = alone & (count >= _FEWEST)
-    spike &= np.sqrt(own) - np.sqrt(wettest) > _ROOT_GAP * (1 + typical / _FARTHEST)
+    alone = own > _NEIGHBOUR_RATIO * wettest
+    spike = alone & (count >= _FEWEST_NEIGHBOURS)
+    spike &= np.sqrt(own) - np.sqrt(wettest) > _NEIGHBOUR_ROOT_GAP * (
+        1 + mean_distance / _SEARCH_RADIUS
+    )
     for row in np.flatnonzero(spike):
         rejected[int(sound[suspects[row]])] = (
             f"neighbours: the wettest of {count[row]} had {wettest[row]:g} mm"
         )
 
-    close = found & (distances <= _CLOSE)
+    close = found & (distances <= _CLOSE_RADIUS)
     driest = np.where(close, around, np.inf).min(axis=1)
     for row in np.flatnonzero(
-        (own == 0) & (close.sum(axis=1) >= _FEWEST_CLOSE) & (driest > _SOAKED)
+        (own == 0) & (close.sum(axis=1) >= _FEWEST_CLOSE) & (driest > _HEAVY_RAIN)
     ):
         rejected[int(sound[suspects[row]])] = (
             f"neighbours: the driest of {close[row].sum()} had {driest[row]:g} mm"

@@ -8,8 +8,10 @@ from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-HOUR, DAY = 60, 1440  # in minutes, by which the steps of a file are timed
-PENTADS_A_YEAR = 73
+# The steps of a file are timed in minutes.
+HOUR = 60  # minutes
+DAY = 1440  # minutes
+PENTADS_A_YEAR = 73  # in CMAP and GPCP
 _EPOCH = date(1970, 1, 1)
 
 
@@ -105,7 +107,8 @@ def length_text(minutes: float) -> str:
     """
     if minutes < HOUR:
         return f"{minutes:g} minutes"
-    return f"{minutes / HOUR:g} hour{'s' * int(minutes > HOUR)}"
+    unit = "hours" if minutes > HOUR else "hour"
+    return f"{minutes / HOUR:g} {unit}"
 
 
 def pentad_text(pentad: int) -> str:

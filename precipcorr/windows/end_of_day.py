@@ -8,7 +8,7 @@ from ..grids.base import Points
 from ..grids.latlon import EDGE_NUDGE, LatLonGrid
 from .schedule import Schedule
 
-UNKNOWN = -99
+UNKNOWN = -99  # in place of an hour; no day can end then
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,19 +8,19 @@ import numpy as np
 
 from ..local_time import UTC, LocalTime
 
-ALWAYS = -(10**6)  # the first day of a gauge's first spell
-_SPAN = 4 * 10**6  # days; more than lie between any two dates
-_RECALLED = 256
-_MEMORY = 4  # days after which a jump of the reading time is over
+ALWAYS = -(10**6)  # days since 1970: the first day of a gauge's first spell, before any real date
+_KEY_STRIDE = 4 * 10**6  # days; more than lie between any two dates, so one key holds gauge and day
+_CACHE_SIZE = 256  # arrays of recent days that are kept; chosen for memory
+_JUMP_DAYS = 4  # days after which a jump of the reading time is over; a day ends within -24 to 48 h
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """Spells with one reading time each, sorted by gauge and first day. Every gauge has one."""
 
-    owners: np.ndarray
-    firsts: np.ndarray
-    which: np.ndarray  # of the times
+    owners: np.ndarray  # the gauge of each spell
+    firsts: np.ndarray  # its first day
+    which: np.ndarray  # the index of its time in ``times``
     times: Sequence[LocalTime]
 
     @classmethod
@@ -40,11 +40,15 @@ class Schedule:
     def hours(self, day: int | np.ndarray, owners: np.ndarray | None = None) -> np.ndarray:
         """The hours after 00 UTC of a date at which all gauges, or some, are read."""
         owners = np.arange(self.size) if owners is None else owners.astype(int)
-        which = self.which[np.searchsorted(self._keys, owners * _SPAN + day, "right") - 1]
+        which = self.which[np.searchsorted(self._keys, owners * _KEY_STRIDE + day, "right") - 1]
         if not self._zoned:
             return np.array([(time.minutes + 30) // 60 for time in self.times])[which]
-        pairs, inverse = np.unique(which.astype(int) * _SPAN + day - ALWAYS, return_inverse=True)
-        found = [self.times[n // _SPAN].hour(n % _SPAN + ALWAYS) for n in pairs.tolist()]
+        pairs, inverse = np.unique(
+            which.astype(int) * _KEY_STRIDE + day - ALWAYS, return_inverse=True
+        )
+        found = [
+            self.times[n // _KEY_STRIDE].hour(n % _KEY_STRIDE + ALWAYS) for n in pairs.tolist()
+        ]
         return np.array(found, int)[inverse]
 
     def steady(self, days: range) -> np.ndarray | None:
@@ -64,11 +68,11 @@ class Schedule:
         A UTC day can hold only one such end. Where the reading time jumps back so far that it
         would hold two, the second window is empty, and its hours go to the next.
         """
-        return self._recalled("ends", day, self._ends)
+        return self._cached("ends", day, self._ends)
 
     def _ends(self, day: int) -> np.ndarray:
-        ends = self._stated(day - _MEMORY)
-        for each in range(day - _MEMORY + 1, day + 1):
+        ends = self._stated(day - _JUMP_DAYS)
+        for each in range(day - _JUMP_DAYS + 1, day + 1):
             stated = self._stated(each)
             crowded = (stated // 24 == ends // 24) & (ends % 24 > 0)
             ends = np.where((stated <= ends) | crowded, ends, stated)
@@ -80,11 +84,11 @@ class Schedule:
         return (start != self._stated(day - 1)) | (end != self._stated(day)) | (start == end)
 
     def _stated(self, day: int) -> np.ndarray:
-        return 24 * day + self._recalled("hours", day, self.hours)
+        return 24 * day + self._cached("hours", day, self.hours)
 
-    def _recalled(self, what: str, day: int, find: Callable[[int], np.ndarray]) -> np.ndarray:
+    def _cached(self, what: str, day: int, find: Callable[[int], np.ndarray]) -> np.ndarray:
         if (found := self._recent.get((what, day))) is None:
-            if len(self._recent) > _RECALLED:
+            if len(self._recent) > _CACHE_SIZE:
                 self._recent.clear()
             found = self._recent[what, day] = find(day)
         return found
@@ -95,7 +99,7 @@ class Schedule:
 
     @cached_property
     def _keys(self) -> np.ndarray:
-        return self.owners.astype(int) * _SPAN + self.firsts
+        return self.owners.astype(int) * _KEY_STRIDE + self.firsts
 
     @cached_property
     def _zoned(self) -> bool:

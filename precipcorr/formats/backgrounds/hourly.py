@@ -15,15 +15,15 @@ from ..cf.series import Series
 from ..findings import IMPOSSIBLE, Finding, most_rain
 
 TEMPERATURE = "TLML"
-_MOST_RAIN = most_rain(1) / 3600  # kg m-2 s-1
-_MOST_LISTED = 1000  # impossible values of one field on one day
+_MOST_RAIN = most_rain(1) / 3600  # kg m-2 s-1: the limit for one hour, from the world's records
+_MOST_LISTED = 1000  # impossible values of one field on one day; chosen to keep reports short
 
 
 class Rain(NamedTuple):
     """A day of one field in kg m-2 s-1, NaN where it is absent or impossible."""
 
     values: np.ndarray
-    negatives: int  # tiny ones, now zero
+    negatives: int  # the count of tiny negative values that were set to zero
     impossible: list[Finding]
 
 

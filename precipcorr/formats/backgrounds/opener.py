@@ -21,8 +21,8 @@ from ..containers.opening import DataFile, check_whole, open_container
 from ..survey import nearest_first
 from . import geos
 
-MAX_HOURLY_CELLS = 30_000_000  # FP has 0.8 million
-_MOST_MERGED = 600  # files; fifty years of months
+MAX_HOURLY_CELLS = 30_000_000  # chosen for memory; FP has 0.8 million
+_MOST_MERGED = 600  # files that are opened to see if they were merged; fifty years of months
 Collections = dict[str, dict[Path, geos.Name]]
 
 
@@ -35,9 +35,9 @@ class Opener:
     def open(self, source: DataFile) -> Container:
         return open_container(source, self.settings.fast_io)
 
-    def reader(self, wishes: ReadOptions) -> Reader:
+    def reader(self, options: ReadOptions) -> Reader:
         box = self.settings.bbox
-        return Reader(wishes, Bounds(*box) if box else None, self.settings.fast_io)
+        return Reader(options, Bounds(*box) if box else None, self.settings.fast_io)
 
     def rain_reader(self) -> Reader:
         settings = self.settings

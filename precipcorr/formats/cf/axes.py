@@ -17,10 +17,10 @@ from ..containers.geotiff import PROJECTION
 from .coordinates import find_coordinates, not_latitude_longitude, role_of
 
 log = logging.getLogger(__name__)
-MAX_CELLS = 100_000_000  # a global grid of 0.05 degrees has 26 million
-MAX_STEPS = 10_000_000  # a century of hours is under one million
+MAX_CELLS = 100_000_000  # chosen for memory; a global grid of 0.05 degrees has 26 million
+MAX_STEPS = 10_000_000  # chosen for memory; a century of hours is under one million
 POINT_CELL = 0.25  # degrees, as in ERA5; for a lone cell whose file does not give its size
-_STRAIGHT = 1e-4  # degrees by which a map of latitudes may vary along a row
+_ROW_TOLERANCE = 1e-4  # degrees by which a map of latitudes may vary along a row; by judgement
 _CELL_SIZES = {
     "lat": ("grib_jdirectionincrementindegrees", "geospatial_lat_resolution", "latituderesolution"),
     "lon": (
@@ -99,7 +99,7 @@ def grid_of(container: Container) -> tuple[Orientation, tuple[str, str]]:
 def bounds_of(container: Container, axis: Variable) -> tuple[Variable, np.ndarray] | None:
     """The variable with a coordinate's bounds, and these as (size, 2)."""
     names = [axis.name + ending for ending in ("_bnds", "_bounds")]
-    variable = container.find(axis.text("bounds"), *names, beside=axis)
+    variable = container.find(axis.text("bounds"), *names, sibling=axis)
     if variable is None or variable.shape not in ((*axis.shape, 2), (2, *axis.shape)):
         return None
     values = container.read(variable.name).astype(float)
@@ -145,7 +145,7 @@ def _centres(container: Container, field: Variable, axis: Variable, level: int) 
         return container.read(axis.name).astype(float).ravel()
     box = (*(slice(0, 1) for _ in axis.shape[:-2]), *container.whole(axis.name)[-2:])
     places = container.read(axis.name, box).astype(float).reshape(axis.shape[-2:])
-    if not np.ptp(places, axis=level).max() <= _STRAIGHT:
+    if not np.ptp(places, axis=level).max() <= _ROW_TOLERANCE:
         raise not_latitude_longitude(container, field, "projected or curvilinear")
     return places.take(0, axis=level)
 

@@ -10,7 +10,7 @@ from ...local_time import HOURS
 
 log = logging.getLogger(__name__)
 LONG_NAME = "end of the day, in hours after 00 UTC of its date"
-_CODES = {-1, -9}
+_CODES = {-1, -9}  # the negative values that may mean "unknown"
 
 
 def known_hours(hours: np.ndarray, attributes: Mapping[Any, Any], name: str) -> np.ndarray:

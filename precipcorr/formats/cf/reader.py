@@ -37,7 +37,7 @@ def check_grid(evidence: Evidence, grid: LatLonGrid) -> None:
 class Reader:
     """With a ``box``, only the cells in it are read; of observations, all that touch it."""
 
-    wishes: ReadOptions
+    options: ReadOptions
     box: Bounds | None = None
     fast: bool = True
     steps: values.StepReader = field(default_factory=values.StepReader, compare=False)
@@ -45,7 +45,7 @@ class Reader:
     def open(self, source: DataFile, name: str, grid: LatLonGrid | None = None) -> Opened:
         """A stored variable, which must be on the ``grid`` if one is given."""
         container = open_container(source, self.fast)
-        key = name, self.box, self.wishes
+        key = name, self.box, self.options
         if key not in container.memo:
             container.memo[key] = self._describe(container, name)
         opened = Opened(container, *container.memo[key])
@@ -64,8 +64,8 @@ class Reader:
         axes = find_axes(container, variable)
         if self.box:
             with blamed_on(container.name):
-                axes = axes.cut(self.box, touching=self.wishes.observed)
-        return axes, gather(container, axes, self.wishes.units)
+                axes = axes.cut(self.box, touching=self.options.observed)
+        return axes, gather(container, axes, self.options.units)
 
     def read(self, opened: Opened, index: np.ndarray) -> np.ndarray:
         """Stored steps as (time, lat, lon), with NaN for missing values."""
@@ -77,7 +77,7 @@ class Reader:
 
     def millimetres(self, opened: Opened, minutes: int) -> float:
         """The rain in a step of this length for a value of 1."""
-        name, option = opened.axes.variable.name, self.wishes.option("units")
+        name, option = opened.axes.variable.name, self.options.option("units")
         units = opened.evidence.units
         return values.millimetres(opened.container.name, name, units, option, 60 * minutes)
 

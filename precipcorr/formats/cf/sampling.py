@@ -15,38 +15,47 @@ from ...windows.calendar import DAY, length_text
 from ..containers.opening import DataFile
 from ..resets import changes_of, find_restart, find_restart_of_means
 from .reader import Opened, Reader
-from .steps.accumulated import Field, Strength, Verdict, judge
+from .steps.accumulated import AccumulationVerdict, StepValues, Strength, judge
 from .steps.timing import Timing
 from .units import is_rate
 from .values import StepReader, remove_negatives
 
+# How much is read. All are chosen for speed.
 _PATCH = 96  # cells along each side of the part of a large grid that is looked at first
-_GLANCE = 240  # steps, after which a part that shows nothing is given up
-_COMPARED, _COMPARED_STEPS = 8, 48  # places in the source, and steps at each
-_BATCH = 12  # steps
+_MOST_STEPS = 240  # steps, after which a part that shows nothing is given up
+_COMPARED_PLACES = 8  # stretches of the source that are compared with each other
+_COMPARED_STEPS = 48  # steps in each of those
+_BATCH = 12  # steps of a patch that are read at once
 
 
 def behaviour(
     reader: Reader, name: str, first: DataFile, files: Sequence[DataFile], timing: Timing
-) -> Verdict:
+) -> AccumulationVerdict:
     """Look from the ``first`` of the files on, which are in the order of time; then all over."""
     model, at = reader.open(first, name), files.index(first)
     usual = model.evidence.producer.restart if model.evidence.producer else None
 
-    def judged(sources: Sequence[DataFile], view: tuple[Reader, bool], most: int | None) -> Verdict:
+    def judged(
+        sources: Sequence[DataFile], view: tuple[Reader, bool], most: int | None
+    ) -> AccumulationVerdict:
         fields = _fields(view[0], name, sources, timing, view[1])
         return judge(islice(fields, most), timing.step, usual)
 
     # A dry or empty part says nothing, so look further, in the end even outside the user's box.
     reader = replace(reader, steps=StepReader())
-    views = [(reader, True)] + [(reader, False)] * (max(model.axes.grid.shape) > _PATCH)
-    views += [(replace(reader, box=None), False)] * bool(reader.box)
+    views = [(reader, True)]  # a reader, and whether it takes only a patch in the middle
+    if max(model.axes.grid.shape) > _PATCH:
+        views.append((reader, False))
+    if reader.box:
+        views.append((replace(reader, box=None), False))
     for view in views:
-        verdict = judged([*files[at:], *files[:at]], view, None if view is views[-1] else _GLANCE)
+        verdict = judged(
+            [*files[at:], *files[:at]], view, None if view is views[-1] else _MOST_STEPS
+        )
         if verdict.strength >= Strength.LIKELY:
             break
     together = -(-24 // model.evidence.stamps.size)  # files
-    places = np.linspace(0, len(files) - together, _COMPARED if view[1] else 2).astype(int)
+    places = np.linspace(0, len(files) - together, _COMPARED_PLACES if view[1] else 2).astype(int)
     parts = {at: files[at : at + together] for at in places if len(files) >= 2 * together}
     verdicts = [(part[0], judged(part, view, _COMPARED_STEPS)) for part in parts.values()]
     sure = {v.period is None: file for file, v in verdicts if v.strength == Strength.CERTAIN}
@@ -67,7 +76,7 @@ def refuse_running_totals(
 ) -> None:
     """The last check of values that are to be read as the rain of each step."""
     if restart := _restart(replace(reader, steps=StepReader()), name, files, timing):
-        option = reader.wishes.option("accumulation")
+        option = reader.options.option("accumulation")
         behaves = "hardly ever falls"
         if restart.period != RUN:
             behaves = f"starts anew every {length_text(restart.period)}"
@@ -87,7 +96,7 @@ def _restart(
     seen: list[tuple[int, np.ndarray]] = []
 
     def steps() -> Iterator[tuple[int, np.ndarray]]:
-        for field in islice(_fields(reader, name, files, timing, small=True), _GLANCE):
+        for field in islice(_fields(reader, name, files, timing, small=True), _MOST_STEPS):
             seen.append((field.end, field.values))
             yield seen[-1]
 
@@ -100,7 +109,7 @@ def _restart(
 
 def _fields(
     reader: Reader, name: str, sources: Sequence[DataFile], timing: Timing, small: bool
-) -> Iterator[Field]:
+) -> Iterator[StepValues]:
     for source in sources:
         with suppress(FileError):  # it matters only if its days are wanted
             opened = reader.open(source, name)
@@ -122,7 +131,7 @@ def _fields(
                     if timing.means:
                         rain, quantum = rain * since[at], quantum * since[at]
                     run = None if evidence.runs is None else int(evidence.runs[at])
-                    yield Field(int(ends[at]), None if run == ends[at] else run, rain, quantum)
+                    yield StepValues(int(ends[at]), None if run == ends[at] else run, rain, quantum)
 
 
 def _middle(grid: LatLonGrid) -> Bounds:

@@ -16,23 +16,24 @@ from ..catalog import Catalog, Entry
 from ..containers.opening import DataFile
 from ..findings import most_rain
 from .reader import Opened, Reader
-from .steps.timing import ELSEWHERE, NOTHING, Spans, Timing
+from .steps.timing import ELSEWHERE, NOTHING, StepIntervals, Timing
 from .values import TINY_NEGATIVE, remove_negatives
 
-_AT_ONCE = 2**23  # values
-_PACKING_NOISE = 1e-3  # of the largest total; a fall up to this is rounding
+_VALUES_AT_ONCE = 2**23  # values that are read together; chosen for memory
+# How far a running total may fall. The limits are chosen by judgement.
+_PACKING_NOISE = 1e-3  # share of the largest total; a fall up to this is rounding
 # A model's own totals fall a little too: ARPEGE's by up to 0.3 mm. Past these, it is no such total.
 _SMALL_FALL = 1.0  # mm
-_SMALL_FALL_SHARE = 0.05  # of the largest total
-_MOST_WATER_LOST = 0.25  # of the field's water
+_SMALL_FALL_SHARE = 0.05  # share of the largest total
+_MOST_WATER_LOST = 0.25  # share of the field's water
 Names = dict[str, tuple[str, ...]]  # for each of our fields, the stored variables that add up to it
 
 
-class Share(NamedTuple):
+class FileTicks(NamedTuple):
     """The ticks that one file supplies, and which of its spans holds each."""
 
     opened: Opened
-    spans: Spans
+    spans: StepIntervals
     ticks: np.ndarray
     which: np.ndarray
 
@@ -50,30 +51,30 @@ class Series:
     def restricted(self, steps: Iterable[int]) -> "Series":
         return replace(self, files=self.files.listing(steps))
 
-    def open(self, source: DataFile, stored: str) -> tuple[Opened, Spans]:
+    def open(self, source: DataFile, stored: str) -> tuple[Opened, StepIntervals]:
         opened = self.reader.open(source, stored, self.grid)
         memo, key = opened.container.memo, (opened.evidence, self.timing)
         if key not in memo:
             memo[key] = self.timing.spans(opened.evidence)
         return opened, memo[key]
 
-    def entry(self, source: DataFile, spans: Spans) -> Entry:
+    def entry(self, source: DataFile, spans: StepIntervals) -> Entry:
         """What a file has to offer. Of two forecasts for one time, the later wins."""
         tick = self.timing.tick
         if np.any(spans.starts % tick) or np.any(spans.ends % tick):
             raise FileError(source.name, "has other steps than the rest. Give files of one kind.")
         firsts, counts = spans.starts // tick, (spans.ends - spans.starts) // tick
         ticks = np.repeat(firsts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-        leans = np.repeat(spans.before == ELSEWHERE, counts)
-        needed = np.repeat(firsts - 1, counts)[leans]
-        leaning = dict(zip(ticks[leans].tolist(), needed.tolist(), strict=True))
+        depends = np.repeat(spans.before == ELSEWHERE, counts)
+        needed = np.repeat(firsts - 1, counts)[depends]
+        dependent = dict(zip(ticks[depends].tolist(), needed.tolist(), strict=True))
         rank = (int(spans.origins[0]),) if self.timing.period == RUN and ticks.size else ()
-        own = ticks[~leans]
+        own = ticks[~depends]
         pieces = np.split(own, np.flatnonzero(np.diff(own) != 1) + 1) if own.size else []
         parts = Stretches(range(piece[0], piece[-1] + 1) for piece in pieces)
-        return Entry(source, parts, rank, True, leaning)
+        return Entry(source, parts, rank, True, dependent)
 
-    def shares(self, steps: Iterable[int], stored: str) -> Iterator[Share]:
+    def shares(self, steps: Iterable[int], stored: str) -> Iterator[FileTicks]:
         """The files that hold these hours or days, in the order of time."""
         for entry, group in groupby(self.files.shares(steps), lambda share: share[0]):
             opened, spans = self.open(entry.source, stored)
@@ -87,7 +88,7 @@ class Series:
                     f"does not hold {minute_text(lacking[0])}, as its name says. Rename or "
                     "replace it.",
                 )
-            yield Share(opened, spans, ticks, which)
+            yield FileTicks(opened, spans, ticks, which)
 
     def totals(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
         """Each hour or day that is held, its rain in mm, and a count of tiny negatives."""
@@ -101,7 +102,7 @@ class Series:
     def _pieces(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
         """What each stored step adds to each hour or day."""
         per, offset = len(self.files.parts(0)), self.files.parts(0).start
-        batch = max(_AT_ONCE // (self.grid.lat.size * self.grid.lon.size), 1)
+        batch = max(_VALUES_AT_ONCE // (self.grid.lat.size * self.grid.lon.size), 1)
         for share in self.shares(steps, stored):
             used, spans = np.unique(share.which), share.spans
             for first in range(0, used.size, batch):
@@ -118,7 +119,7 @@ class Series:
                         negatives = 0
 
     def _rain(
-        self, share: Share, some: np.ndarray, stored: str
+        self, share: FileTicks, some: np.ndarray, stored: str
     ) -> Iterator[tuple[np.ndarray, int]]:
         """The mm of some of a file's spans, each with its count of tiny negatives."""
         opened, spans = share.opened, share.spans
@@ -178,7 +179,7 @@ class Series:
             raise FileError(
                 opened.container.name,
                 f"falls by {fall:.3g} mm at {minute_text(end)}, which a running total cannot. "
-                f"Check {self.reader.wishes.option('accumulation')}; if a new run starts "
+                f"Check {self.reader.options.option('accumulation')}; if a new run starts "
                 "there, give one run at a time.",
             )
         return rain * (1 - lost / risen) if risen > lost else rain * 0
@@ -186,7 +187,7 @@ class Series:
 
 def too_short(series: Series, unit: str) -> str:
     """For messages: what a series holds that makes up no hour or day."""
-    ticks = {part for entry in series.files.entries for part in (*entry.parts, *entry.leaning)}
+    ticks = {part for entry in series.files.entries for part in (*entry.parts, *entry.dependent)}
     tick, step = series.timing.tick, length_text(series.timing.step)
     if not ticks:
         return f"no whole {unit}, only the start of a run"

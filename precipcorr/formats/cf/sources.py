@@ -13,7 +13,7 @@ from ..containers.opening import DataFile
 from .reader import Opened, Reader, check_grid
 from .sampling import behaviour, refuse_running_totals
 from .series import Names, Series
-from .steps.accumulated import Verdict
+from .steps.accumulated import AccumulationVerdict
 from .steps.decision import decide
 from .steps.evidence import Evidence
 from .steps.options import Stamps
@@ -22,7 +22,7 @@ from .values import millimetres
 
 
 @dataclass(frozen=True)
-class Timed:
+class TimedFiles:
     """The files that have a source's timing. The unopened are some minutes later than the first."""
 
     timing: Timing
@@ -40,7 +40,7 @@ def time_source(
     seen: Mapping[DataFile, Evidence],
     unopened: Mapping[Path, int],
     checked: bool = True,
-) -> Timed:
+) -> TimedFiles:
     """Ask `steps`, letting it see the values of one stored variable if it must.
 
     Unless it is not to be ``checked``, what is read as the rain of each step must behave so.
@@ -58,29 +58,34 @@ def time_source(
         start = next(each for each in (seen if unopened else files) if seen[each] not in left_out)
         return start, files
 
-    def values(kept: Stamps, timing: Timing) -> Verdict:
+    def values(kept: Stamps, timing: Timing) -> AccumulationVerdict:
         return behaviour(reader, stored, *files_of(kept), timing)
 
-    timing, kept = decide(stamps, reader.wishes, values)
+    timing, kept = decide(stamps, reader.options, values)
     start, files = files_of(kept)
     if checked and _needs_last_check(reader, timing, reader.open(start, stored)):
         refuse_running_totals(reader, stored, files[files.index(start) :], timing)
     used = set(kept.files)
     seen = {source: evidence for source, evidence in seen.items() if evidence in used}
-    return Timed(timing, seen, dict(zip(unopened, kept.later, strict=False)))
+    return TimedFiles(timing, seen, dict(zip(unopened, kept.later, strict=False)))
 
 
 def _needs_last_check(reader: Reader, timing: Timing, first: Opened) -> bool:
     """Not what the user has settled or Dask must compute, nor days that lie in many files."""
-    wishes = reader.wishes
-    if timing.period is not None or wishes.accumulation or not wishes.rain or first.container.lazy:
+    options = reader.options
+    if (
+        timing.period is not None
+        or options.accumulation
+        or not options.rain
+        or first.container.lazy
+    ):
         return False
     return timing.calendar is None or (timing.calendar == DAYS and first.evidence.stamps.size > 1)
 
 
 def series_of(
     reader: Reader,
-    timed: Timed,
+    timed: TimedFiles,
     names: Names,
     skipped: Skipped | None,
     day_end: int | None = None,
@@ -91,9 +96,9 @@ def series_of(
     for source, evidence in timed.seen.items():
         try:
             check_grid(evidence, series.grid)
-            if reader.wishes.rain:
+            if reader.options.rain:
                 name = next(iter(names.values()))[0]
-                millimetres(evidence.file, name, evidence.units, reader.wishes.option("units"), 1)
+                millimetres(evidence.file, name, evidence.units, reader.options.option("units"), 1)
             entries.append(series.entry(source, timing.spans(evidence)))
         except FileError as error:
             set_aside(failure := error, skipped)
@@ -116,16 +121,16 @@ def series_of(
 
 
 def _later(entry: Entry, path: Path, ticks: int) -> Entry:
-    leaning = {part + ticks: needed + ticks for part, needed in entry.leaning.items()}
-    return Entry(path, [part + ticks for part in entry.parts], leaning=leaning)
+    dependent = {part + ticks: needed + ticks for part, needed in entry.dependent.items()}
+    return Entry(path, [part + ticks for part in entry.parts], dependent=dependent)
 
 
 def check_entry(series: Series, entry: Entry) -> None:
     """Open a file, make sure that it has every field in known units, and note what it holds."""
     for stored in (each for parts in series.names.values() for each in parts):
         opened, spans = series.open(entry.source, stored)
-        if series.reader.wishes.rain:
+        if series.reader.options.rain:
             series.reader.millimetres(opened, series.timing.step)
     found = series.entry(entry.source, spans)
-    entry.parts, entry.leaning = found.parts, found.leaning
+    entry.parts, entry.dependent = found.parts, found.dependent
     entry.rank = entry.rank or found.rank

@@ -9,10 +9,10 @@ from ..containers.base import Container, Variable
 from .axes import Axes
 from .units import to_millimetres
 
-HUGE = 1e14  # GEOS fills with 1e15 and netCDF with 1e36, whether or not the header says so
-TINY_NEGATIVE = 0.1  # mm in a step; anything further below zero is a code for "missing"
-_TELLING_GAPS = 8  # between distinct values; fewer could be whole multiples by chance
-_MAX_BLOCK = 100_000_000  # values that are kept of a chunk with many time steps
+HUGE = 1e14  # from here on a value is missing: GEOS fills with 1e15 and netCDF with 1e36
+TINY_NEGATIVE = 0.1  # mm in a step, by judgement; anything further below zero means "missing"
+_FEWEST_GAPS = 8  # between distinct values, by judgement; fewer could be multiples by chance
+_MAX_BLOCK = 100_000_000  # values that are kept of a chunk with many steps; chosen for memory
 
 
 class StepReader:
@@ -143,7 +143,7 @@ def packing_step(field: np.ndarray) -> float:
     (0.125, 0.0)
     """
     gaps = np.diff(np.unique(field[np.isfinite(field)]))
-    if gaps.size < _TELLING_GAPS:
+    if gaps.size < _FEWEST_GAPS:
         return 0.0
     step = 2.0 ** round(math.log2(gaps.min()))
     return step if np.allclose(gaps / step, np.round(gaps / step), rtol=0, atol=0.01) else 0.0

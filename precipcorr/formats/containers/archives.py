@@ -15,26 +15,26 @@ from .base import Container, reading, shortened
 from .chunks import Box
 from .content import check_unpacked, read_bytes, signed_kind
 
-_MOST_MEMBERS = 64  # the CDS has one for each kind of step
+_MOST_FILES = 64  # in a ZIP archive, chosen by judgement; the CDS has one for each kind of step
 
 
 @lru_cache(maxsize=2)
-def unpacked(path: Path, _version: tuple[int, int], member: str | None) -> bytes:
+def unpacked(path: Path, _version: tuple[int, int], inner: str | None) -> bytes:
     """The content of a gzip file, or of one member of a ZIP archive."""
-    if member is None:
+    if inner is None:
         return read_bytes(path)
-    with open_zip(path) as archive, archive.open(member) as stream:
-        size = archive.getinfo(member).file_size
+    with open_zip(path) as archive, archive.open(inner) as stream:
+        size = archive.getinfo(inner).file_size
         check_unpacked(path, size)
         return stream.read(size)  # no more, whatever the stream would give
 
 
-def member_kinds(path: Path) -> dict[str, str]:
+def packed_kinds(path: Path) -> dict[str, str]:
     """The members that are containers, with the kind of each."""
     kinds = {}
     with open_zip(path) as archive:
         names = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
-        if len(names) > _MOST_MEMBERS:
+        if len(names) > _MOST_FILES:
             raise FileError(path, f"is a ZIP archive of {len(names):,} files. Unpack it.")
         for name in names:
             with archive.open(name) as stream:
@@ -59,16 +59,18 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
         yield archive
 
 
-class Archive(Container):
+class ZipContainer(Container):
     """The members' variables side by side, each with the coordinates of its own member."""
 
-    def __init__(self, path: Path, members: dict[str, Container]) -> None:
+    def __init__(self, path: Path, containers: dict[str, Container]) -> None:
         self.name = str(path)
-        self.attrs = {key: value for each in members.values() for key, value in each.attrs.items()}
+        self.attrs = {
+            key: value for each in containers.values() for key, value in each.attrs.items()
+        }
         stored = {
             f"{prefix}/{variable.name}": (prefix, variable)
-            for prefix, member in members.items()
-            for variable in member.variables.values()
+            for prefix, inner in containers.items()
+            for variable in inner.variables.values()
         }
         dims = shortened({f"{prefix}/{dim}" for prefix, v in stored.values() for dim in v.dims})
         self.variables, self._homes = {}, {}
@@ -80,8 +82,8 @@ class Archive(Container):
                 )
             own = tuple(dims[f"{prefix}/{dim}"] for dim in variable.dims)
             self.variables[name] = replace(variable, name=name, dims=own)
-            self._homes[name] = members[prefix], variable.name
+            self._homes[name] = containers[prefix], variable.name
 
     def read(self, name: str, box: Box | None = None) -> np.ndarray:
-        member, own = self._homes[name]
-        return member.read(own, box)
+        inner, own = self._homes[name]
+        return inner.read(own, box)

@@ -68,10 +68,10 @@ class Container(ABC):
     def whole(self, name: str) -> Box:
         return tuple(slice(0, size) for size in self.variables[name].shape)
 
-    def find(self, *names: str, beside: Variable | None = None) -> Variable | None:
+    def find(self, *names: str, sibling: Variable | None = None) -> Variable | None:
         """The first of these variables that exists, in any letter case, with or without a group."""
         lower = {name.lower(): variable for name, variable in self.variables.items()}
-        group = beside.name.rpartition("/")[0] if beside else ""
+        group = sibling.name.rpartition("/")[0] if sibling else ""
         for name in (each.lower().lstrip("/") for each in names):
             for key in (f"{group.lower()}/{name}", name, name.rpartition("/")[2]):
                 if key in lower:

@@ -19,8 +19,9 @@ from h5py._objects import phil as H5PY_LOCK
 from isal import isal_zlib
 
 Box = tuple[slice, ...]
-LEVEL = 1
-_SHUFFLE, _DEFLATE = h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE
+LEVEL = 1  # of deflate; chosen for speed
+_SHUFFLE = h5py.h5z.FILTER_SHUFFLE
+_DEFLATE = h5py.h5z.FILTER_DEFLATE
 
 
 def open_hdf5(path: os.PathLike[str]) -> h5py.File:

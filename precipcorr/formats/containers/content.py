@@ -11,7 +11,7 @@ from isal import igzip, isal_zlib
 
 from ...errors import DamagedFile, FileError
 
-MAX_UNPACKED = 256 * 2**20  # bytes; the largest real gzip file unpacks to 43 MB
+MAX_UNPACKED = 256 * 2**20  # bytes, chosen for memory; the largest real gzip file has 43 MB
 
 _SIGNATURES = {
     b"\x89HDF\r\n\x1a\n": "hdf5",

@@ -17,9 +17,9 @@ from .content import Unpacker
 FIELD = "precipitation"  # a raster has no name for what it shows
 PROJECTION = "resampled_from"  # the attribute that names a projected raster's own grid
 NO_SYSTEM = "without_coordinate_system"  # the attribute of a raster that could lie anywhere
-_TINY_NEGATIVE = -0.1  # anything lower is a code for "missing", declared or not
+_TINY_NEGATIVE = -0.1  # in the raster's units, by judgement; anything lower means "missing"
 _LAT_LON = "EPSG:4326"
-_MOST_RESAMPLED = 100_000_000  # cells
+_MOST_RESAMPLED = 100_000_000  # cells; chosen for memory
 
 
 class GeoTiff(Container):

@@ -19,7 +19,7 @@ from .grib_producers import Meaning, meaning_of
 
 log = logging.getLogger(__name__)
 PACKING_ERROR = "GRIB_packingError"  # the attribute with the largest one, in the field's units
-_MISSING = 1e20
+_MISSING = 1e20  # what ecCodes is to give for a missing value; above `cf.values.HUGE`
 _DESCRIBING_KEYS = (
     "centre",
     "stepType",
@@ -72,7 +72,7 @@ class Grib(Container):
         for key, name in self._names.items():
             self._add(name, found[key])
 
-    def find(self, *names: str, beside: Variable | None = None) -> Variable | None:
+    def find(self, *names: str, sibling: Variable | None = None) -> Variable | None:
         """As for any container; but a name with a group never finds the series of another group.
 
         Or the mean rate of one file could be continued by the instantaneous rate of the next.
@@ -81,7 +81,7 @@ class Grib(Container):
             if name in self._names:
                 return self.variables[self._names[name]]
             of_group = "-member" in name and name not in self.variables
-            if not of_group and (found := super().find(name, beside=beside)):
+            if not of_group and (found := super().find(name, sibling=sibling)):
                 return found
         return None
 
@@ -235,5 +235,7 @@ def _centres(grid: tuple[float, ...], axis: str) -> np.ndarray:
         return np.linspace(first_lat, last_lat, int(rows))
     sense = -1 if westward else 1
     width = sense * (last_lon - first_lon)
-    lon = first_lon + sense * np.linspace(0, width + 360 * (width < 0), int(columns))
-    return lon - 360 * (lon.max() > 360)
+    if width < 0:
+        width += 360
+    lon = first_lon + sense * np.linspace(0, width, int(columns))
+    return lon - 360 if lon.max() > 360 else lon

@@ -10,14 +10,15 @@ from ...windows.calendar import DAY, HOUR, MONTHS
 
 # The amounts that ECMWF's models add up over a run: total, convective, large-scale and snow.
 ECMWF_TOTALS = ("tp", "cp", "lsp", "sf")
-_ERA5, _ERA5_LAND = "ea", "l5"  # ECMWF's classes
+_ERA5 = "ea"  # ECMWF's class
+_ERA5_LAND = "l5"  # ECMWF's class
 _MONTHLY_MEANS = ("moda", "edmo")  # ECMWF's streams
 
 _GRIB1_PRECIPITATION = 61  # the number in WMO's table, and in many local ones
-_FIRST_LOCAL_TABLE = 128
+_FIRST_LOCAL_TABLE = 128  # in GRIB 1, lower versions of the table of parameters are WMO's
 
 _MRMS_PRECIPITATION = 209, 6  # discipline and category
-_MRMS_HOURS = 1, 3, 6, 12, 24, 48, 72
+_MRMS_HOURS = 1, 3, 6, 12, 24, 48, 72  # the lengths of its totals, in the order of their numbers
 # The minutes that each parameter covers, from NSSL's table of operational MRMS products.
 _MRMS_MINUTES = {
     first + offset: hours * HOUR

@@ -52,5 +52,6 @@ def rank_in_name(name: str) -> tuple[int, ...]:
     version = re.search(r"[._]v(\d+)(?:[.r](\d{1,2})(?!\d))?", name, re.IGNORECASE)
     major, minor = (int(part or 0) for part in (version.groups() if version else (0, 0)))
     made = re.search(r"_c(\d{8})", name)
-    # CMAP's versions are YYMM, and the first was in 1998.
-    return final, major - 10_000 * (major > 9700), minor, int(made[1]) if made else 0
+    if major > 9700:  # CMAP's versions are YYMM, and the first was in 1998
+        major -= 10_000
+    return final, major, minor, int(made[1]) if made else 0

@@ -15,7 +15,7 @@ from .base import LIBRARY_LOCK, Container, Variable, reading, shortened
 from .chunks import Box, RawChunks, open_hdf5
 from .content import Unpacker, identity
 
-_SMALL = 10_000  # values; smaller arrays, such as coordinates, are read with the header
+_SMALL = 10_000  # values, chosen for speed; smaller arrays are read with the header
 
 
 def mapped_file(path: Path) -> mmap.mmap:
@@ -95,8 +95,8 @@ def _groups_in_use(group: netCDF4.Dataset) -> Iterator[netCDF4.Dataset]:
             yield from _groups_in_use(child)
 
 
-def _path(member: Any) -> str:
-    return f"{member.group().path}/{member.name}".lstrip("/")
+def _path(item: Any) -> str:
+    return f"{item.group().path}/{item.name}".lstrip("/")
 
 
 def _describe(name: str, variable: Any, short: dict[str, str]) -> Variable:

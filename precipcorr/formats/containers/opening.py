@@ -11,7 +11,7 @@ from .geotiff import GeoTiff
 from .grib import Grib
 from .hdf4 import Hdf4
 from .netcdf import NetCdf, mapped_file
-from .zarr import Zarr
+from .zarr import ZarrContainer
 
 DataFile = Path | Container
 
@@ -40,16 +40,16 @@ def check_whole(path: Path) -> None:
 def _open(path: Path, version: tuple[int, int], fast: bool) -> Container:
     kind = _container_kind(path)
     if kind == "zarr":
-        return Zarr(path)
+        return ZarrContainer(path)
     if is_gzip(path):
         return _of_kind(path, kind, fast, partial(archives.unpacked, path, version, None))
     if kind != "zip":
         return _of_kind(path, kind, fast, None)
-    members = {
+    containers = {
         name: _of_kind(path, inner, fast, partial(archives.unpacked, path, version, name))
-        for name, inner in archives.member_kinds(path).items()
+        for name, inner in archives.packed_kinds(path).items()
     }
-    return archives.Archive(path, members)
+    return archives.ZipContainer(path, containers)
 
 
 def _of_kind(path: Path, kind: str, fast: bool, unpack: Unpacker | None) -> Container:

@@ -11,7 +11,7 @@ from .base import Container, Variable, reading
 from .chunks import Box
 
 
-class Zarr(Container):
+class ZarrContainer(Container):
     def __init__(self, path: Path) -> None:
         require("zarr", "zarr", f"{path} is a Zarr store, and reading it")
         import xarray as xr

@@ -11,7 +11,7 @@ from ...errors import FileError, InputError
 from ..cf.units import is_rate, rate_seconds, to_millimetres
 from . import columns, spelling
 from .networks import FAILED, NOT_MEASURED, SEVERAL_DAYS
-from .rows import Register, borne
+from .rows import Register, tolerated_faults
 from .tables import Table
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ _FLAGS = {
 }
 _AND = " and "  # between the units of a table that has several
 _MISSING_INCHES = 99.99  # GSOD's code
-_WETTEST_INCHES = 45  # in any day of GHCN; a table with more is in other units
+_WETTEST_INCHES = 45  # inches in any day of GHCN; a table with more is in other units
 
 
 def with_blank_units_filled(table: Table, given: str) -> Table | None:
@@ -45,7 +45,7 @@ def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
     column = table.columns.get("units")
     listed = sorted(set(column.used())) if column else []
     own = _AND.join(filter(None, listed))
-    own = own or ("" if table.layout.spread else columns.units_in(heading))
+    own = own or ("" if table.layout.wide else columns.units_in(heading))
     try:
         if given or (own and not (network and network.name)):
             for each in [given] if given else own.split(_AND):
@@ -112,9 +112,9 @@ def _by_decimals(texts: list[str]) -> str:
         raise InputError(
             "NOAA gives it in inches, mm or tenths, and these numbers do not say which"
         )
-    return (
-        "0.1 mm" if not decimals else "in" if decimals == 2 and largest < _WETTEST_INCHES else "mm"
-    )
+    if not decimals:
+        return "0.1 mm"
+    return "in" if decimals == 2 and largest < _WETTEST_INCHES else "mm"
 
 
 def read_amounts(
@@ -143,7 +143,7 @@ def read_amounts(
     name, remedy = table.sheet.name, "Correct them, or check --columns."
     faults[bad] = [
         register.faults(f"{name}, {each}")
-        for each in borne(name, reasons, bad.size, values.size, remedy)
+        for each in tolerated_faults(name, reasons, bad.size, values.size, remedy)
     ]
     return values, faults
 

@@ -11,23 +11,23 @@ from ...local_time import LocalTime
 from ...settings import Settings
 from ...windows.calendar import day_text
 from . import counters, days, last_check, zones
-from .clocks import Clocks, spells_of
+from .clocks import ReadingTimes, spells_of
 from .records import FAULT, REPORT, Gauges, Reports
-from .rows import Register, Rows, stable_order, too_many
+from .rows import GaugeRows, Register, stable_order, too_many
 from .sites import Sites, key_of
 from .steps import by_day, measure_steps, stamp_shares, usual_steps
 
-_UNPLACED_SHARE = 0.5  # of the stations; with more, their list must be the wrong one
+_UNPLACED_SHARE = 0.5  # of the stations, by judgement; with more, their list must be the wrong one
 
 
-def line_up(
-    file: str, parts: list[Rows], sites: Sites, settings: Settings
-) -> tuple[Rows, tuple[str, ...], Points, np.ndarray, np.ndarray]:
+def join_rows(
+    file: str, parts: list[GaugeRows], sites: Sites, settings: Settings
+) -> tuple[GaugeRows, tuple[str, ...], Points, np.ndarray, np.ndarray]:
     """One row for each gauge and step; and the gauges' names, places, listed hours and steps.
 
     A row shorter than a day has its mm, its length, and its start in UTC.
     """
-    rows, register = Rows.joined(parts), sites.register
+    rows, register = GaugeRows.joined(parts), sites.register
     parts.clear()
     names, places, listed = _place(rows, sites, settings.stations or file)
     steps = usual_steps(rows, len(names), register)
@@ -43,17 +43,17 @@ def line_up(
     elif settings.obs_accumulation in ("none", "run"):
         register.options_used.add("obs_accumulation")
     last_check.refuse_running_totals(rows, names, register)
-    counters.take_apart(rows, names, register)
+    counters.deaccumulate(rows, names, register)
     return rows, names, places, listed, steps
 
 
-def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> Gauges:
+def assemble(file: str, parts: list[GaugeRows], sites: Sites, settings: Settings) -> Gauges:
     register = sites.register
-    rows, names, places, listed, steps = line_up(file, parts, sites, settings)
+    rows, names, places, listed, steps = join_rows(file, parts, sites, settings)
     customs = np.array([0, *(register.times(each.eod) for each in register.files.items)], np.int16)
     usual = np.zeros(len(names), int)
     usual[rows.site] = customs[rows.file]
-    clocks = Clocks(places, spells_of(rows), listed, usual, register.times.items)
+    clocks = ReadingTimes(places, spells_of(rows), listed, usual, register.times.items)
     if steps.any():
         rows, clocks = _with_sums(file, rows, steps, clocks, register, settings)
     else:
@@ -82,13 +82,15 @@ def assemble(file: str, parts: list[Rows], sites: Sites, settings: Settings) -> 
     )
 
 
-def _place(rows: Rows, sites: Sites, file: str) -> tuple[tuple[str, ...], Points, np.ndarray]:
+def _place(rows: GaugeRows, sites: Sites, file: str) -> tuple[tuple[str, ...], Points, np.ndarray]:
     """Number the rows' sites by their places, and drop the rows of those that have none."""
     register, same = sites.register, sites.resolve()
     used = np.unique(same[np.flatnonzero(np.bincount(rows.site))]).tolist()
     lost = [sites.all[n] for n in used if not sites.all[n].place]
     if too_many(len(lost), len(used), _UNPLACED_SHARE):
-        listed = ", ".join(site.name for site in lost[:5]) + " and more" * (len(lost) > 5)
+        listed = ", ".join(site.name for site in lost[:5])
+        if len(lost) > 5:
+            listed += " and more"
         trouble = next((f" {s.name} {s.trouble}." for s in lost if "no coord" not in s.trouble), "")
         raise FileError(
             file,
@@ -107,8 +109,9 @@ def _place(rows: Rows, sites: Sites, file: str) -> tuple[tuple[str, ...], Points
     names, counts = [], Counter[str]()
     for (lat, lon), key, number in placed:
         counts[key] += 1
-        names.append(sites.all[number].name + f" ({counts[key]})" * (counts[key] > 1))
+        names.append(sites.all[number].name)
         if counts[key] > 1:
+            names[-1] += f" ({counts[key]})"
             reason = f"has a further place, {lat:g}, {lon:g}, where it counts as {names[-1]}"
             register.remark("moved", sites.all[number].name, reason)
     hours = np.array([register.times(sites.hours.get(key)) for _, key, _ in placed])
@@ -116,8 +119,13 @@ def _place(rows: Rows, sites: Sites, file: str) -> tuple[tuple[str, ...], Points
 
 
 def _with_sums(
-    file: str, rows: Rows, steps: np.ndarray, clocks: Clocks, register: Register, settings: Settings
-) -> tuple[Rows, Clocks]:
+    file: str,
+    rows: GaugeRows,
+    steps: np.ndarray,
+    clocks: ReadingTimes,
+    register: Register,
+    settings: Settings,
+) -> tuple[GaugeRows, ReadingTimes]:
     """The hour up to which a gauge's steps are summed becomes its own end of day."""
     if isinstance(settings.eod, str) and not settings.local_eod:
         raise FileError(file, "has records shorter than a day. Give --eod as an hour or a time.")
@@ -140,12 +148,12 @@ def _with_sums(
         if broken := np.unique(sums.day[~kept & ~np.isnan(sums.value)]).tolist():
             register.note(f"leaving out the incomplete {' and '.join(map(day_text, broken))}")
         sums.keep(kept)
-    rows = Rows.joined([daily, sums])
+    rows = GaugeRows.joined([daily, sums])
     rows.keep(np.lexsort((rows.day, rows.site)))
     return rows, clocks
 
 
-def _records(rows: Rows, chosen: np.ndarray, kind: np.dtype) -> np.ndarray:
+def _records(rows: GaugeRows, chosen: np.ndarray, kind: np.dtype) -> np.ndarray:
     index = np.flatnonzero(chosen)
     index = index[stable_order(rows.day[index])]
     records = np.empty(index.size, kind)

@@ -12,14 +12,14 @@ COMPUTED_TEXT = "0.0001"  # stands for every amount that is held as a number
 ODD_KEY = re.compile(r"^\D*$|^\s*[^\d\s].* ")  # no date or place, or perhaps a sentence
 
 
-class Column(NamedTuple):
+class CodedColumn(NamedTuple):
     codes: np.ndarray  # for each row, which of the texts it has
     texts: list[str]
     numbers: np.ndarray | None = None  # for each row NaN, or a number that overrides its text
 
-    def rows(self, kept: np.ndarray) -> "Column":
+    def rows(self, kept: np.ndarray) -> "CodedColumn":
         numbers = None if self.numbers is None else self.numbers[kept]
-        return Column(self.codes[kept], self.texts, numbers)
+        return CodedColumn(self.codes[kept], self.texts, numbers)
 
     def parsed(self, parse: Callable[[str], Any], bad: Any) -> tuple[np.ndarray, dict[int, str]]:
         """Each row's value; and for each text that has none, the reason."""
@@ -39,7 +39,7 @@ class Column(NamedTuple):
         return [self.texts[code] for code in np.flatnonzero(np.bincount(self.codes))]
 
 
-def joined(parts: list[Column], joint: str) -> Column:
+def joined(parts: list[CodedColumn], joint: str) -> CodedColumn:
     """One column whose texts are those of several."""
     leading = max(parts, key=lambda part: len(part.texts))
     rows = np.zeros(len(leading.texts), int)
@@ -51,11 +51,11 @@ def joined(parts: list[Column], joint: str) -> Column:
         some = _joined([part.rows(rows[used]) for part in parts], joint)
         numbers = np.zeros(rows.size, some.codes.dtype)
         numbers[used] = some.codes
-        return Column(numbers[leading.codes], some.texts)
+        return CodedColumn(numbers[leading.codes], some.texts)
     return _joined(parts, joint)
 
 
-def _joined(parts: list[Column], joint: str) -> Column:
+def _joined(parts: list[CodedColumn], joint: str) -> CodedColumn:
     sizes = [max(len(part.texts), 1) for part in parts]
     keys = np.ravel_multi_index([part.codes for part in parts], sizes)
     if math.prod(sizes) <= keys.size:  # as for years, months and days: counting needs no sort
@@ -65,4 +65,4 @@ def _joined(parts: list[Column], joint: str) -> Column:
         keys, codes = np.unique(keys, return_inverse=True)
     cells = zip(*np.unravel_index(keys, sizes), strict=True)
     texts = [joint.join(p.texts[n] for p, n in zip(parts, each, strict=True)) for each in cells]
-    return Column(codes, texts)
+    return CodedColumn(codes, texts)

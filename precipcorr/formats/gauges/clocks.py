@@ -9,13 +9,13 @@ from ...grids.base import Points
 from ...local_time import LOCAL, STANDARD, UTC, LocalTime, at_place
 from ...windows.end_of_day import UNKNOWN, EndOfDay
 from ...windows.schedule import ALWAYS, Schedule
-from .rows import Numbering, Rows
+from .rows import GaugeRows, Numbering
 
-General = int | LocalTime | EndOfDay | None  # what --eod says
+EodOption = int | LocalTime | EndOfDay | None  # what --eod says
 
 
 @dataclass(frozen=True, eq=False)
-class Clocks:
+class ReadingTimes:
     """Times are numbers among ``times``, and 0 is none."""
 
     places: Points
@@ -28,7 +28,7 @@ class Clocks:
     def known(self) -> bool:
         return bool(self.spells.size or self.listed.any() or self.usual.any())
 
-    def schedule(self, general: General) -> tuple[Schedule, np.ndarray]:
+    def schedule(self, general: EodOption) -> tuple[Schedule, np.ndarray]:
         """The times of all gauges, and which of these are known. The others have the UTC day."""
         times = Numbering[LocalTime]()
         for time in self.times:
@@ -62,7 +62,7 @@ class Clocks:
         return Schedule(owners, firsts, which - 1, times.items), known
 
 
-def spells_of(rows: Rows) -> np.ndarray:
+def spells_of(rows: GaugeRows) -> np.ndarray:
     """From rows sorted by gauge and day. After a gap, a total still covers a whole day."""
     said = rows.reading > 0
     site, day, time = rows.site[said], rows.day[said].astype(int), rows.reading[said]

@@ -9,18 +9,20 @@ import numpy as np
 from ...errors import FileError
 from ...restarts import RUN, Restart
 from ...windows.calendar import DAY, day_text, length_text, minute_text
-from .rows import Register, Rows
+from .rows import GaugeRows, Register
 
 log = logging.getLogger(__name__)
+# The limits are chosen by judgement.
 ROUNDING = 0.005  # mm; a smaller change is none
 _EMPTIED = 0.5  # a total that falls below this share of itself has started anew
-_MOST_RESETS = 0.25  # of the wet steps; plain rain falls so far at almost every second one
-_USUALLY = 0.6  # the share of resets that must come at one time, for that to be their time
+_MOST_RESETS = 0.25  # share of the wet steps; plain rain falls so far at almost every second one
+_USUAL_SHARE = 0.6  # the share of resets that must come at one time, for that to be their time
 # A weighing gauge dips by some mm as it warms, SNOTEL's by up to 0.3 inches. More is a draining.
-_DIP_SHARE = 0.05
-_DIP_LIMITS = 3.0, 10.0  # mm
-_TELLING_RESETS = 3  # at one time of the day or the week
-_WEEK = 7 * DAY
+_DIP_SHARE = 0.05  # share of the total by which it may dip
+_DIP_FLOOR = 3.0  # mm that any total may dip
+_DIP_CEILING = 10.0  # mm that no total may dip beyond
+_FEWEST_RESETS = 3  # at one time of the day or the week, for that to be their time
+_WEEK = 7 * DAY  # minutes
 
 
 class _Totals(NamedTuple):
@@ -46,7 +48,7 @@ class _Totals(NamedTuple):
         return self.total < _EMPTIED * self.before - ROUNDING
 
 
-def take_apart(rows: Rows, names: Sequence[str], register: Register) -> None:
+def deaccumulate(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
     """Change the rows of files that hold running totals. Rows are sorted by gauge and time."""
     restarts = [None, *(each.restart for each in register.files.items)]
     for restart in dict.fromkeys(filter(None, restarts)):
@@ -54,7 +56,7 @@ def take_apart(rows: Rows, names: Sequence[str], register: Register) -> None:
         if restart.period != RUN:  # a day's total since that day's start is the day's rain
             chosen &= rows.length > 0
         if chosen.any():
-            _take_apart(rows, np.flatnonzero(chosen), restart, names, register)
+            _deaccumulate(rows, np.flatnonzero(chosen), restart, names, register)
             register.note("running totals, turned into the rain of each step")
     if Restart(RUN) in restarts:
         # A total that was read as its date began holds the rain of the date before.
@@ -63,8 +65,8 @@ def take_apart(rows: Rows, names: Sequence[str], register: Register) -> None:
         register.options_used.add("obs_time_stamp")
 
 
-def _take_apart(
-    rows: Rows, index: np.ndarray, restart: Restart, names: Sequence[str], register: Register
+def _deaccumulate(
+    rows: GaugeRows, index: np.ndarray, restart: Restart, names: Sequence[str], register: Register
 ) -> None:
     length = np.where(rows.length[index] > 0, rows.length[index], DAY)
     start = (rows.instants + rows.offset)[index]
@@ -98,7 +100,7 @@ def _take_apart(
 
 
 def _largest_dip(total: np.ndarray) -> np.ndarray:
-    return np.clip(_DIP_SHARE * total, *_DIP_LIMITS)
+    return np.clip(_DIP_SHARE * total, _DIP_FLOOR, _DIP_CEILING)
 
 
 def _by_calendar(totals: _Totals) -> np.ndarray:
@@ -106,14 +108,14 @@ def _by_calendar(totals: _Totals) -> np.ndarray:
     dates, emptied = (totals.start // DAY).astype("datetime64[D]"), totals.emptied
     months = (dates == dates.astype("datetime64[M]")) & (totals.start % DAY < totals.length)
     days, weeks = (
-        totals.start % period == _usual(totals.start[emptied] % period, _TELLING_RESETS)
+        totals.start % period == _usual(totals.start[emptied] % period, _FEWEST_RESETS)
         for period in (DAY, _WEEK)
     )
     for opens in (days & (totals.length < DAY), months, weeks):
         shown, possible = (opens & emptied).sum(), (opens & (totals.before > 0)).sum()
         # A daily total that is always 0 then was read before that day's rain.
         holds_rain = np.any(totals.total[opens] > 0) | (totals.length < DAY)
-        if shown >= _USUALLY * max(possible, emptied.sum(), 1):
+        if shown >= _USUAL_SHARE * max(possible, emptied.sum(), 1):
             return opens & holds_rain
     return np.zeros(emptied.shape, bool)
 
@@ -153,7 +155,7 @@ def _by_gauge(values: np.ndarray, site: np.ndarray) -> list[np.ndarray]:
 
 def _usual(times: np.ndarray, least: int) -> int | None:
     counts = np.bincount(times, minlength=1)
-    return int(counts.argmax()) if counts.max() >= max(least, _USUALLY * times.size) else None
+    return int(counts.argmax()) if counts.max() >= max(least, _USUAL_SHARE * times.size) else None
 
 
 def _refuse_plain_rain(

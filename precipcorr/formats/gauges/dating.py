@@ -10,13 +10,13 @@ import numpy as np
 from ...errors import FileError
 from ...windows.calendar import day_text
 from . import spelling
-from .cells import Column, joined
-from .rows import NO_TIME, SPAN, Register, borne
+from .cells import CodedColumn, joined
+from .rows import NO_TIME, SPAN, Register, tolerated_faults
 from .tables import Table
 
 log = logging.getLogger(__name__)
-_NO_DAY = -(10**8)
-_SAMPLED = 2000  # distinct cells
+_NO_DAY = -(10**8)  # in place of a day since 1970
+_SAMPLED_CELLS = 2000  # distinct cells that are searched for a time of day; chosen for speed
 
 
 def dated(table: Table, order: str | None, register: Register) -> tuple[Table, np.ndarray]:
@@ -29,7 +29,7 @@ def dated(table: Table, order: str | None, register: Register) -> tuple[Table, n
     else:
         parts = [columns[role] for role in ("year", "month", "day")]
         column, order = joined(parts, "-"), "ymd"
-    bare = Column(column.codes, [spelling.without_clock(text) for text in column.texts])
+    bare = CodedColumn(column.codes, [spelling.without_clock(text) for text in column.texts])
     data = ~_totals(table, bare)
     order = order or _order(table, bare, data)
     days, problems = bare.parsed(cache(partial(spelling.day, order=order)), _NO_DAY)
@@ -42,7 +42,7 @@ def dated(table: Table, order: str | None, register: Register) -> tuple[Table, n
         f"{table.about(role, row)}: {problems.get(bare.codes[row], 'no such day')}" for row in bad
     )
     remedy = "Correct them, or check --date-order."
-    for reason in borne(table.sheet.name, reasons, bad.size, int(data.sum()), remedy):
+    for reason in tolerated_faults(table.sheet.name, reasons, bad.size, int(data.sum()), remedy):
         register.remark("rejected", table.sheet.name, reason)
     data &= days != _NO_DAY
     return table.rows(data), days[data]
@@ -58,7 +58,7 @@ def on_one_clock(table: Table, site: np.ndarray, days: np.ndarray, time_named: b
     if time is None:
         return table
     positions = table.layout.positions
-    if date and len({*map(_clock_of, date.texts[:_SAMPLED])} - {None}) > 1:
+    if date and len({*map(_clock_of, date.texts[:_SAMPLED_CELLS])} - {None}) > 1:
         if not time_named or positions["time"] == positions["date"]:
             return _dated_by(table, "date")
         log.warning(
@@ -68,7 +68,7 @@ def on_one_clock(table: Table, site: np.ndarray, days: np.ndarray, time_named: b
             table.layout.heading("date"),
         )
         return table
-    dates = {spelling.without_clock(t) for t in time.texts[:_SAMPLED] if ":" in t}
+    dates = {spelling.without_clock(t) for t in time.texts[:_SAMPLED_CELLS] if ":" in t}
     if sum(map(spelling.is_date, dates)) < 2:
         return table
     several_a_day = np.unique(site * np.int64(SPAN) + days).size <= 0.75 * site.size
@@ -101,7 +101,7 @@ def minutes(table: Table) -> np.ndarray:
     return found
 
 
-def _totals(table: Table, dates: Column) -> np.ndarray:
+def _totals(table: Table, dates: CodedColumn) -> np.ndarray:
     """The last rows, if they have no date and belong to no station that another row has."""
     found, stations = np.zeros(table.lines.size, bool), table.columns.get("station")
     counts = np.bincount(stations.codes) if stations else None
@@ -119,8 +119,8 @@ def _totals(table: Table, dates: Column) -> np.ndarray:
     return found
 
 
-def _order(table: Table, dates: Column, data: np.ndarray) -> str:
-    texts = dict.fromkeys(Column(dates.codes[data], dates.texts).used())
+def _order(table: Table, dates: CodedColumn, data: np.ndarray) -> str:
+    texts = dict.fromkeys(CodedColumn(dates.codes[data], dates.texts).used())
     (order, days), *others = spelling.date_orders(texts)
     if others:
         rival, read = others[0]

@@ -18,20 +18,22 @@ from ...windows.calendar import (
 )
 from ...windows.schedule import Schedule
 from .networks import SEVERAL_DAYS
-from .rows import NO_TIME, SPAN, Register, Rows, refuse, stable_order, too_many
+from .rows import NO_TIME, SPAN, GaugeRows, Register, refuse, stable_order, too_many
 
 log = logging.getLogger(__name__)
-_MOST_RUNS = 0.3  # of the rows
+# The limits are chosen by judgement.
+_MOST_REPEATS = 0.3  # share of the rows that may have the gauge and time of the line before
 _SPARSE = 5  # days between all dates, at which they look like the starts of longer totals
 
 
-def merge_repeats(rows: Rows, names: Sequence[str], register: Register) -> None:
+def merge_repeats(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
     """Sort by gauge and time. Of rows for one time a sound one is kept, unless two such differ."""
     if np.any(rows.site[1:] < rows.site[:-1]):  # which is all that most tables need
         rows.keep(stable_order(rows.site))
     key = rows.site * np.int64(SPAN) + rows.instants
     if np.any(key[1:] <= key[:-1]):
         sound = rows.sound
+        # Rank counts first, then being sound, then having a fault rather than no value at all.
         merit = (4 * rows.rank + 2 * sound + (rows.fault > 0)).astype(np.int8)
         order = np.argsort(16 * key - merit, kind="stable")
         rows.keep(order)
@@ -41,15 +43,19 @@ def merge_repeats(rows: Rows, names: Sequence[str], register: Register) -> None:
         repeats = np.flatnonzero(~leads)
         leaders = np.flatnonzero(leads)[np.cumsum(leads)[repeats] - 1] if repeats.size else repeats
         np.maximum.at(rows.days, leaders, rows.days[repeats])
-        rivals = sound[repeats] & (merit[repeats] == merit[leaders])
-        rivals &= rows.value[repeats] != rows.value[leaders]
-        _mark_rivals(rows, leaders[rivals], repeats[rivals], names, register)
+        conflicts = sound[repeats] & (merit[repeats] == merit[leaders])
+        conflicts &= rows.value[repeats] != rows.value[leaders]
+        _mark_conflicts(rows, leaders[conflicts], repeats[conflicts], names, register)
         if repeats.size:
             rows.keep(leads)
 
 
-def _mark_rivals(
-    rows: Rows, firsts: np.ndarray, seconds: np.ndarray, names: Sequence[str], register: Register
+def _mark_conflicts(
+    rows: GaugeRows,
+    firsts: np.ndarray,
+    seconds: np.ndarray,
+    names: Sequence[str],
+    register: Register,
 ) -> None:
     if not firsts.size:
         return
@@ -58,16 +64,18 @@ def _mark_rivals(
         time = rows.take(np.array([first])).instants[0]
         when = day_text(rows.day[first]) if rows.minute[first] == NO_TIME else minute_text(time)
         other = rows.file[first] != rows.file[second]
-        elsewhere = f" of {register.files[rows.file[first]].name}" * bool(other)
+        elsewhere = f" of {register.files[rows.file[first]].name}" if other else ""
         return (
             f"has two values for {when}: {rows.value[first]:g} on line {rows.line[first]}"
             f"{elsewhere} and {rows.value[second]:g} on line {rows.line[second]}"
         )
 
     # Where a time of day was overlooked, most rows follow one of their own date, dry as they are.
-    runs = np.diff(rows.line) == 1
-    runs &= (np.diff(rows.day) == 0) & (np.diff(rows.minute) == 0) & (np.diff(rows.site) == 0)
-    if too_many(firsts.size, rows.site.size) or too_many(runs.sum(), runs.size, _MOST_RUNS):
+    repeated = np.diff(rows.line) == 1
+    repeated &= (np.diff(rows.day) == 0) & (np.diff(rows.minute) == 0) & (np.diff(rows.site) == 0)
+    if too_many(firsts.size, rows.site.size) or too_many(
+        repeated.sum(), repeated.size, _MOST_REPEATS
+    ):
         example = f"station {names[rows.site[firsts[0]]]} {told(firsts[0], seconds[0])}"
         remedy = "Keep one; or name the columns that tell them apart, with --columns."
         refuse(register.files[rows.file[seconds[0]]].name, example, firsts.size, remedy)
@@ -75,7 +83,7 @@ def _mark_rivals(
         rows.fault[first] = register.faults(told(first, second))
 
 
-def leave_out_totals(rows: Rows, register: Register) -> None:
+def leave_out_totals(rows: GaugeRows, register: Register) -> None:
     """Every day of a total over several, in rows sorted by gauge and day."""
     if not (ends := np.flatnonzero(rows.days > 1)).size:
         return
@@ -88,13 +96,13 @@ def leave_out_totals(rows: Rows, register: Register) -> None:
         rows.fault[part][lost] = register.faults(f"{SEVERAL_DAYS} ({rows.days[end]})")
 
 
-def dates_of(rows: Rows) -> np.ndarray:
+def dates_of(rows: GaugeRows) -> np.ndarray:
     """The distinct days, in order."""
     first = rows.day.min(initial=np.iinfo(rows.day.dtype).max)
     return np.flatnonzero(np.bincount(rows.day - first)) + first
 
 
-def refuse_longer_totals(rows: Rows, file: str) -> None:
+def refuse_longer_totals(rows: GaugeRows, file: str) -> None:
     """Dates that are all the starts or ends of pentads, weeks, dekads or months."""
     days = dates_of(rows)
     gaps = np.diff(days)
@@ -117,7 +125,7 @@ def refuse_longer_totals(rows: Rows, file: str) -> None:
         log.warning("%s: no two dates are near each other. Taking each as a single day.", file)
 
 
-def sum_to_days(rows: Rows, schedule: Schedule, register: Register) -> Rows:
+def sum_to_days(rows: GaugeRows, schedule: Schedule, register: Register) -> GaugeRows:
     """Steps shorter than a day, sorted by gauge and time. A day that lacks one is left out.
 
     A step belongs to the day that holds most of it, or else to that in which it starts.

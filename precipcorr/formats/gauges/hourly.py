@@ -7,9 +7,9 @@ import numpy as np
 from ...errors import OtherData
 from ...grids.base import Points
 from ...windows.calendar import HOUR
-from .rows import Rows
+from .rows import GaugeRows
 
-_NEARLY_ON_THE_HOUR = 10  # minutes
+_NEARLY_ON_THE_HOUR = 10  # minutes by which an hourly report may be off; chosen by judgement
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class HourlyGauges:
         return result
 
 
-def sum_to_hours(file: str, rows: Rows, places: Points) -> HourlyGauges:
+def sum_to_hours(file: str, rows: GaugeRows, places: Points) -> HourlyGauges:
     """Only an hour of UTC that sound steps fill is kept. A routine report at :51 will do."""
     rows.keep((rows.length > 0) & rows.sound & (rows.value >= 0))
     if rows.site.size:
@@ -41,7 +41,8 @@ def sum_to_hours(file: str, rows: Rows, places: Points) -> HourlyGauges:
         slack = np.where(step == HOUR, _NEARLY_ON_THE_HOUR, 0)
         hour, minute = np.divmod(rows.instants + slack, HOUR)
         keys, which = np.unique(hour * gauges + rows.site, return_inverse=True)
-        whole = np.bincount(which, step * (minute + step <= HOUR + 2 * slack)) == HOUR
+        inside = minute + step <= HOUR + 2 * slack  # the step ends within its hour
+        whole = np.bincount(which, np.where(inside, step, 0)) == HOUR
         amounts = np.bincount(which, rows.value)
         if whole.any():
             hours, owners = np.divmod(keys[whole], gauges)

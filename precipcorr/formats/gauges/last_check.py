@@ -9,18 +9,20 @@ from ...restarts import RUN, Restart
 from ...windows.calendar import DAY, length_text
 from ..resets import Changes, find_restart
 from .counters import ROUNDING
-from .rows import Register, Rows
+from .rows import GaugeRows, Register
 
-_MOST_CHECKED = 200_000  # rows
-_LEAST_CHECKED = 100  # rows of a gauge
+# How much is looked at; chosen for speed.
+_MOST_CHECKED = 200_000  # rows of all gauges together
+_LEAST_CHECKED = 100  # rows of each gauge, however many gauges there are
+_MOST_SUSPECTS = 50  # gauges that are tested one by one
+# The limits; chosen by judgement.
 _FALLEN = 0.05  # the share of its value that a gauge must lose; a weighing gauge jitters by less
 _SUSPECT_FALLS = 0.35  # the share of its wet steps at which a gauge may fall and still be looked at
-_MOST_SUSPECTS = 50  # gauges
 _FALLING_GAUGES = 0.05  # the share of the wet gauges that must fall, for the network to do so
-_MANY_GAUGES = 5  # wet at one time
+_MANY_GAUGES = 5  # gauges wet at one time, from which a step counts as broad
 
 
-def refuse_running_totals(rows: Rows, names: Sequence[str], register: Register) -> None:
+def refuse_running_totals(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
     """Look at each gauge that seldom falls, and then at all together. Rows are sorted."""
     some = _sample(rows, len(names), register)
     site, length = some.site[1:], np.where(some.length > 0, some.length, DAY)[1:]
@@ -47,7 +49,7 @@ def refuse_running_totals(rows: Rows, names: Sequence[str], register: Register) 
         check(int(suspects[0]), _of_network(Changes(*(each[wet] for each in changes))))
 
 
-def _sample(rows: Rows, gauges: int, register: Register) -> Rows:
+def _sample(rows: GaugeRows, gauges: int, register: Register) -> GaugeRows:
     """The last sound rows of every gauge, but for those that an option or a network settles."""
     stops = np.searchsorted(rows.site, np.arange(gauges), "right")
     sizes = np.minimum(np.diff(stops, prepend=0), max(_MOST_CHECKED // gauges, _LEAST_CHECKED))

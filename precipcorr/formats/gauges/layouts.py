@@ -16,13 +16,14 @@ from .columns import Positions
 from .networks import NETWORKS, Network, networks_of
 from .sheets import Sheet
 
-TOP = 200  # lines, among which the header is sought
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_TITLES = 60  # lines before the header of no known network, unless dated rows show where it is
-_LONGEST_TITLES = 5000  # lines
-_MOST_BLOCKS = 20  # of dated lines among those
+# How far the header is sought. The limits are chosen by judgement, and for speed.
+TOP = 200  # lines that are searched first
+_USUAL_TITLES = 60  # lines before a header of no known network, unless dated rows show where it is
+_LONGEST_TITLES = 5000  # further lines that are searched for dated rows
+_MOST_BLOCKS = 20  # blocks of dated lines among those
 _NEAR_HEADER = 10  # lines above the first dated row
-_WIDEST = 10_000  # characters of a header
+_WIDEST_HEADER = 10_000  # characters
 _YEAR = re.compile(r"(?<![\d.])(18|19|20)\d\d|\d[/.-]\d\d?[/.-]\d\d")
 _DATES = {"date", "time", "zone", "year", "month", "day"}
 # A table with a column for each station can say only in its name that it holds no rain.
@@ -37,7 +38,7 @@ _OTHER_ELEMENTS = {
     "temperature",
     "wind",
 }
-_SAMPLED = 8  # rows
+_SAMPLED_ROWS = 8  # rows of data by which a header is judged; chosen by judgement
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,13 @@ class Layout:
     header: list[str]
     positions: Positions
     network: Network | None = None
-    spread: dict[str, list[int]] = field(default_factory=dict)  # by role, a column for each label
+    wide: dict[str, list[int]] = field(default_factory=dict)  # by role, a column for each label
     across: str = ""
     labels: Sequence[str] = ()
 
     @property
     def has_rain(self) -> bool:
-        return "amount" in self.positions or "amount" in self.spread
+        return "amount" in self.positions or "amount" in self.wide
 
     @property
     def named(self) -> int:
@@ -69,7 +70,7 @@ class Layout:
         return next(filter(None, keys), (0,))[0]
 
     def heading(self, role: str) -> str:
-        positions = self.positions.get(role) or self.spread.get(role, [])[:1]
+        positions = self.positions.get(role) or self.wide.get(role, [])[:1]
         return "+".join(self.header[at] for at in positions) or role
 
 
@@ -110,7 +111,7 @@ def code_page_advice(top: list[str]) -> str:
 def _first_dated_rows(top: list[str]) -> Iterator[int]:
     """The lines, below the usual titles, with which some rows that hold a year begin."""
     dated = [not line.startswith("#") and bool(_YEAR.search(line)) for line in top]
-    for number in range(_TITLES, len(top)):
+    for number in range(_USUAL_TITLES, len(top)):
         if not dated[number - 1] and all(dated[number : number + 2]):
             yield number
 
@@ -130,12 +131,12 @@ def _find_layout(name: str, top: list[str], settings: Settings) -> Layout | None
     if found.network and given.get("amount", found.positions.get("amount")) != found.positions.get(
         "amount"
     ):
-        found = replace(found, network=found.network.for_another_column(), spread={})
+        found = replace(found, network=found.network.for_another_column(), wide={})
     positions = {r: at for r, at in found.positions.items() if r != "amount" or r not in asked}
     if "date" in given:
         positions = {r: at for r, at in positions.items() if r not in ("year", "month", "day")}
     positions = {r: at for r, at in positions.items() if at not in given.values()} | given
-    found = _with_spread(replace(found, positions=positions), top, "amount" in asked)
+    found = _with_wide_columns(replace(found, positions=positions), top, "amount" in asked)
     elsewhere = {"lat", "lon", "eod"}  # those may be in a list of stations
     if found.across == "station" and _OTHER_ELEMENTS & set(columns.words(Path(name).stem)):
         return None
@@ -155,7 +156,7 @@ def _headers(top: list[str]) -> Iterator[tuple[int, str, list[str]]]:
 def _rows(top: list[str], start: int, separator: str) -> list[list[str]]:
     """Some rows of data."""
     lines = [line for line in top[start:] if re.search(r"\d", line) and not line.startswith("#")]
-    return [split(line, separator) for line in lines[:_SAMPLED]]
+    return [split(line, separator) for line in lines[:_SAMPLED_ROWS]]
 
 
 def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
@@ -163,14 +164,16 @@ def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
     first = top[0].replace('"', "").strip() if top else ""
     for each in NETWORKS:
         if each.first_row and re.match(each.first_row, first):
-            return _by_facts(Layout(0, ",", each.marks.split(), {}, each))
+            return _by_network_headings(Layout(0, ",", each.marks.split(), {}, each))
     for start, separator, header in _headers([line if _is_worded(line) else "" for line in top]):
         names = [columns.compact(heading) for heading in header]
         key = next((each for each in ("station", "id") if each in names), "")
         rows = _rows(top, start, separator)[:1] if key else []
         stations = [dict(zip(names, row, strict=False)).get(key, "") for row in rows]
         networks = networks_of(names, stations, "\n".join(top[:start])) if separator != " " else ()
-        if found := [_by_facts(Layout(start, separator, header, {}, each)) for each in networks]:
+        if found := [
+            _by_network_headings(Layout(start, separator, header, {}, each)) for each in networks
+        ]:
             wanted = columns.named(header, asked.get("amount", ""))
             return next((e for e in found if e.positions.get("amount") == wanted), found[0])
     return None
@@ -181,11 +184,11 @@ def _is_worded(line: str) -> bool:
     return len(re.findall(r"[^\W\d_]", line)) > len(re.findall(r"\d", line))
 
 
-def _by_facts(layout: Layout) -> Layout:
+def _by_network_headings(layout: Layout) -> Layout:
     assert layout.network is not None
     names = [columns.compact(heading) for heading in layout.header]
     positions = columns.roles(layout.header)
-    spread: dict[str, list[int]] = {}
+    wide: dict[str, list[int]] = {}
 
     def place(pattern: str) -> int | None:
         """Of equal headings, as of each element's flags, the one that follows the amount."""
@@ -199,7 +202,7 @@ def _by_facts(layout: Layout) -> Layout:
     for role, choices in layout.network.headings.items():
         if "#" in choices:
             days = [place(choices.replace("#", f"{day:02d}")) for day in range(1, 32)]
-            spread |= {role: [at for at in days if at is not None]} if None not in days else {}
+            wide |= {role: [at for at in days if at is not None]} if None not in days else {}
             continue
         found = [tuple(map(place, choice.split("+"))) for choice in choices.split()]
         if whole := [each for each in found if None not in each]:
@@ -208,13 +211,13 @@ def _by_facts(layout: Layout) -> Layout:
             positions.pop(role, None)
     if "date" in layout.network.headings and "date" in positions:
         positions = {r: at for r, at in positions.items() if r not in ("year", "month", "day")}
-    return replace(layout, positions=positions, spread=spread)
+    return replace(layout, positions=positions, wide=wide)
 
 
 def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
     best, most = None, 1
     for start, separator, header in _headers(
-        [line if len(line) < _WIDEST else "" for line in top[:_TITLES]]
+        [line if len(line) < _WIDEST_HEADER else "" for line in top[:_USUAL_TITLES]]
     ):
         positions = columns.roles(header)
         given = {role: at for role, h in asked.items() if (at := columns.named(header, h))}
@@ -230,7 +233,7 @@ def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
 
 def _over_dates(top: list[str]) -> Layout | None:
     """A column for each station: the first line that is as wide as the dated rows under it."""
-    for start, separator, header in _headers(top[:_TITLES]):
+    for start, separator, header in _headers(top[:_USUAL_TITLES]):
         (at,) = columns.roles(header).get("date", (0,))
         rows = [r for r in _rows(top, start, separator) if len(r) > at and spelling.is_date(r[at])]
         headed = all(header[1:-1]) and any(header[1:]) and not spelling.is_date(header[at])
@@ -248,19 +251,19 @@ def _days_of_month(header: list[str]) -> list[int]:
     return places if days == list(range(1, 32)) else []
 
 
-def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
+def _with_wide_columns(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
     """Settle the dates; and where no column is the amount, look for one a day or one a station."""
-    positions, header, spread = layout.positions, layout.header, layout.spread
+    positions, header, wide = layout.positions, layout.header, layout.wide
     if (
-        not spread
+        not wide
         and "amount" not in positions
         and "day" not in positions
         and positions.keys() >= {"year", "month"}
     ):
-        spread = {"amount": days} if (days := _days_of_month(header)) else {}
-    if spread:
+        wide = {"amount": days} if (days := _days_of_month(header)) else {}
+    if wide:
         days_text = [str(day) for day in range(1, 32)]
-        return replace(layout, spread=spread, across="day", labels=days_text)
+        return replace(layout, wide=wide, across="day", labels=days_text)
     months = columns.months_of_year(header)
     if (
         months
@@ -270,7 +273,7 @@ def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
         positions = {role: at for role, at in positions.items() if role != "date"}
         numbers = [str(month) for month in range(1, 13)]
         return replace(
-            layout, positions=positions, spread={"amount": months}, across="month", labels=numbers
+            layout, positions=positions, wide={"amount": months}, across="month", labels=numbers
         )
     positions = columns.settled(positions)
     dated = bool(positions.keys() & {"date", "year"})
@@ -283,7 +286,7 @@ def _with_spread(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
             return replace(
                 layout,
                 positions=positions,
-                spread={"amount": others},
+                wide={"amount": others},
                 across="station",
                 labels=names,
             )

@@ -20,7 +20,7 @@ from ..cf.values import millimetres, units_of, unpack
 from ..cf.variables import total_parts
 from ..containers.base import Container, Variable
 from ..containers.opening import DataFile, open_container
-from .rows import Origin, Rows
+from .rows import GaugeRows, Origin
 from .sites import Sites
 from .tables import MAX_VALUES
 
@@ -37,7 +37,7 @@ def holds_stations(source: DataFile) -> bool:
     return False
 
 
-def rows_of(container: Container, settings: Settings, sites: Sites) -> Rows:
+def rows_of(container: Container, settings: Settings, sites: Sites) -> GaugeRows:
     lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
     assert lat and lon
     variable = _rain(container, settings)
@@ -60,18 +60,18 @@ def rows_of(container: Container, settings: Settings, sites: Sites) -> Rows:
         container.name, variable.name, origin.units, "--obs-units", 3600 if origin.rate else 86400
     )
 
-    def spread(numbers: np.ndarray, over: Variable) -> np.ndarray:
-        return _spread(numbers, over, variable)
+    def per_value(numbers: np.ndarray, over: Variable) -> np.ndarray:
+        return _broadcast(numbers, over, variable)
 
-    minutes, given = spread(times.minutes, time), {}
+    minutes, given = per_value(times.minutes, time), {}
     if stamps.zone_of(time.text("stored_units") or time.text("units")):  # decoded to UTC already
         given["zone"] = np.full(minutes.shape, sites.register.zones(UTC))
     if (eod := _ends(container, times, time)) is not None:
         hours, over = eod
         codes = {h: sites.register.times(LocalTime(HOUR * int(h))) for h in HOURS if h in hours}
         known = np.select([hours == h for h in codes], list(codes.values())) if codes else 0 * hours
-        given["reading"] = spread(np.nan_to_num(known), over)
-    rows = Rows.of(
+        given["reading"] = per_value(np.nan_to_num(known), over)
+    rows = GaugeRows.of(
         np.array(numbers)[station],
         minutes // DAY,
         values.ravel() * scale,
@@ -79,7 +79,7 @@ def rows_of(container: Container, settings: Settings, sites: Sites) -> Rows:
         minute=minutes % DAY,
         **given,
     )
-    rows.keep(spread(times.held, time))
+    rows.keep(per_value(times.held, time))
     return rows
 
 
@@ -160,7 +160,9 @@ def _by_role(container: Container, wanted: str, within: Variable | None = None) 
 
 def _rain(container: Container, settings: Settings) -> Variable:
     names = [settings.obs_variable] if settings.obs_variable else [*total_parts(container)[:1]]
-    usual = ("rainfall_amount", "precipitation_amount", "precip_mm") * (not settings.obs_variable)
+    usual = (
+        () if settings.obs_variable else ("rainfall_amount", "precipitation_amount", "precip_mm")
+    )
     variable = container.find(*names, *usual)
     if variable is None or len(variable.dims) > 2:
         raise OtherData(
@@ -176,8 +178,8 @@ def _numbers(container: Container, variable: Variable) -> np.ndarray:
     return np.array(unpack(stored, variable), float) if stored.size else stored.astype(float)
 
 
-def _spread(numbers: np.ndarray, over: Variable, variable: Variable) -> np.ndarray:
-    """One for each value of a variable, from an array over some of its dimensions."""
+def _broadcast(numbers: np.ndarray, over: Variable, variable: Variable) -> np.ndarray:
+    """Repeat an array over some dimensions of a variable, to give a number for each value."""
     shared = [dim for dim in over.dims if dim in variable.dims]
     numbers = numbers.reshape([over.shape[over.dims.index(dim)] for dim in shared])
     numbers = numbers.transpose([shared.index(dim) for dim in variable.dims if dim in shared])
@@ -192,7 +194,7 @@ def _stations(container: Container, variable: Variable, lat: Variable) -> np.nda
     """The station of each value."""
     count = lat.shape[0] if lat.shape else 1
     if count == 1 or lat.dims[0] in variable.dims:
-        return _spread(np.arange(count), lat, variable)
+        return _broadcast(np.arange(count), lat, variable)
     for each in container.variables.values():
         if each.text("instance_dimension") and each.dims == variable.dims:
             index = container.read(each.name).astype(int)

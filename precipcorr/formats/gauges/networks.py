@@ -13,7 +13,7 @@ PART_OF_A_DAY = "covers only part of the day"
 NOT_MEASURED = "was not measured"
 
 
-class Departure(NamedTuple):
+class SpecialRule(NamedTuple):
     """Other rules for the rows whose cell of some role fits a pattern."""
 
     role: str
@@ -44,7 +44,7 @@ class Network(NamedTuple):
     accumulation: str | None = None  # as --obs-accumulation would give it
     special_reports: bool = False  # between the routine ones, whose rain those hold again
     best: str = ""  # the cell in the column of rank that marks the better of two rows
-    departures: tuple[Departure, ...] = ()
+    special_rules: tuple[SpecialRule, ...] = ()
 
     def for_another_column(self) -> "Network":
         """What still holds if the user names another column than its rain."""
@@ -78,8 +78,11 @@ _GHCN_BY_STATION = Network(
     stated=False,
     stations=f"(GHCND:)?{_GHCN_IDS}",
 )
-_CANADA = {"station": "climateid climateidentifier idclimatologique"}
-_CANADA |= {"lat": "latitudey y", "lon": "longitudex x"}
+_CANADA = {
+    "station": "climateid climateidentifier idclimatologique",
+    "lat": "latitudey y",
+    "lon": "longitudex x",
+}
 _CANADA_FLAGS = {"[AFCL]": SEVERAL_DAYS, "M": NOT_MEASURED, r"\^": PART_OF_A_DAY}
 _DWD = {"station": "stationsid", "date": "messdatum"}
 _DWD_HOURS = Network(
@@ -229,7 +232,7 @@ NETWORKS = (
     _DWD_HOURS._replace(
         marks="stationsid messdatum rws10",
         headings=_DWD | {"amount": "rws10"},
-        departures=(Departure("date", r"1\d{11}", zone="UTC+01:00"),),  # MEZ before 2000
+        special_rules=(SpecialRule("date", r"1\d{11}", zone="UTC+01:00"),),  # MEZ before 2000
     ),
     Network(
         "ECA&D",
@@ -256,7 +259,7 @@ NETWORKS = (
         _FRANCE | {"amount": "rr", "quality": "qrr"},
         flags={"2": FAILED},
         eod="30",
-        departures=(Departure("station", _FRENCH_OVERSEAS, eod="30:00 standard"),),
+        special_rules=(SpecialRule("station", _FRENCH_OVERSEAS, eod="30:00 standard"),),
     ),
     Network(
         "Meteo-France",
@@ -265,7 +268,7 @@ NETWORKS = (
         flags={"2": FAILED},
         stamp="end",
         zone="UTC",
-        departures=(Departure("station", _FRENCH_OVERSEAS, zone="standard"),),
+        special_rules=(SpecialRule("station", _FRENCH_OVERSEAS, zone="standard"),),
     ),
     Network(
         "ANA",

@@ -13,17 +13,17 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from .cells import COMPUTED_TEXT, JOINT, ODD_KEY, Column, joined
+from .cells import COMPUTED_TEXT, JOINT, ODD_KEY, CodedColumn, joined
 from .layouts import Layout
 from .spelling import plain
 
 _BLOCK = 2**21  # bytes that are split at a time; few enough to stay in the processor's cache
-_WORD = 8  # bytes
-_WIDEST = 128  # bytes of a cell
+_WORD = 8  # bytes in a 64-bit number
+_WIDEST_CELL = 128  # bytes, chosen for memory; a table with wider cells goes to the careful reader
 _MASKS = np.array([2 ** (8 * size) - 1 for size in range(_WORD + 1)], "<u8")  # keep so many bytes
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # any large odd number
-_MANY_AMOUNTS = 100_000  # distinct ones; then they were computed, and are converted all at once
-_LEAST_CODE = 999  # for "missing"
+_MANY_AMOUNTS = 100_000  # distinct ones, chosen for speed; more were computed, and become numbers
+_LEAST_CODE = 999  # the smallest positive number that may be a code for "missing"
 _DATE_SIZE = len("2020-07-01")
 _QUOTED = re.compile(r' *"([^"]*)"\s*')
 
@@ -42,9 +42,9 @@ class _Cells(NamedTuple):
         return np.ascontiguousarray(self.words.T).view(np.uint8)
 
 
-def read_clean(stream: IO[bytes], layout: Layout, most_rows: int) -> dict[str, Column] | None:
+def read_clean(stream: IO[bytes], layout: Layout, most_rows: int) -> dict[str, CodedColumn] | None:
     """The columns of a table, by role; or None if it is not clean."""
-    if layout.spread or layout.separator == " ":
+    if layout.wide or layout.separator == " ":
         return None
     try:
         cells = _read_cells(stream, layout, most_rows)
@@ -79,7 +79,7 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
         ended = (rest or block).endswith(b"\n")
         if b"\0" in block or b"\0" in rest or (not ended and stream.read(1)):
             raise _NotClean
-        yield b"".join([block, rest, b"" if ended else b"\n", bytes(_WIDEST + _WORD)])
+        yield b"".join([block, rest, b"" if ended else b"\n", bytes(_WIDEST_CELL + _WORD)])
 
 
 def _split(block: bytes, separator: str) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +104,7 @@ def _split(block: bytes, separator: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _words(block: bytes, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     sizes = ends - starts
-    if (widest := int(sizes.max())) > _WIDEST:
+    if (widest := int(sizes.max())) > _WIDEST_CELL:
         raise _NotClean
     from_each_byte = np.ndarray(len(block) - _WORD + 1, "<u8", block, strides=1)
     sizes = sizes[:1] if sizes.min() == widest else sizes
@@ -142,7 +142,7 @@ def _in_one(pieces: list[_Cells]) -> _Cells:
     return _Cells(np.concatenate(codes), whole.words)
 
 
-def _by_role(cells: dict[int, _Cells], layout: Layout) -> dict[str, Column]:
+def _by_role(cells: dict[int, _Cells], layout: Layout) -> dict[str, CodedColumn]:
     positions, extra = layout.positions, {}
     (date, *_), (amount, *_) = positions.get("date", (-1,)), positions["amount"]
     columns = {}
@@ -163,7 +163,7 @@ def _by_role(cells: dict[int, _Cells], layout: Layout) -> dict[str, Column]:
     }
 
 
-def _as_text(cells: _Cells) -> Column:
+def _as_text(cells: _Cells) -> CodedColumn:
     letters = cells.letters
     texts = [each.decode() for each in letters.view(f"S{letters.shape[1]}").ravel().tolist()]
     for at, text in enumerate(texts):
@@ -171,14 +171,14 @@ def _as_text(cells: _Cells) -> Column:
         if "\r" in text.removesuffix("\r") or ('"' in text and not quoted):
             raise _NotClean
         texts[at] = plain(quoted[1] if quoted else text)
-    return Column(cells.codes, texts)
+    return CodedColumn(cells.codes, texts)
 
 
-def _together(parts: list[Column]) -> Column:
+def _together(parts: list[CodedColumn]) -> CodedColumn:
     """The cells of a role that has several columns, in the order in which they first come."""
     column = joined(parts, JOINT)
     ordered = _distinct(column.codes.astype("<u8")[None])
-    return Column(ordered.codes, [column.texts[n] for n in ordered.words[0].tolist()])
+    return CodedColumn(ordered.codes, [column.texts[n] for n in ordered.words[0].tolist()])
 
 
 def _are_stamps(letters: np.ndarray) -> bool:
@@ -196,7 +196,7 @@ def _part(cells: _Cells, chosen: slice) -> _Cells:
     return _Cells(part.codes[cells.codes], part.words)
 
 
-def _of_computed(cells: _Cells) -> Column:
+def _of_computed(cells: _Cells) -> CodedColumn:
     """Amounts with many decimals become numbers. The others may be codes, and stay text."""
     letters = cells.letters
     allowed = np.zeros(256, bool)
@@ -209,4 +209,4 @@ def _of_computed(cells: _Cells) -> Column:
     numbers[~computed] = np.nan
     texts = _as_text(_Cells(cells.codes, cells.words[:, ~computed])).texts
     codes = np.where(computed, len(texts), np.cumsum(~computed) - 1).astype(np.int32)
-    return Column(codes[cells.codes], [*texts, COMPUTED_TEXT], numbers[cells.codes])
+    return CodedColumn(codes[cells.codes], [*texts, COMPUTED_TEXT], numbers[cells.codes])

@@ -17,18 +17,18 @@ from ..containers.content import kind_of
 from ..containers.opening import DataFile, open_container
 from ..containers.text import seems_garbled
 from . import columns, netcdf
-from .assembling import assemble, line_up
+from .assembling import assemble, join_rows
 from .hourly import HourlyGauges, sum_to_hours
 from .layouts import TOP, Layout, code_page_advice, layout_of
 from .records import Gauges
-from .rows import Register, Rows
+from .rows import GaugeRows, Register
 from .sheets import Sheet, sheets_of
 from .sites import Sites, place_of
 from .table_rows import rows_of
 from .tables import read_table
 
 log = logging.getLogger(__name__)
-_LONGEST_LIST = 500_000  # lines; GHCN has 130,000 stations
+_LONGEST_LIST = 500_000  # lines of a station list, chosen for memory; GHCN has 130,000 stations
 
 
 def read_gauges(sources: Sequence[DataFile], settings: Settings) -> Gauges:
@@ -39,7 +39,7 @@ def read_gauges(sources: Sequence[DataFile], settings: Settings) -> Gauges:
 
 def read_hours(sources: Sequence[DataFile], settings: Settings) -> HourlyGauges:
     file, parts, sites = _read_rows(sources, settings)
-    rows, _, places, _, _ = line_up(file, parts, sites, settings)
+    rows, _, places, _, _ = join_rows(file, parts, sites, settings)
     return sum_to_hours(file, rows, places)
 
 
@@ -53,7 +53,7 @@ def read_places(path: Path) -> tuple[Points, list[str]]:
             kept = {r: at for r, at in layout.positions.items() if r in ("station", "lat", "lon")}
             kept |= {"station": at} if (at := columns.named(layout.header, "name")) else {}
             table = read_table(
-                sheet, replace(layout, positions=kept, spread={}, across="", labels=())
+                sheet, replace(layout, positions=kept, wide={}, across="", labels=())
             )
             unplaced = (row for row in table.remarks if len(row) > 2 and sum(map(bool, row)) == 1)
             for fault in (
@@ -82,9 +82,11 @@ def read_places(path: Path) -> tuple[Points, list[str]]:
     return Points(*np.array(places).T), names
 
 
-def _read_rows(sources: Sequence[DataFile], settings: Settings) -> tuple[str, list[Rows], Sites]:
+def _read_rows(
+    sources: Sequence[DataFile], settings: Settings
+) -> tuple[str, list[GaugeRows], Sites]:
     """Join files of amounts, and files that only give coordinates."""
-    sites, parts = Sites(Register()), list[Rows | None]()
+    sites, parts = Sites(Register()), list[GaugeRows | None]()
     lists: list[tuple[Sheet, Layout | None]] = []
     station_headings, with_rain, tables = set(), [], []
     for source in sources:
@@ -158,9 +160,7 @@ def _add_list(sites: Sites, sheet: Sheet, layout: Layout | None, headings: set[s
         return False
     kept = {r: at for r, at in layout.positions.items() if r in ("lat", "lon", "eod")}
     for names in dict.fromkeys(filter(None, (station, own))):
-        listed = replace(
-            layout, positions=kept | {"station": names}, spread={}, across="", labels=()
-        )
+        listed = replace(layout, positions=kept | {"station": names}, wide={}, across="", labels=())
         sites.add_list(read_table(sheet, listed))
     return True
 
@@ -194,13 +194,12 @@ def _report(gauges: Gauges) -> None:
         day = int(gauges.faults["day"][0])
         log.warning(
             "%s: leaving out %s of the values, such as on %s, %s.",
-            gauges.origins[0].name + " and the others" * (len(gauges.origins) > 1),
+            gauges.origins[0].name + (" and the others" if len(gauges.origins) > 1 else ""),
             f"{gauges.faults.size:,}",
             day_text(day),
             gauges.left_out(day)[0],
         )
     for kind, count in Counter(each.kind for each in gauges.remarks).items():
         example = next(each for each in gauges.remarks if each.kind == kind)
-        log.warning(
-            "%s: %s%s.", kind.capitalize(), example, f"; and {count - 1:,} more" * (count > 1)
-        )
+        more = f"; and {count - 1:,} more" if count > 1 else ""
+        log.warning("%s: %s%s.", kind.capitalize(), example, more)

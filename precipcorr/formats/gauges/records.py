@@ -12,7 +12,7 @@ from ...grids.base import Points
 from ...local_time import LOCAL, STANDARD, LocalTime
 from ...windows.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 from ..findings import Finding
-from .clocks import Clocks, General
+from .clocks import EodOption, ReadingTimes
 from .rows import Origin
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ class Gauges:
     stations: tuple[str, ...]
     places: Points
     days: Reports
-    clocks: Clocks
+    clocks: ReadingTimes
     faults: np.ndarray  # the values that were left out, by day
     reasons: Mapping[int, str]
     remarks: Sequence[Finding]  # faults of stations and lines, which belong to no day
@@ -104,7 +104,7 @@ class Gauges:
             for _, n, value, why in between(self.faults, range(day, day + 1)).tolist()
         ]
 
-    def end_of_day(self, general: General) -> EndOfDay | ShiftingEnd | None:
+    def end_of_day(self, general: EodOption) -> EndOfDay | ShiftingEnd | None:
         """A station's own hour, the one for all, its network's, or its nearest neighbour's.
 
         None if there is no more to go by than ``general``.

@@ -15,8 +15,9 @@ from ..findings import Finding
 
 NO_TIME = -30_000  # in place of a minute of the day
 SPAN = 2**32  # more minutes than lie between any two dates
-_FEW_FAULTS = 2
-_MANY_FAULTS = 0.1  # as a share of the rows
+# A table is refused if its faults pass both of these limits, which are chosen by judgement.
+_FEW_FAULTS = 2  # faults
+_MANY_FAULTS = 0.1  # share of the rows
 Item = TypeVar("Item", bound=Hashable)
 
 
@@ -38,7 +39,7 @@ class Numbering(Generic[Item]):
 
 
 @dataclass
-class Rows:
+class GaugeRows:
     site: np.ndarray
     day: np.ndarray
     value: np.ndarray  # mm; or mm/h, if the file says that it holds rates
@@ -56,7 +57,7 @@ class Rows:
     @classmethod
     def of(
         cls, site: np.ndarray, day: np.ndarray, value: np.ndarray, file: int, **given: np.ndarray
-    ) -> "Rows":
+    ) -> "GaugeRows":
         """What is not given is zero, and there is no time of day."""
         kinds = {
             "line": "i4",
@@ -70,7 +71,7 @@ class Rows:
             "length": "i2",
         }
         others = {
-            name: np.full(site.size, NO_TIME * (name == "minute"), kind)
+            name: np.full(site.size, NO_TIME if name == "minute" else 0, kind)
             if name not in given
             else given[name].astype(kind, copy=False)
             for name, kind in kinds.items()
@@ -80,7 +81,7 @@ class Rows:
         )
 
     @classmethod
-    def joined(cls, parts: list["Rows"]) -> "Rows":
+    def joined(cls, parts: list["GaugeRows"]) -> "GaugeRows":
         if len(parts) == 1:
             return parts[0]
         return cls(
@@ -101,8 +102,8 @@ class Rows:
         for each in fields(self):
             setattr(self, each.name, _selected(getattr(self, each.name), index))
 
-    def take(self, index: np.ndarray) -> "Rows":
-        return Rows(*(_selected(getattr(self, each.name), index) for each in fields(self)))
+    def take(self, index: np.ndarray) -> "GaugeRows":
+        return GaugeRows(*(_selected(getattr(self, each.name), index) for each in fields(self)))
 
 
 def _selected(column: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -167,7 +168,7 @@ def too_many(faults: int, rows: int, share: float = _MANY_FAULTS) -> bool:
     return faults > 0 and (faults >= rows or faults > max(_FEW_FAULTS, share * rows))
 
 
-def borne(
+def tolerated_faults(
     file: str,
     reasons: Iterable[str],
     faults: int,
@@ -182,5 +183,5 @@ def borne(
 
 
 def refuse(file: str, example: str, faults: int, remedy: str) -> NoReturn:
-    more = f", and {faults - 1:,} more are like it" * (faults > 1)
+    more = f", and {faults - 1:,} more are like it" if faults > 1 else ""
     raise FileError(file, f"{example}{more}. {remedy}")

@@ -23,10 +23,10 @@ from ..containers.text import decoded, shows_encoding
 from . import ghcn
 
 log = logging.getLogger(__name__)
-MAX_TEXT = 4 * 2**30  # bytes; ten million rows have about a tenth of it
-_LONGEST_LINE = 2**24  # bytes
+MAX_TEXT = 4 * 2**30  # bytes, chosen for memory; ten million rows have about a tenth of it
+_LONGEST_LINE = 2**24  # bytes; chosen for memory
 LARGE = 2**23  # bytes, from which pandas' speed repays the time to import it
-_HEAD = 2**20  # bytes, which show whether a text is Unicode
+_HEAD = 2**20  # bytes that are read to see whether a text is Unicode; chosen by judgement
 _FAILURES: tuple[Any, ...] = EOFError, zlib.error, isal_zlib.error, zipfile.BadZipFile
 _TEXTS = re.compile(r"\.(csv|tsv|tab|txt|dat|dly)(\.gz)?$", re.IGNORECASE)
 _WORKBOOKS = re.compile(r"\.(xls[xmb]?|ods)$", re.IGNORECASE)
@@ -60,26 +60,26 @@ def sheets_of(path: Path, code_page: str | None = None) -> list[Sheet]:
                 return _worksheets(path)
         return [_text(path, None, code_page)]
     with open_zip(path) as archive:
-        members = archive.infolist()
-    if any(each.filename.startswith(("xl/", "content.xml")) for each in members):
-        check_unpacked(path, sum(each.file_size for each in members))
+        packed = archive.infolist()
+    if any(each.filename.startswith(("xl/", "content.xml")) for each in packed):
+        check_unpacked(path, sum(each.file_size for each in packed))
         return _worksheets(path)
-    names = [each.filename for each in members if not Path(each.filename).name.startswith(".")]
+    names = [each.filename for each in packed if not Path(each.filename).name.startswith(".")]
     for name in filter(_WORKBOOKS.search, names):
         log.warning("Passing over the workbook %s in %s. Unpack it if it holds rain.", name, path)
     return [_text(path, name, code_page) for name in names if _TEXTS.search(name)]
 
 
-def _text(path: Path, member: str | None, code_page: str | None) -> Sheet:
+def _text(path: Path, inner_name: str | None, code_page: str | None) -> Sheet:
     if code_page:
-        with reading(path, *_FAILURES), _bytes(path, member) as stream:
+        with reading(path, *_FAILURES), _bytes(path, inner_name) as stream:
             head = stream.read(_HEAD)
         code_page = None if shows_encoding(head, whole=len(head) < _HEAD) else code_page
-    name = f"{path} ({member})" if member else str(path)
-    lines = partial(_lines, path, member, code_page)
-    large = not code_page and not member and path.stat().st_size >= LARGE
-    content = partial(_content, path, member) if large else None
-    return Sheet(name, _stem(Path(member or path).name), lines, code_page, content)
+    name = f"{path} ({inner_name})" if inner_name else str(path)
+    lines = partial(_lines, path, inner_name, code_page)
+    large = not code_page and not inner_name and path.stat().st_size >= LARGE
+    content = partial(_content, path, inner_name) if large else None
+    return Sheet(name, _stem(Path(inner_name or path).name), lines, code_page, content)
 
 
 def _stem(name: str) -> str:
@@ -87,8 +87,8 @@ def _stem(name: str) -> str:
 
 
 @contextmanager
-def _lines(path: Path, member: str | None, code_page: str | None) -> Iterator[Iterator[str]]:
-    with _content(path, member) as stream:
+def _lines(path: Path, inner_name: str | None, code_page: str | None) -> Iterator[Iterator[str]]:
+    with _content(path, inner_name) as stream:
         try:
             yield ghcn.as_rows_if_monthly(decoded(stream, code_page))
         except UnicodeError:
@@ -96,18 +96,18 @@ def _lines(path: Path, member: str | None, code_page: str | None) -> Iterator[It
 
 
 @contextmanager
-def _content(path: Path, member: str | None) -> Iterator[io.BufferedReader]:
-    with reading(path, *_FAILURES), _bytes(path, member) as stream:
+def _content(path: Path, inner_name: str | None) -> Iterator[io.BufferedReader]:
+    with reading(path, *_FAILURES), _bytes(path, inner_name) as stream:
         yield io.BufferedReader(_Limited(path, stream), 2**20)
 
 
 @contextmanager
-def _bytes(path: Path, member: str | None) -> Iterator[Any]:
-    if member is None:
+def _bytes(path: Path, inner_name: str | None) -> Iterator[Any]:
+    if inner_name is None:
         with igzip.open(path) if is_gzip(path) else path.open("rb") as stream:
             yield stream
     else:
-        with zipfile.ZipFile(path) as archive, archive.open(member) as inner:
+        with zipfile.ZipFile(path) as archive, archive.open(inner_name) as inner:
             yield inner
 
 

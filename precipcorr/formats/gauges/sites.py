@@ -19,9 +19,11 @@ from .tables import Table
 
 log = logging.getLogger(__name__)
 Place = tuple[float, float]
-_SAME_PLACE, _SAME_STATION = 1e-3, 0.1  # degrees; the second between the places that a list gives
-_MOST_MOVES = 0.25  # of a table's rows; with more, its stations or places must be misread
-_MOST_PLACES = 500  # of one name
+# The limits are chosen by judgement.
+_SAME_PLACE = 1e-3  # degrees within which two places are one
+_SAME_STATION = 0.1  # degrees within which the places that a list gives are those of one station
+_MOST_MOVES = 0.25  # share of a table's rows; with more, its stations or places must be misread
+_MOST_PLACES = 500  # places under one name
 _TITLE_PLACE = (
     r"(?im)^[\W\d]*{}[^:=\n]{{0,45}}[:=,;\t][;,\s]*([+-]?\d+(?:[.,]\d+)?(?: ?°? ?[NSEW]\b)?)"
 )
@@ -159,7 +161,7 @@ class Sites:
             for role in ("lat", "lon")
             if row and any(word.startswith(role) for word in columns.words(row[0]))
         }
-        for name, at in zip(table.layout.labels, table.layout.spread["amount"], strict=True):
+        for name, at in zip(table.layout.labels, table.layout.wide["amount"], strict=True):
             if len(rows) == 2 and at < min(map(len, rows.values())):
                 self._list(name, [rows["lat"][at], rows["lon"][at]])
 

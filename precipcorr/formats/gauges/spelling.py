@@ -14,6 +14,7 @@ from ...local_time import HOURS, LocalTime
 from ...windows.calendar import day_of
 
 _MISSING = re.compile(r"|n[/.]?a\.?|#n/a|nan|null|none|nd|m|missing|[-–—?.*]+", re.IGNORECASE)
+# The numbers that mean "missing" in a table of no known network; chosen by judgement.
 _MISSING_CODES = {999.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0}
 _TRACE = re.compile(r"nil|t|tr\.?|trace|<\s*(0[.,]\d+|1)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -26,7 +27,7 @@ _ZONED = re.compile(
 )
 _PLAIN = re.compile(r"[\w.:/+-]+( [\w.:/+-]+)?", re.ASCII)
 _ISO_DATE = re.compile(r"(18|19|20|21)\d\d-\d\d-\d\d", re.ASCII)
-_EXCEL_EPOCH = date(1899, 12, 30)
+_EXCEL_EPOCH = date(1899, 12, 30)  # day 0 of a spreadsheet's dates
 
 
 def plain(text: str) -> str:
@@ -89,7 +90,9 @@ def coded_amount(text: str, missing: tuple[float, ...], trace: float | None) -> 
     if is_code(text):
         return amount(text)
     value = number(text)
-    return math.nan if value in missing else 0.0 if value == trace else value + 0.0
+    if value in missing:
+        return math.nan
+    return 0.0 if value == trace else value + 0.0  # adding zero turns -0.0 into 0.0
 
 
 def degrees(text: str, sides: str) -> float:
@@ -137,7 +140,9 @@ def minute(text: str, alone: bool = False) -> int | None:
         return round(float(f"0.{serial[1]}") * 1440) if serial else None
     hour, rest = int(found["h"]), found["rest"] or ""
     if re.match(r"[ap](\.?m|\b)", rest):
-        hour = hour % 12 + 12 * rest.startswith("p")
+        hour %= 12
+        if rest.startswith("p"):
+            hour += 12
     zone = re.search(r"([+-])(\d\d):?(\d\d)?$", rest)
     ahead = int(f"{zone[1]}1") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
     return 60 * hour + int(found["m"] or 0) - ahead if hour <= 24 else None
@@ -210,10 +215,10 @@ def date_orders(texts: Iterable[str]) -> list[tuple[str, dict[str, int]]]:
         if len(days) < best or any(days == other for _, other in found):
             continue
         # A two-digit year seldom comes first, so that reading counts only if it is more compact.
-        if order != "ymd" or all(_spread(days) < _spread(other) for _, other in found):
+        if order != "ymd" or all(_extent(days) < _extent(other) for _, other in found):
             found.append((order, days))
     return found
 
 
-def _spread(days: dict[str, int]) -> int:
+def _extent(days: dict[str, int]) -> int:
     return max(days.values(), default=0) - min(days.values(), default=0)

@@ -6,20 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...windows.calendar import DAY, HOUR, length_text, minute_text
-from .rows import NO_TIME, SPAN, Register, Rows
+from .rows import NO_TIME, SPAN, GaugeRows, Register
 
 log = logging.getLogger(__name__)
-_LONGEST_STEP = 12 * HOUR
+# The limits are chosen by judgement.
+_LONGEST_STEP = 12 * HOUR  # minutes; a gauge with longer steps reports by the day
 _JITTER = 0.05  # the share of a step by which a logger's stamp may be early or late
 _LEAST_RUN = 3  # equal gaps in a row, which must also fill a day, before they count as a new step
-_LASTING = 7 * DAY
-_TELLING_SPECIALS = 8  # wet ones; so many would not all stay below the next report by chance
-_AGREEING = 0.9  # the share of them that must
+_LASTING = 7 * DAY  # minutes for which a longer step must last amid the usual one
+_FEWEST_SPECIALS = 8  # wet special reports; so many would not stay below the next report by chance
+_AGREEING = 0.9  # the share of them that must not exceed the next routine report
 _STAMPED = {"start": "starting at", "middle": "centred on", "end": "ending at"}
 _BEFORE_STAMP = {"start": 0, "middle": 0.5, "end": 1}  # the share of a step
 
 
-def usual_steps(rows: Rows, gauges: int, register: Register) -> np.ndarray:
+def usual_steps(rows: GaugeRows, gauges: int, register: Register) -> np.ndarray:
     """For each gauge the commonest minutes between its rows, or 0 if it reports by the day."""
     steps = np.zeros(gauges, int)
     if np.ptp(rows.minute) == 0:
@@ -51,7 +52,7 @@ def _commonest(groups: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.n
     return owners[best], found[best]
 
 
-def stamp_shares(rows: Rows, steps: np.ndarray, register: Register) -> np.ndarray:
+def stamp_shares(rows: GaugeRows, steps: np.ndarray, register: Register) -> np.ndarray:
     """By file, the share of a step that lies before its stamp. The times are the table's own.
 
     Loggers stamp the end of a step; but steps from 00:00 to 23:00 were cut by their starts.
@@ -73,7 +74,7 @@ def stamp_shares(rows: Rows, steps: np.ndarray, register: Register) -> np.ndarra
 
 
 def measure_steps(
-    rows: Rows, steps: np.ndarray, shares: np.ndarray, names: Sequence[str], register: Register
+    rows: GaugeRows, steps: np.ndarray, shares: np.ndarray, names: Sequence[str], register: Register
 ) -> None:
     """Give rows, sorted by gauge and time, their ``length``, and move their time to its start."""
     rows.length = _lengths(rows, steps, shares[rows.file] > 0, names).astype(np.int16)
@@ -85,7 +86,9 @@ def measure_steps(
     rows.value[rates] *= rows.length[rates] / HOUR
 
 
-def _lengths(rows: Rows, steps: np.ndarray, ending: np.ndarray, names: Sequence[str]) -> np.ndarray:
+def _lengths(
+    rows: GaugeRows, steps: np.ndarray, ending: np.ndarray, names: Sequence[str]
+) -> np.ndarray:
     """A gauge's step may change. A new one counts once it has been kept for a whole day.
 
     Any other long gap is a hole, and the rows beside it have the step that held before it.
@@ -122,11 +125,11 @@ def _lengths(rows: Rows, steps: np.ndarray, ending: np.ndarray, names: Sequence[
     last_known = np.maximum.accumulate(np.where(lengths > 0, np.arange(lengths.size), 0))
     inherited = np.where(rows.site[last_known] == rows.site, lengths[last_known], 0)
     # A hole may also end a spell of another step.
-    beside = np.where(ending, np.pad(gaps, (1, 0)), np.pad(gaps, (0, 1)))
-    return np.where((lengths == 0) & ((inherited == 0) | (beside == usual)), usual, inherited)
+    own_gap = np.where(ending, np.pad(gaps, (1, 0)), np.pad(gaps, (0, 1)))
+    return np.where((lengths == 0) & ((inherited == 0) | (own_gap == usual)), usual, inherited)
 
 
-def _drop_special_reports(rows: Rows, register: Register) -> None:
+def _drop_special_reports(rows: GaugeRows, register: Register) -> None:
     """Airports also report between the hours, with the rain since their last routine report.
 
     The next routine report holds that rain again. Other rows between the hours stay, and their
@@ -144,7 +147,7 @@ def _drop_special_reports(rows: Rows, register: Register) -> None:
     between = followed & np.isin(keys - past, keys)
     wet = between & (value > 0)
     agreeing = np.count_nonzero(value[wet] <= value[following[wet]])
-    shown = wet.sum() >= _TELLING_SPECIALS and agreeing >= _AGREEING * wet.sum()
+    shown = wet.sum() >= _FEWEST_SPECIALS and agreeing >= _AGREEING * wet.sum()
     known = register.by_file(lambda origin: origin.special_reports)[rows.file[hourly]]
     # The usual minute may change within a day.
     in_step = np.isin(keys - HOUR, keys[~between]) | np.isin(keys + HOUR, keys[~between])
@@ -154,7 +157,7 @@ def _drop_special_reports(rows: Rows, register: Register) -> None:
         rows.keep(np.delete(np.arange(rows.site.size), hourly[special]))
 
 
-def by_day(rows: Rows, steps: np.ndarray) -> None:
+def by_day(rows: GaugeRows, steps: np.ndarray) -> None:
     """Gauges that report by the day have a date and no time."""
     daily = steps[rows.site] == 0
     rows.minute[daily], rows.zone[daily] = NO_TIME, 0

@@ -11,21 +11,22 @@ from ...settings import Settings, column_headings
 from ..cf.units import is_rate
 from . import amounts, columns, dating, spelling, zones
 from .networks import SEVERAL_DAYS
-from .rows import NO_TIME, Origin, Register, Rows, borne
+from .rows import NO_TIME, GaugeRows, Origin, Register, tolerated_faults
 from .sites import Sites
 from .tables import Table
 
-_RAGGED_SHARE = 0.01  # unquoted decimal commas cost only the wet days, so few may be lost to them
-_LONGEST_TOTAL = 366  # days
+# Share of the rows, by judgement. Unquoted decimal commas cost only wet days, so few may be lost.
+_RAGGED_SHARE = 0.01
+_LONGEST_TOTAL = 366  # days that one amount may have been gathered over: a leap year
 
 
-def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
+def rows_of(table: Table, settings: Settings, sites: Sites) -> GaugeRows | None:
     """None if it has no row of rain."""
     register, name = sites.register, table.sheet.name
     if ragged := table.ragged:
         count = len(ragged) + np.unique(table.lines).size
         remedy = f"Quote values that hold a {table.layout.separator!r}, and mark missing ones."
-        for reason in borne(name, ragged, len(ragged), count, remedy, _RAGGED_SHARE):
+        for reason in tolerated_faults(name, ragged, len(ragged), count, remedy, _RAGGED_SHARE):
             register.remark("rejected", name, reason)
     table = _of_rain(table)
     if not table.lines.size:
@@ -53,14 +54,16 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> Rows | None:
         given["zone"], given["offset"] = zones.zones_of_rows(table, register)
     if network and "rank" in table.columns:
         given["rank"] = table.columns["rank"].where(network.best.__eq__)
-    rows = Rows.of(site, days, values, register.files(origin), **given)
-    _mark_departures(table, rows, origin, register)
+    rows = GaugeRows.of(site, days, values, register.files(origin), **given)
+    _apply_special_rules(table, rows, origin, register)
     if not network and _totals_overlap(rows):
         rows.days[:] = 0
     _mark_totals(table, rows, register)
     if (nameless := np.flatnonzero(site < 0)).size:
         reasons = (f"line {line} has no station" for line in table.lines[nameless])
-        for reason in borne(name, reasons, nameless.size, site.size, "Fill it in on every row."):
+        for reason in tolerated_faults(
+            name, reasons, nameless.size, site.size, "Fill it in on every row."
+        ):
             register.remark("rejected", name, reason)
         rows.keep(site >= 0)
     return rows
@@ -97,9 +100,9 @@ def _origin(table: Table, settings: Settings, timed: bool) -> Origin:
     )
 
 
-def _mark_departures(table: Table, rows: Rows, origin: Origin, register: Register) -> None:
+def _apply_special_rules(table: Table, rows: GaugeRows, origin: Origin, register: Register) -> None:
     """Rows for which their network has other rules get an origin of their own."""
-    for each in table.layout.network.departures if table.layout.network else ():
+    for each in table.layout.network.special_rules if table.layout.network else ():
         column = table.columns.get(each.role)
         if column and (chosen := column.where(re.compile(each.pattern).fullmatch)).any():
             eod = spelling.end_of_day(each.eod) if each.eod else origin.eod
@@ -120,7 +123,9 @@ def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:
         found, problems = column.parsed(lambda text: register.times(spelling.end_of_day(text)), -1)
         bad = np.flatnonzero(found < 0)
         reasons = (f"{table.about('eod', row)}: {problems[column.codes[row]]}" for row in bad)
-        for reason in borne(table.sheet.name, reasons, bad.size, found.size, "Correct them."):
+        for reason in tolerated_faults(
+            table.sheet.name, reasons, bad.size, found.size, "Correct them."
+        ):
             register.remark("ignored", table.sheet.name, reason)
         return {"reading": found.clip(0)}
     column = table.columns.get("reading")
@@ -143,14 +148,14 @@ def _lengths(table: Table) -> dict[str, np.ndarray]:
     return {} if in_hours or np.mean(found < 0) > 0.5 else {"days": found.clip(0)}
 
 
-def _totals_overlap(rows: Rows) -> bool:
+def _totals_overlap(rows: GaugeRows) -> bool:
     """If totals of several days mostly end a day apart, their column counts something else."""
     longer = rows.days > 1
     ends = rows.site[longer] * np.int64(2**32) + rows.day[longer]
     return bool(2 * np.isin(ends - 1, ends).sum() >= max(ends.size, 1))
 
 
-def _mark_totals(table: Table, rows: Rows, register: Register) -> None:
+def _mark_totals(table: Table, rows: GaugeRows, register: Register) -> None:
     """GHCN has rows of their own for the rain and the days of a longer total."""
     if "element" not in table.columns:
         return

@@ -14,17 +14,20 @@ from typing import Any
 import numpy as np
 
 from ...errors import FileError
-from .cells import COMPUTED_TEXT, JOINT, ODD_KEY, Column
+from .cells import COMPUTED_TEXT, JOINT, ODD_KEY, CodedColumn
 from .columns import unit_after_name
 from .layouts import Layout
 from .quick import read_clean
 from .sheets import Sheet
 from .spelling import plain
 
-MAX_VALUES = 50_000_000
-# Few enough to stay in the processor's cache, and not to wake the garbage collector.
-_CELLS_AT_ONCE, _ROWS_AT_ONCE = 8000, 300
-_MOST_REMARKS, _MOST_KEYS = 1000, 100_000
+MAX_VALUES = 50_000_000  # in one table; chosen for memory
+# The size of a batch is chosen for speed: small enough to stay in the processor's cache, and not
+# to wake the garbage collector.
+_CELLS_AT_ONCE = 8000
+_ROWS_AT_ONCE = 300
+_MOST_REMARKS = 1000  # rows without data that are kept; chosen for memory
+_MOST_KEYS = 100_000  # distinct cells of a column that are remembered; chosen for memory
 _COMPUTED = re.compile(r"(?!999)\d{1,3}\.\d{4,}(e-\d+)?", re.ASCII).fullmatch
 
 
@@ -32,7 +35,7 @@ _COMPUTED = re.compile(r"(?!999)\d{1,3}\.\d{4,}(e-\d+)?", re.ASCII).fullmatch
 class Table:
     sheet: Sheet
     layout: Layout
-    columns: dict[str, Column]
+    columns: dict[str, CodedColumn]
     lines: np.ndarray
     titles: str  # the lines above the header
     remarks: list[list[str]] = field(default_factory=list)  # rows that hold no data
@@ -55,33 +58,34 @@ class Table:
 class _Coder:
     """Numbers the distinct cells of a role."""
 
-    def __init__(self, positions: Iterable[int], spread: bool) -> None:
+    def __init__(self, positions: Iterable[int], wide: bool) -> None:
         places = list(positions)
-        self._pick, self._spread = itemgetter(*places), spread and len(places) > 1
+        self._pick = itemgetter(*places)
+        self._wide = wide and len(places) > 1
         self._codes: dict[Any, int] = defaultdict(count().__next__)
         self._pieces = [np.zeros(0, np.int32)]
 
     def add(self, rows: list[list[str]]) -> None:
         cells = map(self._pick, rows)
-        self._add_cells(chain.from_iterable(cells) if self._spread else cells)
+        self._add_cells(chain.from_iterable(cells) if self._wide else cells)
 
     def _add_cells(self, cells: Iterable[Any]) -> None:
         self._pieces.append(np.fromiter(map(self._codes.__getitem__, cells), np.int32))
 
-    def column(self) -> Column:
+    def column(self) -> CodedColumn:
         texts = [
             plain(cell) if isinstance(cell, str) else JOINT.join(map(plain, cell))
             for cell in self._codes
         ]
         codes, self._pieces = np.concatenate(self._pieces), []
-        return Column(codes, texts)
+        return CodedColumn(codes, texts)
 
 
 class _AmountCoder(_Coder):
     """Computed amounts, with all their decimals, never repeat. Once many, they become numbers."""
 
-    def __init__(self, positions: Iterable[int], spread: bool) -> None:
-        super().__init__(positions, spread)
+    def __init__(self, positions: Iterable[int], wide: bool) -> None:
+        super().__init__(positions, wide)
         self._numbers = array("d")
 
     def _add_cells(self, cells: Iterable[Any]) -> None:
@@ -92,7 +96,7 @@ class _AmountCoder(_Coder):
             cells = [c if n is nan else COMPUTED_TEXT for c, n in zip(cells, numbers, strict=True)]
         super()._add_cells(cells)
 
-    def column(self) -> Column:
+    def column(self) -> CodedColumn:
         column, numbers = super().column(), np.frombuffer(self._numbers)
         if not numbers.size:
             return column
@@ -119,32 +123,36 @@ def _titles(lines: Iterator[str], layout: Layout) -> str:
 
 def _read_carefully(sheet: Sheet, layout: Layout) -> Table:
     coders = {
-        role: (_AmountCoder if role == "amount" else _Coder)(at, role in layout.spread)
-        for role, at in (layout.positions | layout.spread).items()
+        role: (_AmountCoder if role == "amount" else _Coder)(at, role in layout.wide)
+        for role, at in (layout.positions | layout.wide).items()
     }
-    sieve, pieces, width = _Sieve(sheet, layout), [np.zeros(0, np.int32)], len(layout.labels) or 1
+    row_filter, pieces, width = (
+        _RowFilter(sheet, layout),
+        [np.zeros(0, np.int32)],
+        len(layout.labels) or 1,
+    )
     with sheet.lines() as lines:
         titles = _titles(lines, layout)
-        for rows, numbers in sieve.batches(lines):
+        for rows, numbers in row_filter.batches(lines):
             for coder in coders.values():
                 coder.add(rows)
             pieces.append(numbers)
     numbers, columns = np.concatenate(pieces), {r: coder.column() for r, coder in coders.items()}
-    if layout.spread:  # a row for each amount
-        for role in layout.positions.keys() - layout.spread.keys():
+    if layout.wide:  # a row for each amount
+        for role in layout.positions.keys() - layout.wide.keys():
             columns[role] = columns[role]._replace(codes=np.repeat(columns[role].codes, width))
         labels = np.tile(np.arange(width, dtype=np.int32), numbers.size)
         columns[layout.across], numbers = (
-            Column(labels, list(layout.labels)),
+            CodedColumn(labels, list(layout.labels)),
             np.repeat(numbers, width),
         )
-        units = [unit_after_name(layout.header[at])[1].lower() for at in layout.spread["amount"]]
+        units = [unit_after_name(layout.header[at])[1].lower() for at in layout.wide["amount"]]
         if any(units):
-            columns["units"] = Column(labels, units)
-    return Table(sheet, layout, columns, numbers, titles, sieve.remarks, sieve.ragged)
+            columns["units"] = CodedColumn(labels, units)
+    return Table(sheet, layout, columns, numbers, titles, row_filter.remarks, row_filter.ragged)
 
 
-class _Sieve:
+class _RowFilter:
     """Parts the rows of data from remarks, repeated headers and rows with too many fields."""
 
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
@@ -153,7 +161,7 @@ class _Sieve:
         self.ragged: list[str] = []
         self._sound_keys: set[str] = set()
         self._named = layout.named
-        used = [at for each in (*layout.positions.values(), *layout.spread.values()) for at in each]
+        used = [at for each in (*layout.positions.values(), *layout.wide.values()) for at in each]
         self._used = max(used) + 1
         self._key = layout.key
 
@@ -200,7 +208,8 @@ class _Sieve:
         if _is_remark(row) or (
             layout.across == "station" and not re.search(r"\d", row[0] + row[self._key % len(row)])
         ):
-            self.remarks += [list(map(plain, row))] * (len(self.remarks) < _MOST_REMARKS)
+            if len(self.remarks) < _MOST_REMARKS:
+                self.remarks.append(list(map(plain, row)))
             return False
         if (
             plain(row[0]).lstrip("# ") == layout.header[0]

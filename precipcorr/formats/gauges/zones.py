@@ -11,7 +11,7 @@ from ...local_time import LOCAL, STANDARD, UTC, at_place, utc_offset, zone_name
 from ...windows.calendar import DAY, HOUR, minute_text
 from . import columns, spelling
 from .clocks import zone_at
-from .rows import SPAN, Register, Rows
+from .rows import SPAN, GaugeRows, Register
 from .tables import Table
 
 log = logging.getLogger(__name__)
@@ -77,7 +77,7 @@ def _zone_of_cell(text: str) -> str | None:
     return zone_in(text)
 
 
-def settle_zones(rows: Rows, timed: np.ndarray, asked: str | None, register: Register) -> None:
+def settle_zones(rows: GaugeRows, timed: np.ndarray, asked: str | None, register: Register) -> None:
     """Give every row that is ``timed`` a zone: the table's, the user's, its network's, or UTC.
 
     The user's zone also says which one the table's "local" stands for.
@@ -90,7 +90,8 @@ def settle_zones(rows: Rows, timed: np.ndarray, asked: str | None, register: Reg
             zone = at_place(stated, asked) if asked != STANDARD else STANDARD
         else:
             zone = stated or asked or origin.zone or UTC
-            unused += [origin.name] if asked and zone != asked else []
+            if asked and zone != asked:
+                unused.append(origin.name)
         if not (stated or asked or origin.zone):
             assumed.append(origin.name)
         told = {LOCAL: "local time", STANDARD: "local standard time"}.get(zone, zone)
@@ -115,7 +116,7 @@ def _distinct(one: np.ndarray, other: np.ndarray) -> tuple[list[list[int]], np.n
     return pairs, np.repeat(which, np.diff(firsts, append=one.size))
 
 
-def to_utc(rows: Rows, places: Points, register: Register) -> None:
+def to_utc(rows: GaugeRows, places: Points, register: Register) -> None:
     """Move the stamps of rows that have a zone to UTC. The rows are in the order of their files."""
     moved = np.flatnonzero((rows.zone > 0) & (rows.zone != register.zones(UTC)))
     if not moved.size:
@@ -133,7 +134,7 @@ def to_utc(rows: Rows, places: Points, register: Register) -> None:
 
 
 def _offsets(
-    rows: Rows, mine: np.ndarray, times: np.ndarray, zone: str, register: Register
+    rows: GaugeRows, mine: np.ndarray, times: np.ndarray, zone: str, register: Register
 ) -> np.ndarray:
     """When the clocks go back, an hour comes twice. The order of the rows tells which is which."""
     hours, inverse = np.unique(times // HOUR, return_inverse=True)

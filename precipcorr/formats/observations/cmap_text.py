@@ -13,7 +13,7 @@ from ..containers.opening import DataFile
 from .pentads import GRID, cmap_field, cmap_options
 from .totals import Header
 
-_WIDTHS = (4, 4, 8, 8, 8, 8, 8, 8)  # Fortran's (2i4,6f8.2); neighbouring numbers may touch
+_WIDTHS = (4, 4, 8, 8, 8, 8, 8, 8)  # characters: Fortran's (2i4,6f8.2), whose numbers may touch
 
 
 @dataclass(frozen=True)

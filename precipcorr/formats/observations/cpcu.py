@@ -17,7 +17,7 @@ GRID = LatLonGrid.cell_centred(0.5)
 CONUS = LatLonGrid(Axis(20.125, 0.25, 120), Axis(230.125, 0.25, 300))  # its days end at 12 UTC
 STEM = "PRCP_CU_GAUGE_V1.0GLB_0.50deg"
 EOD_NAME = f"{STEM}_EOD.lnx"
-_MISSING = -999.0
+_MISSING = -999.0  # CPC's code
 
 
 def claims(path: Path) -> bool:

@@ -16,7 +16,8 @@ from ..containers.opening import DataFile
 from .totals import Header, binary_content, plausible_floats
 
 GRID = LatLonGrid.cell_centred(1.0)
-_HEADER_BYTES, _FIELD_BYTES = 1440, 180 * 360 * 4
+_HEADER_BYTES = 1440  # by the product's format: one row of 360 float32
+_FIELD_BYTES = 180 * 360 * 4  # one day of float32 on the grid
 
 
 class OneDegree:

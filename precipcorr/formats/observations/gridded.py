@@ -12,7 +12,7 @@ from ...errors import FileError, UnknownVariable
 from ...settings import Settings
 from ...windows.calendar import DAY, DAYS, HOUR, length_text
 from ..cf.reader import Opened, Reader
-from ..cf.sources import Timed, time_source
+from ..cf.sources import TimedFiles, time_source
 from ..cf.steps.dates import WORDS, labels_of
 from ..cf.steps.evidence import Evidence
 from ..cf.steps.options import ReadOptions
@@ -34,7 +34,7 @@ _PRODUCTS = {
 
 
 @dataclass(frozen=True)
-class Look:
+class FileDescription:
     """What one file says, before the timing of its source is decided."""
 
     evidence: Evidence
@@ -50,18 +50,18 @@ class Gridded:
     variable: str | None = None
     timing: Timing | None = None
 
-    def look(self, source: DataFile) -> Look:
+    def look(self, source: DataFile) -> FileDescription:
         container = open_container(source, self.reader.fast)
         parts, stated = self._parts(container), container.find("eod")
         evidence = self.reader.open(source, parts[0]).evidence
         eod = int(container.read(stated.name)) if stated and not stated.dims else None
-        return Look(evidence, parts, eod)
+        return FileDescription(evidence, parts, eod)
 
     def header(self, source: DataFile) -> Header:
         look = self.look(source)
         return self._timed(source, look).describe(look)
 
-    def describe(self, look: Look) -> Header:
+    def describe(self, look: FileDescription) -> Header:
         """Steps shorter than a day have no labels yet."""
         timing, evidence = self.timing, look.evidence
         assert timing is not None
@@ -133,7 +133,7 @@ class Gridded:
             stored = summands[np.isin(summands[:, 0], stored)].ravel().tolist()
         return parts, stored
 
-    def _timed(self, source: DataFile, look: Look) -> "Gridded":
+    def _timed(self, source: DataFile, look: FileDescription) -> "Gridded":
         if self.timing:
             return self
         timed = time_source(self.reader, look.parts[0], {source: look.evidence}, {}, False)
@@ -177,7 +177,7 @@ def _places(opened: Opened, timing: Timing) -> dict[int, int]:
     return memo[key]
 
 
-def day_end(timed: Timed, settings: Settings) -> int:
+def day_end(timed: TimedFiles, settings: Settings) -> int:
     """The hour up to which shorter steps are summed: the user's, or a step's end near midnight."""
     first, timing = timed.first, timed.timing
     if isinstance(settings.eod, str):

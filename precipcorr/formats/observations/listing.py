@@ -14,7 +14,7 @@ from ...windows.calendar import DAY, DAYS, PENTADS_A_YEAR, pentad_days
 from ..catalog import Entry, Skipped, set_aside
 from ..cf.reader import Reader
 from ..cf.series import Series
-from ..cf.sources import Timed, series_of, time_source
+from ..cf.sources import TimedFiles, series_of, time_source
 from ..cf.steps.options import ReadOptions
 from ..containers.content import SELF_DESCRIBING, kind_of
 from ..containers.opening import DataFile
@@ -60,10 +60,10 @@ class Lister:
 
     def __init__(self, settings: Settings, near: int | None, skipped: Skipped | None) -> None:
         self._settings, self._near, self._skipped = settings, near, skipped
-        wishes = ReadOptions(
+        options = ReadOptions(
             True, settings.obs_time_stamp, settings.obs_accumulation, settings.obs_units
         )
-        reader = Reader(wishes, settings.bbox and Bounds(*settings.bbox), settings.fast_io)
+        reader = Reader(options, settings.bbox and Bounds(*settings.bbox), settings.fast_io)
         self.readers = Readers(settings, gridded.Gridded(reader, settings.obs_variable))
         self.first: tuple[Header, DataFile] | None = None
         self.series: Series | None = None  # if the days are sums of shorter steps
@@ -83,7 +83,9 @@ class Lister:
 
     def surveyed(self, sources: Sequence[DataFile]) -> list[Entry]:
         found = survey(sources, self._look, _stamps, self._near, self._skipped, not self.first)
-        looks = {s: each for s, each in found.seen.items() if isinstance(each, gridded.Look)}
+        looks = {
+            s: each for s, each in found.seen.items() if isinstance(each, gridded.FileDescription)
+        }
         model, unopened = next(iter(found.seen), None), found.unopened
         if looks:
             timed = self._time(looks, unopened if model in looks else {})
@@ -110,17 +112,21 @@ class Lister:
                 entries.append(Entry(path, [calendar.label(d + later // DAY) for d in days]))
         return entries
 
-    def _look(self, source: DataFile) -> gridded.Look | Header:
+    def _look(self, source: DataFile) -> gridded.FileDescription | Header:
         reader = self.readers(source)
         return reader.look(source) if isinstance(reader, gridded.Gridded) else reader.header(source)
 
-    def _time(self, looks: dict[DataFile, gridded.Look], unopened: Mapping[Path, int]) -> Timed:
+    def _time(
+        self, looks: dict[DataFile, gridded.FileDescription], unopened: Mapping[Path, int]
+    ) -> TimedFiles:
         reader, seen = self.readers.gridded, {s: look.evidence for s, look in looks.items()}
         timed = time_source(reader.reader, next(iter(looks.values())).parts[0], seen, unopened)
         self.readers = replace(self.readers, gridded=replace(reader, timing=timed.timing))
         return timed
 
-    def _sum_to_days(self, timed: Timed, looks: dict[DataFile, gridded.Look], mixed: bool) -> None:
+    def _sum_to_days(
+        self, timed: TimedFiles, looks: dict[DataFile, gridded.FileDescription], mixed: bool
+    ) -> None:
         source, reader = next(iter(timed.seen)), self.readers.gridded
         if mixed or self.first:
             raise FileError(
@@ -140,7 +146,7 @@ class Lister:
         return header.labels
 
 
-def _stamps(seen: gridded.Look | Header) -> np.ndarray:
+def _stamps(seen: gridded.FileDescription | Header) -> np.ndarray:
     if isinstance(seen, Header):
         return np.array([seen.calendar.days(label)[0] * DAY for label in seen.labels])
     return seen.evidence.stamps

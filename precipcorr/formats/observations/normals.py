@@ -20,7 +20,7 @@ from ..containers.names import day_in_name
 from ..containers.opening import open_container
 
 log = logging.getLogger(__name__)
-_DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+_DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)  # in each month of a mean year
 _NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PRISM_YEAR = re.compile(r"\d{4}(?=\d\d_avg_30y)")  # the last of the thirty
 

@@ -15,9 +15,9 @@ from ..containers.opening import DataFile
 from .totals import Header, binary_content, plausible_floats
 
 GRID = LatLonGrid.cell_centred(2.5)
-FIELD_BYTES = 72 * 144 * 4
-_FIRST_YEAR = 1979
-_MONTHLY_HEADER = 576  # bytes
+FIELD_BYTES = 72 * 144 * 4  # one pentad of float32 on the grid
+_FIRST_YEAR = 1979  # of CMAP, and so of CPC's file of all years
+_MONTHLY_HEADER = 576  # bytes, one row of the grid; only the monthly files have a header
 
 
 def cmap_field(variable: str | None) -> int:

@@ -14,12 +14,17 @@ from ....restarts import RUN, Restart
 from ....windows.calendar import DAY, HOUR
 
 _PERIODS = RUN, DAY, 12 * HOUR, 6 * HOUR
-_NOISE, _NOISE_SHARE = 0.005, 2e-3  # packing moves a value by up to this in mm, or of the largest
+# The limits are chosen by judgement.
+_NOISE = 0.005  # mm by which packing may move a value
+_NOISE_SHARE = 2e-3  # the same, as a share of the largest value
 _WET = 4  # times the noise: a total whose fall would show
-_SOAKED = 20  # times the noise: a total that the next day's first step will not equal by chance
-_FALLEN = 0.01  # the share of a field's water that must be gone
-_FEW, _SEVERAL, _MANY, _ENOUGH = 3, 6, 12, 72  # steps
-_SELDOM = 0.15  # the share of wet steps that fall; for real rain it is a half or more
+_VERY_WET = 20  # times the noise: a total that the next day's first step will not equal by chance
+_FALLEN = 0.01  # the share of a field's water that must be gone for a step to count as a fall
+_FEW = 3  # falls that show ordinary rain
+_SEVERAL = 6  # wet steps, or rises of different sizes, that point to a running total
+_MANY = 12  # wet steps, or distinct values in a field, that leave no doubt
+_ENOUGH = 72  # steps with rain, after which reading may stop
+_SELDOM = 0.15  # the largest share of wet steps that fall; for real rain it is a half or more
 
 
 class Strength(IntEnum):
@@ -29,7 +34,7 @@ class Strength(IntEnum):
     CERTAIN = 3  # real rain does not do this
 
 
-class Verdict(NamedTuple):
+class AccumulationVerdict(NamedTuple):
     """``period`` is that of the running totals which the values could be, if there are any."""
 
     period: int | None
@@ -40,7 +45,7 @@ class Verdict(NamedTuple):
     restart: Restart | None = None  # of irregular ones, if they do have a fixed time
 
 
-class Field(NamedTuple):
+class StepValues(NamedTuple):
     """One step's values in mm, with the minute at which it ends."""
 
     end: int
@@ -60,7 +65,7 @@ class _Change(NamedTuple):
     carried: bool  # whether it surely went on from the total before
 
 
-def judge(fields: Iterable[Field], step: int, usual: int | None = None) -> Verdict:
+def judge(fields: Iterable[StepValues], step: int, usual: int | None = None) -> AccumulationVerdict:
     """Takes no more fields than it needs. Less will do for the period that is ``usual`` there."""
     changes: list[_Change] = []
     previous, earlier, restarts = None, np.zeros(1), 0
@@ -68,24 +73,28 @@ def judge(fields: Iterable[Field], step: int, usual: int | None = None) -> Verdi
         if previous and 0 < field.end - previous.end <= max(step, 6 * HOUR):
             if field.run == previous.run:
                 change, earlier = _change(previous, field, earlier)
-                restarts += change.wet and change.start % DAY == 0
-                changes += [change] if change.wet or change.rose or change.fell else []
-            else:
-                restarts += bool(changes)
+                if change.wet and change.start % DAY == 0:
+                    restarts += 1
+                if change.wet or change.rose or change.fell:
+                    changes.append(change)
+            elif changes:
+                restarts += 1
             if changes and _is_settled(changes, restarts):
                 break
         previous = field
     return _verdict(changes, usual)
 
 
-def _change(before: Field, after: Field, earlier: np.ndarray) -> tuple[_Change, np.ndarray]:
+def _change(
+    before: StepValues, after: StepValues, earlier: np.ndarray
+) -> tuple[_Change, np.ndarray]:
     gain = np.nan_to_num(after.values - before.values)
     held = np.nan_to_num(before.values)
     noise = max(_NOISE, 1.5 * max(before.quantum, after.quantum), _NOISE_SHARE * held.max())
     wet, rising = held > _WET * noise, gain > noise
     lost = -gain[gain < -noise].sum()
     still = wet & (np.abs(gain) <= noise)
-    telling = np.any(held[still] > _SOAKED * noise) or np.unique(held[wet][:1000]).size >= _MANY
+    telling = np.any(held[still] > _VERY_WET * noise) or np.unique(held[wet][:1000]).size >= _MANY
     change = _Change(
         before.end,
         after.end,
@@ -111,9 +120,9 @@ def _is_settled(changes: list[_Change], restarts: int) -> bool:
     return len(changes) >= _ENOUGH and restarts >= 2
 
 
-def _verdict(changes: list[_Change], usual: int | None) -> Verdict:
+def _verdict(changes: list[_Change], usual: int | None) -> AccumulationVerdict:
     if not changes:
-        return Verdict(RUN, Strength.NONE)
+        return AccumulationVerdict(RUN, Strength.NONE)
     for period in _PERIODS:
         inner = _within(changes, period)
         if inner and not any(each.fell for each in inner):
@@ -123,11 +132,15 @@ def _verdict(changes: list[_Change], usual: int | None) -> Verdict:
                 keeps = sum(each.rested for each in inner) > 1
                 keeps |= inner[-1].start - inner[0].start >= DAY
                 skipped = period != RUN and any(c.carried and not c.start % period for c in changes)
-                return Verdict(period, strength, skipped and strength > 0, midnight, keeps)
+                return AccumulationVerdict(
+                    period, strength, skipped and strength > 0, midnight, keeps
+                )
     falls, wet = sum(each.fell for each in changes), sum(each.wet for each in changes)
     varied = sum(each.varied for each in changes)
     irregular = varied >= _SEVERAL and wet >= _MANY and falls <= _SELDOM * wet
-    return Verdict(None, Strength.CERTAIN if falls >= _FEW else Strength.NONE, irregular)
+    return AccumulationVerdict(
+        None, Strength.CERTAIN if falls >= _FEW else Strength.NONE, irregular
+    )
 
 
 def _strength(inner: list[_Change], restarted: bool) -> Strength:

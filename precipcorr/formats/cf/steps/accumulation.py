@@ -9,31 +9,31 @@ from ....errors import FileError
 from ....restarts import RUN, Restart
 from ....windows.calendar import DAY, HOUR, length_text
 from ..units import is_amount, is_rate
-from .accumulated import Strength, Verdict
+from .accumulated import AccumulationVerdict, Strength
 from .evidence import Evidence
 from .options import Behaviour, ReadOptions, Stamps
 from .producers import ECMWF
 from .timing import Timing
 
 log = logging.getLogger(__name__)
-Found = tuple[Restart | None, str]  # and the reason, for people
+_RestartAndReason = tuple[Restart | None, str]  # and the reason, for people
 
 
 def with_accumulation(
-    timing: Timing, source: Stamps, wishes: ReadOptions, behaviour: Behaviour
+    timing: Timing, source: Stamps, options: ReadOptions, behaviour: Behaviour
 ) -> Timing:
     """Decide by the user's option, the time bounds, the producer's rules, and last the values."""
-    first, option = source.first, wishes.option("accumulation")
-    if wishes.accumulation:
-        restart, reason = Restart.parse(wishes.accumulation), option
+    first, option = source.first, options.option("accumulation")
+    if options.accumulation:
+        restart, reason = Restart.parse(options.accumulation), option
         _check_option(restart, timing, first, option)
     elif timing.by_bounds:
         restart, reason = Restart(RUN), timing.reasons[0]
-    elif first.producer and first.producer.running:
+    elif first.producer and first.producer.accumulated:
         restart, reason = Restart(RUN), f"{first.producer.title}'s convention"
     elif means := _means_since_restart(timing, source, behaviour, option):
         restart, reason = means
-    elif all(_cannot_run(timing, each) for each in source.files[:2]):
+    elif all(_cannot_be_accumulated(timing, each) for each in source.files[:2]):
         restart, reason = None, timing.reasons[0]
     else:
         restart, reason = _by_the_values(behaviour(source, timing), timing, first, option)
@@ -73,7 +73,7 @@ def _check_option(restart: Restart | None, timing: Timing, first: Evidence, opti
 
 def _means_since_restart(
     timing: Timing, source: Stamps, behaviour: Behaviour, option: str
-) -> Found | None:
+) -> _RestartAndReason | None:
     """NCEP's mean rates run since the last sixth hour. Converters drop the range that says so.
 
     A user may have taken them apart and kept the marks, so the values must not speak against it.
@@ -97,7 +97,7 @@ def _means_since_restart(
     return None
 
 
-def _cannot_run(timing: Timing, first: Evidence) -> bool:
+def _cannot_be_accumulated(timing: Timing, first: Evidence) -> bool:
     """Rates, and means stamped off the hour; but users convert and restamp ERA5-Land as it is."""
     if not is_amount(first.units):
         return not (first.land and is_rate(first.units))
@@ -105,7 +105,9 @@ def _cannot_run(timing: Timing, first: Evidence) -> bool:
     return bool(midway) and first.producer is not ECMWF
 
 
-def _by_the_values(verdict: Verdict, timing: Timing, first: Evidence, option: str) -> Found:
+def _by_the_values(
+    verdict: AccumulationVerdict, timing: Timing, first: Evidence, option: str
+) -> _RestartAndReason:
     if verdict.irregular and not (first.land and first.converted and verdict.period == DAY):
         when = verdict.restart
         remedy = f"Set {option} {when} if that is when they do; or give" if when else "Give"

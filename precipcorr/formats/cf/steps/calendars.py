@@ -28,8 +28,8 @@ from .timing import Timing
 log = logging.getLogger(__name__)
 
 
-def with_calendar(timing: Timing, source: Stamps, wishes: ReadOptions) -> Timing:
-    calendar, first = _calendar(timing, source, wishes), source.first
+def with_calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:
+    calendar, first = _calendar(timing, source, options), source.first
     forecast = first.since_run or timing.by_bounds or (first.delivered and calendar != MONTHS)
     if forecast and calendar != DAYS:
         raise OtherData(
@@ -39,18 +39,18 @@ def with_calendar(timing: Timing, source: Stamps, wishes: ReadOptions) -> Timing
         )
     spans = [int(np.ptp(e.bounds, axis=1).max()) for e in source.files if e.bounds is not None]
     timing = replace(timing, step=DAY, calendar=calendar, day_bounds=max(spans, default=DAY))
-    if wishes.stamp:
-        return timing.because(wishes.option("time-stamp"))
-    if wishes.accumulation == "daily" and calendar == DAYS:
-        return timing.because(wishes.option("accumulation"), stamp="end")
+    if options.stamp:
+        return timing.because(options.option("time-stamp"))
+    if options.accumulation == "daily" and calendar == DAYS:
+        return timing.because(options.option("accumulation"), stamp="end")
     if first.producer is ECMWF and calendar == DAYS:
-        return _ecmwf_days(timing, first, wishes)
+        return _ecmwf_days(timing, first, options)
     if first.producer is ECMWF and calendar == MONTHS:
-        return _ecmwf_months(timing, first, wishes)
+        return _ecmwf_months(timing, first, options)
     return timing
 
 
-def _calendar(timing: Timing, source: Stamps, wishes: ReadOptions) -> Calendar:
+def _calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Calendar:
     first, days = source.first, timing.step / DAY
     if days <= 1:
         return DAYS
@@ -63,14 +63,14 @@ def _calendar(timing: Timing, source: Stamps, wishes: ReadOptions) -> Calendar:
     stamps = [replace(first, bounds=None, stamps=source.across(lambda each: each.stamps))]
     files = stamps if unbounded else source.files
     for candidates in (named, spaced if unbounded else list(dates.LENGTHS)):
-        fitting = dates.best_calendars(files, candidates, wishes.stamp)
-        if len(fitting) > 1:  # the bounds of a few files may leave open what all the names do not
-            fitting = dates.best_calendars(stamps, fitting, wishes.stamp) or fitting
-        if fitting:
-            return fitting[0] if len(fitting) == 1 else _which_pentads(files, first, wishes)
+        matching = dates.best_calendars(files, candidates, options.stamp)
+        if len(matching) > 1:  # the bounds of a few files may leave open what all the names do not
+            matching = dates.best_calendars(stamps, matching, options.stamp) or matching
+        if matching:
+            return matching[0] if len(matching) == 1 else _which_pentads(files, first, options)
     if unbounded and timing.step % DAY == 0 and not unit:
         if scattered:
-            check_looks_like_a_day(first, wishes)
+            check_looks_like_a_day(first, options)
         if scattered or lengths.says_daily(first):
             return DAYS
     raise OtherData(
@@ -81,14 +81,14 @@ def _calendar(timing: Timing, source: Stamps, wishes: ReadOptions) -> Calendar:
     )
 
 
-def _which_pentads(files: Sequence[Evidence], first: Evidence, wishes: ReadOptions) -> Calendar:
+def _which_pentads(files: Sequence[Evidence], first: Evidence, options: ReadOptions) -> Calendar:
     """In some months the stamps of CMAP's pentads and of CHIRPS's are the same."""
     if re.search("cmap|gpcp|merged analysis", first.words):
         return PENTADS
     if "chirps" in first.words:
         return CHIRPS_PENTADS
     windows = [
-        [each.days(n) for file in files for n in dates.fit(file, each, wishes.stamp)[0].tolist()]
+        [each.days(n) for file in files for n in dates.fit(file, each, options.stamp)[0].tolist()]
         for each in (PENTADS, CHIRPS_PENTADS)
     ]
     if windows[0] == windows[1] or is_rate(first.units):  # as CMAP and GPCP are
@@ -103,10 +103,10 @@ def _which_pentads(files: Sequence[Evidence], first: Evidence, wishes: ReadOptio
     return PENTADS
 
 
-def _ecmwf_days(timing: Timing, first: Evidence, wishes: ReadOptions) -> Timing:
+def _ecmwf_days(timing: Timing, first: Evidence, options: ReadOptions) -> Timing:
     """One hour of each day, as the CDS delivers it, is a day only in ERA5-Land at 00 UTC."""
-    option = wishes.option("accumulation")
-    if wishes.accumulation == "none" or (is_rate(first.units) and not first.delivered):
+    option = options.option("accumulation")
+    if options.accumulation == "none" or (is_rate(first.units) and not first.delivered):
         return timing
     if first.summed or first.bounds is not None:
         mended = first.delivered or re.search("deltat|sub|diff", first.history)
@@ -136,8 +136,8 @@ def _ecmwf_days(timing: Timing, first: Evidence, wishes: ReadOptions) -> Timing:
     return timing
 
 
-def _ecmwf_months(timing: Timing, first: Evidence, wishes: ReadOptions) -> Timing:
-    if wishes.units or is_rate(first.units) or "mon" in first.units:
+def _ecmwf_months(timing: Timing, first: Evidence, options: ReadOptions) -> Timing:
+    if options.units or is_rate(first.units) or "mon" in first.units:
         return timing
     if first.units == "m" and (first.delivered or "moda" in first.history) and not first.summed:
         return timing.because("ECMWF's monthly means, which are in m a day", units="m/day")
@@ -145,15 +145,15 @@ def _ecmwf_months(timing: Timing, first: Evidence, wishes: ReadOptions) -> Timin
     raise FileError(
         first.file,
         f"is in {unit}, which in ECMWF's monthly means is {unit} a day, but in sums {unit} a "
-        f"month. Set {wishes.option('units')} to {unit}/day or {unit}/month.",
+        f"month. Set {options.option('units')} to {unit}/day or {unit}/month.",
     )
 
 
-def check_looks_like_a_day(evidence: Evidence, wishes: ReadOptions) -> None:
+def check_looks_like_a_day(evidence: Evidence, options: ReadOptions) -> None:
     if not lengths.looks_like_a_day(evidence):
         raise FileError(
             evidence.file,
             f"has one step, at {minute_text(evidence.stamps[0])} in {evidence.units!r}, "
             "and nothing shows that it is a day. Add the other steps of the day; or, if it is a "
-            f"day's rain, give its units per day, as with {wishes.option('units')} mm/day.",
+            f"day's rain, give its units per day, as with {options.option('units')} mm/day.",
         )

@@ -11,7 +11,8 @@ from ....windows.calendar import CHIRPS_PENTADS, DAY, DAYS, DEKADS, HOUR, MONTHS
 from .evidence import Evidence
 from .timing import Timing
 
-LENGTHS = {PENTADS: (3, 6), CHIRPS_PENTADS: (3, 6), DEKADS: (8, 11), MONTHS: (28, 31)}  # days
+# The least and the most days between two stamps in each calendar.
+LENGTHS = {PENTADS: (3, 6), CHIRPS_PENTADS: (3, 6), DEKADS: (8, 11), MONTHS: (28, 31)}
 WORDS = {"pentad": r"pentad", "dekad": r"dekad", "month": r"month|\.mon\.|3b-mo|3b43"}
 
 
@@ -63,7 +64,9 @@ def fit(evidence: Evidence, calendar: Calendar, stamp: str | None) -> tuple[np.n
     Without bounds, all stamps must be alike: on the first day, in the middle, or on the last.
     """
     bounds = None if evidence.bounds is None else evidence.bounds + (evidence.zone or 0)
-    times = evidence.stamps + (evidence.zone or 0) - (stamp == "end")
+    times = evidence.stamps + (evidence.zone or 0)
+    if stamp == "end":  # the minute before such a stamp lies in the window
+        times = times - 1
     days = (times if bounds is None else bounds.sum(axis=1) // 2) // DAY
     labels = np.array([calendar.label(day) for day in days.tolist()])
     starts, stops = np.array([(d.start, d.stop) for d in map(calendar.days, labels.tolist())]).T

@@ -24,19 +24,19 @@ _LONE_DAY = "its being a lone step that looks like a day"
 _GUESSES = _LONE_HOUR, _LONE_DAY
 
 
-def decide(source: Stamps, wishes: ReadOptions, behaviour: Behaviour) -> tuple[Timing, Stamps]:
+def decide(source: Stamps, options: ReadOptions, behaviour: Behaviour) -> tuple[Timing, Stamps]:
     """The timing, and the files that have it. Those with other steps are passed over."""
-    running = _bounds_show_running_totals(source)
-    if running:
+    accumulated = _bounds_show_running_totals(source)
+    if accumulated:
         step = least_gap(source.across(lambda each: each.stamps)) or HOUR
         reason = "time bounds that share their start"
     elif lead := _lone_lead(source):
         step, reason = lead, "the start of its forecast"
     else:
-        step, reason, source = _step(source, wishes)
+        step, reason, source = _step(source, options)
         _refuse_overlap(source, step)
-    _refuse_mean_days(source, wishes)
-    if step >= DAY and not wishes.observed:
+    _refuse_mean_days(source, options)
+    if step >= DAY and not options.observed:
         raise LongSteps(
             source.first.file,
             f"is {_long_steps(step)}, not hourly or a few hours apart. Give the hourly files "
@@ -44,22 +44,24 @@ def decide(source: Stamps, wishes: ReadOptions, behaviour: Behaviour) -> tuple[T
         )
     timing = Timing(
         step,
-        stamp=wishes.stamp,
-        by_bounds=running,
-        option=wishes.option("time-stamp"),
+        stamp=options.stamp,
+        by_bounds=accumulated,
+        option=options.option("time-stamp"),
         reasons=(reason,),
         assumed=reason in _GUESSES,
     )
-    check_units(source.first, step, wishes)
+    check_units(source.first, step, options)
     producer = source.first.producer
-    since_start = running or (producer and producer.running) or wishes.accumulation == "run"
+    since_start = (
+        accumulated or (producer and producer.accumulated) or options.accumulation == "run"
+    )
     since_start = since_start or source.first.since_run
-    if step > DAY or (step == DAY and not (since_start and wishes.accumulation != "none")):
-        return with_calendar(timing, source, wishes), source
-    if wishes.rain:
-        timing = with_accumulation(timing, source, wishes, behaviour)
-    if wishes.stamp != "instant":
-        timing = _stamp(timing, source, wishes)
+    if step > DAY or (step == DAY and not (since_start and options.accumulation != "none")):
+        return with_calendar(timing, source, options), source
+    if options.rain:
+        timing = with_accumulation(timing, source, options, behaviour)
+    if options.stamp != "instant":
+        timing = _stamp(timing, source, options)
     tick = math.gcd(*map(timing.common_tick, source.files), *source.later)
     return replace(timing, tick=tick), source
 
@@ -102,30 +104,30 @@ def _refuse_overlap(source: Stamps, step: int) -> None:
         )
 
 
-def _refuse_mean_days(source: Stamps, wishes: ReadOptions) -> None:
+def _refuse_mean_days(source: Stamps, options: ReadOptions) -> None:
     """CDO drops the marks of ERA5's monthly means by hour of day, which fill each first day."""
     first = source.first
-    unmarked = first.producer is ECMWF and first.copied_by_cdo and not wishes.accumulation
-    if unmarked and wishes.rain and only_first_days(first):
+    unmarked = first.producer is ECMWF and first.copied_by_cdo and not options.accumulation
+    if unmarked and options.rain and only_first_days(first):
         raise FileError(
             first.file,
             "has only the first day of each month, as ECMWF's monthly means by hour of day do. "
             "Give the GRIB file itself; or, if these are the hours of those very days, set "
-            f"{wishes.option('accumulation')} {'daily' if first.land else 'none'}.",
+            f"{options.option('accumulation')} {'daily' if first.land else 'none'}.",
         )
 
 
-def _step(source: Stamps, wishes: ReadOptions) -> tuple[int, str, Stamps]:
+def _step(source: Stamps, options: ReadOptions) -> tuple[int, str, Stamps]:
     """Among files with several kinds of step, hours are the background and days the observation."""
     stamps = source.across(lambda each: each.stamps)
-    default = DAY if wishes.observed else HOUR
+    default = DAY if options.observed else HOUR
     own = lengths.own_lengths(source.files, stamps, default)
     if not own:
         if gap := least_gap(stamps):
             return gap, "the spacing of the stamps across files", source
-        return *_lone_step(source.first, wishes), source
+        return *_lone_step(source.first, options), source
     kinds = {lengths.kind(length.minutes) for length in own.values()}
-    wanted = (DAY, lengths.kind(5 * DAY)) if wishes.observed else (HOUR,)
+    wanted = (DAY, lengths.kind(5 * DAY)) if options.observed else (HOUR,)
     chosen = next((each for each in wanted if each in kinds), min(kinds))
     kept = [each for each in source.files if lengths.kind(own[each].minutes) == chosen]
     for each in (each for each in source.files if lengths.kind(own[each].minutes) != chosen):
@@ -134,28 +136,28 @@ def _step(source: Stamps, wishes: ReadOptions) -> tuple[int, str, Stamps]:
     return *shortest, source.only(kept)
 
 
-def _lone_step(evidence: Evidence, wishes: ReadOptions) -> tuple[int, str]:
+def _lone_step(evidence: Evidence, options: ReadOptions) -> tuple[int, str]:
     """It is a day only if it looks like one. An hour of background is too short to do harm."""
-    if wishes.observed:
-        check_looks_like_a_day(evidence, wishes)
+    if options.observed:
+        check_looks_like_a_day(evidence, options)
         log.info("%s has one step and no time bounds: taking it to be a day.", evidence.file)
-    elif Timing(HOUR, stamp=wishes.stamp).stamped(evidence) or not lengths.looks_like_a_day(
+    elif Timing(HOUR, stamp=options.stamp).stamped(evidence) or not lengths.looks_like_a_day(
         evidence
     ):
         return HOUR, _LONE_HOUR
     return DAY, _LONE_DAY
 
 
-def _stamp(timing: Timing, source: Stamps, wishes: ReadOptions) -> Timing:
+def _stamp(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:
     """Where in its step a value is stamped."""
     first = source.first
-    if wishes.stamp:
+    if options.stamp:
         if first.bounds is not None and np.any(timing.edges(first)[1] != first.bounds[:, 1]):
             log.warning(
                 "%s contradicts the time bounds in the files, and is followed.", timing.option
             )
         return timing.because(timing.option)
-    if wishes.observed and not all(map(timing.stamped, source.files)):
+    if options.observed and not all(map(timing.stamped, source.files)):
         return _by_whole_days(timing, source)
     if first.bounds is not None:
         return timing.because(lengths.bounds_reason(first))

@@ -41,9 +41,12 @@ def with_ecmwf_marks(
     since_run &= variable.bare in ECMWF_TOTALS
     grib_class = variable.text("GRIB_class")
     fine = named or (float(cell) < _LARGEST_LAND_CELL and not since_run)
+    words = found.words
+    if re.search(r"\b(moda|avga[ds])\b", stream):
+        words += " monthly"
     found = replace(
         found,
-        words=found.words + " monthly" * bool(re.search(r"\b(moda|avga[ds])\b", stream)),
+        words=words,
         land=grib_class == "l5" if grib_class else fine,
         converted=traced or named or "valid_time" in variable.dims,
         delivered=((traced and untouched) or copied) and not summed,

@@ -17,7 +17,7 @@ from .ecmwf import with_ecmwf_marks
 from .evidence import SUMMED, Evidence, least_gap
 from .producers import ECMWF, ECMWF_NAMES, copied_by_cdo, producer_of
 
-_NOISE = 3  # minutes by which single precision may move a stamp
+_STAMP_NOISE = 3  # minutes by which single precision may move a stamp; chosen by judgement
 _CLIMATOLOGY = re.compile(
     r"climatolog(?!y[ _](project|cent))|\bltm\b|long.term.mean|normals|chpclim"
 )
@@ -28,7 +28,7 @@ def gather(container: Container, axes: Axes, units: str | None = None) -> Eviden
     """``units`` are the user's, if there are any."""
     variable = axes.variable
     with blamed_on(container.name):
-        found = _from_axis(container, axes) if _clock(axes) else _without_axis(container, axes)
+        found = _from_axis(container, axes) if _time_role(axes) else _without_axis(container, axes)
     producer = producer_of(container, variable)
     titles = container.text("title", "dataset_title", "longname")
     about = container.file_name, titles, variable.text("dataset"), variable.text("long_name")
@@ -54,7 +54,7 @@ def gather(container: Container, axes: Axes, units: str | None = None) -> Eviden
         )
     name = variable.text("original_name") or variable.bare
     own = producer is ECMWF and (name in ECMWF_NAMES or "GRIB_paramId" in variable.attrs)
-    time = axes.coordinates.get(_clock(axes) or "")
+    time = axes.coordinates.get(_time_role(axes) or "")
     return with_ecmwf_marks(container, axes, time, found) if own else found
 
 
@@ -79,12 +79,12 @@ def _with_true_bounds(found: Evidence) -> Evidence:
     return replace(found, bounds=bounds + np.array([-early, lacking - early]))
 
 
-def _clock(axes: Axes) -> str | None:
+def _time_role(axes: Axes) -> str | None:
     return next((role for role in ("time", "run") if role in axes.coordinates), None)
 
 
 def _from_axis(container: Container, axes: Axes) -> Evidence:
-    time = axes.coordinates[_clock(axes) or ""]
+    time = axes.coordinates[_time_role(axes) or ""]
     stamps, runs = _stamps_and_runs(container, axes)
     units, calendar = time.text("units"), time.text("calendar")
     bounds, own_units = None, False
@@ -92,9 +92,9 @@ def _from_axis(container: Container, axes: Axes) -> Evidence:
         stated = pair[0].text("units")
         bounds = decoding.decode(pair[1], stated if " since " in stated else units, calendar)
         own_units = not np.array_equal(bounds, decoding.decode(pair[1], units, calendar))
-        bounds = _tidied(np.sort(bounds, axis=1)) if np.ptp(bounds, axis=1).any() else None
-    if (least_gap(stamps) or DAY) < DAY or np.all(stamps % DAY < DAY - _NOISE):
-        stamps = _tidied(stamps)
+        bounds = _rounded(np.sort(bounds, axis=1)) if np.ptp(bounds, axis=1).any() else None
+    if (least_gap(stamps) or DAY) < DAY or np.all(stamps % DAY < DAY - _STAMP_NOISE):
+        stamps = _rounded(stamps)
     index = _held(container, axes, stamps)
     index = index[np.argsort(stamps[index], kind="stable")]
     written = time.text("stored_units") or units
@@ -139,10 +139,10 @@ def _epoch(units: str) -> int | None:
         return None
 
 
-def _tidied(times: np.ndarray) -> np.ndarray:
+def _rounded(times: np.ndarray) -> np.ndarray:
     """Without noise, and with 00:59 as the end of an hour."""
     tidy = (times + 15) // 30 * 30
-    noisy = np.abs(tidy - times).max() <= _NOISE and not 0 < np.ptp(times) <= 2 * _NOISE
+    noisy = np.abs(tidy - times).max() <= _STAMP_NOISE and not 0 < np.ptp(times) <= 2 * _STAMP_NOISE
     return tidy if noisy else times
 
 
@@ -180,7 +180,7 @@ def _without_axis(container: Container, axes: Axes) -> Evidence:
             f"{axes.variable.name} has no time, and nor has the file's name. Put the date in the "
             "name as YYYYMMDD, or a month as monthly_YYYYMM.",
         )
-    bounds = _tidied(np.array([span])) if span[1] > span[0] else None
+    bounds = _rounded(np.array([span])) if span[1] > span[0] else None
     dated_by = "attributes" if stated else "name"
     return Evidence(
         container.name, axes.grid, np.zeros(1, int), np.array(span[:1]), bounds, dated_by=dated_by

@@ -13,13 +13,13 @@ log = logging.getLogger(__name__)
 _ARITHMETIC = re.compile(r"(mul|div)(c|dpm)|expr|ncap")  # by which a user may have mended it
 
 
-def check_units(evidence: Evidence, step: int, wishes: ReadOptions) -> None:
+def check_units(evidence: Evidence, step: int, options: ReadOptions) -> None:
     """CDO leaves the units as they were, so a sum of rates still looks like a rate.
 
     Producers label sound totals as means too, so ``cell_methods`` alone is no ground to refuse.
     """
     units = evidence.units
-    if wishes.units or not wishes.rain or re.search("mon|pentad|dekad", units.lower()):
+    if options.units or not options.rain or re.search("mon|pentad|dekad", units.lower()):
         return
     if is_rate(units):
         method, made = "sum", "sum"
@@ -31,7 +31,7 @@ def check_units(evidence: Evidence, step: int, wishes: ReadOptions) -> None:
         method, made = "mean", "(mean|avg)"
         meaning = f"a mean of amounts, but is still in {units}"
         example = f"{units}/h for a mean of hours, or {units}/day for one of days"
-    advice = f"Set {wishes.option('units')} to what a value is, such as {example}."
+    advice = f"Set {options.option('units')} to what a value is, such as {example}."
     by_cdo = evidence.bounds is not None and re.search(
         rf"(?<![a-z])(hour|day|mon|tim|timsel){made}", evidence.history
     )

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .accumulated import Verdict
+from .accumulated import AccumulationVerdict
 from .evidence import Evidence
 from .timing import Timing
 
-Behaviour = Callable[["Stamps", Timing], Verdict]  # looks at the values of these files and steps
+Behaviour = Callable[
+    ["Stamps", Timing], AccumulationVerdict
+]  # looks at the values of these files and steps
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ class Producer(NamedTuple):
     step: int | None = None  # minutes
     eod: int | None = None  # of daily steps
     units: str | None = None  # for files that cannot hold any
-    running: bool = False  # whether the values are totals since the start of a run
+    accumulated: bool = False  # whether the values are totals since the start of a run
     restart: int | None = None  # minutes after which its totals and mean rates may start anew
 
 
@@ -54,7 +54,7 @@ _PRODUCERS = (
     Producer("wgrib2", "", "apcp_surface|prate_surface", stamp="end", restart=6 * HOUR),
     _MRMS_HOURS,
     Producer("GEOS-Chem", r"^(merra2|geosfp|geosit)\.\d{8}\.a1\.|\(a1\)", stamp="start", step=60),
-    Producer("WRF", "", "rainnc|rainc$", stamp="end", running=True),
+    Producer("WRF", "", "rainnc|rainc$", stamp="end", accumulated=True),
     Producer("CPC CONUS", r"^precip\.v1\.0\.\d{4}|(?=.*(cpc|unified)).*conus", eod=12),
     Producer("CHIRPS", "chirps", units="mm"),
     Producer("E-OBS", r"e-?obs|^rr_ens_"),

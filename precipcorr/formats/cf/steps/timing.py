@@ -19,12 +19,14 @@ from ....windows.calendar import (
 )
 from .evidence import Evidence
 
-NOTHING, ELSEWHERE = -1, -2  # in place of the index of the total to take away
+# In place of the index of the running total that is to be subtracted:
+NOTHING = -1  # there is none, since the value counts from the start of its own step
+ELSEWHERE = -2  # it is not in this file
 _LONG_AGO = -(10**10)  # minutes: the start of a run that no file dates
 _STAMPED = {"start": "starting at", "middle": "centred on", "end": "ending at"}
 
 
-class Spans(NamedTuple):
+class StepIntervals(NamedTuple):
     """The steps of one file in the order of time, without overlap. Times are in minutes."""
 
     stored: np.ndarray  # the index of each in the file
@@ -121,7 +123,7 @@ class Timing:
                 evidence.file, f"has hours that do not start on the UTC hour. Check {self.option}."
             )
 
-    def spans(self, evidence: Evidence) -> Spans:
+    def spans(self, evidence: Evidence) -> StepIntervals:
         self._check_stamps(evidence)
         (starts, ends), origins = self.edges(evidence), self.origins(evidence)
         before = np.full(ends.shape, NOTHING)
@@ -136,7 +138,9 @@ class Timing:
                 before[at] = places.get((starts[at], origins[at]), ELSEWHERE)
         kept = np.flatnonzero(starts < ends)
         kept = kept[np.argsort(starts[kept], kind="stable")]
-        spans = Spans(*(each[kept] for each in (evidence.index, starts, ends, origins, before)))
+        spans = StepIntervals(
+            *(each[kept] for each in (evidence.index, starts, ends, origins, before))
+        )
         if (twice := spans.starts[1:][spans.starts[1:] < spans.ends[:-1]]).size:
             raise FileError(
                 evidence.file,
@@ -165,8 +169,12 @@ class Timing:
 
     def treatment(self, unit: str) -> str | None:
         """For people: what is done to make hours or days of the steps, if anything is."""
-        done = [f"{self._totals()}, turned into the rain of each step"] * (self.period is not None)
-        steps = f"steps of {length_text(self.step)}" + " and longer" * bool(self.longer)
+        done = []
+        if self.period is not None:
+            done.append(f"{self._totals()}, turned into the rain of each step")
+        steps = f"steps of {length_text(self.step)}"
+        if self.longer:
+            steps += " and longer"
         if self.calendar is None and (unit == "day" or self.step < HOUR):
             done.append(f"{steps}, summed to {unit}s")
         elif self.calendar is None and (self.step > HOUR or self.tick < HOUR or self.longer):
