@@ -29,12 +29,16 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
+    """Write a file so that it is either whole or absent."""
     with replacing(path) as temporary:
         temporary.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def write_and_sweep(path: Path, content: str) -> None:
-    """Also delete what killed writers left of this file. The caller keeps other writers off."""
+    """Write a file atomically, after deleting what killed writers left of it.
+
+    The caller must keep other writers off.
+    """
     remove_leftovers(path.parent, path.name)
     write_atomically(path, content)
 

@@ -19,14 +19,14 @@ _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(\d{1,2}):?(\d\d)?", re.IGNORECASE)
 
 
 class LocalTime(NamedTuple):
-    """Minutes after the midnight that opens a date, in a zone."""
+    """A time on the clock of a zone, as minutes after the midnight that opens a date."""
 
     minutes: int
     zone: str = UTC
 
     @classmethod
     def parse(cls, text: str, zone: str = UTC) -> "LocalTime | None":
-        """None if the text is no time at all. ``zone`` serves if it names none.
+        """Read a time of day; return None if the text is none. ``zone`` serves if it names no zone.
 
         >>> LocalTime.parse("9 am australia/sydney"), LocalTime.parse("0300"), LocalTime.parse("x")
         (LocalTime(minutes=540, zone='Australia/Sydney'), LocalTime(minutes=180, zone='UTC'), None)
@@ -52,7 +52,7 @@ class LocalTime(NamedTuple):
         return bool(found and not (found["zone"] or found["utc"] or text.strip().isdigit()))
 
     def hour(self, day: int) -> int:
-        """On a date (in days since 1970), the nearest whole hour after its 00 UTC.
+        """Return this time on a day since 1970, as the nearest whole hour after its 00 UTC.
 
         >>> [LocalTime(540, "Australia/Sydney").hour(day) for day in (18262, 18444)]
         [-2, -1]
@@ -64,7 +64,9 @@ class LocalTime(NamedTuple):
 
 
 def utc_offset(zone: str, minute: int, again: bool = False) -> int:
-    """The minutes by which a zone is ahead of UTC, when its clocks show a minute since 1970.
+    """Return the minutes by which a zone is ahead of UTC, when its clocks show ``minute``.
+
+    ``minute`` counts from 1970.
 
     ``again`` means the second time that they show it, after they have gone back in autumn.
     """
@@ -78,7 +80,7 @@ def utc_offset(zone: str, minute: int, again: bool = False) -> int:
 
 
 def at_place(zone: str, own: str) -> str:
-    """What "local" or "standard" stands for at a place with its ``own`` zone.
+    """Return the zone that "local" or "standard" stands for at a place with its ``own`` zone.
 
     >>> at_place("local", "Europe/Rome"), at_place("standard", "Europe/Rome")
     ('Europe/Rome', 'Europe/Rome standard')
@@ -96,6 +98,7 @@ def _zone(name: str) -> tzinfo:
 
 @cache
 def zone_name(text: str) -> str:
+    """Return the standard spelling of a time zone. Raise ValueError if there is no such zone."""
     if text.lower() in ("utc", "gmt", "z", "h", LOCAL, STANDARD):
         return text.lower() if text.lower() in (LOCAL, STANDARD) else UTC
     if (found := _OFFSET.fullmatch(text)) and int(found[2]) < 15:

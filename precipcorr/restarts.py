@@ -10,7 +10,7 @@ _SPELLING = re.compile(r"(?P<period>\d{1,2})h(\+(?P<phase>\d{1,2}))?(?P<means>-m
 
 
 class Restart(NamedTuple):
-    """A total starts anew every ``period`` minutes, counted from ``phase`` minutes after 00:00."""
+    """When a running total starts anew: every ``period`` minutes, from ``phase`` after 00:00."""
 
     period: int
     phase: int = 0
@@ -35,7 +35,7 @@ class Restart(NamedTuple):
         return cls(period, _HOUR * int(found["phase"] or 0) % period, bool(found["means"]))
 
     def __str__(self) -> str:
-        """The option's value.
+        """Spell it as the value of the option.
 
         >>> [str(Restart(*each)) for each in ((0,), (1440,), (360, 180), (360, 0, True))]
         ['run', 'daily', '6h+3', '6h-mean']

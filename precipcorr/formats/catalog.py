@@ -17,7 +17,10 @@ Skipped = list[FileError]
 
 @dataclass(eq=False)
 class Entry:
-    """A file and its parts: as its name promises them, until it has been ``checked``."""
+    """A file and the parts of time that it holds.
+
+    Until it has been ``checked``, the parts are those that its name promises.
+    """
 
     source: DataFile
     parts: Collection[int]
@@ -99,15 +102,17 @@ class Catalog:
         return step in self._held
 
     def steps(self) -> Stretches:
+        """Return the steps of which all parts are held."""
         return self._held
 
     def absent(self, steps: Iterable[int]) -> set[int]:
+        """Return those of the steps that are not held."""
         if isinstance(steps, range) and self._held.covers(steps):
             return set()
         return {step for step in steps if step not in self._held}
 
     def stray_parts(self) -> list[range]:
-        """The parts that files hold, but that make up no whole step."""
+        """Return the parts that files hold, but that make up no whole step."""
         found = []
         for held in Stretches(map(self._extent, self._index)).ranges:
             start = held.start
@@ -119,28 +124,30 @@ class Catalog:
         return [each for each in found if each]
 
     def span(self) -> range:
-        """From the first step to the last."""
+        """Return the range from the first step that is held to the last."""
         return self._span
 
     def parts(self, step: int) -> range:
+        """Return the parts that make up a step."""
         return range(step * self._per + self._offset, (step + 1) * self._per + self._offset)
 
     def entry(self, part: int) -> Entry:
+        """Return the file that holds a part."""
         return self._index[self._piece(part)]
 
     def shares(self, steps: Iterable[int]) -> Iterator[tuple[Entry, range]]:
-        """The parts of the steps that are held, in the order of time, each with its file."""
+        """Yield each file with its parts of these steps, in the order of time. Gaps are skipped."""
         return ((self._index[piece], parts) for piece, parts in self._cut(self._among(steps)))
 
     def sources(self, steps: Iterable[int]) -> list[DataFile]:
-        """The files that these steps are made from, in the order of time."""
+        """Return the files that these steps are made from, in the order of time."""
         return [entry.source for entry in self._entries(self._among(steps))]
 
     def _among(self, steps: Iterable[int]) -> Iterator[range]:
         return (held for each in as_ranges(steps) for held in self._held.within(each))
 
     def _cut(self, steps: Iterable[range]) -> Iterator[tuple[int, range]]:
-        """The pieces that some file has of these steps, and the wanted parts in each."""
+        """Yield the pieces that some file has of these steps, and the wanted parts in each."""
         for each in steps:
             parts = range(self.parts(each.start).start, self.parts(each.stop).start)
             for piece in filter(self._index.__contains__, self._pieces(parts)):
@@ -148,7 +155,7 @@ class Catalog:
                 yield piece, range(max(whole.start, parts.start), min(whole.stop, parts.stop))
 
     def _needs(self, steps: Iterable[range]) -> Iterator[tuple[int, range]]:
-        """As `_cut`, and before a running total the one that it goes on from."""
+        """Yield what `_cut` does, and before a running total the part that it goes on from."""
         for piece, parts in self._cut(steps):
             if (part := self._dependent.get(piece)) is not None and self._piece(
                 part
@@ -178,6 +185,7 @@ class Catalog:
                 )
 
     def _changes(self, entry: Entry) -> bool:
+        """Check a file, and return whether it holds other parts than it promised."""
         assert self._check is not None
         promised = as_ranges(entry.parts), entry.dependent
         try:
@@ -189,7 +197,7 @@ class Catalog:
         return (as_ranges(entry.parts), entry.dependent) != promised
 
     def listing(self, steps: Iterable[int]) -> "Catalog":
-        """Just these steps, small enough to send to a worker."""
+        """Return a catalogue of just these steps, small enough to send to a worker."""
         parts: dict[Entry, list[range]] = {}
         dependent: dict[Entry, dict[int, int]] = {}
         for piece, some in self._needs(self._among(steps)):
@@ -212,7 +220,7 @@ def _age(entry: Entry) -> int:
 
 
 def set_aside(error: FileError, skipped: Skipped | None) -> None:
-    """Raise, unless the caller collects bad files."""
+    """Add a bad file's error to ``skipped``; or raise it, if there is no such list."""
     if skipped is None:
         raise error
     if not any(error.file == other.file for other in skipped):

@@ -19,7 +19,7 @@ _OUR_OUTPUT = re.compile(r"^precipcorr\.|_corr\.\d{8}")
 
 
 def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
-    """The data files that some files, folders and globs name, in order."""
+    """Return the data files that some files, folders and globs name, sorted."""
     found: set[str] = set()
     patterns = [os.fspath(Path(pattern).expanduser()) for pattern in patterns]
     for pattern in patterns:
@@ -37,7 +37,7 @@ def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
 
 
 def expand(pattern: str) -> list[Path]:
-    """What a path or glob matches."""
+    """Return what a path or glob matches. Raise NothingThere if it matches nothing."""
     if Path(pattern).exists():
         return [Path(pattern)]
     matches = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207 - may be absolute

@@ -23,7 +23,9 @@ class Finding(NamedTuple):
 
 
 def most_rain(hours: float) -> float:
-    """The mm that no place has passed in this time: an envelope of the world's records.
+    """Return the mm that no place has passed in this time: an envelope of the world's records.
+
+    It is ``1825 (hours / 24) ** p``, with ``p = 0.4`` below a day and ``p = 0.75`` from there on.
 
     It allows 512 mm in an hour, where 401 fell, and 5,160 in four days, where 4,936 did.
 

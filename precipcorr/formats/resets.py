@@ -46,7 +46,12 @@ class Changes(NamedTuple):
 
 
 def changes_of(steps: Iterable[tuple[int, np.ndarray]], longest: int) -> Changes:
-    """Follow fields of mm, each with its last minute, until it is plain that they are rain.
+    """Compare fields of mm, each given with its last minute, and return what changed.
+
+    The noise is 0.005 mm, or 0.2 % of the largest value if that is more. A step is *wet* if some
+    value is over 4 times the noise. It *falls* if the places that drop by more than the noise lose
+    over 2 % of the field's water. Reading stops after 4 falls that each follow another at once,
+    since that is ordinary rain.
 
     Fields more than ``longest`` minutes apart are not compared.
     """
@@ -72,7 +77,16 @@ def changes_of(steps: Iterable[tuple[int, np.ndarray]], longest: int) -> Changes
 
 
 def find_restart(changes: Changes, step: int) -> Restart | None:
-    """When the values start anew, if they behave as running totals do; None for ordinary rain.
+    """Return when the values start anew if they behave as running totals; None for ordinary rain.
+
+    ``step`` is in minutes. The rule is our own:
+
+    - They restart with a period (2, 3, 4, 6, 8, 12 or 24 hours, or a week) if, at one time of that
+      period, they fall at least twice and after 60 % of the wet steps, and at other times after at
+      most 3 %. Two steps a day cannot show a daily restart.
+    - Otherwise they run on without a period (RUN) if they fall after at most 8 % of the wet steps.
+
+    Both need 24 wet steps, rises of 6 different sizes, and at most 0.3 falls for each rise.
 
     Rain that keeps up at many places for several hours is rarer than at one place for one hour,
     so such a step counts for more. Rain has a daily cycle, but no shorter one.
@@ -93,10 +107,12 @@ def find_restart(changes: Changes, step: int) -> Restart | None:
 
 
 def find_restart_of_means(steps: Iterable[tuple[int, np.ndarray]], step: int) -> Restart | None:
-    """Whether rates are means since a restart, as GFS's are.
+    """Return the restart if rates are means since one, as GFS's are; or else None.
 
-    Times the steps since that restart, such means make a running total. It stays exactly as it
-    was wherever a dry step follows rain, which no other rain does.
+    Multiplied by the steps since that restart, such means make a running total. It stays as it was
+    wherever a dry step follows rain, which no other rain does. Periods of 6, 12, 24 and 3 hours are
+    tried. Between the restarts the total must never fall, must stay as it was at 12 steps, and must
+    have as many wet steps and rises as `find_restart` needs.
     """
     periods = [each for each in _MEAN_PERIODS if each > step]
     for period, copy in zip(periods, tee(steps, len(periods)), strict=True):
@@ -110,7 +126,10 @@ def find_restart_of_means(steps: Iterable[tuple[int, np.ndarray]], step: int) ->
 
 
 def _hardly_falls(changes: Changes, among: np.ndarray, share: float, weight: int = 1) -> bool:
-    """``weight`` is how many steps a broad one counts for."""
+    """Whether at most a ``share`` of some changes are falls, with enough rain to judge by.
+
+    A broad change counts for ``weight`` steps.
+    """
     weights = np.where(changes.broad, weight, 1) * among
     rising = among & ~changes.fell & (changes.rises > 0)
     sizes = np.unique(np.round(changes.rises[rising], 2)).size

@@ -22,7 +22,10 @@ _MANY_FILES = 16  # dated files, up to which all are opened; chosen for speed
 
 @dataclass
 class Survey(Generic[Seen]):
-    """An unopened file is taken to be like the first one ``seen``, but some minutes later."""
+    """What was seen in the opened files, and when the others begin.
+
+    An unopened file is taken to be like the first one ``seen``, but some minutes later.
+    """
 
     seen: dict[DataFile, Seen] = field(default_factory=dict)
     unopened: dict[Path, int] = field(default_factory=dict)
@@ -36,7 +39,10 @@ def survey(
     skipped: Skipped | None,
     required: bool = True,
 ) -> Survey[Seen]:
-    """In a large archive of dated files, the two nearest to a day show what all the names mean.
+    """Look at as few of a source's files as will tell what all of them hold.
+
+    In a large archive of dated files, the two nearest to the day ``near`` show what all the names
+    mean.
 
     Files of other data are passed over, unless something is ``required`` and there is nothing else.
     """
@@ -66,7 +72,7 @@ def survey(
 
 
 def nearest_first(paths: Sequence[Path], near: int | None) -> list[Path]:
-    """Files by how far the time in their name is from noon of a day."""
+    """Sort files by how far the time in their name is from noon of the day ``near``."""
     if near is None:
         return list(paths)
     noon, times = near * DAY + DAY // 2 - 1, {path: minute_in_name(path) for path in paths}

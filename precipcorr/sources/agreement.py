@@ -32,7 +32,11 @@ _SEARCH_RADIUS = 100.0  # km
 
 
 class Shift(NamedTuple):
-    """The observations dated so many ``days`` later fit better."""
+    """A shift of the dates by which the observations fit better.
+
+    The observations dated ``days`` later have the correlation ``better``. Without the shift they
+    have ``correlation``.
+    """
 
     days: int
     better: float
@@ -40,7 +44,12 @@ class Shift(NamedTuple):
 
 
 def ratio(observed: np.ndarray, background: np.ndarray, places: Points) -> float | None:
-    """Of the totals; None unless both have seen enough rain to judge by."""
+    """Return ``sum(observed) / sum(background)``, over the values that both have.
+
+    Each side is first capped at the 99th percentile of its wet values. The result is None with
+    fewer than 12 storms. A storm is a window in a box of 2 degrees, in which some place has
+    observed rain and a background of at least 1 mm/day.
+    """
     both = ~np.isnan(observed) & ~np.isnan(background)
     storms = both & (background >= _WET) & (observed > 0)
     if np.unique(_blocks(observed.shape, places, _STORM_BOX)[storms]).size < _ENOUGH_STORMS:
@@ -50,7 +59,13 @@ def ratio(observed: np.ndarray, background: np.ndarray, places: Points) -> float
 
 
 def station_ratios(observed: np.ndarray, background: np.ndarray) -> dict[int, float]:
-    """The stations that are beyond the limit, beside the background and beside the others."""
+    """Return the stations whose total is far from the background's, each with its ratio.
+
+    The ratio is ``r = sum(observed) / sum(background)``. A station is judged if its background has
+    at least 1 mm/day in 24 windows. It is returned if ``r > 5`` and ``r > 2.5 m``, or if ``r <
+    0.2`` and ``r < 0.4 m``. Here ``m`` is the median ratio; it is 1 if that is zero, or if no more
+    than 6 stations are judged.
+    """
     both = ~np.isnan(observed) & ~np.isnan(background)
     judged = np.flatnonzero((both & (background >= _WET)).sum(axis=0) >= 2 * _ENOUGH_STORMS)
     observed_sum, background_sum = (
@@ -67,9 +82,15 @@ def station_ratios(observed: np.ndarray, background: np.ndarray) -> dict[int, fl
 def better_day(
     shifted: dict[int, np.ndarray], background: np.ndarray, places: Points
 ) -> Shift | None:
-    """``shifted`` has the observations of the same dates, and of a day before and after.
+    """Return the shift of one day that makes the observations fit clearly better, or None.
 
-    The gain must be large, and hold over many windows or regions.
+    ``shifted`` has the observations of the same dates (key 0), the day before (-1) and the day
+    after (1). The fit is the correlation of square roots with the background. It must rise by 0.05,
+    and reach 0.15.
+
+    The gain must also hold over many windows or regions. With standardised square roots,
+    ``|background - unshifted| - |background - shifted|`` is summed in each window and box of 10
+    degrees. There must be 10 such sums, and their mean must be 1.5 standard errors above zero.
     """
     found = []
     for days in (-1, 1):
@@ -93,7 +114,16 @@ def better_day(
 def station_shifts(
     shifted: dict[int, np.ndarray], background: np.ndarray, places: Points
 ) -> dict[int, Shift]:
-    """A station is held against its neighbours, which know its weather better than a model does."""
+    """Return the stations that fit clearly better a day earlier or later, with their shifts.
+
+    A station is compared with the mean of its neighbours, which know its weather better than a
+    model does. Where they are too few, the background serves.
+
+    With ``r0`` and ``r1`` the correlations of square roots before and after the shift, over ``n``
+    days, the score is ``(atanh(r1) - atanh(r0)) sqrt((n - 3) / 2)`` (Fisher's z transformation). It
+    must reach 3.5, with ``r1 >= 0.6``, ``n >= 20``, and 12 days on which the reference has at least
+    1 mm/day.
+    """
     around, found = _neighbours(shifted[0], places), dict[int, Shift]()
     reference = np.where(np.isnan(around), background, around)
     for days in (-1, 1):
@@ -116,7 +146,7 @@ def station_shifts(
 
 
 def _blocks(shape: tuple[int, ...], places: Points, size: float) -> np.ndarray:
-    """A number for each window in each box."""
+    """Number the blocks: each is one window in one box of ``size`` degrees."""
     boxes = (places.lat + 90) // size * 1000 + places.lon % 360 // size
     return np.arange(shape[0])[:, None] * 10**6 + boxes.astype(int)
 
@@ -131,7 +161,7 @@ def _standardised_roots(values: np.ndarray) -> np.ndarray:
 
 
 def _correlations(one: np.ndarray, other: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """Of square roots, place by place."""
+    """Return the correlation of the square roots at each place; 0 where one side is constant."""
     count = np.maximum(valid.sum(axis=0), 1)
     a, b = (np.sqrt(np.where(valid, each, 0)) for each in (one, other))
     a, b = ((each - each.sum(axis=0) / count) * valid for each in (a, b))
@@ -140,7 +170,7 @@ def _correlations(one: np.ndarray, other: np.ndarray, valid: np.ndarray) -> np.n
 
 
 def _neighbours(values: np.ndarray, places: Points) -> np.ndarray:
-    """The mean of the nearest other stations; NaN where they are too few."""
+    """Return the mean of the nearest other stations; NaN where they are too few."""
     from scipy.spatial import KDTree
 
     positions = places.positions()

@@ -32,7 +32,20 @@ _FEWEST_CLOSE = 5  # neighbours within _CLOSE_RADIUS
 def screen(
     values: np.ndarray, places: Points, other_days: Callable[[], Iterable[np.ndarray]]
 ) -> dict[int, str]:
-    """The index of each value to reject, with the reason. Other days are read only if needed."""
+    """Test one day's values, and return the index of each that fails, with the reason.
+
+    ``values`` are in mm. A value ``x`` is rejected by these tests, after Zhang et al. (2001):
+
+    - Range: ``x < 0``, or ``x`` is above the world record of 1825 mm.
+    - Neighbours: ``x > 5 w`` and ``sqrt(x) - sqrt(w) > 9 (1 + d / 200)``. Here ``w`` is the wettest
+      of the 3 to 8 nearest neighbours within 200 km, and ``d`` is their mean distance in km.
+    - False zero: ``x = 0``, while at least 5 of those neighbours lie within 50 km, and all of these
+      had over 25 mm.
+    - Time: ``x > 5 w``, and also ``x > 8 t`` and ``sqrt(x) - sqrt(t) > 12``. Here ``t`` is the
+      wettest of at least 6 other days at the same place.
+
+    ``other_days`` gives the values of those days, and is called only if they are needed.
+    """
     rejected = {
         int(index): "range: negative" if values[index] < 0 else IMPOSSIBLE
         for index in np.flatnonzero((values < 0) | (values > WORLD_RECORD))
@@ -83,6 +96,7 @@ def screen(
 def _outliers_in_time(
     values: np.ndarray, suspects: np.ndarray, days: Iterable[np.ndarray]
 ) -> dict[int, str]:
+    """Return the suspects that fail the time test of `screen`, each with the reason."""
     history = np.array([day[suspects] for day in days]).reshape(-1, suspects.size)
     sound = (history >= 0) & (history <= WORLD_RECORD)
     count, wettest = sound.sum(axis=0), np.where(sound, history, 0).max(axis=0, initial=0)

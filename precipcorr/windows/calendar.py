@@ -16,23 +16,29 @@ _EPOCH = date(1970, 1, 1)
 
 
 def day_of(when: date) -> int:
+    """Return a date as days since 1970."""
     return (when - _EPOCH).days
 
 
 def date_of(day: int) -> date:
+    """Return the date of a day since 1970."""
     return _EPOCH + timedelta(days=int(day))
 
 
 def hours_of(day: int) -> range:
+    """Return the 24 hours of a day."""
     return range(24 * day, 24 * day + 24)
 
 
 def hours_in(days: range) -> range:
+    """Return all the hours of some days."""
     return range(24 * days.start, 24 * days.stop)
 
 
 def run_from(first: int, among: Container[int], most: int) -> range:
-    """A day, and those that follow it without a break among some, up to so many in all.
+    """Return ``first`` and the days of ``among`` that follow it without a break.
+
+    The range has up to ``most`` days, but always has the first.
 
     >>> run_from(1, {2, 3, 5}, 9), run_from(1, {2, 3, 5}, 2), run_from(1, {2}, 0)
     (range(1, 4), range(1, 3), range(1, 2))
@@ -44,7 +50,7 @@ def run_from(first: int, among: Container[int], most: int) -> range:
 
 
 def days_of(hours: range) -> range:
-    """The days that some of these hours lie in."""
+    """Return the days that these hours touch."""
     return range(hours[0] // 24, hours[-1] // 24 + 1)
 
 
@@ -54,14 +60,14 @@ def within(day: int, first: int | None, last: int | None) -> bool:
 
 
 def pentad_of(day: int) -> int:
-    """The pentad that holds a day. 29 February makes the 12th of its year longer."""
+    """Return the pentad that holds a day. 29 February makes the 12th of its year longer."""
     when = date_of(day)
     common = date(2001, when.month, min(when.day, 28) if when.month == 2 else when.day)
     return when.year * PENTADS_A_YEAR + (common - date(2001, 1, 1)).days // 5
 
 
 def pentad_days(pentad: int) -> range:
-    """The days of a pentad.
+    """Return the days of a pentad.
 
     >>> [len(pentad_days(year * 73 + 11)) for year in (2023, 2024)]
     [5, 6]
@@ -133,12 +139,15 @@ class Calendar:
     unit: str = "day"
 
     def label(self, day: int) -> int:
+        """Return the label of the window that holds a day."""
         return day
 
     def days(self, label: int) -> range:
+        """Return the days of a window."""
         return range(label, label + 1)
 
     def text(self, label: int) -> str:
+        """Name a window for a message."""
         return day_text(label)
 
     def __str__(self) -> str:
@@ -158,7 +167,7 @@ class _Pentads(Calendar):
 
 @dataclass(frozen=True)
 class _PartsOfMonths(Calendar):
-    """The last window of each month takes the days that are left.
+    """Windows that begin on fixed days of each month. The last takes the days that are left.
 
     >>> [len(DEKADS.days(DEKADS.label(day))) for day in (0, 30, 58)]
     [10, 11, 8]

@@ -19,7 +19,11 @@ class EndOfDay:
     hours: np.ndarray
 
     def at(self, where: LatLonGrid | Points) -> np.ndarray:
-        """The hours at the observations themselves; UNKNOWN stays where the two are on one grid."""
+        """Return the hours at the observations' own cells or gauges.
+
+        On the map's own grid, UNKNOWN stays. Elsewhere it is filled with the nearest known hour,
+        except at a gauge outside the map.
+        """
         if not isinstance(self.where, LatLonGrid) or self.where == where:
             return self.hours
         if isinstance(where, LatLonGrid):
@@ -28,7 +32,7 @@ class EndOfDay:
         return np.where((rows >= 0) & (columns >= 0), self.on(self.where)[rows, columns], UNKNOWN)
 
     def on(self, grid: LatLonGrid) -> np.ndarray:
-        """Each cell takes the hour found at its centre, or else the nearest one."""
+        """Return the hour of each cell of a grid: that at its centre, or else the nearest one."""
         known = self.hours != UNKNOWN
         if np.ptp(self.hours[known]) == 0:
             return np.full(grid.shape, self.hours[known][0])
@@ -47,12 +51,13 @@ class EndOfDay:
 
 @dataclass(frozen=True, eq=False)
 class ShiftingEnd:
-    """Hours that change with the date. Without ``places``, one time holds everywhere."""
+    """End-of-Day hours that change with the date. Without ``places``, one time holds everywhere."""
 
     schedule: Schedule
     places: EndOfDay | None = None  # in place of hours, it has the schedule's number of each gauge
 
     def owners(self, grid: LatLonGrid) -> np.ndarray:
+        """Return, for each cell, the number of the gauge whose reading time it follows."""
         return self.places.on(grid) if self.places else np.zeros(grid.shape, int)
 
 

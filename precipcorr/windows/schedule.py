@@ -16,7 +16,10 @@ _JUMP_DAYS = 4  # days after which a jump of the reading time is over; a day end
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Spells with one reading time each, sorted by gauge and first day. Every gauge has one."""
+    """The times at which gauges are read, as spells of days with one reading time each.
+
+    The spells are sorted by gauge and first day. Every gauge has at least one.
+    """
 
     owners: np.ndarray  # the gauge of each spell
     firsts: np.ndarray  # its first day
@@ -25,6 +28,7 @@ class Schedule:
 
     @classmethod
     def of(cls, time: LocalTime) -> "Schedule":
+        """Return the schedule of one gauge that is always read at the same time."""
         return cls(np.zeros(1, int), np.array([ALWAYS]), np.zeros(1, int), [time])
 
     @property
@@ -32,13 +36,13 @@ class Schedule:
         return int(self.owners[-1]) + 1
 
     def only(self, kept: np.ndarray) -> "Schedule":
-        """For some gauges, given in rising order, which are numbered anew."""
+        """Return the schedule of some gauges, given in rising order. They are numbered anew."""
         spells = np.isin(self.owners, kept)
         owners = np.searchsorted(kept, self.owners[spells])
         return replace(self, owners=owners, firsts=self.firsts[spells], which=self.which[spells])
 
     def hours(self, day: int | np.ndarray, owners: np.ndarray | None = None) -> np.ndarray:
-        """The hours after 00 UTC of a date at which all gauges, or some, are read."""
+        """Return the hours after 00 UTC of a date at which all gauges, or some, are read."""
         owners = np.arange(self.size) if owners is None else owners.astype(int)
         which = self.which[np.searchsorted(self._keys, owners * _KEY_STRIDE + day, "right") - 1]
         if not self._zoned:
@@ -52,7 +56,7 @@ class Schedule:
         return np.array(found, int)[inverse]
 
     def steady(self, days: range) -> np.ndarray | None:
-        """The hours, if they stay as they are through these days and a further year."""
+        """Return the reading hours if they hold through these days and a further year, or None."""
         hours = self.hours(days.start)
         seasons = range(days.start, days.stop + 366, 45) if self._zoned else ()
         changed = self.firsts > ALWAYS
@@ -63,7 +67,7 @@ class Schedule:
         return hours if same else None
 
     def ends(self, day: int) -> np.ndarray:
-        """The hour since 1970 at which each gauge's window of a date ends.
+        """Return the hour since 1970 at which each gauge's window of a date ends.
 
         A UTC day can hold only one such end. Where the reading time jumps back so far that it
         would hold two, the second window is empty, and its hours go to the next.
@@ -79,7 +83,7 @@ class Schedule:
         return ends
 
     def displaced(self, day: int) -> np.ndarray:
-        """The gauges whose window of a date is not the one that they measured."""
+        """Mark the gauges whose window of a date is not the one that they measured."""
         start, end = self.ends(day - 1), self.ends(day)
         return (start != self._stated(day - 1)) | (end != self._stated(day)) | (start == end)
 

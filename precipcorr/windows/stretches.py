@@ -8,7 +8,9 @@ from .calendar import stretches
 
 
 class Stretches(Set[int]):
-    """Its size in memory, and the time of a question, depend only on the number of gaps.
+    """A set of whole numbers, held as unbroken ranges.
+
+    Its size in memory, and the time of a look-up, depend only on the number of gaps.
 
     >>> held = Stretches([range(5, 8), range(0, 3), range(2, 4)])
     >>> held.ranges, 4 in held, list(held.within(range(3, 7)))
@@ -35,12 +37,14 @@ class Stretches(Set[int]):
         return sum(map(len, self.ranges))
 
     def within(self, part: range) -> Iterator[range]:
+        """Yield the pieces of a range that are in the set."""
         for at in range(bisect_right(self._stops, part.start), len(self.ranges)):
             if (each := self.ranges[at]).start >= part.stop:
                 return
             yield range(max(each.start, part.start), min(each.stop, part.stop))
 
     def covers(self, part: range) -> bool:
+        """Whether all the numbers of a range are in the set."""
         at = bisect_right(self._stops, part.start)
         if at == len(self._stops):
             return not part
@@ -48,7 +52,7 @@ class Stretches(Set[int]):
 
 
 def as_ranges(numbers: Iterable[int]) -> list[range]:
-    """Like `stretches`, but at once for what is in stretches already."""
+    """Return numbers as unbroken ranges; without a pass over them if they are ranges already."""
     if isinstance(numbers, range):
         return [numbers] if numbers else []
     return numbers.ranges if isinstance(numbers, Stretches) else stretches(numbers)

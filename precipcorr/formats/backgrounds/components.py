@@ -11,13 +11,18 @@ from . import era5, geos
 
 @dataclass(frozen=True)
 class Fields:
+    """The precipitation fields of a background: which are read, and which are written."""
+
     stored: Names
     written: tuple[str, ...]
     total: tuple[str, ...]  # the fields that add up to all precipitation
 
 
 def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
-    """All uncorrected components, or those that the user asked for and what totals them."""
+    """Choose the fields to read: all uncorrected components, or those that were ``asked`` for.
+
+    The fields that add up to the total are always read, even if they are not written.
+    """
     if not asked and ("precipcorr_status" in container.attrs or "_Nx_corr." in container.name):
         raise OtherData(
             container.name, "is corrected already. To correct it again, set --variables."

@@ -73,9 +73,10 @@ def parse_name(name: str) -> Name | None:
 
 
 def _rank(match: re.Match[str], stream: str, hours: range) -> tuple[int, ...]:
-    """Reprocessed streams (401), later systems and later versions come first.
+    """Rank a file among those for the same hours. The highest rank is used.
 
-    But where in-house streams overlap, the one that GEOSldas takes its other forcing from does.
+    Reprocessed streams (401), later systems and later versions rank higher. But where in-house
+    streams overlap, the one that GEOSldas takes its other forcing from ranks higher.
     """
     if number := re.match(r"MERRA2?_?(\d\d)(\d)", stream, re.IGNORECASE):
         return int(number[2]), int(number[1])
@@ -106,18 +107,21 @@ def _hours(text: str) -> range:
 
 
 def _system_order(stream: str, digits: str) -> int:
-    """GEOS 5.9.1 is written 591 and 5.12.4 is 5124, but FP's f516 means 5.16."""
+    """Return a number that sorts the versions of GEOS by age.
+
+    GEOS 5.9.1 is written 591 and 5.12.4 is 5124, but FP's f516 means 5.16.
+    """
     return int(digits or 0) * (10 if stream.lower().startswith("f5") and len(digits) == 3 else 1)
 
 
 def original_name(container: Container) -> Name | None:
-    """The name under which a renamed or merged file was published."""
+    """Parse a file's name, or else the published name that its attributes have kept."""
     own = parse_name(Path(container.name).name)
     return own or parse_name(container.text("filename", "granuleid", "localgranuleid"))
 
 
 def field_name(stored: str) -> str | None:
-    """Our name for a stored precipitation variable, corrected or not.
+    """Return our name for a stored precipitation variable, corrected or not; None for others.
 
     >>> field_name("precsn"), field_name("PRECTOTCORR"), field_name("TLML")
     ('PRECSNO', 'PRECTOT', None)

@@ -28,7 +28,10 @@ class Rain(NamedTuple):
 
 
 def read_rain(series: Series, days: range, name: str, as_given: bool = False) -> list[Rain]:
-    """Some days in one pass. ``as_given`` lists impossible values, but leaves them in."""
+    """Read one field for some days in one pass, and return a `Rain` for each day.
+
+    Impossible values are listed and become NaN. With ``as_given`` they are listed but left in.
+    """
     read = _summed if series.timing.treatment("hour") else _as_stored
     found = [read(series, days, stored) for stored in series.names[name]]
     rain, negatives = (reduce(np.add, parts) for parts in zip(*found, strict=True))
@@ -60,9 +63,9 @@ def _impossible(rain: np.ndarray, grid: LatLonGrid, name: str, remove: bool) -> 
 
 
 def _as_stored(series: Series, days: range, stored: str) -> tuple[np.ndarray, np.ndarray]:
-    """Steps that are hours already, with no more passes over them than they need.
+    """Read steps that are hours already, with as few passes over them as possible.
 
-    Gives the hours, and each day's number of tiny negatives.
+    Return the hours in kg m-2 s-1, and each day's number of tiny negatives.
     """
     wanted = hours_in(days)
     result, negatives = None, np.zeros((len(days), 24), int)
@@ -97,7 +100,7 @@ def _blank(series: Series, hours: range) -> np.ndarray:
 
 
 def read_kelvin(series: Series, cells: Cells) -> np.ndarray:
-    """The temperature at some hours (since 1970), rows and columns; NaN where it is absent."""
+    """Read the temperature in K at some hours (since 1970), rows and columns; NaN if absent."""
     wanted, rows, columns = cells
     result = np.full(wanted.shape, np.nan, np.float32)
     for opened, hours, index in _first_steps(series, np.unique(wanted).tolist()):
@@ -109,7 +112,7 @@ def read_kelvin(series: Series, cells: Cells) -> np.ndarray:
 
 
 def read_kelvin_maps(series: Series, wanted: range) -> np.ndarray:
-    """The temperature everywhere, for some hours."""
+    """Read the temperature in K for some hours, as (hour, lat, lon); NaN if absent."""
     result = np.full((len(wanted), *series.grid.shape), np.nan, np.float32)
     for opened, hours, index in _first_steps(series, wanted):
         result[hours - wanted.start] = series.reader.read(opened, index) + _kelvin_offset(opened)
@@ -119,7 +122,7 @@ def read_kelvin_maps(series: Series, wanted: range) -> np.ndarray:
 def _first_steps(
     series: Series, hours: Sequence[int]
 ) -> Iterator[tuple[Opened, np.ndarray, np.ndarray]]:
-    """File by file, some of these hours and the stored step with which each begins."""
+    """Yield, file by file, some of these hours and the stored step with which each begins."""
     per = HOUR // series.timing.tick
     for opened, spans, ticks, which in series.shares(hours, series.names[TEMPERATURE][0]):
         if (first := ticks % per == 0).any():

@@ -28,6 +28,11 @@ Collections = dict[str, dict[Path, geos.Name]]
 
 @dataclass
 class Opener:
+    """Opens the files of a background with the user's settings.
+
+    ``near`` is a day close to those that are wanted. Bad files go to ``skipped``, if it is a list.
+    """
+
     settings: Settings
     near: int | None
     skipped: Skipped | None
@@ -47,13 +52,13 @@ class Opener:
         )
 
     def look(self, reader: Reader, source: DataFile, names: Names) -> Evidence:
-        """Check a file's header. What it says of time is taken from the first field."""
+        """Check a file's header, and return what its first field says of time."""
         fields = [reader.open(source, stored) for parts in names.values() for stored in parts]
         _check_usable(fields[0])
         return fields[0].evidence
 
     def sample(self, names: dict[Path, geos.Name]) -> Path:
-        """A readable file of a collection, close to the days that are wanted."""
+        """Return a readable file of a collection, close to the days that are wanted."""
         for path in nearest_first(list(names), self.near):
             try:
                 self.open(path)
@@ -65,7 +70,10 @@ class Opener:
     def named(
         self, reader: Reader, sample: Path, fields: Names, names: dict[Path, geos.Name]
     ) -> tuple[Series, Evidence]:
-        """GEOS's names say which hours each file holds, so one file settles the rest."""
+        """Build the series of files with GEOS's names, and return it with the sample's evidence.
+
+        The names say which hours each file holds, so one file settles the rest.
+        """
         evidence, stored = self.look(reader, sample, fields), next(iter(fields.values()))[0]
         timing = time_source(reader, stored, {sample: evidence}, {}, checked=False).timing
         series = Series(reader, timing, evidence.grid, fields, Catalog([]))
@@ -94,6 +102,7 @@ class Opener:
 
 
 def without_text(sources: Sequence[DataFile]) -> Sequence[DataFile]:
+    """Drop the .txt and .csv files, unless there are no others."""
     return [s for s in sources if not s.name.lower().endswith((".txt", ".csv"))] or sources
 
 

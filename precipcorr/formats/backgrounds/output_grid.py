@@ -13,7 +13,11 @@ from .opener import MAX_HOURLY_CELLS
 
 
 def refinement_to(asked: float | str | DataFile | None, source: LatLonGrid) -> Refinement | None:
-    """From a step in degrees, or a file's grid. None if the background has that grid already."""
+    """Return the refinement from the background's grid to the one that was ``asked`` for.
+
+    That is a step in degrees, or a file with a grid. The result is None if nothing was asked, or if
+    the background has that grid already.
+    """
     if asked is None:
         return None
     if isinstance(asked, int | float):

@@ -26,7 +26,9 @@ _SYSTEMS: tuple[dict[str, str | None], ...] = (
 
 
 def crossing_stream(stream: str, hour: int) -> str | None:
-    """The stream of the same system that is read at an hour since 1970, if the system is known.
+    """Return the stream of the same system that GEOSldas reads at an hour since 1970.
+
+    The result is None if the stream belongs to no known system.
 
     >>> crossing_stream("d591_fpit", 0), crossing_stream("GEOS.fp.asm", 0)
     ('d591_rpit1_jan00', None)

@@ -80,7 +80,7 @@ def find_axes(container: Container, variable: Variable) -> Axes:
 
 
 def grid_of(container: Container) -> tuple[Orientation, tuple[str, str]]:
-    """The grid of a file whatever its fields, and the dimensions of latitude and longitude."""
+    """Return the grid of a file, whatever its fields, and the dimensions of lat and lon."""
     sizes = {
         d: n for v in container.variables.values() for d, n in zip(v.dims, v.shape, strict=True)
     }
@@ -97,7 +97,7 @@ def grid_of(container: Container) -> tuple[Orientation, tuple[str, str]]:
 
 
 def bounds_of(container: Container, axis: Variable) -> tuple[Variable, np.ndarray] | None:
-    """The variable with a coordinate's bounds, and these as (size, 2)."""
+    """Return the variable with a coordinate's bounds, and these as (size, 2); or None."""
     names = [axis.name + ending for ending in ("_bnds", "_bounds")]
     variable = container.find(axis.text("bounds"), *names, sibling=axis)
     if variable is None or variable.shape not in ((*axis.shape, 2), (2, *axis.shape)):
@@ -140,7 +140,10 @@ def _orientation(
 
 
 def _centres(container: Container, field: Variable, axis: Variable, level: int) -> np.ndarray:
-    """A map of places must be constant along its dimension ``level``."""
+    """Return the cell centres along an axis.
+
+    A coordinate that is stored as a map must be constant along its dimension ``level``.
+    """
     if len(axis.dims) < 2:
         return container.read(axis.name).astype(float).ravel()
     box = (*(slice(0, 1) for _ in axis.shape[:-2]), *container.whole(axis.name)[-2:])
@@ -151,7 +154,7 @@ def _centres(container: Container, field: Variable, axis: Variable, level: int) 
 
 
 def _cell_size(container: Container, variable: Variable, role: str, across: np.ndarray) -> float:
-    """For an axis of one cell: what the attributes say, or else the size along the other axis."""
+    """Return the size of an axis's only cell: from attributes, the other axis, or a default."""
     attrs = {key.lower(): str(value) for key, value in (container.attrs | variable.attrs).items()}
     for key in _CELL_SIZES[role]:
         stated = re.fullmatch(r"(\d*\.?\d+)f?( ?deg\w*)?", attrs.get(key, "").strip())
@@ -165,7 +168,10 @@ def _cell_size(container: Container, variable: Variable, role: str, across: np.n
 def _labelled_by_corners(
     container: Container, lat: Variable, north: np.ndarray, east: np.ndarray
 ) -> bool:
-    """GPCP 1.3 is; a subset is known by its name or title, unless it has been regridded."""
+    """Whether the coordinates are the corners of the cells, as in GPCP 1.3.
+
+    A subset of it is known by its name or title, unless it has been regridded.
+    """
     if np.array_equal(np.sort(north), np.arange(-90, 90)) and east.size == 360:
         return True
     about = f"{container.name} {container.text('title', 'id', 'product_version')}".lower()

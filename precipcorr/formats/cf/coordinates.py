@@ -30,13 +30,14 @@ _PREFERRED = ("lat", "lon", "time", "lead", "run")
 
 @dataclass
 class Coordinates:
-    """By role: the coordinate variables, and their positions among the field's dimensions."""
+    """A field's coordinate variables and their positions among its dimensions, both by role."""
 
     variables: dict[str, Variable] = field(default_factory=dict)
     positions: dict[str, int] = field(default_factory=dict)
 
 
 def role(variable: Variable) -> str | None:
+    """Return what a coordinate stands for, such as "lat", "time" or "rotated"; or None."""
     standard, units = variable.text("standard_name"), variable.text("units").lower()
     if variable.bare in ("rlat", "rlon"):
         return "rotated"
@@ -48,13 +49,16 @@ def role(variable: Variable) -> str | None:
 
 
 def role_of(container: Container, dim: str) -> str | None:
-    """Whether a dimension is "lat", "lon" or a time."""
+    """Return what a dimension stands for: "lat", "lon", "time", "lead", "run" or None."""
     along = _along(container, (dim,))
     return next((key for key in _PREFERRED if key in along), None)
 
 
 def find_coordinates(container: Container, variable: Variable) -> Coordinates:
-    """Latitude and longitude may each be an axis, one number, or a map with straight rows."""
+    """Find the coordinates of a field, and refuse grids and dimensions that cannot be read.
+
+    Latitude and longitude may each be an axis, one number, or a map with straight rows.
+    """
     found, strange = Coordinates(), []
     for position, dim in enumerate(variable.dims):
         along = _along(container, (dim,))
@@ -86,7 +90,7 @@ def not_latitude_longitude(container: Container, variable: Variable, kind: str) 
 
 
 def _along(container: Container, dims: tuple[str, ...]) -> dict[str, Variable]:
-    """The coordinates with just these dimensions, by role. A dimension's namesake comes first."""
+    """Return the coordinates with just these dimensions, by role. A dimension's namesake wins."""
     candidates = [each for each in container.variables.values() if each.dims == dims]
     found: dict[str, Variable] = {}
     for each in sorted(candidates, key=lambda each: (each.name,) != dims):
@@ -96,7 +100,7 @@ def _along(container: Container, dims: tuple[str, ...]) -> dict[str, Variable]:
 
 
 def _elsewhere(container: Container, variable: Variable) -> dict[str, Variable]:
-    """Coordinates that are no axis of the field: single values, and maps of places."""
+    """Return the coordinates that are no axis of the field: single values, and maps of places."""
     found: dict[str, Variable] = {}
     for each in container.variables.values():
         single = each.shape in ((), (1,)) and not set(each.dims) & set(variable.dims)

@@ -14,7 +14,10 @@ _CODES = {-1, -9}  # the negative values that may mean "unknown"
 
 
 def known_hours(hours: np.ndarray, attributes: Mapping[Any, Any], name: str) -> np.ndarray:
-    """Where the values are hours. Alone among later hours, -1 and -9 mean that none is known.
+    """Mark the values that are hours, and not codes for "unknown".
+
+    -1 and -9 are codes if they are the only negative hours, some hours are not negative, and the
+    attribute ``valid_min`` is absent.
 
     >>> known_hours(np.array([6, -1, np.nan]), {"valid_min": -24}, "eod.nc").tolist()
     [True, True, False]

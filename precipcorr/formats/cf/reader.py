@@ -20,6 +20,8 @@ from .units import is_amount
 
 
 class Opened(NamedTuple):
+    """One variable of one file: its container, its axes, and what the file says of its time."""
+
     container: Container
     axes: Axes
     evidence: Evidence
@@ -35,7 +37,10 @@ def check_grid(evidence: Evidence, grid: LatLonGrid) -> None:
 
 @dataclass(frozen=True)
 class Reader:
-    """With a ``box``, only the cells in it are read; of observations, all that touch it."""
+    """Opens and reads the variables of one source.
+
+    With a ``box``, only the cells in it are read; of observations, all that touch it.
+    """
 
     options: ReadOptions
     box: Bounds | None = None
@@ -43,7 +48,7 @@ class Reader:
     steps: values.StepReader = field(default_factory=values.StepReader, compare=False)
 
     def open(self, source: DataFile, name: str, grid: LatLonGrid | None = None) -> Opened:
-        """A stored variable, which must be on the ``grid`` if one is given."""
+        """Open a stored variable, which must be on the ``grid`` if one is given."""
         container = open_container(source, self.fast)
         key = name, self.box, self.options
         if key not in container.memo:
@@ -68,7 +73,7 @@ class Reader:
         return axes, gather(container, axes, self.options.units)
 
     def read(self, opened: Opened, index: np.ndarray) -> np.ndarray:
-        """Stored steps as (time, lat, lon), with NaN for missing values."""
+        """Read stored steps as (time, lat, lon), with NaN for missing values."""
         if (summands := opened.evidence.summands) is None:
             return self.steps.read(opened.container, opened.axes, index)
         parts = (summands[summands[:, 0] == first][0] for first in index)
@@ -76,13 +81,13 @@ class Reader:
         return np.array([each.sum(axis=0, dtype=float) for each in fields])
 
     def millimetres(self, opened: Opened, minutes: int) -> float:
-        """The rain in a step of this length for a value of 1."""
+        """Return the mm that a stored value of 1 stands for, in a step of this length."""
         name, option = opened.axes.variable.name, self.options.option("units")
         units = opened.evidence.units
         return values.millimetres(opened.container.name, name, units, option, 60 * minutes)
 
     def quantum(self, opened: Opened, minutes: int, field: np.ndarray | None = None) -> float:
-        """The mm between two values that packing can tell apart, or 0 if that is not known.
+        """Return the mm between two values that packing can tell apart, or 0 if not known.
 
         Converters drop GRIB's packing error. It is then found from a ``field`` in mm, if given.
         """

@@ -31,7 +31,11 @@ _BATCH = 12  # steps of a patch that are read at once
 def behaviour(
     reader: Reader, name: str, first: DataFile, files: Sequence[DataFile], timing: Timing
 ) -> AccumulationVerdict:
-    """Look from the ``first`` of the files on, which are in the order of time; then all over."""
+    """Judge by a sample of its values whether a source holds running totals.
+
+    The ``files`` are in the order of time, and are read from ``first`` on. Stretches from all over
+    the source are then compared, and files of both kinds are refused.
+    """
     model, at = reader.open(first, name), files.index(first)
     usual = model.evidence.producer.restart if model.evidence.producer else None
 
@@ -74,7 +78,10 @@ def behaviour(
 def refuse_running_totals(
     reader: Reader, name: str, files: Sequence[DataFile], timing: Timing
 ) -> None:
-    """The last check of values that are to be read as the rain of each step."""
+    """Refuse values that are to be read as the rain of each step, but behave as running totals.
+
+    This is the last check; `resets.find_restart` has its rule.
+    """
     if restart := _restart(replace(reader, steps=StepReader()), name, files, timing):
         option = reader.options.option("accumulation")
         behaves = "hardly ever falls"

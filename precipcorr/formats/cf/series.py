@@ -1,4 +1,7 @@
-"""The steps of many files as hours or days: taken apart if running, then added up or spread."""
+"""The steps of many files as hours or days.
+
+Running totals become the rain of each step. Steps are then added up, or divided evenly.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -40,7 +43,10 @@ class FileTicks(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """The parts in its catalogue are the timing's ticks since 1970; the steps are hours or days."""
+    """The files of one source, read as a series of hours or days.
+
+    The steps of its catalogue are those hours or days, and their parts are ticks since 1970.
+    """
 
     reader: Reader
     timing: Timing
@@ -49,6 +55,7 @@ class Series:
     files: Catalog
 
     def restricted(self, steps: Iterable[int]) -> "Series":
+        """Return the series of just these steps, small enough to send to a worker."""
         return replace(self, files=self.files.listing(steps))
 
     def open(self, source: DataFile, stored: str) -> tuple[Opened, StepIntervals]:
@@ -59,7 +66,7 @@ class Series:
         return opened, memo[key]
 
     def entry(self, source: DataFile, spans: StepIntervals) -> Entry:
-        """What a file has to offer. Of two forecasts for one time, the later wins."""
+        """Build a file's entry for the catalogue. Of two forecasts for one time, the later wins."""
         tick = self.timing.tick
         if np.any(spans.starts % tick) or np.any(spans.ends % tick):
             raise FileError(source.name, "has other steps than the rest. Give files of one kind.")
@@ -75,7 +82,7 @@ class Series:
         return Entry(source, parts, rank, True, dependent)
 
     def shares(self, steps: Iterable[int], stored: str) -> Iterator[FileTicks]:
-        """The files that hold these hours or days, in the order of time."""
+        """Yield the files that hold these hours or days, in the order of time."""
         for entry, group in groupby(self.files.shares(steps), lambda share: share[0]):
             opened, spans = self.open(entry.source, stored)
             ticks = np.concatenate([np.arange(parts.start, parts.stop) for _, parts in group])
@@ -91,7 +98,7 @@ class Series:
             yield FileTicks(opened, spans, ticks, which)
 
     def totals(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
-        """Each hour or day that is held, its rain in mm, and a count of tiny negatives."""
+        """Yield each hour or day that is held, its rain in mm, and a count of tiny negatives."""
         for step, pieces in groupby(self._pieces(steps, stored), lambda piece: piece[0]):
             total, negatives = np.zeros(self.grid.shape), 0
             for _, rain, count in pieces:
@@ -100,7 +107,7 @@ class Series:
             yield step, total, negatives
 
     def _pieces(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
-        """What each stored step adds to each hour or day."""
+        """Yield the mm that each stored step adds to each hour or day."""
         per, offset = len(self.files.parts(0)), self.files.parts(0).start
         batch = max(_VALUES_AT_ONCE // (self.grid.lat.size * self.grid.lon.size), 1)
         for share in self.shares(steps, stored):
@@ -121,7 +128,7 @@ class Series:
     def _rain(
         self, share: FileTicks, some: np.ndarray, stored: str
     ) -> Iterator[tuple[np.ndarray, int]]:
-        """The mm of some of a file's spans, each with its count of tiny negatives."""
+        """Yield the mm of some of a file's spans, each with its count of tiny negatives."""
         opened, spans = share.opened, share.spans
         index = np.union1d(spans.stored[some], spans.before[some][spans.before[some] >= 0])
         fields = dict(zip(index.tolist(), self.reader.read(opened, index), strict=True))
@@ -139,7 +146,10 @@ class Series:
             yield rain, negatives
 
     def _millimetres(self, opened: Opened, values: np.ndarray, origin: int, end: int) -> np.ndarray:
-        """A rate is the mean since its origin, unless it is a running total that was converted."""
+        """Convert stored values to the mm that fell from ``origin`` to ``end``.
+
+        A rate is the mean since its origin, unless it is a running total that was converted.
+        """
         timing = self.timing
         whole = timing.period is None or timing.by_bounds or timing.means
         minutes = end - origin if whole else timing.step
@@ -157,7 +167,7 @@ class Series:
         return self._millimetres(opened, self.reader.read(opened, spans.stored[at])[0], origin, end)
 
     def _gain(self, opened: Opened, before: np.ndarray, after: np.ndarray, end: int) -> np.ndarray:
-        """The rain between two totals. Where a total falls a little, the cell is dry.
+        """Return the mm between two running totals. Where a total falls a little, the cell is dry.
 
         Coarse packing makes totals jump both ways. Cutting off only the falls would add water,
         so the rises are then scaled to what the field as a whole has gained.
@@ -186,7 +196,7 @@ class Series:
 
 
 def too_short(series: Series, unit: str) -> str:
-    """For messages: what a series holds that makes up no hour or day."""
+    """Describe, for a message, what a series holds that makes up no whole hour or day."""
     ticks = {part for entry in series.files.entries for part in (*entry.parts, *entry.dependent)}
     tick, step = series.timing.tick, length_text(series.timing.step)
     if not ticks:

@@ -23,7 +23,10 @@ from .values import millimetres
 
 @dataclass(frozen=True)
 class TimedFiles:
-    """The files that have a source's timing. The unopened are some minutes later than the first."""
+    """A source's timing, and the files that have it.
+
+    ``unopened`` gives, for each file that was not opened, its minutes after the first file.
+    """
 
     timing: Timing
     seen: dict[DataFile, Evidence]
@@ -41,9 +44,9 @@ def time_source(
     unopened: Mapping[Path, int],
     checked: bool = True,
 ) -> TimedFiles:
-    """Ask `steps`, letting it see the values of one stored variable if it must.
+    """Decide the timing of a source, reading values of the variable ``stored`` if needed.
 
-    Unless it is not to be ``checked``, what is read as the rain of each step must behave so.
+    With ``checked``, values that are read as the rain of each step must also behave so.
     """
     begins = {source: int(evidence.stamps[0]) for source, evidence in seen.items()}
     first = next(iter(begins.values()))
@@ -71,7 +74,11 @@ def time_source(
 
 
 def _needs_last_check(reader: Reader, timing: Timing, first: Opened) -> bool:
-    """Not what the user has settled or Dask must compute, nor days that lie in many files."""
+    """Whether the values are still to be checked for running totals.
+
+    They are not if they are known to be such, the user has said what they are, they are no rain, or
+    Dask would have to compute them. Nor are windows longer than a day, or files of one day.
+    """
     options = reader.options
     if (
         timing.period is not None
@@ -90,7 +97,7 @@ def series_of(
     skipped: Skipped | None,
     day_end: int | None = None,
 ) -> Series:
-    """Hours; or, with a ``day_end`` in hours, the days that end then."""
+    """Build the series of a source's hours; or, with a ``day_end`` hour, of days that end then."""
     timing = timed.timing
     series, entries = Series(reader, timing, timed.first.grid, names, Catalog([])), []
     for source, evidence in timed.seen.items():

@@ -30,7 +30,7 @@ _PART = re.compile(r"(?P<number>\d*\.?\d+(e-?\d+)?)?(?P<words>([ .*·]*[a-z]++([
 
 @lru_cache(maxsize=64)
 def to_millimetres(units: str, seconds: float) -> float:
-    """What turns a value in these units into mm over a step of this length.
+    """Return the factor that turns a value in these units into mm over a step of ``seconds``.
 
     >>> to_millimetres("kg m**-2 s**-1", 3600), to_millimetres("m", 3600)
     (3600.0, 1000.0)
@@ -79,7 +79,7 @@ def is_amount(units: str) -> bool:
 
 
 def rate_seconds(units: str) -> float:
-    """The time that a rate is per.
+    """Return the seconds in a rate's unit of time, or 0 if it has none.
 
     >>> rate_seconds("mm/day"), rate_seconds("kg m-2 s-1"), rate_seconds("mm/3h")
     (86400.0, 1.0, 10800.0)

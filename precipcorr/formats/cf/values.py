@@ -28,6 +28,7 @@ class StepReader:
         return StepReader, ()
 
     def read(self, container: Container, axes: Axes, steps: np.ndarray) -> np.ndarray:
+        """Read the stored steps with these indices, unpacked."""
         first, stop = int(steps.min()), int(steps.max()) + 1
         chunks, time = axes.variable.chunks, axes.positions.get("time")
         length = chunks[time] * axes.size("lead") if chunks and time is not None else 1
@@ -54,7 +55,7 @@ class StepReader:
 
 
 def _stored(container: Container, axes: Axes, first: int, stop: int) -> np.ndarray:
-    """Raw steps as (time, anything else, lat, lon), from just the part that holds the grid."""
+    """Read raw steps as (time, anything else, lat, lon), from just the part with the grid."""
     rows, stretches, _ = axes.patch
     leads = axes.size("lead")
     runs = range(first // leads, -(-stop // leads))
@@ -81,7 +82,7 @@ def _part(container: Container, axes: Axes, wanted: dict[str, range]) -> np.ndar
 def sample(
     container: Container, axes: Axes, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> np.ndarray:
-    """The values at some points of the grid, decoding no more than holds them."""
+    """Read the values at some points of the grid, decoding only the chunks that hold them."""
     if math.prod(axes.variable.shape) > axes.size("time") * math.prod(axes.grid.shape):
         unique, which = np.unique(steps, return_inverse=True)
         return StepReader().read(container, axes, unique)[which, rows, columns]
@@ -98,7 +99,10 @@ def sample(
 
 
 def unpack(stored: np.ndarray, variable: Variable) -> np.ndarray:
-    """Mask and scale. ``valid_range`` is ignored, because real rain exceeds what files claim."""
+    """Turn stored numbers into values: NaN for the missing ones, then scale and offset.
+
+    ``valid_range`` is ignored, because real rain exceeds what files claim.
+    """
     codes = [
         float(code)
         for name in ("_FillValue", "missing_value", "fmissing_value")
@@ -128,7 +132,7 @@ def unpack(stored: np.ndarray, variable: Variable) -> np.ndarray:
 
 
 def _extremes(values: np.ndarray) -> tuple[float, float]:
-    """Bounds on the values, in one pass where they are float32 and none is negative or NaN."""
+    """Return bounds on the values; in one pass if they are float32, and none is negative or NaN."""
     if values.dtype == np.float32 and values.flags.c_contiguous:
         top = values.view(np.uint32).max()  # the sign bit and NaN both make this large
         if top < 0x7F800000:
@@ -137,7 +141,7 @@ def _extremes(values: np.ndarray) -> tuple[float, float]:
 
 
 def packing_step(field: np.ndarray) -> float:
-    """The power of two by which GRIB's packing spaced these values, or 0 if they do not show it.
+    """Return the power of two by which GRIB's packing spaced these values; 0 if it does not show.
 
     >>> packing_step(0.1 + np.arange(40) / 8), packing_step(np.arange(40) / 10)
     (0.125, 0.0)
@@ -158,7 +162,7 @@ def remove_negatives(values: np.ndarray, millimetres: float = 1.0) -> int:
 
 
 def negatives_by_step(steps: np.ndarray, millimetres: float) -> np.ndarray:
-    """`remove_negatives`, with a count for each index of the first axis."""
+    """Do as `remove_negatives` does, and return a count for each index of the first axis."""
     if _extremes(steps)[0] >= 0:
         return np.zeros(len(steps), int)
     steps[steps < -TINY_NEGATIVE / millimetres] = np.nan
@@ -173,7 +177,7 @@ def units_of(variable: Variable) -> str:
 
 
 def millimetres(file: str, name: str, units: str, option: str, seconds: float) -> float:
-    """The rain in one step for a value of 1 of some variable."""
+    """Return the mm in one step for a value of 1. For unknown units, the error names ``option``."""
     try:
         if not units:
             raise InputError("no units are given")

@@ -53,7 +53,10 @@ def _by_standard_name(container: Container) -> Variable | None:
 
 
 def _by_usual_name(container: Container) -> Variable | None:
-    """GFS has a mean rate and an instantaneous one under one name. The second is never chosen."""
+    """Find the precipitation by one of its usual names.
+
+    GFS has a mean rate and an instantaneous one under one name. The second is never chosen.
+    """
     doubtful = doubtful_rates(container)
     for name in _USUAL_NAMES:
         found = container.find(name)
@@ -66,7 +69,7 @@ def _by_usual_name(container: Container) -> Variable | None:
 
 
 def doubtful_rates(container: Container) -> list[Variable]:
-    """The rates that hold for an instant, or may do so, and are read only if the user names them.
+    """Return the rates that may hold for an instant, and so are read only if they are named.
 
     CDO calls GFS's two rates prate and prate_2, and does not say which is which.
     """
@@ -81,7 +84,7 @@ def doubtful_rates(container: Container) -> list[Variable]:
 
 
 def why_doubtful(container: Container, option: str) -> str | None:
-    """For messages: why a file's only precipitation was not chosen."""
+    """Explain, for a message, why a file's only precipitation was not chosen; or return None."""
     names = [each.name for each in doubtful_rates(container)]
     if not names:
         return None
@@ -93,7 +96,7 @@ def why_doubtful(container: Container, option: str) -> str | None:
 
 
 def total_parts(container: Container) -> tuple[str, ...]:
-    """The variable that is all precipitation, or the several that add up to it, or nothing."""
+    """Name the variable that is all precipitation, or the several that add up to it, or none."""
     if variable := _by_usual_name(container):
         return (variable.name,)
     for needed, optional in _PARTS:

@@ -20,7 +20,7 @@ _MOST_FILES = 64  # in a ZIP archive, chosen by judgement; the CDS has one for e
 
 @lru_cache(maxsize=2)
 def unpacked(path: Path, _version: tuple[int, int], inner: str | None) -> bytes:
-    """The content of a gzip file, or of one member of a ZIP archive."""
+    """Return the content of a gzip file, or of one file in a ZIP archive."""
     if inner is None:
         return read_bytes(path)
     with open_zip(path) as archive, archive.open(inner) as stream:
@@ -30,7 +30,7 @@ def unpacked(path: Path, _version: tuple[int, int], inner: str | None) -> bytes:
 
 
 def packed_kinds(path: Path) -> dict[str, str]:
-    """The members that are containers, with the kind of each."""
+    """Return the files in a ZIP archive that are containers, with the kind of each."""
     kinds = {}
     with open_zip(path) as archive:
         names = [name for name in archive.namelist() if not Path(name).name.startswith("._")]
@@ -52,6 +52,7 @@ def packed_kinds(path: Path) -> dict[str, str]:
 
 @contextmanager
 def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
+    """Open a ZIP archive. Refuse one with a password or a rare method of packing."""
     with reading(path, zipfile.BadZipFile, zlib.error, EOFError), zipfile.ZipFile(path) as archive:
         usual = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED  # others cannot be unpacked within a limit
         if any(each.flag_bits & 1 or each.compress_type not in usual for each in archive.filelist):
@@ -60,7 +61,7 @@ def open_zip(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 class ZipContainer(Container):
-    """The members' variables side by side, each with the coordinates of its own member."""
+    """A ZIP archive as one container: its files' variables, each with its own coordinates."""
 
     def __init__(self, path: Path, containers: dict[str, Container]) -> None:
         self.name = str(path)

@@ -21,6 +21,8 @@ LIBRARY_LOCK = threading.RLock()
 
 @dataclass(frozen=True)
 class Variable:
+    """The description of a stored array, without its values."""
+
     name: str
     dims: tuple[str, ...]
     shape: tuple[int, ...]
@@ -37,7 +39,10 @@ class Variable:
 
 
 class Container(ABC):
-    """Holds no file open between calls, so it is safe to keep and to share."""
+    """A self-describing file, seen as named arrays with dimensions and attributes.
+
+    Holds no file open between calls, so it is safe to keep and to share.
+    """
 
     name: str
     attrs: dict[str, Any]
@@ -53,15 +58,15 @@ class Container(ABC):
 
     @cached_property
     def memo(self) -> dict[Hashable, Any]:
-        """For what others work out from the header, which holds as long as the container does."""
+        """A cache for what others work out from the header. It lasts as long as the container."""
         return {}
 
     @abstractmethod
     def read(self, name: str, box: Box | None = None) -> np.ndarray:
-        """Values as they are stored, in an array that the caller may change."""
+        """Return values as they are stored, in an array that the caller may change."""
 
     def sample(self, name: str, index: tuple[np.ndarray, ...]) -> np.ndarray:
-        """Stored values at some points."""
+        """Return the stored values at some points."""
         box = tuple(slice(int(axis.min()), int(axis.max()) + 1) for axis in index)
         return self.read(name, box)[tuple(axis - axis.min() for axis in index)]
 
@@ -69,7 +74,10 @@ class Container(ABC):
         return tuple(slice(0, size) for size in self.variables[name].shape)
 
     def find(self, *names: str, sibling: Variable | None = None) -> Variable | None:
-        """The first of these variables that exists, in any letter case, with or without a group."""
+        """Return the first of these variables that exists, in any letter case; or None.
+
+        A name may come with or without its group. The group of a ``sibling`` is searched first.
+        """
         lower = {name.lower(): variable for name, variable in self.variables.items()}
         group = sibling.name.rpartition("/")[0] if sibling else ""
         for name in (each.lower().lstrip("/") for each in names):
@@ -79,18 +87,18 @@ class Container(ABC):
         return None
 
     def text(self, *attributes: str) -> str:
-        """Some global attributes in any letter case, joined."""
+        """Return some global attributes, whatever their letter case, joined by spaces."""
         return " ".join(str(text) for key, text in self.attrs.items() if key.lower() in attributes)
 
     def field_names(self) -> str:
-        """For messages: what the file holds."""
+        """List, for a message, the fields that the file holds."""
         names = [name for name, variable in self.variables.items() if len(variable.dims) > 1]
         names = names or [name for name, each in self.variables.items() if each.dims != (name,)]
         return ", ".join(names[:12]) + (" ..." if len(names) > 12 else "") or "no fields"
 
 
 def shortened(paths: Iterable[str]) -> dict[str, str]:
-    """Each path's last part, or the whole path where two end alike.
+    """Map each path to its last part, or to the whole path where two end alike.
 
     >>> shortened(["Grid/rain", "day/lat", "night/lat"])
     {'Grid/rain': 'rain', 'day/lat': 'day/lat', 'night/lat': 'night/lat'}

@@ -58,7 +58,7 @@ class RawChunks:
         return bool(plain and dataset.id.get_num_chunks() == whole)
 
     def read(self, box: Box) -> np.ndarray:
-        """The values in a box."""
+        """Read the values in a box."""
         result = np.empty([part.stop - part.start for part in box], self._dtype)
         touched = list(tiles(box, self._shape))
         if result.size * 1000 < self._dataset.size:
@@ -75,7 +75,7 @@ class RawChunks:
                 os.posix_fadvise(descriptor, chunk.byte_offset, chunk.size, os.POSIX_FADV_WILLNEED)
 
     def sample(self, index: tuple[np.ndarray, ...]) -> np.ndarray:
-        """The values at some points, from only the chunks that hold them."""
+        """Read the values at some points, from only the chunks that hold them."""
         blocks, inner = np.divmod(index, np.array(self._shape)[:, None])
         number = np.asarray(np.ravel_multi_index(blocks, blocks.max(axis=1) + 1))
         order = np.argsort(number, kind="stable")
@@ -86,7 +86,7 @@ class RawChunks:
         return result
 
     def _decode(self, corner: tuple[int, ...], part: tuple[Any, ...]) -> np.ndarray:
-        """Part of one chunk, perhaps in a buffer that the next call overwrites."""
+        """Decode part of one chunk, perhaps into a buffer that the next call overwrites."""
         with H5PY_LOCK:
             skipped_filters, packed = self._id.read_direct_chunk(corner)
         if skipped_filters:
@@ -163,7 +163,7 @@ def copy_raw(source: h5py.Dataset, target: h5py.Dataset, hours: slice, start: in
 
 
 def _deflate(raw: memoryview) -> bytes:
-    """Equal input gives equal bytes.
+    """Compress bytes, so that equal input always gives equal output.
 
     Given a whole chunk at once, ISA-L now and then picks another match depending on where its
     own state lies in memory. It does not once a few bytes have been flushed.
@@ -174,7 +174,7 @@ def _deflate(raw: memoryview) -> bytes:
 
 
 def tiles(box: Box, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Box, Box]]:
-    """Each chunk that a box touches: its corner, and their overlap in the chunk and in the box."""
+    """Yield each chunk that a box touches: its corner, and the overlap in chunk and in box."""
     axes = []
     for part, size in zip(box, shape, strict=True):
         pieces = []

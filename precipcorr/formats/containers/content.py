@@ -33,7 +33,7 @@ Unpacker = Callable[[], bytes]  # gives the content of a file that lies packed i
 
 
 def kind_of(path: Path) -> str:
-    """What a file's first bytes say, even inside gzip: a kind of container, text or binary."""
+    """Tell a file's kind by its first bytes, even inside gzip: a container, "text" or "binary"."""
     if is_zarr(path):
         return "zarr"
     head = read_bytes(path, first=2048)
@@ -57,7 +57,7 @@ def is_zarr(path: Path) -> bool:
 
 
 def read_bytes(path: Path, first: int | None = None) -> bytes:
-    """A file's content or its start, unpacked if it is gzip, whatever its name."""
+    """Read a file, or its ``first`` bytes; unpacked if it is gzip, whatever its name."""
     try:
         with path.open("rb") as stream:
             packed = stream.read(3) == b"\x1f\x8b\x08"
@@ -88,7 +88,7 @@ def is_gzip(path: Path) -> bool:
 
 
 def identity(path: Path, headers_only: bool = False) -> tuple[int, int]:
-    """Size and time of last change: what tells one version of a file from the next.
+    """Return the size and time of last change, which tell one version of a file from the next.
 
     Those of a Zarr store come from all its files, or from just those that describe it.
     """

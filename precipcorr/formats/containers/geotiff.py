@@ -23,7 +23,10 @@ _MOST_RESAMPLED = 100_000_000  # cells; chosen for memory
 
 
 class GeoTiff(Container):
-    """A projected raster is averaged over latitude-longitude cells of about its own size."""
+    """A GeoTIFF file as a container with one field.
+
+    A projected raster is averaged over latitude-longitude cells of about its own size.
+    """
 
     def __init__(self, path: Path, unpack: Unpacker | None = None) -> None:
         self.path, self.name, self._unpack = path, str(path), unpack
@@ -84,7 +87,10 @@ class GeoTiff(Container):
 
     @cached_property
     def revised(self) -> bool:  # type: ignore[override]
-        """Earlier releases ignored masks, and averaged in the code -1 when they resampled."""
+        """Whether earlier releases misread this raster.
+
+        They ignored masks, and averaged in the code -1 when they resampled.
+        """
         if not self._masked and PROJECTION not in self.attrs:
             return False
         with self._raster() as raster:
@@ -132,7 +138,10 @@ def _has_mask(raster: Any) -> bool:
 
 
 def _in_degrees_from_greenwich(crs: Any) -> bool:
-    """A rotated pole, the Paris meridian and grads all pass for geographic in GDAL."""
+    """Whether a coordinate system is plain latitude and longitude.
+
+    A rotated pole, the Paris meridian and grads all pass for geographic in GDAL.
+    """
     terms = crs.to_dict()
     degrees = crs.is_geographic and np.isclose(crs.units_factor[1], np.radians(1))
     return bool(degrees) and terms.get("proj") != "ob_tran" and not terms.get("pm")

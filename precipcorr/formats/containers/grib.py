@@ -46,7 +46,7 @@ _GRID_NAMES = {
 
 
 class _Message(NamedTuple):
-    """Times are minutes since 1970."""
+    """The times of one message in minutes since 1970, and its place in the file in bytes."""
 
     end: int
     start: int
@@ -62,6 +62,8 @@ class _Parameter(NamedTuple):
 
 
 class Grib(Container):
+    """A GRIB file as a container, with one variable for each series of messages."""
+
     def __init__(self, path: Path, unpack: Unpacker | None = None) -> None:
         self.path, self.name, self._unpack = path, str(path), unpack
         self.attrs, self.variables = {}, {}
@@ -73,9 +75,10 @@ class Grib(Container):
             self._add(name, found[key])
 
     def find(self, *names: str, sibling: Variable | None = None) -> Variable | None:
-        """As for any container; but a name with a group never finds the series of another group.
+        """Find a variable as any container does, but never in another group than the one named.
 
-        Or the mean rate of one file could be continued by the instantaneous rate of the next.
+        Otherwise the mean rate of one file could be continued by the instantaneous rate of the
+        next.
         """
         for name in names:
             if name in self._names:
@@ -211,7 +214,7 @@ class _Keys:
             return None
 
     def stated(self) -> Meaning:
-        """What the message says of itself."""
+        """Return what the message says of itself, before its producer's rules are applied."""
         run, end = (
             self._minute("dataDate", "dataTime"),
             self._minute("validityDate", "validityTime"),

@@ -29,8 +29,10 @@ _MRMS_NO_DATA = -3, -1  # no cover, and missing
 
 
 class Keys(Protocol):
+    """The keys of one GRIB message."""
+
     def __getitem__(self, key: str) -> Any:
-        """The value of an ecCodes key; None if the message lacks it."""
+        """Return the value of an ecCodes key; None if the message lacks it."""
 
 
 class Meaning(NamedTuple):
@@ -50,7 +52,9 @@ def meaning_of(keys: Keys, stated: Meaning) -> Meaning:
 
 
 def _ecmwf(keys: Keys, stated: Meaning) -> Meaning:
-    """Only in ERA5 does a total cover just its own step. All others run from the run's start.
+    """Apply ECMWF's rules for monthly means and running totals.
+
+    Only in ERA5 does a total cover just its own step. All others run from the run's start.
 
     ERA5-Land's step range says 23-24 for such a total, and IFS calls it an instant.
     """
@@ -71,7 +75,10 @@ def _ecmwf(keys: Keys, stated: Meaning) -> Meaning:
 
 
 def _mrms(keys: Keys, stated: Meaning) -> Meaning:
-    """ecCodes lacks MRMS's table. The totals are stamped at their end, as instants."""
+    """Give MRMS's totals their units and their start.
+
+    ecCodes lacks MRMS's table. The totals are stamped at their end, as instants.
+    """
     minutes = _MRMS_MINUTES.get(keys["parameterNumber"])
     if (keys["discipline"], keys["parameterCategory"]) != _MRMS_PRECIPITATION or not minutes:
         return stated
@@ -85,7 +92,9 @@ def _mrms(keys: Keys, stated: Meaning) -> Meaning:
 
 
 def _any_other(keys: Keys, stated: Meaning) -> Meaning:
-    """Parameter 61 of GRIB 1 is in kg m-2, unless ecCodes knows a local table that differs.
+    """Recognise parameter 61 of GRIB 1 as precipitation, and give it its units.
+
+    Parameter 61 of GRIB 1 is in kg m-2, unless ecCodes knows a local table that differs.
 
     JMA's has mm a day. NCEP's local tables keep WMO's meaning, whatever ecCodes makes of them.
     """

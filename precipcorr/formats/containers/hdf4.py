@@ -15,6 +15,8 @@ from .names import day_in_name
 
 
 class Hdf4(Container):
+    """An HDF4 file as a container."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.name = path, str(path)
         with self._file() as file:

@@ -16,7 +16,7 @@ _DAY_OF_YEAR = re.compile(r"((?:19|20)\d\d)([0-3]\d\d)(?:\.([0-2]\d))?\.")  # as
 
 
 def day_in_name(path: Path) -> int | None:
-    """The first date in a file's name.
+    """Return the first date in a file's name, in days since 1970; or None.
 
     >>> day_in_name(Path("gpcp_v01r03_daily_d19700102_c20170530.nc"))
     1
@@ -30,7 +30,7 @@ def day_in_name(path: Path) -> int | None:
 
 
 def minute_in_name(path: Path) -> int | None:
-    """The first date in a file's name, with its time of day if one follows.
+    """Return the first date in a file's name, with any time of day, in minutes since 1970.
 
     >>> names = "3B-HHR.19700101-S013000.HDF5", "AORC_1970010102.nc4", "1970002.03.nc"
     >>> [minute_in_name(Path(name)) for name in names]
@@ -47,7 +47,7 @@ def minute_in_name(path: Path) -> int | None:
 
 
 def rank_in_name(name: str) -> tuple[int, ...]:
-    """A final analysis comes before a real-time one, and a later version before an earlier."""
+    """Rank a file by its name: a final analysis above a real-time one, then the later version."""
     final = not re.search(r"\dRT|\.RT|_rt_|3B-(DAY|HHR)-[EL]|prelim", name)
     version = re.search(r"[._]v(\d+)(?:[.r](\d{1,2})(?!\d))?", name, re.IGNORECASE)
     major, minor = (int(part or 0) for part in (version.groups() if version else (0, 0)))

@@ -19,7 +19,10 @@ _SMALL = 10_000  # values, chosen for speed; smaller arrays are read with the he
 
 
 def mapped_file(path: Path) -> mmap.mmap:
-    """A whole HDF5 file as memory. Given a name, netCDF-C first reads 4 MB to guess the format."""
+    """Map a whole HDF5 file into memory.
+
+    That is quicker than giving netCDF-C its name, since it then reads 4 MB to guess the format.
+    """
     with reading(path), open_hdf5(path), path.open("rb") as stream:
         mapped = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
     if hasattr(mmap, "MADV_RANDOM"):
@@ -28,7 +31,10 @@ def mapped_file(path: Path) -> mmap.mmap:
 
 
 class NetCdf(Container):
-    """Deflated chunks take the fast path; any other storage is left to the library."""
+    """A NetCDF or HDF5 file as a container.
+
+    Deflated chunks take the fast path; any other storage is left to the library.
+    """
 
     def __init__(self, path: Path, kind: str, fast: bool, unpack: Unpacker | None = None) -> None:
         self.path, self.name, self._unpack = path, str(path), unpack
@@ -88,7 +94,7 @@ class NetCdf(Container):
 
 
 def _groups_in_use(group: netCDF4.Dataset) -> Iterator[netCDF4.Dataset]:
-    """The root, and the groups under it unless it has fields of its own."""
+    """Yield the root, and the groups under it unless it has fields of its own."""
     yield group
     if group.parent is not None or all(each.ndim < 3 for each in group.variables.values()):
         for child in group.groups.values():
@@ -111,7 +117,10 @@ def _describe(name: str, variable: Any, short: dict[str, str]) -> Variable:
 
 
 def _check_classic_size(path: Path, size: int, dataset: netCDF4.Dataset) -> None:
-    """The library reads zeros past the end of a classic file, which would pass for dry hours."""
+    """Refuse a classic file that is shorter than its header claims.
+
+    The library reads zeros past the end of a classic file, which would pass for dry hours.
+    """
 
     def padded(size: int) -> int:
         return -(-size // 4) * 4

@@ -1,4 +1,4 @@
-"""The door to every container."""
+"""Opening a file as the right kind of container."""
 
 from functools import lru_cache, partial
 from pathlib import Path
@@ -24,7 +24,7 @@ def open_container(source: DataFile, fast: bool = True) -> Container:
 
 
 def is_revised(path: Path) -> bool:
-    """`Container.revised`, without opening the kinds of file for which it is never true."""
+    """Return `Container.revised`, without opening the kinds of file for which it is never true."""
     return kind_of(path) in ("grib", "tiff") and open_container(path).revised
 
 

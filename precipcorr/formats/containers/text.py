@@ -26,7 +26,7 @@ codecs.register_error("precipcorr-cp1252", _as_windows)
 
 
 def read_text(path: Path) -> str:
-    """The text, with plain newlines."""
+    """Read a text file in whatever encoding, with plain newlines."""
     text = decoded(io.BufferedReader(io.BytesIO(read_bytes(path)))).read()
     return text.lstrip("\ufeff").rstrip("\x1a\0")
 
@@ -43,7 +43,10 @@ def shows_encoding(head: bytes, whole: bool) -> bool:
 
 
 def decoded(stream: io.BufferedReader, code_page: str | None = None) -> io.TextIOWrapper:
-    """Without a code page, bytes that are not Unicode are taken as Windows-1252."""
+    """Wrap a stream of bytes as text.
+
+    Without a code page, bytes that are not Unicode are taken as Windows-1252.
+    """
     if code_page:
         return io.TextIOWrapper(stream, code_page)
     head = stream.peek(4)

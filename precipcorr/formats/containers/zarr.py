@@ -12,6 +12,8 @@ from .chunks import Box
 
 
 class ZarrContainer(Container):
+    """A Zarr store as a container."""
+
     def __init__(self, path: Path) -> None:
         require("zarr", "zarr", f"{path} is a Zarr store, and reading it")
         import xarray as xr

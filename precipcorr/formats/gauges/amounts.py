@@ -31,7 +31,10 @@ _WETTEST_INCHES = 45  # inches in any day of GHCN; a table with more is in other
 
 
 def with_blank_units_filled(table: Table, given: str) -> Table | None:
-    """Where only some of the headings have a unit, the user's is for the others."""
+    """Return the table with the ``given`` unit for the stations' headings that have none.
+
+    The result is None unless it has several amounts in a row, and only some with a unit.
+    """
     column = table.columns.get("units")
     if not (column and table.layout.across and "" in column.texts):
         return None
@@ -40,7 +43,7 @@ def with_blank_units_filled(table: Table, given: str) -> Table | None:
 
 
 def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
-    """The units, and whether they are stated. Without any word of them they are mm."""
+    """Return the units of the amounts, and whether they are stated. With no hint they are mm."""
     network, heading = table.layout.network, table.layout.heading("amount")
     column = table.columns.get("units")
     listed = sorted(set(column.used())) if column else []
@@ -81,7 +84,7 @@ def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
 
 
 def _check_mixed(table: Table, listed: list[str], timed: bool) -> None:
-    """Several units will do if every amount has one, and they are not those of rates."""
+    """Refuse a mix of units if some amounts have none, or if timed rows have rates among them."""
     named = [each for each in listed if each]
     by_station = table.layout.across and named not in (["mm"], ["mm/day"])
     if len(named) > 1 and timed and any(map(is_rate, named)):
@@ -100,7 +103,9 @@ def _has_gsods_code(table: Table) -> bool:
 
 
 def _by_decimals(texts: list[str]) -> str:
-    """NOAA writes tenths as whole numbers, mm with one decimal and inches with two.
+    """Tell the units of NOAA's amounts by their decimals.
+
+    NOAA writes tenths as whole numbers, mm with one decimal and inches with two.
 
     >>> [_by_decimals(each) for each in (["191", "0"], ["19.1", "0.0"], ["0.75", "0.00"])]
     ['0.1 mm', 'mm', 'in']
@@ -120,7 +125,7 @@ def _by_decimals(texts: list[str]) -> str:
 def read_amounts(
     table: Table, units: str, rate: bool, register: Register
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's mm, or mm/h of a ``rate``, and its fault if it has one."""
+    """Return each row's mm (mm/h for a ``rate``), and the number of its fault or 0."""
     if _AND in units:
         values, faults = read_amounts(table, "mm", rate, register)
         scales = table.columns["units"].parsed(lambda text: to_millimetres(text, 86400), np.nan)[0]

@@ -23,7 +23,9 @@ _UNPLACED_SHARE = 0.5  # of the stations, by judgement; with more, their list mu
 def join_rows(
     file: str, parts: list[GaugeRows], sites: Sites, settings: Settings
 ) -> tuple[GaugeRows, tuple[str, ...], Points, np.ndarray, np.ndarray]:
-    """One row for each gauge and step; and the gauges' names, places, listed hours and steps.
+    """Join the rows of all files into one row for each gauge and step.
+
+    Return the rows, and for the gauges their names, places, listed hours and usual steps.
 
     A row shorter than a day has its mm, its length, and its start in UTC.
     """
@@ -48,6 +50,7 @@ def join_rows(
 
 
 def assemble(file: str, parts: list[GaugeRows], sites: Sites, settings: Settings) -> Gauges:
+    """Build the daily records of gauges from the rows of all their files."""
     register = sites.register
     rows, names, places, listed, steps = join_rows(file, parts, sites, settings)
     customs = np.array([0, *(register.times(each.eod) for each in register.files.items)], np.int16)
@@ -126,7 +129,10 @@ def _with_sums(
     register: Register,
     settings: Settings,
 ) -> tuple[GaugeRows, ReadingTimes]:
-    """The hour up to which a gauge's steps are summed becomes its own end of day."""
+    """Sum the steps shorter than a day to days, and return all rows with the reading times.
+
+    The hour up to which a gauge's steps are summed becomes its own end of day.
+    """
     if isinstance(settings.eod, str) and not settings.local_eod:
         raise FileError(file, "has records shorter than a day. Give --eod as an hour or a time.")
     asked = LocalTime(60 * settings.eod) if isinstance(settings.eod, int) else settings.local_eod

@@ -13,6 +13,8 @@ ODD_KEY = re.compile(r"^\D*$|^\s*[^\d\s].* ")  # no date or place, or perhaps a 
 
 
 class CodedColumn(NamedTuple):
+    """A column of a table, as its distinct texts and a code for each row."""
+
     codes: np.ndarray  # for each row, which of the texts it has
     texts: list[str]
     numbers: np.ndarray | None = None  # for each row NaN, or a number that overrides its text
@@ -22,7 +24,10 @@ class CodedColumn(NamedTuple):
         return CodedColumn(self.codes[kept], self.texts, numbers)
 
     def parsed(self, parse: Callable[[str], Any], bad: Any) -> tuple[np.ndarray, dict[int, str]]:
-        """Each row's value; and for each text that has none, the reason."""
+        """Parse each distinct text once, and return each row's value and the problems by code.
+
+        A text that raises ValueError gets the value ``bad``.
+        """
         values, problems = [], {}
         for code, text in enumerate(self.texts):
             try:
@@ -33,14 +38,16 @@ class CodedColumn(NamedTuple):
         return np.array(values, np.asarray(bad).dtype)[self.codes], problems
 
     def where(self, test: Callable[[str], Any]) -> np.ndarray:
+        """Mark the rows whose text passes a test."""
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
 
     def used(self) -> list[str]:
+        """Return the distinct texts that some row has."""
         return [self.texts[code] for code in np.flatnonzero(np.bincount(self.codes))]
 
 
 def joined(parts: list[CodedColumn], joint: str) -> CodedColumn:
-    """One column whose texts are those of several."""
+    """Join several columns into one, with ``joint`` between their texts."""
     leading = max(parts, key=lambda part: len(part.texts))
     rows = np.zeros(len(leading.texts), int)
     rows[leading.codes] = np.arange(leading.codes.size)  # one row for each of its texts

@@ -16,7 +16,10 @@ EodOption = int | LocalTime | EndOfDay | None  # what --eod says
 
 @dataclass(frozen=True, eq=False)
 class ReadingTimes:
-    """Times are numbers among ``times``, and 0 is none."""
+    """What is known of the time at which each gauge is read.
+
+    A time is given as its number among ``times``, from 1 on; 0 is none.
+    """
 
     places: Points
     spells: np.ndarray  # gauge, first day and time, for each time that a gauge's rows give
@@ -29,7 +32,11 @@ class ReadingTimes:
         return bool(self.spells.size or self.listed.any() or self.usual.any())
 
     def schedule(self, general: EodOption) -> tuple[Schedule, np.ndarray]:
-        """The times of all gauges, and which of these are known. The others have the UTC day."""
+        """Return the schedule of all gauges, and which of them have a known time.
+
+        A gauge's own rows come first, then its station list, ``general`` (from --eod), and its
+        network's custom. The others have the UTC day.
+        """
         times = Numbering[LocalTime]()
         for time in self.times:
             times(time)
@@ -63,7 +70,10 @@ class ReadingTimes:
 
 
 def spells_of(rows: GaugeRows) -> np.ndarray:
-    """From rows sorted by gauge and day. After a gap, a total still covers a whole day."""
+    """Return the gauge, first day and time of each spell with one reading time, as three rows.
+
+    ``rows`` are sorted by gauge and day. After a gap, a total still covers a whole day.
+    """
     said = rows.reading > 0
     site, day, time = rows.site[said], rows.day[said].astype(int), rows.reading[said]
     opens = np.diff(site, prepend=-1) != 0
@@ -73,6 +83,7 @@ def spells_of(rows: GaugeRows) -> np.ndarray:
 
 
 def zone_at(places: Points, index: int) -> str:
+    """Return the name of the time zone in which one of the places lies."""
     from tzfpy import get_tz
 
     return get_tz(float((places.lon[index] + 180) % 360 - 180), float(places.lat[index])) or UTC

@@ -66,7 +66,7 @@ _SCALE = r"tenths?|hundredths?|x?\d.*"
 
 
 def roles(header: list[str]) -> Positions:
-    """The columns of each role that is known by its heading."""
+    """Return the columns of each role that is known by its heading."""
     names, found = [_bare(heading) for heading in header], Positions()
     for role, usual in _HEADINGS.items():
         free = [each for each in usual.split() if each in names]
@@ -85,7 +85,7 @@ def roles(header: list[str]) -> Positions:
 
 
 def own_flag(header: list[str], amount: int) -> Positions:
-    """The column of quality that is named after the amount's, as rain_flag or QRR."""
+    """Find the column of quality that is named after the amount's, as rain_flag or QRR."""
     name = re.escape(_bare(header[amount]))
     pattern = f"qc?{name}|{name}(flag|qflag|qc|quality|status|attributes)"
     flags = [at for at, heading in enumerate(header) if re.fullmatch(pattern, _bare(heading))]
@@ -93,7 +93,7 @@ def own_flag(header: list[str], amount: int) -> Positions:
 
 
 def settled(found: Positions) -> Positions:
-    """With one way to date a row, and no amount if there is none."""
+    """Return the roles with only one way to date a row, and without the amount if there is none."""
     found = dict(found)
     if found.keys() >= {"year", "month", "day"}:
         if "date" in found:  # which may be a mere time of day
@@ -106,7 +106,7 @@ def settled(found: Positions) -> Positions:
 
 
 def named(header: list[str], heading: str) -> tuple[int, ...]:
-    """The column with a heading that the user gave, or the several that + joins; or none."""
+    """Find the column with a heading that the user gave, or the several that + joins; or none."""
     for spell in (str.casefold, compact):
         spelt = [spell(each) for each in header]
         for parts in ([heading], heading.split("+")):
@@ -117,7 +117,7 @@ def named(header: list[str], heading: str) -> tuple[int, ...]:
 
 
 def compact(heading: str) -> str:
-    """A heading's digits and letters, in lower case and without accents.
+    """Reduce a heading to its digits and letters, in lower case and without accents.
 
     >>> compact("Précip_Total (mm)"), compact("강수량(mm)")
     ('preciptotalmm', '강수량mm')
@@ -130,7 +130,7 @@ def compact(heading: str) -> str:
 
 
 def months_of_year(header: list[str]) -> list[int]:
-    """The columns headed January to December, in some languages, or 1 to 12."""
+    """Find the columns headed January to December, in some languages, or 1 to 12."""
     names = [compact(heading) for heading in header]
     for first in range(len(names) - 11):
         pairs = enumerate(zip(_MONTHS, names[first : first + 12], strict=True), 1)
@@ -141,7 +141,7 @@ def months_of_year(header: list[str]) -> list[int]:
 
 
 def unit_after_name(heading: str) -> tuple[str, str]:
-    """A station's heading as its name and its unit, if it has one. (IN) is Indiana.
+    """Split a station's heading into its name and its unit, if it has one. (IN) is Indiana.
 
     >>> [unit_after_name(text) for text in ("Ames (in)", "Boone_mm", "Gary (IN)")]
     [('Ames', 'in'), ('Boone', 'mm'), ('Gary (IN)', '')]
@@ -151,7 +151,7 @@ def unit_after_name(heading: str) -> tuple[str, str]:
 
 
 def words(heading: str) -> list[str]:
-    """The lower-case words of a heading.
+    """Split a heading into lower-case words.
 
     >>> words("Précip_Total (mm)"), words("StationID")
     (['precip', 'total', 'mm'], ['station', 'id'])
@@ -191,7 +191,7 @@ def counts_backwards(heading: str) -> bool:
 
 
 def units_in(heading: str) -> str:
-    """What is left of a heading without its name and its mention of 24 hours.
+    """Return the units in a heading: what is left without its name and any mention of 24 hours.
 
     >>> [units_in(text) for text in ("rain_in", "Rain in 24h", "Rainfall in mm", "RR (l/m2)")]
     ['in', '', 'mm', 'l/m2']

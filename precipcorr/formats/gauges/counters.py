@@ -49,7 +49,12 @@ class _Totals(NamedTuple):
 
 
 def deaccumulate(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
-    """Change the rows of files that hold running totals. Rows are sorted by gauge and time."""
+    """Turn running totals into the rain of each step, in place. Rows are sorted by gauge and time.
+
+    A step's rain, in mm, is the rise of the highest total since the last restart. At a restart it
+    is the total itself. Zeros and spikes that the total comes back from, the step after a missing
+    total, and the step in which a gauge was drained are marked as faults.
+    """
     restarts = [None, *(each.restart for each in register.files.items)]
     for restart in dict.fromkeys(filter(None, restarts)):
         chosen = np.array([each == restart for each in restarts])[rows.file] & rows.sound
@@ -104,7 +109,7 @@ def _largest_dip(total: np.ndarray) -> np.ndarray:
 
 
 def _by_calendar(totals: _Totals) -> np.ndarray:
-    """The steps that open a day, a month or a week, if that is when the totals start anew."""
+    """Mark the steps that open a day, a month or a week, if that is when the totals start anew."""
     dates, emptied = (totals.start // DAY).astype("datetime64[D]"), totals.emptied
     months = (dates == dates.astype("datetime64[M]")) & (totals.start % DAY < totals.length)
     days, weeks = (
@@ -121,7 +126,7 @@ def _by_calendar(totals: _Totals) -> np.ndarray:
 
 
 def _by_clock(totals: _Totals, restart: Restart) -> np.ndarray:
-    """The steps with which the totals start anew, whether or not that shows as a fall.
+    """Mark the steps with which the totals start anew, whether or not that shows as a fall.
 
     Loggers differ in whether the value at midnight is the last or the first of its day, and some
     start at 9 am. So unless the user names the hour, it is that at which each gauge's total falls.
@@ -179,7 +184,7 @@ def _refuse_plain_rain(
 
 
 def _dropouts(totals: _Totals, planned: np.ndarray) -> np.ndarray:
-    """Zeros after which the total goes on where it was, as when a logger loses power."""
+    """Mark the zeros after which the total goes on where it was, as when a logger loses power."""
     zero, before = totals.total == 0, totals.before
     found = np.zeros(zero.shape, bool)
     (resumed,) = np.nonzero(~zero)
@@ -192,13 +197,13 @@ def _dropouts(totals: _Totals, planned: np.ndarray) -> np.ndarray:
 
 
 def _spikes(totals: _Totals, planned: np.ndarray) -> np.ndarray:
-    """Single totals far above the two on either side, which go on from each other."""
+    """Mark single totals far above the two on either side, which go on from each other."""
     before, after = totals.before, np.roll(totals.total, -1)
     inside = np.roll(totals.continued, -1) & ~planned & ~np.roll(planned, -1)
     return inside & (before > 0) & (after >= before) & (totals.total - after > _largest_dip(after))
 
 
 def _peaks(total: np.ndarray, spells: np.ndarray) -> np.ndarray:
-    """The largest total so far within each spell."""
+    """Return the largest total so far within each spell."""
     distinct, rank = np.unique(total, return_inverse=True)
     return distinct[np.maximum.accumulate(spells * distinct.size + rank) % distinct.size]

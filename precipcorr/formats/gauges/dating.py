@@ -20,7 +20,7 @@ _SAMPLED_CELLS = 2000  # distinct cells that are searched for a time of day; cho
 
 
 def dated(table: Table, order: str | None, register: Register) -> tuple[Table, np.ndarray]:
-    """The rows that have a date, and their days. Rows of totals under the data are dropped."""
+    """Return the rows that have a date, and their days. Totals under the data are dropped."""
     network, columns = table.layout.network, table.columns
     if "date" in columns:
         column, order = columns["date"], order or (network.order if network else None)
@@ -49,7 +49,7 @@ def dated(table: Table, order: str | None, register: Register) -> tuple[Table, n
 
 
 def on_one_clock(table: Table, site: np.ndarray, days: np.ndarray, time_named: bool) -> Table:
-    """The table with its date and its hour from one column, if one has both.
+    """Return the table with its date and its hour from one column, if one has both.
 
     Some tables have a stamp in UTC beside a local date or hour. Unless the user named the column
     of the hours, the stamp is followed.
@@ -76,7 +76,7 @@ def on_one_clock(table: Table, site: np.ndarray, days: np.ndarray, time_named: b
 
 
 def _clock_of(text: str) -> str | None:
-    """The hour and minute after a date, as they are written."""
+    """Return the hour and minute after a date, as they are written."""
     found = re.search(r"(?<![\d+-])\d{1,2}:\d\d", text)
     return found[0] if found else None
 
@@ -90,7 +90,7 @@ def _dated_by(table: Table, role: str) -> Table:
 
 
 def minutes(table: Table) -> np.ndarray:
-    """Each row's time of day, from a column of its own or from after the date."""
+    """Return each row's minute of the day, from its own column or after the date; or NO_TIME."""
     found = np.full(table.lines.size, NO_TIME, np.int16)
     for role in table.columns.keys() & {"date", "time"}:
         times = [spelling.minute(text, alone=role == "time") for text in table.columns[role].texts]
@@ -102,7 +102,7 @@ def minutes(table: Table) -> np.ndarray:
 
 
 def _totals(table: Table, dates: CodedColumn) -> np.ndarray:
-    """The last rows, if they have no date and belong to no station that another row has."""
+    """Mark the last rows, if they have no date and belong to no station that another row has."""
     found, stations = np.zeros(table.lines.size, bool), table.columns.get("station")
     counts = np.bincount(stations.codes) if stations else None
     for row in range(found.size - 1, -1, -1):
@@ -137,7 +137,7 @@ def _order(table: Table, dates: CodedColumn, data: np.ndarray) -> str:
 
 
 def _in_month(days: np.ndarray, later: np.ndarray) -> np.ndarray:
-    """So many days after the first of each one's month, if the month has that many."""
+    """Return the day ``later`` days after the first of each one's month; _NO_DAY past its end."""
     months = days.astype("datetime64[D]").astype("datetime64[M]")
     found = months.astype("datetime64[D]") + later
     return np.where(
@@ -146,7 +146,7 @@ def _in_month(days: np.ndarray, later: np.ndarray) -> np.ndarray:
 
 
 def _is_padding(text: str) -> bool:
-    """What fills a month's row up to 31 days."""
+    """Whether a text is one that may fill a month's row up to 31 days."""
     return spelling.is_missing(text) or bool(
         re.fullmatch(r"-\d.*|0([.,]0*)?|9{3,}([.,]\d*)?", text)
     )

@@ -27,7 +27,11 @@ _SPARSE = 5  # days between all dates, at which they look like the starts of lon
 
 
 def merge_repeats(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
-    """Sort by gauge and time. Of rows for one time a sound one is kept, unless two such differ."""
+    """Sort the rows by gauge and time, and keep one for each time, in place.
+
+    The row of the higher rank is kept, and then a sound one. If two such differ in their values,
+    that is a fault.
+    """
     if np.any(rows.site[1:] < rows.site[:-1]):  # which is all that most tables need
         rows.keep(stable_order(rows.site))
     key = rows.site * np.int64(SPAN) + rows.instants
@@ -84,7 +88,7 @@ def _mark_conflicts(
 
 
 def leave_out_totals(rows: GaugeRows, register: Register) -> None:
-    """Every day of a total over several, in rows sorted by gauge and day."""
+    """Mark as a fault every day of a total over several days. Rows are sorted by gauge and day."""
     if not (ends := np.flatnonzero(rows.days > 1)).size:
         return
     key = rows.site * np.int64(SPAN) + rows.day
@@ -97,13 +101,13 @@ def leave_out_totals(rows: GaugeRows, register: Register) -> None:
 
 
 def dates_of(rows: GaugeRows) -> np.ndarray:
-    """The distinct days, in order."""
+    """Return the distinct days of the rows, in order."""
     first = rows.day.min(initial=np.iinfo(rows.day.dtype).max)
     return np.flatnonzero(np.bincount(rows.day - first)) + first
 
 
 def refuse_longer_totals(rows: GaugeRows, file: str) -> None:
-    """Dates that are all the starts or ends of pentads, weeks, dekads or months."""
+    """Refuse a table whose dates are all the starts or ends of pentads, weeks, dekads or months."""
     days = dates_of(rows)
     gaps = np.diff(days)
     if days.size < 3 or gaps.min() < _SPARSE - 2 or np.all(rows.days > 0):
@@ -126,7 +130,9 @@ def refuse_longer_totals(rows: GaugeRows, file: str) -> None:
 
 
 def sum_to_days(rows: GaugeRows, schedule: Schedule, register: Register) -> GaugeRows:
-    """Steps shorter than a day, sorted by gauge and time. A day that lacks one is left out.
+    """Sum steps shorter than a day, sorted by gauge and time, into one row for each day.
+
+    A day that lacks a step is marked as a fault.
 
     A step belongs to the day that holds most of it, or else to that in which it starts.
     """
@@ -160,7 +166,7 @@ def sum_to_days(rows: GaugeRows, schedule: Schedule, register: Register) -> Gaug
 
 
 def _days_holding(minutes: np.ndarray, site: np.ndarray, schedule: Schedule) -> np.ndarray:
-    """The date of the gauge's day in which each minute lies."""
+    """Return the date of the gauge's day in which each minute lies."""
     hours = schedule.steady(range(minutes.min() // DAY - 2, minutes.max() // DAY + 3))
     if hours is not None:
         return (minutes - HOUR * hours[site]) // DAY + 1
@@ -173,7 +179,7 @@ def _days_holding(minutes: np.ndarray, site: np.ndarray, schedule: Schedule) -> 
 def _crowded(
     starts: np.ndarray, length: np.ndarray, sound: np.ndarray, leads: np.ndarray
 ) -> np.ndarray:
-    """The days in which a sound step begins before half of the last one is over."""
+    """Return the days in which a sound step begins before half of the last one is over."""
     index = np.flatnonzero(sound)
     owner = np.searchsorted(leads, index, "right") - 1
     early = (2 * np.diff(starts[index]) < length[index[:-1]]) & (np.diff(owner) == 0)

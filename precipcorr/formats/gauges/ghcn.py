@@ -10,7 +10,7 @@ _MONTH = re.compile(r"[A-Z]{2}[\w-]{9}[12]\d{3}(0[1-9]|1[0-2])[A-Z][A-Z\d]{3}[ \
 
 
 def as_rows_if_monthly(lines: Iterator[str]) -> Iterator[str]:
-    """Such lines as the rows of GHCN's files by year; any other text as it is."""
+    """Turn the lines of a ``.dly`` file into rows like GHCN's by year; leave other text alone."""
     first = next(lines, "").lstrip("\ufeff")
     return _rows(chain([first], lines)) if _MONTH.match(first) else chain([first], lines)
 

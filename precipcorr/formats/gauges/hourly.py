@@ -14,7 +14,7 @@ _NEARLY_ON_THE_HOUR = 10  # minutes by which an hourly report may be off; chosen
 
 @dataclass(frozen=True)
 class HourlyGauges:
-    """Reports in the order of their hours, which count from 1970."""
+    """The hourly amounts of gauges, sorted by their hours, which count from 1970."""
 
     places: Points
     hour: np.ndarray
@@ -26,7 +26,7 @@ class HourlyGauges:
         return np.unique(self.hour // 24).tolist()
 
     def on(self, day: int) -> np.ndarray:
-        """A UTC day as (hour, gauge), NaN without a report."""
+        """Return the mm of a UTC day as (hour, gauge), NaN without a report."""
         part = slice(*self.hour.searchsorted([24 * day, 24 * day + 24]))
         result = np.full((24, *self.places.shape), np.nan)
         result[self.hour[part] % 24, self.gauge[part]] = self.amount[part]
@@ -34,7 +34,10 @@ class HourlyGauges:
 
 
 def sum_to_hours(file: str, rows: GaugeRows, places: Points) -> HourlyGauges:
-    """Only an hour of UTC that sound steps fill is kept. A routine report at :51 will do."""
+    """Sum the steps of gauges to hours of UTC.
+
+    Only an hour that sound steps fill is kept. A routine report at :51 will do.
+    """
     rows.keep((rows.length > 0) & rows.sound & (rows.value >= 0))
     if rows.site.size:
         step, gauges = rows.length, places.lat.size

@@ -23,7 +23,12 @@ _MANY_GAUGES = 5  # gauges wet at one time, from which a step counts as broad
 
 
 def refuse_running_totals(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
-    """Look at each gauge that seldom falls, and then at all together. Rows are sorted."""
+    """Refuse gauges whose values behave as running totals. Rows are sorted by gauge and time.
+
+    A gauge *falls* when it loses over 5 % of its value, and over 0.005 mm. Gauges that fall after
+    fewer than 35 % of their wet steps are tested by `resets.find_restart`. If there are any, the
+    whole network is then tested as one series.
+    """
     some = _sample(rows, len(names), register)
     site, length = some.site[1:], np.where(some.length > 0, some.length, DAY)[1:]
     held, gain = some.value[:-1], np.diff(some.value)
@@ -50,7 +55,7 @@ def refuse_running_totals(rows: GaugeRows, names: Sequence[str], register: Regis
 
 
 def _sample(rows: GaugeRows, gauges: int, register: Register) -> GaugeRows:
-    """The last sound rows of every gauge, but for those that an option or a network settles."""
+    """Return each gauge's last sound rows, but for those that an option or network settles."""
     stops = np.searchsorted(rows.site, np.arange(gauges), "right")
     sizes = np.minimum(np.diff(stops, prepend=0), max(_MOST_CHECKED // gauges, _LEAST_CHECKED))
     some = rows.take(np.repeat(stops - sizes.cumsum(), sizes) + np.arange(sizes.sum()))
@@ -61,7 +66,10 @@ def _sample(rows: GaugeRows, gauges: int, register: Register) -> GaugeRows:
 
 
 def _of_network(changes: Changes) -> Changes:
-    """One change for each time. A storm's onset lifts all gauges, and is still only one rise."""
+    """Merge the changes of all gauges into one for each time.
+
+    A storm's onset lifts all gauges, and is still only one rise.
+    """
     times, which, counts = np.unique(changes.starts, return_inverse=True, return_counts=True)
     fell = np.bincount(which, changes.fell) > _FALLING_GAUGES * counts
     rests, rises = np.zeros(times.shape, bool), np.bincount(which, changes.rises)

@@ -43,7 +43,11 @@ _SAMPLED_ROWS = 8  # rows of data by which a header is judged; chosen by judgeme
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a row has several amounts, each is for one of the ``labels`` of the role ``across``."""
+    """Where a table's header is, and what each of its columns is for.
+
+    In a wide table a row has several amounts. Each is for one of the ``labels`` of the role
+    ``across``, which is "day", "month" or "station".
+    """
 
     start: int  # the number of lines before the rows
     separator: str
@@ -75,12 +79,13 @@ class Layout:
 
 
 def split(line: str, separator: str) -> list[str]:
+    """Split a line into its cells, each as plain text."""
     cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     return [spelling.plain(cell) for cell in cells]
 
 
 def layout_of(sheet: Sheet, settings: Settings) -> Layout | None:
-    """The layout among the first lines; or else that above dated rows further down."""
+    """Find a table's layout among its first lines, or else above dated rows further down."""
     with sheet.lines() as lines:
         top = [line.rstrip("\n") for line in islice(lines, TOP)]
         try:
@@ -102,14 +107,14 @@ def layout_of(sheet: Sheet, settings: Settings) -> Layout | None:
 
 
 def code_page_advice(top: list[str]) -> str:
-    """For messages: a further sentence, if a table's first lines seem garbled."""
+    """Return a further sentence for a message if a table's first lines seem garbled, or else ""."""
     if not any(map(seems_garbled, top)):
         return ""
     return " Its letters seem garbled: name its code page, as with --obs-encoding cp949."
 
 
 def _first_dated_rows(top: list[str]) -> Iterator[int]:
-    """The lines, below the usual titles, with which some rows that hold a year begin."""
+    """Yield the lines, below the usual titles, with which some rows that hold a year begin."""
     dated = [not line.startswith("#") and bool(_YEAR.search(line)) for line in top]
     for number in range(_USUAL_TITLES, len(top)):
         if not dated[number - 1] and all(dated[number : number + 2]):
@@ -117,7 +122,7 @@ def _first_dated_rows(top: list[str]) -> Iterator[int]:
 
 
 def _find_layout(name: str, top: list[str], settings: Settings) -> Layout | None:
-    """A known network's header; else the line with most known headings; else one over dates."""
+    """Find the header: a known network's, the line with most known headings, or one over dates."""
     asked = column_headings(settings.columns) if settings.columns else {}
     if settings.obs_variable:
         asked.setdefault("amount", settings.obs_variable)
@@ -154,13 +159,16 @@ def _headers(top: list[str]) -> Iterator[tuple[int, str, list[str]]]:
 
 
 def _rows(top: list[str], start: int, separator: str) -> list[list[str]]:
-    """Some rows of data."""
+    """Return the first few rows of data, as cells."""
     lines = [line for line in top[start:] if re.search(r"\d", line) and not line.startswith("#")]
     return [split(line, separator) for line in lines[:_SAMPLED_ROWS]]
 
 
 def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
-    """Of several rows that fit a header, the one for the column that the user named."""
+    """Return the layout of a known network, or None.
+
+    Of several networks that fit a header, that with the column which the user named is taken.
+    """
     first = top[0].replace('"', "").strip() if top else ""
     for each in NETWORKS:
         if each.first_row and re.match(each.first_row, first):
@@ -180,18 +188,19 @@ def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
 
 
 def _is_worded(line: str) -> bool:
-    """A header has more letters than digits, which spares trying every row."""
+    """Whether a line has more letters than digits, as a header has and most rows do not."""
     return len(re.findall(r"[^\W\d_]", line)) > len(re.findall(r"\d", line))
 
 
 def _by_network_headings(layout: Layout) -> Layout:
+    """Return the layout with the columns that its network's headings name."""
     assert layout.network is not None
     names = [columns.compact(heading) for heading in layout.header]
     positions = columns.roles(layout.header)
     wide: dict[str, list[int]] = {}
 
     def place(pattern: str) -> int | None:
-        """Of equal headings, as of each element's flags, the one that follows the amount."""
+        """Find a heading. Of equal ones, as of each element's flags, take that after the amount."""
         found = [at for at, name in enumerate(names) if re.fullmatch(pattern, name)]
         later = [at for at in found if (at,) > positions.get("amount", ())]
         equal = len({names[at] for at in found}) == 1
@@ -232,7 +241,7 @@ def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
 
 
 def _over_dates(top: list[str]) -> Layout | None:
-    """A column for each station: the first line that is as wide as the dated rows under it."""
+    """Find the header of a column for each station: the first line as wide as the dated rows."""
     for start, separator, header in _headers(top[:_USUAL_TITLES]):
         (at,) = columns.roles(header).get("date", (0,))
         rows = [r for r in _rows(top, start, separator) if len(r) > at and spelling.is_date(r[at])]
@@ -244,7 +253,7 @@ def _over_dates(top: list[str]) -> Layout | None:
 
 
 def _days_of_month(header: list[str]) -> list[int]:
-    """The columns headed 1 to 31, or d01 to d31."""
+    """Find the columns headed 1 to 31, or d01 to d31."""
     numbers = [re.fullmatch(r"[a-z]*0?(\d\d?)", columns.compact(each)) for each in header]
     places = [at for at, number in enumerate(numbers) if number]
     days = [int(number[1]) for number in numbers if number]
@@ -252,7 +261,7 @@ def _days_of_month(header: list[str]) -> list[int]:
 
 
 def _with_wide_columns(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
-    """Settle the dates; and where no column is the amount, look for one a day or one a station."""
+    """Settle the dates; and if no column is the amount, seek one a day, a month or a station."""
     positions, header, wide = layout.positions, layout.header, layout.wide
     if (
         not wide
@@ -298,7 +307,7 @@ def _with_wide_columns(layout: Layout, top: list[str], amount_asked: bool) -> La
 
 
 def _worded_columns(rows: list[list[str]]) -> set[int]:
-    """Those of remarks or weekdays, with words and no number."""
+    """Find the columns with words and no number, such as remarks or weekdays."""
     cells = enumerate(zip(*rows, strict=False))
     return {
         at
@@ -308,7 +317,7 @@ def _worded_columns(rows: list[list[str]]) -> set[int]:
 
 
 def _leading_names(layout: Layout, positions: Positions, top: list[str]) -> Positions:
-    """Columns of words before the date, such as district and village, name a station together."""
+    """Take the columns of words before the date, such as district and village, as the station."""
     rows, first = _rows(top, layout.start, layout.separator), min(map(min, positions.values()))
     worded = all(
         len(row) > first and all(re.search(r"[^\W\d]", c) for c in row[:first]) for row in rows

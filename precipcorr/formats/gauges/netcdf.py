@@ -38,6 +38,7 @@ def holds_stations(source: DataFile) -> bool:
 
 
 def rows_of(container: Container, settings: Settings, sites: Sites) -> GaugeRows:
+    """Read the rain of a container of stations as rows, one for each station and time."""
     lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
     assert lat and lon
     variable = _rain(container, settings)
@@ -117,7 +118,10 @@ def _times(container: Container, time: Variable) -> _Times:
 def _ends(
     container: Container, times: _Times, time: Variable
 ) -> tuple[np.ndarray, Variable] | None:
-    """The end of day as `open_observations` leaves it, or else as the times show it."""
+    """Return the hours at which the days end, and the variable that they lie along; or None.
+
+    They come from ``eod``, as `open_observations` writes it, or else from the times.
+    """
     eod = container.find("eod")
     if eod and eod.dims:
         hours = _numbers(container, eod)
@@ -191,7 +195,7 @@ def _broadcast(numbers: np.ndarray, over: Variable, variable: Variable) -> np.nd
 
 
 def _stations(container: Container, variable: Variable, lat: Variable) -> np.ndarray:
-    """The station of each value."""
+    """Return the station of each value."""
     count = lat.shape[0] if lat.shape else 1
     if count == 1 or lat.dims[0] in variable.dims:
         return _broadcast(np.arange(count), lat, variable)

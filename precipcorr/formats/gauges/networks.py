@@ -23,6 +23,8 @@ class SpecialRule(NamedTuple):
 
 
 class Network(NamedTuple):
+    """How the tables of one gauge network are recognised and read."""
+
     name: str
     marks: str  # headings that its tables all have
     # By role. Spaces part alternatives, + joins columns, and # stands for the day of the month.
@@ -47,7 +49,7 @@ class Network(NamedTuple):
     special_rules: tuple[SpecialRule, ...] = ()
 
     def for_another_column(self) -> "Network":
-        """What still holds if the user names another column than its rain."""
+        """Return the rules that still hold if the user names another column than its rain."""
         if self.by_day or self.accumulation:  # whose rules are those of that column alone
             return Network("", self.marks, self.headings, None, (-999, -9999), stated=False)
         return self._replace(name="", units=None, flags={}, stated=False, missing=(-999, -9999))
@@ -376,7 +378,7 @@ TITLE_STATION = re.compile(
 
 
 def networks_of(names: Sequence[str], stations: Sequence[str], titles: str) -> Iterator[Network]:
-    """Those that fit a header's names, the first stations under it, and the lines above it."""
+    """Yield the networks that fit a header, the first stations under it, and the lines above it."""
     for network in (each for each in NETWORKS if not each.first_row):
         marked = all(any(re.fullmatch(m, name) for name in names) for m in network.marks.split())
         named = marked and all(re.match(network.stations, each) for each in stations)

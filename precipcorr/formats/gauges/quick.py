@@ -43,7 +43,7 @@ class _Cells(NamedTuple):
 
 
 def read_clean(stream: IO[bytes], layout: Layout, most_rows: int) -> dict[str, CodedColumn] | None:
-    """The columns of a table, by role; or None if it is not clean."""
+    """Read the columns of a table, by role; or return None if it is not clean."""
     if layout.wide or layout.separator == " ":
         return None
     try:
@@ -73,7 +73,7 @@ def _read_cells(stream: IO[bytes], layout: Layout, most_rows: int) -> dict[int, 
 
 
 def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
-    """Whole lines, and after them enough zeros to read a cell's last word."""
+    """Yield blocks of whole lines, each followed by enough zeros to read a cell's last word."""
     while block := stream.read(_BLOCK):
         rest = stream.readline(_BLOCK)
         ended = (rest or block).endswith(b"\n")
@@ -83,7 +83,7 @@ def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _split(block: bytes, separator: str) -> tuple[np.ndarray, np.ndarray]:
-    """Where each cell starts and ends, as (column, row). All rows must be equally long."""
+    """Return where each cell starts and ends, as (column, row). All rows must be equally long."""
     letters = np.frombuffer(block, np.uint8)
     line_ends = letters == ord("\n")
     ends = np.flatnonzero(line_ends | (letters == ord(separator)))
@@ -175,7 +175,7 @@ def _as_text(cells: _Cells) -> CodedColumn:
 
 
 def _together(parts: list[CodedColumn]) -> CodedColumn:
-    """The cells of a role that has several columns, in the order in which they first come."""
+    """Join the columns of one role, with the texts in the order in which they first come."""
     column = joined(parts, JOINT)
     ordered = _distinct(column.codes.astype("<u8")[None])
     return CodedColumn(ordered.codes, [column.texts[n] for n in ordered.words[0].tolist()])
@@ -197,7 +197,7 @@ def _part(cells: _Cells, chosen: slice) -> _Cells:
 
 
 def _of_computed(cells: _Cells) -> CodedColumn:
-    """Amounts with many decimals become numbers. The others may be codes, and stay text."""
+    """Build a column in which amounts with many decimals are numbers. Others may be codes."""
     letters = cells.letters
     allowed = np.zeros(256, bool)
     allowed[list(b"0123456789.e-\r\0")] = True

@@ -32,19 +32,24 @@ _LONGEST_LIST = 500_000  # lines of a station list, chosen for memory; GHCN has 
 
 
 def read_gauges(sources: Sequence[DataFile], settings: Settings) -> Gauges:
+    """Read files of gauges as daily records, and log what was left out."""
     gauges = assemble(*_read_rows(sources, settings), settings)
     _report(gauges)
     return gauges
 
 
 def read_hours(sources: Sequence[DataFile], settings: Settings) -> HourlyGauges:
+    """Read files of gauges that record every hour or oftener, as hours of UTC."""
     file, parts, sites = _read_rows(sources, settings)
     rows, _, places, _, _ = join_rows(file, parts, sites, settings)
     return sum_to_hours(file, rows, places)
 
 
 def read_places(path: Path) -> tuple[Points, list[str]]:
-    """A table with a row for each place. One without a name gets its number."""
+    """Read a table with a row for each place, and return the places and their names.
+
+    A place without a name gets its number.
+    """
     if not path.is_file():
         raise FileError(path, "is no file. Check the path.")
     names, places = list[str](), []
@@ -128,7 +133,7 @@ def _read_rows(
 def _note_options(
     tables: list[tuple[Sheet, Layout | None]], settings: Settings, register: Register
 ) -> None:
-    """Note those that served to read the tables, and warn of headings that none of them has."""
+    """Note the options that served to read the tables, and warn of headings that none has."""
     if not tables:
         return
     asked = column_headings(settings.columns) if settings.columns else {}
@@ -145,7 +150,10 @@ def _laid_out(path: Path, settings: Settings) -> list[tuple[Sheet, Layout | None
 
 
 def _add_list(sites: Sites, sheet: Sheet, layout: Layout | None, headings: set[str]) -> bool:
-    """A list names its stations in the same columns as the rain's tables, if it has those."""
+    """Add a station list to the sites, and return whether the sheet was one.
+
+    A list names its stations in the same columns as the rain's tables, if it has those.
+    """
     with sheet.lines() as lines:
         text = "".join(islice(lines, _LONGEST_LIST))
     tabular = layout is not None and layout.positions.keys() & {"lat", "eod"}
@@ -166,7 +174,7 @@ def _add_list(sites: Sites, sheet: Sheet, layout: Layout | None, headings: set[s
 
 
 def _is_metadata(sheet: Sheet) -> bool:
-    """What DWD, ECA&D and BoM put beside their data."""
+    """Whether a sheet is one of the descriptions that DWD, ECA&D and BoM put with their data."""
     return (
         sheet.stem.lower().startswith(("metadat", "elements", "sources"))
         or "note" in sheet.stem.lower()
@@ -189,7 +197,7 @@ def _no_rain(file: str, lists: list[tuple[Sheet, Layout | None]]) -> OtherData:
 
 
 def _report(gauges: Gauges) -> None:
-    """A run lists what it meets of these; this is for those who only open the table."""
+    """Log a summary of the faults, for those who only open the table. A run lists each one."""
     if gauges.faults.size:
         day = int(gauges.faults["day"][0])
         log.warning(

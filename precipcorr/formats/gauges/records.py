@@ -21,7 +21,7 @@ FAULT = np.dtype([*REPORT.descr, ("reason", "i4")])
 
 
 def between(records: np.ndarray, days: range) -> np.ndarray:
-    """The part of records, sorted by day, that lies in some days."""
+    """Return the records that lie in some days. ``records`` are sorted by day."""
     first, stop = (
         bisect_left(records, day, key=itemgetter("day")) for day in (days.start, days.stop)
     )
@@ -29,7 +29,10 @@ def between(records: np.ndarray, days: range) -> np.ndarray:
 
 
 class Reports(Mapping[int, np.ndarray]):
-    """By day, every gauge's mm, NaN without a report. Only the reports take up memory."""
+    """A mapping from the day to every gauge's mm, NaN without a report.
+
+    Only the reports take up memory.
+    """
 
     def __init__(self, days: Sequence[int], records: np.ndarray, gauges: int) -> None:
         self._days, self._records, self._gauges = dict.fromkeys(days), records, gauges
@@ -48,7 +51,7 @@ class Reports(Mapping[int, np.ndarray]):
         return len(self._days)
 
     def table(self, days: Sequence[int]) -> np.ndarray:
-        """Some of the days, in rising order, as (day, gauge)."""
+        """Return some of the days, given in rising order, as (day, gauge)."""
         found = between(self._records, range(days[0], days[-1] + 1))
         rows = np.full(days[-1] - days[0] + 1, len(days))  # other days go to a spare row
         rows[np.array(days) - days[0]] = np.arange(len(days))
@@ -66,6 +69,8 @@ class Reports(Mapping[int, np.ndarray]):
 
 @dataclass(eq=False)
 class Gauges:
+    """The daily records of a set of gauges, with their places, reading times and faults."""
+
     name: str
     stations: tuple[str, ...]
     places: Points
@@ -80,6 +85,7 @@ class Gauges:
     options_used: Collection[str] = ()
 
     def during(self, days: range) -> "Gauges":
+        """Return the records of just these days, without the remarks and the files' traits."""
         faults = between(self.faults, days)
         reasons = {number: self.reasons[number] for number in faults["reason"].tolist()}
         return replace(
@@ -92,10 +98,11 @@ class Gauges:
         )
 
     def only(self, kept: np.ndarray) -> "Gauges":
-        """The same, with no reports from the stations that are not kept."""
+        """Return the same gauges, with no reports from the stations that are not ``kept``."""
         return replace(self, days=self.days.only(kept))
 
     def left_out(self, day: int) -> list[Finding]:
+        """Return the values of a day that were left out, each with its reason."""
         lat, lon = self.places.lat, self.places.lon
         return [
             Finding(
@@ -105,9 +112,10 @@ class Gauges:
         ]
 
     def end_of_day(self, general: EodOption) -> EndOfDay | ShiftingEnd | None:
-        """A station's own hour, the one for all, its network's, or its nearest neighbour's.
+        """Return when each gauge's day ends; None if there is no more to go by than ``general``.
 
-        None if there is no more to go by than ``general``.
+        A station's own hour comes first, then ``general`` (from --eod), its network's custom, and
+        its nearest neighbour's hour.
         """
         local = isinstance(general, LocalTime) and general.zone in (LOCAL, STANDARD)
         if not (self.clocks.known or local):

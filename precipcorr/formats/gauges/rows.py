@@ -40,6 +40,11 @@ class Numbering(Generic[Item]):
 
 @dataclass
 class GaugeRows:
+    """The reports of gauges, as arrays with one element for each report.
+
+    ``file``, ``fault``, ``reading`` and ``zone`` are numbers that a `Register` explains.
+    """
+
     site: np.ndarray
     day: np.ndarray
     value: np.ndarray  # mm; or mm/h, if the file says that it holds rates
@@ -58,7 +63,7 @@ class GaugeRows:
     def of(
         cls, site: np.ndarray, day: np.ndarray, value: np.ndarray, file: int, **given: np.ndarray
     ) -> "GaugeRows":
-        """What is not given is zero, and there is no time of day."""
+        """Build one file's rows. What is not ``given`` is zero, and there is no time of day."""
         kinds = {
             "line": "i4",
             "minute": "i2",
@@ -90,11 +95,12 @@ class GaugeRows:
 
     @property
     def sound(self) -> np.ndarray:
+        """Which rows have a value and no fault."""
         return ~np.isnan(self.value) & (self.fault == 0)
 
     @property
     def instants(self) -> np.ndarray:
-        """Minutes since 1970. A row without a time stands at the start of its date."""
+        """Each row's minutes since 1970. A row without a time stands at the start of its date."""
         return self.day * np.int64(DAY) + np.where(self.minute == NO_TIME, 0, self.minute)
 
     def keep(self, index: np.ndarray) -> None:
@@ -107,7 +113,7 @@ class GaugeRows:
 
 
 def _selected(column: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """Most columns hold one value throughout, and are quicker to make anew."""
+    """Return ``column[index]``. Most columns hold one value, and are quicker to make anew."""
     if column.size and column[0] == column[-1] and np.all(column == column[0]):
         size = np.count_nonzero(index) if index.dtype == bool else index.size
         return np.full(size, column[0])
@@ -115,7 +121,7 @@ def _selected(column: np.ndarray, index: np.ndarray) -> np.ndarray:
 
 
 def stable_order(numbers: np.ndarray) -> np.ndarray:
-    """As a stable argsort. NumPy is several times quicker with numbers of 16 bits."""
+    """Return a stable argsort. It uses 16 bits if it can, which is several times quicker."""
     if numbers.size and np.ptp(numbers) < 2**16:
         numbers = (numbers - numbers.min()).astype(np.uint16)
     return np.argsort(numbers, kind="stable")
@@ -151,15 +157,17 @@ class Register:
     options_used: set[str] = field(default_factory=set)
 
     def by_file(self, trait: Callable[[Origin], Any]) -> np.ndarray:
-        """An array to be indexed with the rows' ``file``."""
+        """Return a trait of each file, as an array to be indexed with the rows' ``file``."""
         return np.array([trait(each) for each in (Origin(""), *self.files.items)])
 
     def note(self, text: str, assumed: bool = False) -> None:
+        """Record once, for people, how the rows were read."""
         text = f"{text} (assumed)" if assumed else text
         if text not in self.notes:
             self.notes.append(text)
 
     def remark(self, kind: str, subject: str, reason: str) -> None:
+        """Record a fault that belongs to no one day."""
         self.remarks.append(Finding(kind, subject, math.nan, math.nan, math.nan, reason))
 
 
@@ -176,12 +184,13 @@ def tolerated_faults(
     remedy: str,
     share: float = _MANY_FAULTS,
 ) -> list[str]:
-    """The reasons of so many faults, if they are few enough. Else the table is refused."""
+    """Return the reasons of so many faults if they are few enough, or else refuse the table."""
     if too_many(faults, rows, share):
         refuse(file, next(iter(reasons)), faults, remedy)
     return list(reasons)
 
 
 def refuse(file: str, example: str, faults: int, remedy: str) -> NoReturn:
+    """Raise the error for a table with too many faults, giving one as an example."""
     more = f", and {faults - 1:,} more are like it" if faults > 1 else ""
     raise FileError(file, f"{example}{more}. {remedy}")

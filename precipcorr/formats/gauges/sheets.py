@@ -1,4 +1,4 @@
-"""The texts in a file of gauges: itself, the members of its archive, or its worksheets."""
+"""The texts in a file of gauges: itself, the files in its archive, or its worksheets."""
 
 import csv
 import io
@@ -33,6 +33,8 @@ _WORKBOOKS = re.compile(r"\.(xls[xmb]?|ods)$", re.IGNORECASE)
 
 
 class Sheet(NamedTuple):
+    """One text that may hold a table: a file, a file in an archive, or a worksheet."""
+
     name: str  # for messages
     stem: str  # which may be a station's name
     lines: Callable[[], AbstractContextManager[Iterator[str]]]
@@ -41,7 +43,7 @@ class Sheet(NamedTuple):
 
 
 def is_table(path: Path) -> bool:
-    """By its name, or by the names in its archive."""
+    """Whether a file seems to hold tables, by its name or by the names in its archive."""
     if path.suffix.lower() == ".zip":
         with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
             names = archive.namelist()
@@ -52,7 +54,7 @@ def is_table(path: Path) -> bool:
 
 
 def sheets_of(path: Path, code_page: str | None = None) -> list[Sheet]:
-    """The ``code_page`` serves for the texts that are not Unicode."""
+    """Return the sheets in a file. The ``code_page`` serves for texts that are not Unicode."""
     kind = kind_of(path)  # refuses web pages and empty files
     if kind != "zip":
         with path.open("rb") as stream:

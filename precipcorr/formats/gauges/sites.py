@@ -41,6 +41,8 @@ class Site:
 
 @dataclass
 class Sites:
+    """The stations that have been met in tables and lists, numbered, with their places."""
+
     register: Register
     all: list[Site] = field(default_factory=list)
     hours: dict[str, LocalTime] = field(default_factory=dict)  # ends of day, by a list
@@ -49,6 +51,7 @@ class Sites:
     _titled: dict[str, Place] = field(default_factory=dict)
 
     def number(self, name: str, place: Place | None, from_file_name: bool = False) -> int:
+        """Return the number of a station at a place, adding it if it is new."""
         known = self._by_key.setdefault(key_of(name), [])
         for number in known:
             other = self.all[number].place
@@ -59,7 +62,7 @@ class Sites:
         return known[-1]
 
     def of_rows(self, table: Table) -> np.ndarray:
-        """Each row's site, or -1 if it names no station."""
+        """Return the number of each row's site, or -1 if it names no station."""
         self.add_text(table.titles, table.sheet.stem if "station" not in table.columns else None)
         self._add_networks_place(table)
         self._add_later_titles(table)
@@ -102,7 +105,7 @@ class Sites:
         return np.array(numbers, np.int32)[found.codes]
 
     def add_list(self, table: Table) -> None:
-        """A table with a row for each station."""
+        """Add the places and ends of day from a table with a row for each station."""
         for row in range(table.lines.size):
             key = key_of(table.cell("station", row))
             if table.columns.keys() >= {"lat", "lon"}:
@@ -120,7 +123,7 @@ class Sites:
                 self.register.options_used.add("stations")
 
     def add_text(self, text: str, stem: str | None = None) -> bool:
-        """A list in fixed columns, or a title with a place; whether the text was either."""
+        """Add the places in a list of fixed columns, or a title; return whether it has any."""
         found = next(filter(None, (list(pattern.finditer(text)) for pattern in PLACES)), [])
         places = [(each["station"], each["lat"], each["lon"]) for each in found]
         lat, lon = (re.search(_TITLE_PLACE.format(word), text) for word in ("lat", "lon"))
@@ -132,13 +135,16 @@ class Sites:
         return bool(places)
 
     def _add_networks_place(self, table: Table) -> None:
-        """The last place in the titles, for a station that no list places."""
+        """Note the last place in the titles, for a station that no list places."""
         pattern = table.layout.network.place if table.layout.network else ""
         for found in re.finditer(pattern, table.titles) if pattern else ():
             self._titled[key_of(table.sheet.stem)] = float(found["lat"]), float(found["lon"])
 
     def _add_later_titles(self, table: Table) -> None:
-        """Files that were joined keep their titles, which alone may tell their stations apart."""
+        """Add the places from titles amid the rows.
+
+        Files that were joined keep their titles, which alone may tell their stations apart.
+        """
         text = "\n".join(table.layout.separator.join(row) for row in table.remarks)
         starts = [each.start() for each in TITLE_STATION.finditer(text)]
         for start, end in pairwise([*starts, len(text)]):
@@ -152,7 +158,7 @@ class Sites:
                     )
 
     def _add_marked_rows(self, table: Table) -> None:
-        """Where each station has a column, rows marked LAT and LON may place them."""
+        """Add the places from rows marked LAT and LON, where each station has a column."""
         if table.layout.across != "station":
             return
         rows = {
@@ -171,7 +177,7 @@ class Sites:
             self._listed.setdefault(key_of(station), []).append(place)
 
     def resolve(self) -> np.ndarray:
-        """Place every site that can be; and for each site, the one that it turns out to be."""
+        """Place every site that can be placed, and return for each the site it turns out to be."""
         loose = {re.sub(r"\W|_", "", key): key for key in self._listed}
         same = []
         for number, site in enumerate(list(self.all)):
@@ -202,7 +208,7 @@ class Sites:
         return inside[0] if len(inside) == 1 else None
 
     def _from_list(self, site: Site, key: str, number: int) -> int:
-        """Of the places that a station has had, the last; unless they are far apart."""
+        """Return the site's number at its last listed place, unless its places are far apart."""
         places = self._listed[key]
         if not places or max(_apart(each, places[-1]) for each in places) > _SAME_STATION:
             site.trouble = "has several places, far apart" if places else site.trouble
@@ -220,7 +226,10 @@ class Sites:
 
 
 def key_of(name: str) -> str:
-    """Spreadsheets drop leading zeros, and people vary the letter case."""
+    """Return the form of a station's name in which names are compared.
+
+    Spreadsheets drop leading zeros, and people vary the letter case.
+    """
     name = " ".join(name.split()).removeprefix("GHCND:")
     return re.sub(r"^0+(?=\d+$)", "", re.sub(r"(?<=\d)\.0$", "", name)).casefold()
 
@@ -230,7 +239,7 @@ def _apart(one: Place, other: Place) -> float:
 
 
 def place_of(table: Table, cells: list[str]) -> tuple[Place | None, str]:
-    """From a row's latitude and longitude, or else why they give none."""
+    """Read a row's latitude and longitude. Return the place or None, and what is wrong with it."""
     if not cells or any(spelling.is_missing(cell.split(JOINT)[0]) for cell in cells):
         return None, ""
     found = []

@@ -31,7 +31,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)  # day 0 of a spreadsheet's dates
 
 
 def plain(text: str) -> str:
-    """Without typographic variants, invisible characters and a spreadsheet's text marks."""
+    """Remove typographic variants, invisible characters and a spreadsheet's text marks."""
     if _PLAIN.fullmatch(text):
         return text
     text = unicodedata.normalize("NFKC", text).replace("−", "-")
@@ -44,12 +44,12 @@ def is_missing(text: str) -> bool:
 
 
 def is_code(text: str) -> bool:
-    """What may stand in place of an amount."""
+    """Whether a text stands for a missing amount or for a trace."""
     return is_missing(text) or bool(_TRACE.fullmatch(text.lower()))
 
 
 def number(text: str, points: bool = False) -> float:
-    """A comma is the decimal mark unless a point follows it.
+    """Read a number. A comma is the decimal mark, unless there is a point after it.
 
     ``points`` says that the column has decimal points elsewhere, which makes 1,234 ambiguous.
 
@@ -67,7 +67,7 @@ def number(text: str, points: bool = False) -> float:
 
 
 def amount(text: str, points: bool = False) -> float:
-    """A trace is 0, and blanks and codes such as -999 are NaN.
+    """Read an amount of rain. A trace is 0, and blanks and codes such as -999 are NaN.
 
     >>> amount("T"), amount("-99.9"), amount("3.5")
     (0.0, nan, 3.5)
@@ -86,7 +86,7 @@ def amount(text: str, points: bool = False) -> float:
 
 
 def coded_amount(text: str, missing: tuple[float, ...], trace: float | None) -> float:
-    """With a network's own codes only, since 999 tenths are rain."""
+    """Read an amount with no numeric codes but its network's own, since 999 tenths are rain."""
     if is_code(text):
         return amount(text)
     value = number(text)
@@ -96,7 +96,7 @@ def coded_amount(text: str, missing: tuple[float, ...], trace: float | None) -> 
 
 
 def degrees(text: str, sides: str) -> float:
-    """A latitude (sides "NS") or a longitude ("EW").
+    """Read a latitude (sides "NS") or a longitude ("EW") as degrees north or east.
 
     >>> degrees("17,5", "NS"), degrees("78°30' W", "EW")
     (17.5, -78.5)
@@ -114,7 +114,7 @@ def degrees(text: str, sides: str) -> float:
 
 
 def end_of_day(text: str) -> LocalTime | None:
-    """As 3, -1, 03:00, 0300 or 09:00 Australia/Sydney; None if blank."""
+    """Read an end of day such as 3, -1, 03:00, 0300 or 09:00 Australia/Sydney; None if blank."""
     if is_missing(text):
         return None
     if re.fullmatch(r"[+-]?\d\d?([.,]0+)?", text) and (hour := int(number(text))) in HOURS:
@@ -125,7 +125,9 @@ def end_of_day(text: str) -> LocalTime | None:
 
 
 def minute(text: str, alone: bool = False) -> int | None:
-    """The time of day after a date, or ``alone`` in a cell, less the offset of its zone.
+    """Read the time of day after a date, or ``alone`` in a cell; return None if there is none.
+
+    The result is in minutes, less the offset of its zone.
 
     >>> minute("2020-07-01T06:30+05:30"), minute("2020070106"), minute("0100 UTC", alone=True)
     (60, 360, 60)
@@ -149,7 +151,7 @@ def minute(text: str, alone: bool = False) -> int | None:
 
 
 def offset(text: str) -> int | None:
-    """The minutes ahead of UTC that follow a time of day, if it ends in those or in UTC.
+    """Return the minutes ahead of UTC that follow a time of day; 0 for UTC, or else None.
 
     >>> [offset(text) for text in ("06:30+05:30", "0100 UTC", "2020-07-01", "06:30")]
     [330, 0, None, None]
@@ -169,7 +171,9 @@ def is_date(text: str) -> bool:
 
 
 def day(text: str, order: str) -> int:
-    """A date. ``order`` (dmy, mdy or ymd) matters only where the spelling leaves it open.
+    """Read a date as days since 1970.
+
+    ``order`` (dmy, mdy or ymd) matters only where the spelling leaves it open.
 
     >>> day("1970-01-02 00:00", "dmy"), day("2 Jan 70", "mdy"), day("01/02/1970", "mdy")
     (1, 1, 1)
@@ -203,7 +207,10 @@ def day(text: str, order: str) -> int:
 
 
 def date_orders(texts: Iterable[str]) -> list[tuple[str, dict[str, int]]]:
-    """The orders under which the most of these are dates, leaving out those that agree."""
+    """Return the orders under which the most texts are dates, each with the days that it gives.
+
+    Of orders that give the same days, only the first is returned.
+    """
     readings: dict[str, dict[str, int]] = {"dmy": {}, "mdy": {}, "ymd": {}}
     for text in texts:
         for order, days in readings.items():

@@ -21,7 +21,7 @@ _BEFORE_STAMP = {"start": 0, "middle": 0.5, "end": 1}  # the share of a step
 
 
 def usual_steps(rows: GaugeRows, gauges: int, register: Register) -> np.ndarray:
-    """For each gauge the commonest minutes between its rows, or 0 if it reports by the day."""
+    """Return each gauge's commonest minutes between rows, or 0 if it reports by the day."""
     steps = np.zeros(gauges, int)
     if np.ptp(rows.minute) == 0:
         return steps
@@ -43,7 +43,7 @@ def usual_steps(rows: GaugeRows, gauges: int, register: Register) -> np.ndarray:
 
 
 def _commonest(groups: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each group, and its commonest value; of equally common ones, the least."""
+    """Return each group and its commonest value; of equally common ones, the least."""
     keys = np.sort(groups.astype(int) * SPAN + values, kind="stable")
     firsts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
     owners, found = np.divmod(keys[firsts], SPAN)
@@ -53,7 +53,9 @@ def _commonest(groups: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def stamp_shares(rows: GaugeRows, steps: np.ndarray, register: Register) -> np.ndarray:
-    """By file, the share of a step that lies before its stamp. The times are the table's own.
+    """Return, by file, the share of a step that lies before its stamp.
+
+    The times of the rows must still be the table's own.
 
     Loggers stamp the end of a step; but steps from 00:00 to 23:00 were cut by their starts.
     """
@@ -89,7 +91,9 @@ def measure_steps(
 def _lengths(
     rows: GaugeRows, steps: np.ndarray, ending: np.ndarray, names: Sequence[str]
 ) -> np.ndarray:
-    """A gauge's step may change. A new one counts once it has been kept for a whole day.
+    """Return the minutes of each row's step.
+
+    A gauge's step may change. A new one counts once it has been kept for a whole day.
 
     Any other long gap is a hole, and the rows beside it have the step that held before it.
     """
@@ -130,7 +134,9 @@ def _lengths(
 
 
 def _drop_special_reports(rows: GaugeRows, register: Register) -> None:
-    """Airports also report between the hours, with the rain since their last routine report.
+    """Drop the special reports between the routine hourly ones, in place.
+
+    Airports also report between the hours, with the rain since their last routine report.
 
     The next routine report holds that rain again. Other rows between the hours stay, and their
     day is left out for having too many steps.
@@ -158,6 +164,6 @@ def _drop_special_reports(rows: GaugeRows, register: Register) -> None:
 
 
 def by_day(rows: GaugeRows, steps: np.ndarray) -> None:
-    """Gauges that report by the day have a date and no time."""
+    """Remove the time of day and the zone from the rows of gauges that report by the day."""
     daily = steps[rows.site] == 0
     rows.minute[daily], rows.zone[daily] = NO_TIME, 0

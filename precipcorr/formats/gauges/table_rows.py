@@ -21,7 +21,7 @@ _LONGEST_TOTAL = 366  # days that one amount may have been gathered over: a leap
 
 
 def rows_of(table: Table, settings: Settings, sites: Sites) -> GaugeRows | None:
-    """None if it has no row of rain."""
+    """Turn a table into rows of numbers; return None if it has no row of rain."""
     register, name = sites.register, table.sheet.name
     if ragged := table.ragged:
         count = len(ragged) + np.unique(table.lines).size
@@ -70,7 +70,7 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> GaugeRows | None:
 
 
 def _of_rain(table: Table) -> Table:
-    """Where there is a row for each variable, those of precipitation."""
+    """Keep only the rows of precipitation, in a table with a row for each variable."""
     if "element" not in table.columns:
         return table
     longer = ("DAPR", "MDPR") if table.layout.network else ()
@@ -101,7 +101,7 @@ def _origin(table: Table, settings: Settings, timed: bool) -> Origin:
 
 
 def _apply_special_rules(table: Table, rows: GaugeRows, origin: Origin, register: Register) -> None:
-    """Rows for which their network has other rules get an origin of their own."""
+    """Give an origin of their own to the rows for which their network has other rules."""
     for each in table.layout.network.special_rules if table.layout.network else ():
         column = table.columns.get(each.role)
         if column and (chosen := column.where(re.compile(each.pattern).fullmatch)).any():
@@ -111,7 +111,7 @@ def _apply_special_rules(table: Table, rows: GaugeRows, origin: Origin, register
 
 
 def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:
-    """The end of each row's day: from a column of them, or the local time of the reading."""
+    """Return the end of each row's day: from a column of them, or the local time of reading."""
 
     def local(text: str) -> int:
         clock = text.rpartition(",")[2]
@@ -133,7 +133,7 @@ def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:
 
 
 def _lengths(table: Table) -> dict[str, np.ndarray]:
-    """The days that each amount was measured over, if a column has such numbers and no other."""
+    """Return the days that each amount was measured over, if a column mostly has such numbers."""
     if "days" not in table.columns:
         return {}
 
@@ -149,14 +149,14 @@ def _lengths(table: Table) -> dict[str, np.ndarray]:
 
 
 def _totals_overlap(rows: GaugeRows) -> bool:
-    """If totals of several days mostly end a day apart, their column counts something else."""
+    """Whether totals of several days mostly end a day apart, so that they cannot be such totals."""
     longer = rows.days > 1
     ends = rows.site[longer] * np.int64(2**32) + rows.day[longer]
     return bool(2 * np.isin(ends - 1, ends).sum() >= max(ends.size, 1))
 
 
 def _mark_totals(table: Table, rows: GaugeRows, register: Register) -> None:
-    """GHCN has rows of their own for the rain and the days of a longer total."""
+    """Apply GHCN's rows for the days (DAPR) and the rain (MDPR) of a longer total, in place."""
     if "element" not in table.columns:
         return
     counts, totals = (table.columns["element"].where(name.__eq__) for name in ("DAPR", "MDPR"))

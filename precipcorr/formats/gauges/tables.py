@@ -33,6 +33,8 @@ _COMPUTED = re.compile(r"(?!999)\d{1,3}\.\d{4,}(e-\d+)?", re.ASCII).fullmatch
 
 @dataclass(frozen=True)
 class Table:
+    """The cells of a table as text, in columns by role, with the line number of each row."""
+
     sheet: Sheet
     layout: Layout
     columns: dict[str, CodedColumn]
@@ -51,7 +53,7 @@ class Table:
         return self.columns[role].texts[self.columns[role].codes[row]]
 
     def about(self, role: str, row: int | np.integer) -> str:
-        """For messages: where a cell is."""
+        """Say, for a message, where a cell is."""
         return f"line {self.lines[row]}, column {self.layout.heading(role)}"
 
 
@@ -82,7 +84,10 @@ class _Coder:
 
 
 class _AmountCoder(_Coder):
-    """Computed amounts, with all their decimals, never repeat. Once many, they become numbers."""
+    """Numbers the distinct amounts; once they are many, it keeps computed ones as numbers.
+
+    Computed amounts, with all their decimals, never repeat.
+    """
 
     def __init__(self, positions: Iterable[int], wide: bool) -> None:
         super().__init__(positions, wide)
@@ -105,7 +110,10 @@ class _AmountCoder(_Coder):
 
 
 def read_table(sheet: Sheet, layout: Layout) -> Table:
-    """Quickly if the table is large and clean, and else row by row. The result is the same."""
+    """Read the cells of a table: with arrays if it is large and clean, and else row by row.
+
+    The result is the same either way.
+    """
     if sheet.large_text and "amount" in layout.positions:
         with sheet.large_text() as stream:
             columns = read_clean(stream, layout, MAX_VALUES)
@@ -153,7 +161,7 @@ def _read_carefully(sheet: Sheet, layout: Layout) -> Table:
 
 
 class _RowFilter:
-    """Parts the rows of data from remarks, repeated headers and rows with too many fields."""
+    """Separates the rows of data from remarks, repeated headers and rows with too many fields."""
 
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
         self._sheet, self._layout = sheet, layout
@@ -166,7 +174,7 @@ class _RowFilter:
         self._key = layout.key
 
     def batches(self, lines: Iterator[str]) -> Iterator[tuple[list[list[str]], np.ndarray]]:
-        """Rows that are wide enough, with their line numbers."""
+        """Yield batches of rows of data, with their line numbers."""
         layout = self._layout
         reader = csv.reader(lines, delimiter=layout.separator, skipinitialspace=True)
         size = min(_CELLS_AT_ONCE // len(layout.header) + 1, _ROWS_AT_ONCE)
@@ -191,7 +199,10 @@ class _RowFilter:
             raise FileError(self._sheet.name, f"line {line}: {error}. Check its quotes.") from None
 
     def _suspects(self, rows: list[list[str]]) -> Iterable[int]:
-        """Usually none, which sets of whole columns show far faster than a look at each row."""
+        """Return the indices of the rows that need a closer look: all of them, or none.
+
+        It is usually none, which sets of whole columns show far faster than a look at each row.
+        """
         widths = set(map(len, rows))
         if len(widths) > 1 or not self._used <= min(widths) <= self._named + 1:
             return range(len(rows))
@@ -230,7 +241,7 @@ class _RowFilter:
 
 
 def _is_remark(row: list[str]) -> bool:
-    """Blank rows, rules, rows of units, comments and footers. A station may be called #1."""
+    """Whether a row is blank, a rule, units, a comment or a footer. A station may be called #1."""
     filled = [cell.strip() for cell in row if cell.strip()]
     if not re.search(r"\d", "".join(filled)) or re.match(r"#(?!\w*\d)", filled[0]):
         return True

@@ -25,7 +25,7 @@ _STANDARD_TIME = re.compile(r"wet|brt|(a[cekw]|nz|sa|[acehilmp])st")
 
 
 def zone_in(text: str) -> str | None:
-    """The zone that a heading or a cell gives.
+    """Return the time zone that a heading or a cell gives, or None.
 
     An abbreviation such as IST fits several zones, so it stands for the gauge's own.
 
@@ -46,7 +46,7 @@ def zone_in(text: str) -> str | None:
 
 
 def zones_of_rows(table: Table, register: Register) -> tuple[np.ndarray, np.ndarray]:
-    """The number of each row's zone as the table gives it, or 0; and the offset in its cell.
+    """Return the number of each row's zone as the table gives it, or 0; and its cell's offset.
 
     A cell outranks a heading. A time with an offset has been moved to UTC already.
     """
@@ -109,7 +109,10 @@ def settle_zones(rows: GaugeRows, timed: np.ndarray, asked: str | None, register
 
 
 def _distinct(one: np.ndarray, other: np.ndarray) -> tuple[list[list[int]], np.ndarray]:
-    """The distinct pairs of numbers, and which each row has. Neighbouring rows are mostly alike."""
+    """Return the distinct pairs of numbers, and which each row has.
+
+    It is quick because neighbouring rows are mostly alike.
+    """
     firsts = np.flatnonzero((np.diff(one, prepend=-1) != 0) | (np.diff(other, prepend=-1) != 0))
     keys, which = np.unique(one[firsts] * np.int64(SPAN) + other[firsts], return_inverse=True)
     pairs = np.transpose(np.divmod(keys, SPAN)).tolist()
@@ -136,7 +139,10 @@ def to_utc(rows: GaugeRows, places: Points, register: Register) -> None:
 def _offsets(
     rows: GaugeRows, mine: np.ndarray, times: np.ndarray, zone: str, register: Register
 ) -> np.ndarray:
-    """When the clocks go back, an hour comes twice. The order of the rows tells which is which."""
+    """Return the minutes by which the zone is ahead of UTC, for each of some rows.
+
+    When the clocks go back, an hour comes twice. The order of the rows tells which is which.
+    """
     hours, inverse = np.unique(times // HOUR, return_inverse=True)
     first, second = (
         np.array([utc_offset(zone, HOUR * hour, again) for hour in hours.tolist()])[inverse]

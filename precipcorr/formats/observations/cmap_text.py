@@ -18,6 +18,8 @@ _WIDTHS = (4, 4, 8, 8, 8, 8, 8, 8)  # characters: Fortran's (2i4,6f8.2), whose n
 
 @dataclass(frozen=True)
 class Text:
+    """Reads CMAP's pentads from text. ``variable`` may choose rain1 in place of rain2."""
+
     variable: str | None = None
 
     def header(self, source: DataFile) -> Header:

@@ -30,7 +30,10 @@ def is_eod_file(path: Path) -> bool:
 
 
 class Native:
-    """Two fields of float32: rain in 0.1 mm, then the number of gauges."""
+    """Reads a day of CPCU in CPC's own format.
+
+    It has two fields of float32: rain in 0.1 mm, then the number of gauges.
+    """
 
     def header(self, source: DataFile) -> Header:
         assert isinstance(source, Path)
@@ -51,13 +54,13 @@ class Native:
 
 
 def read_eod(path: Path) -> np.ndarray:
-    """The hours of a native End-of-Day file, negative where there is none."""
+    """Read the hours of a native End-of-Day file, negative where there is none."""
     what = "CPCU's EOD map"
     return _first_field(path, binary_content(path, what), GRID, 1, what)
 
 
 def find_eod(sources: Sequence[DataFile]) -> Path:
-    """Look beside the observations, and where CPC's own folders keep it."""
+    """Find the End-of-Day map: among or near the observations, or where CPC's folders keep it."""
     paths = [source for source in sources if isinstance(source, Path)]
     folders = dict.fromkeys(f for p in paths[:1] + paths[-1:] for f in p.absolute().parents[:3])
     nearby = (

@@ -21,6 +21,8 @@ _FIELD_BYTES = 180 * 360 * 4  # one day of float32 on the grid
 
 
 class OneDegree:
+    """Reads the days of GPCP 1DD from its monthly files."""
+
     def header(self, source: DataFile) -> Header:
         assert isinstance(source, Path)
         return Header("gpcp", GRID, _month(source, identity(source))[0], variable="precip")

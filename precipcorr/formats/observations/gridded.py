@@ -44,13 +44,17 @@ class FileDescription:
 
 @dataclass(frozen=True)
 class Gridded:
-    """Without a ``timing``, each file is a source of its own."""
+    """Reads observed totals on a grid from any container.
+
+    Without a ``timing``, each file is a source of its own.
+    """
 
     reader: Reader = Reader(ReadOptions(observed=True))  # noqa: RUF009 - frozen
     variable: str | None = None
     timing: Timing | None = None
 
     def look(self, source: DataFile) -> FileDescription:
+        """Read a file's header: the variables of its total, and what it says of time."""
         container = open_container(source, self.reader.fast)
         parts, stated = self._parts(container), container.find("eod")
         evidence = self.reader.open(source, parts[0]).evidence
@@ -62,7 +66,7 @@ class Gridded:
         return self._timed(source, look).describe(look)
 
     def describe(self, look: FileDescription) -> Header:
-        """Steps shorter than a day have no labels yet."""
+        """Build a file's `Header` by the timing. Steps shorter than a day have no labels yet."""
         timing, evidence = self.timing, look.evidence
         assert timing is not None
         product = next(
@@ -104,6 +108,7 @@ class Gridded:
         return self.read_together(source, [label])[0]
 
     def read_together(self, source: DataFile, labels: Sequence[int]) -> np.ndarray:
+        """Read several windows of one file as (window, lat, lon), in mm/day."""
         look = self.look(source)
         timed = self._timed(source, look)
         assert timed.timing is not None and timed.timing.calendar is not None
@@ -123,7 +128,7 @@ class Gridded:
     def locate(
         self, source: DataFile, labels: Collection[int]
     ) -> tuple[tuple[str, ...], list[int]]:
-        """The variables and the stored steps that these windows are read from."""
+        """Return the variables and the stored steps that these windows are read from."""
         assert self.timing is not None
         parts = self.look(source).parts
         opened = self.reader.open(source, parts[0])
@@ -140,7 +145,10 @@ class Gridded:
         return replace(self, timing=timed.timing)
 
     def _millimetres(self, evidence: Evidence, name: str, days: int) -> float:
-        """An amount "per month" is that of its own month, however long."""
+        """Return the mm that a stored value of 1 stands for, in a window of so many days.
+
+        An amount "per month" is that of its own month, however long.
+        """
         assert self.timing is not None and self.timing.calendar is not None
         units = self.timing.units or evidence.units
         if self.timing.calendar.unit in WORDS:
@@ -169,7 +177,7 @@ class Gridded:
 
 
 def _places(opened: Opened, timing: Timing) -> dict[int, int]:
-    """Where in a file each window is stored."""
+    """Map the label of each window to the index at which a file stores it."""
     memo, key = opened.container.memo, (opened.evidence, timing)
     if key not in memo:
         found = labels_of(opened.evidence, timing)
@@ -178,7 +186,7 @@ def _places(opened: Opened, timing: Timing) -> dict[int, int]:
 
 
 def day_end(timed: TimedFiles, settings: Settings) -> int:
-    """The hour up to which shorter steps are summed: the user's, or a step's end near midnight."""
+    """Return the hour up to which steps are summed: the user's, or a step's end near midnight."""
     first, timing = timed.first, timed.timing
     if isinstance(settings.eod, str):
         raise FileError(

@@ -69,10 +69,14 @@ class Lister:
         self.series: Series | None = None  # if the days are sums of shorter steps
 
     def check(self, entry: Entry) -> None:
+        """Open a file, make sure that it is like the first, and note the windows that it holds."""
         entry.parts = self._admit(self.readers(entry.source).header(entry.source), entry.source)
 
     def named(self, entries: list[Entry]) -> list[Entry]:
-        """Files whose names tell their windows. The nearest sound one is opened."""
+        """Return the entries of files whose names tell their windows, after checking one of them.
+
+        That is the nearest sound one.
+        """
         for entry in sorted(entries, key=lambda entry: _distance(entry, self._near)):
             try:
                 self.check(entry)
@@ -82,6 +86,10 @@ class Lister:
         return entries
 
     def surveyed(self, sources: Sequence[DataFile]) -> list[Entry]:
+        """Return the entries of files that must be opened to learn their windows.
+
+        If they hold steps shorter than a day, there are no entries, and ``series`` is set instead.
+        """
         found = survey(sources, self._look, _stamps, self._near, self._skipped, not self.first)
         looks = {
             s: each for s, each in found.seen.items() if isinstance(each, gridded.FileDescription)

@@ -18,7 +18,7 @@ from . import cpcu
 
 
 def _find_map(source: DataFile, name: str) -> tuple[Container, Variable]:
-    """The only two-dimensional field of a file, or else the one with this name."""
+    """Find the variable with this name, or else the only field of the file."""
     container = open_container(source)
     fields = [v for v in container.variables.values() if len(v.dims) > 1 and "bnds" not in v.name]
     variable = container.find(name) or (fields[0] if len(fields) == 1 else None)
@@ -35,7 +35,7 @@ def _read_map(container: Container, variable: Variable) -> tuple[LatLonGrid, np.
 
 
 def read_end_of_day(source: DataFile) -> EndOfDay:
-    """CPC's native map, or a NetCDF one."""
+    """Read a map of End-of-Day hours: CPC's native one, or one in a container such as NetCDF."""
     name = source if isinstance(source, Path) else source.name
     if isinstance(source, Path) and kind_of(source) not in SELF_DESCRIBING:
         grid, hours = cpcu.GRID, cpcu.read_eod(source)
@@ -50,7 +50,7 @@ def read_end_of_day(source: DataFile) -> EndOfDay:
 
 
 def read_mask(source: DataFile, target: LatLonGrid) -> np.ndarray:
-    """Which cells of a grid have their centre on a non-zero value of a map."""
+    """Read a mask, and mark the cells of a grid that have their centre on a non-zero value."""
     grid, values = _read_map(*_find_map(source, "mask"))
     if grid.rows_of(target.lat.centres).max() < 0 or grid.columns_of(target.lon.centres).max() < 0:
         name = source if isinstance(source, Path) else source.name

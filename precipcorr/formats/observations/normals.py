@@ -27,14 +27,17 @@ _PRISM_YEAR = re.compile(r"\d{4}(?=\d\d_avg_30y)")  # the last of the thirty
 
 @dataclass(frozen=True)
 class Normals:
-    """From January on: each month's file, its field, and its step there."""
+    """A monthly climatology: from January on, each month's file, its field, and its step there."""
 
     months: list[tuple[Container, Axes, int]]
     units: str | None  # the user's
 
     @classmethod
     def among(cls, paths: Sequence[Path], name: str | None, units: str | None) -> "Normals | None":
-        """Twelve files that are numbered or named by month, or one file with twelve months."""
+        """Find a climatology in some files; return None if they hold none.
+
+        It is twelve files that are numbered or named by month, or one file with twelve months.
+        """
         if len(paths) == 1:
             container, axes = _field(paths[0], name)
             order = _months_along(container, axes) if axes.steps == 12 else None
@@ -52,12 +55,13 @@ class Normals:
         return self.months[0][1].grid
 
     def around(self, box: Bounds) -> "Normals":
+        """Return the climatology with only the cells that touch a box."""
         with blamed_on(self.months[0][0].name):
             cut = [(file, axes.cut(box, touching=True), step) for file, axes, step in self.months]
         return Normals(cut, self.units)
 
     def read(self, option: str) -> np.ndarray:
-        """As (month, lat, lon) in mm/day. ``option`` names the units in messages."""
+        """Read the maps as (month, lat, lon) in mm/day. ``option`` names the units in messages."""
         maps: list[np.ndarray] = []
         for (file, axes, step), days in zip(self.months, _DAYS, strict=True):
             if not (units := self.units or units_of(axes.variable)) and not maps:
@@ -92,7 +96,7 @@ def _field(path: Path, name: str | None) -> tuple[Container, Axes]:
 
 
 def _months_along(container: Container, axes: Axes) -> list[int] | None:
-    """The step of each month; None if the twelve steps are something else, such as days."""
+    """Return the step of each month; None if the twelve steps are something else, such as days."""
     dim = axes.variable.dims[axes.positions["time"]]
     axis: Variable | None = container.find(dim)
     if axis is None:

@@ -21,18 +21,21 @@ _MONTHLY_HEADER = 576  # bytes, one row of the grid; only the monthly files have
 
 
 def cmap_field(variable: str | None) -> int:
-    """Where CMAP has four quantities, which to take: by default that without the reanalysis."""
+    """Return which of CMAP's four quantities to read: by default rain2, without the reanalysis."""
     return 0 if (variable or "").lower() == "rain1" else 2
 
 
 def cmap_options(variable: str | None) -> tuple[str, ...]:
-    """For its header: ``--obs-variable`` counts only if it names one of CMAP's two estimates."""
+    """Return the options that were used: --obs-variable, if it names rain1 or rain2."""
     return ("obs_variable",) if (variable or "").lower() in ("rain1", "rain2") else ()
 
 
 @dataclass(frozen=True)
 class Binary:
-    """One year with one field a pentad, or CPC's own file of all years with four."""
+    """Reads pentads of CMAP or GPCP from bare float32.
+
+    A file is one year with one field a pentad, or CPC's own file of all years with four.
+    """
 
     product: str
     variable: str | None = None
@@ -56,7 +59,7 @@ class Binary:
         return plausible_floats(source, record.tobytes(), -999.0, "a file of pentads")
 
     def _records(self, source: DataFile) -> tuple[int, np.ndarray]:
-        """The first pentad, and the bytes of each."""
+        """Return the label of a file's first pentad, and the bytes of each pentad."""
         assert isinstance(source, Path)
         if re.search("mon", source.name, re.IGNORECASE):
             raise _monthly(source)

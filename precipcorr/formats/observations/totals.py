@@ -36,20 +36,22 @@ class Header:
 
     @property
     def name(self) -> str:
-        """The product's, for people."""
+        """The name of the product, for people."""
         return self.title if self.title and self.product != "gpcp" else self.product.upper()
 
 
 class TotalsReader(Protocol):
+    """What the reader of each format of observations provides."""
+
     def header(self, source: DataFile) -> Header:
         """Check a file, and say what it holds."""
 
     def read(self, source: DataFile, label: int) -> np.ndarray:
-        """One window's mean in mm/day. NaN or a large negative number is missing."""
+        """Read one window's mean in mm/day. NaN or a large negative number is missing."""
 
 
 def binary_content(source: DataFile, what: str) -> bytes:
-    """The bytes of a file that should be bare numbers."""
+    """Read the bytes of a file that should be bare numbers. Refuse a container."""
     assert isinstance(source, Path)
     if kind_of(source) in SELF_DESCRIBING:
         raise FileError(

@@ -28,6 +28,8 @@ _SELDOM = 0.15  # the largest share of wet steps that fall; for real rain it is 
 
 
 class Strength(IntEnum):
+    """How strongly the values support a verdict."""
+
     NONE = 0  # dry or constant
     FAINT = 1  # it never falls, but there is little to go by
     LIKELY = 2
@@ -35,7 +37,11 @@ class Strength(IntEnum):
 
 
 class AccumulationVerdict(NamedTuple):
-    """``period`` is that of the running totals which the values could be, if there are any."""
+    """What the values of a source say about running totals.
+
+    ``period`` is that of the running totals which they could be, in minutes or RUN. It is None if
+    they can be none.
+    """
 
     period: int | None
     strength: Strength
@@ -66,7 +72,15 @@ class _Change(NamedTuple):
 
 
 def judge(fields: Iterable[StepValues], step: int, usual: int | None = None) -> AccumulationVerdict:
-    """Takes no more fields than it needs. Less will do for the period that is ``usual`` there."""
+    """Judge whether fields of mm, in the order of time, are running totals.
+
+    A step *falls* if the cells that drop by more than the noise lose over 1 % of the field's water.
+    The noise is the largest of 0.005 mm, 0.2 % of the largest value, and 1.5 steps of the packing.
+    The period is the first of a run, 24, 12 and 6 hours within which no step falls. 12 and 6 hours
+    need certain evidence, unless they are ``usual`` for the producer. The rule is our own.
+
+    ``step`` is in minutes. No more fields are taken than are needed.
+    """
     changes: list[_Change] = []
     previous, earlier, restarts = None, np.zeros(1), 0
     for field in fields:
@@ -109,7 +123,7 @@ def _change(
 
 
 def _within(changes: list[_Change], period: int) -> list[_Change]:
-    """The changes at which a total with this period does not start anew."""
+    """Return the changes at which a total with this period does not start anew."""
     return [each for each in changes if period == RUN or each.start % period]
 
 

@@ -22,7 +22,10 @@ _RestartAndReason = tuple[Restart | None, str]  # and the reason, for people
 def with_accumulation(
     timing: Timing, source: Stamps, options: ReadOptions, behaviour: Behaviour
 ) -> Timing:
-    """Decide by the user's option, the time bounds, the producer's rules, and last the values."""
+    """Return the timing, completed with whether and when its totals start anew.
+
+    The user's option decides, or else the time bounds, the producer's rules, and last the values.
+    """
     first, option = source.first, options.option("accumulation")
     if options.accumulation:
         restart, reason = Restart.parse(options.accumulation), option
@@ -74,9 +77,10 @@ def _check_option(restart: Restart | None, timing: Timing, first: Evidence, opti
 def _means_since_restart(
     timing: Timing, source: Stamps, behaviour: Behaviour, option: str
 ) -> _RestartAndReason | None:
-    """NCEP's mean rates run since the last sixth hour. Converters drop the range that says so.
+    """Return the restart and its reason if the values are mean rates since one; or else None.
 
-    A user may have taken them apart and kept the marks, so the values must not speak against it.
+    NCEP's mean rates run since the last sixth hour, and converters drop the range that says so. A
+    user may have made them the rates of each step and kept the marks, so the values must agree.
     """
     first, producer = source.first, source.first.producer
     if not (producer and producer.restart and timing.step < producer.restart):
@@ -98,7 +102,11 @@ def _means_since_restart(
 
 
 def _cannot_be_accumulated(timing: Timing, first: Evidence) -> bool:
-    """Rates, and means stamped off the hour; but users convert and restamp ERA5-Land as it is."""
+    """Whether the header rules out running totals.
+
+    Rates do, and so do stamps in the middle of their steps and off the hour. ECMWF's files are an
+    exception, since users convert and restamp ERA5-Land's totals as they are.
+    """
     if not is_amount(first.units):
         return not (first.land and is_rate(first.units))
     midway = timing.stamped(first) == "middle" and np.any(first.stamps % HOUR) and not timing.stamp
@@ -155,7 +163,10 @@ def _by_the_values(
 
 
 def _with_origin(timing: Timing, source: Stamps) -> Timing:
-    """A run that no file dates began at the epoch of its time axis, if its first step did."""
+    """Return the timing with the start of a run that no file dates.
+
+    That is the epoch of the time axis, if the first step begins there.
+    """
     earliest = min(source.files, key=lambda each: each.stamps[0])
     start = source.across(lambda each: timing.edges(each)[0])[0]
     if timing.period == RUN and earliest.epoch == start and earliest.runs is None:
@@ -164,7 +175,9 @@ def _with_origin(timing: Timing, source: Stamps) -> Timing:
 
 
 def _with_longer_steps(timing: Timing, source: Stamps) -> Timing:
-    """From which lead times on the steps are longer. Any other hole is a missing step.
+    """Return the timing with the lead times from which the steps are longer.
+
+    Any other hole is a missing step.
 
     A forecast's steps grow and then stay longer. And where several runs all leave out the same
     hours, those were never asked for.

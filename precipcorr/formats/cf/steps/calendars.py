@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 
 def with_calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:
+    """Return the timing of steps of a day or more, completed with their calendar."""
     calendar, first = _calendar(timing, source, options), source.first
     forecast = first.since_run or timing.by_bounds or (first.delivered and calendar != MONTHS)
     if forecast and calendar != DAYS:
@@ -82,7 +83,10 @@ def _calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Calendar:
 
 
 def _which_pentads(files: Sequence[Evidence], first: Evidence, options: ReadOptions) -> Calendar:
-    """In some months the stamps of CMAP's pentads and of CHIRPS's are the same."""
+    """Choose between the pentads of CMAP and those of CHIRPS.
+
+    In some months the stamps of CMAP's pentads and of CHIRPS's are the same.
+    """
     if re.search("cmap|gpcp|merged analysis", first.words):
         return PENTADS
     if "chirps" in first.words:
@@ -104,7 +108,10 @@ def _which_pentads(files: Sequence[Evidence], first: Evidence, options: ReadOpti
 
 
 def _ecmwf_days(timing: Timing, first: Evidence, options: ReadOptions) -> Timing:
-    """One hour of each day, as the CDS delivers it, is a day only in ERA5-Land at 00 UTC."""
+    """Decide which day each of ECMWF's daily steps covers, or refuse the file.
+
+    One hour of each day, as the CDS delivers it, is a day only in ERA5-Land at 00 UTC.
+    """
     option = options.option("accumulation")
     if options.accumulation == "none" or (is_rate(first.units) and not first.delivered):
         return timing

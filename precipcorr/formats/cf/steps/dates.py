@@ -25,7 +25,7 @@ class Labels(NamedTuple):
 
 
 def named_unit(evidence: Evidence) -> str | None:
-    """The window that a file's units, or else its name and titles, speak of."""
+    """Return the window that a file's units, or else its name and titles, speak of; or None."""
     for text in (evidence.units.lower(), evidence.words):
         if found := next((unit for unit, word in WORDS.items() if re.search(word, text)), None):
             return found
@@ -33,6 +33,7 @@ def named_unit(evidence: Evidence) -> str | None:
 
 
 def labels_of(evidence: Evidence, timing: Timing) -> Labels:
+    """Return the labels of the whole windows in a file, and where each is stored."""
     calendar, stamp, bounds = timing.calendar, timing.stamp, evidence.bounds
     assert calendar is not None
     if calendar == DAYS:
@@ -59,7 +60,9 @@ def labels_of(evidence: Evidence, timing: Timing) -> Labels:
 
 
 def fit(evidence: Evidence, calendar: Calendar, stamp: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Each step's label, and the minutes by which it misses its window; over a day is no fit.
+    """Return each step's label, and the minutes by which it misses its window.
+
+    A miss of over a day is no fit.
 
     Without bounds, all stamps must be alike: on the first day, in the middle, or on the last.
     """
@@ -83,7 +86,7 @@ def fit(evidence: Evidence, calendar: Calendar, stamp: str | None) -> tuple[np.n
 def best_calendars(
     files: Sequence[Evidence], candidates: Sequence[Calendar], stamp: str | None
 ) -> list[Calendar]:
-    """Those that most of the steps fit, and most closely."""
+    """Return the calendars that fit most closely, among those that over half of the steps fit."""
     scores = {}
     for calendar in candidates:
         misfit = np.concatenate([fit(each, calendar, stamp)[1] for each in files])

@@ -1,4 +1,4 @@
-"""The one entry: how long a source's steps are, and where in them the values are stamped."""
+"""Deciding how long a source's steps are, and where in them the values are stamped."""
 
 import logging
 import math
@@ -25,7 +25,10 @@ _GUESSES = _LONE_HOUR, _LONE_DAY
 
 
 def decide(source: Stamps, options: ReadOptions, behaviour: Behaviour) -> tuple[Timing, Stamps]:
-    """The timing, and the files that have it. Those with other steps are passed over."""
+    """Decide the timing of a source, and return it with the files that have it.
+
+    Files with other steps are passed over. ``behaviour`` is called if the values must be judged.
+    """
     accumulated = _bounds_show_running_totals(source)
     if accumulated:
         step = least_gap(source.across(lambda each: each.stamps)) or HOUR
@@ -71,7 +74,7 @@ def _long_steps(step: int) -> str:
 
 
 def _bounds_show_running_totals(source: Stamps) -> bool:
-    """As 0 to 1, 0 to 2 and 0 to 3 hours do."""
+    """Whether time bounds share their start, as 0 to 1, 0 to 2 and 0 to 3 hours do."""
     bounded = [each.bounds for each in source.files if each.bounds is not None]
     if not bounded:
         return False
@@ -84,7 +87,7 @@ def _bounds_show_running_totals(source: Stamps) -> bool:
 
 
 def _lone_lead(source: Stamps) -> int | None:
-    """The minutes that the only total of a forecast covers."""
+    """Return the minutes that a forecast's only total covers; None for any other source."""
     first = source.first
     if not first.since_run or first.runs is None or first.bounds is not None:
         return None
@@ -93,7 +96,10 @@ def _lone_lead(source: Stamps) -> int | None:
 
 
 def _refuse_overlap(source: Stamps, step: int) -> None:
-    """MRMS issues its totals of three hours every hour. Only forecasts may overlap."""
+    """Refuse totals that overlap in time.
+
+    MRMS issues its totals of three hours every hour. Only forecasts may overlap.
+    """
     first, gap = source.first, least_gap(source.across(lambda each: each.stamps))
     analysed = first.runs is None or np.array_equal(first.runs, first.stamps)
     if first.grib and first.bounds is not None and analysed and gap and gap < step < DAY:
@@ -105,7 +111,10 @@ def _refuse_overlap(source: Stamps, step: int) -> None:
 
 
 def _refuse_mean_days(source: Stamps, options: ReadOptions) -> None:
-    """CDO drops the marks of ERA5's monthly means by hour of day, which fill each first day."""
+    """Refuse what seems to be CDO's copy of monthly means by hour of day.
+
+    CDO drops the marks of ERA5's monthly means by hour of day, which fill each first day.
+    """
     first = source.first
     unmarked = first.producer is ECMWF and first.copied_by_cdo and not options.accumulation
     if unmarked and options.rain and only_first_days(first):
@@ -118,7 +127,10 @@ def _refuse_mean_days(source: Stamps, options: ReadOptions) -> None:
 
 
 def _step(source: Stamps, options: ReadOptions) -> tuple[int, str, Stamps]:
-    """Among files with several kinds of step, hours are the background and days the observation."""
+    """Return the minutes of a step, how that is known, and the files with such steps.
+
+    Among files with several kinds of step, hours are the background and days the observation.
+    """
     stamps = source.across(lambda each: each.stamps)
     default = DAY if options.observed else HOUR
     own = lengths.own_lengths(source.files, stamps, default)
@@ -137,7 +149,10 @@ def _step(source: Stamps, options: ReadOptions) -> tuple[int, str, Stamps]:
 
 
 def _lone_step(evidence: Evidence, options: ReadOptions) -> tuple[int, str]:
-    """It is a day only if it looks like one. An hour of background is too short to do harm."""
+    """Return the minutes of a source's only step, and how that is known.
+
+    It is a day only if it looks like one. An hour of background is too short to do harm.
+    """
     if options.observed:
         check_looks_like_a_day(evidence, options)
         log.info("%s has one step and no time bounds: taking it to be a day.", evidence.file)
@@ -149,7 +164,7 @@ def _lone_step(evidence: Evidence, options: ReadOptions) -> tuple[int, str]:
 
 
 def _stamp(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:
-    """Where in its step a value is stamped."""
+    """Return the timing, completed with where in its step a value is stamped, and why."""
     first = source.first
     if options.stamp:
         if first.bounds is not None and np.any(timing.edges(first)[1] != first.bounds[:, 1]):
@@ -168,7 +183,9 @@ def _stamp(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:
 
 
 def _by_whole_days(timing: Timing, source: Stamps) -> Timing:
-    """Observations are only summed, so it will do that their steps begin and end with days.
+    """Take the stamps as starts or as ends, whichever makes the steps fill whole days.
+
+    That will do for observations, since they are only summed.
 
     The last stamp alone never makes it "end", or a growing source could change its old days.
     """

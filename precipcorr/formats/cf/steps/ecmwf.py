@@ -59,7 +59,7 @@ def with_ecmwf_marks(
 
 
 def _cdo_operators(history: str) -> str:
-    """The words of a history without the names of files, which could hold any letters."""
+    """Return the words of a history without the names of files, which could hold any letters."""
     return " ".join(word for word in history.split() if not re.search(r"/|\.[a-z]", word))
 
 
@@ -71,7 +71,7 @@ def only_first_days(found: Evidence) -> bool:
 
 
 def _as_months(found: Evidence) -> Evidence:
-    """Monthly means by hour of day, as months. The 24 hours add up to the month's mean day.
+    """Turn monthly means by hour of day into months. The 24 hours add up to a month's mean day.
 
     They are dated on the month's first day. ERA5-Land's hours are running totals, so there the
     one at 00 UTC is the whole day.

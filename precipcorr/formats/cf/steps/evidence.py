@@ -13,7 +13,10 @@ SUMMED = re.compile(r"(day|mon|tim|timsel|hour)(sum|mean|avg)|_reduce|resample")
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Times are minutes since 1970, rising. ``index`` says where each step is stored."""
+    """What one file says of the time of its values.
+
+    Times are minutes since 1970, rising. ``index`` says where each step is stored.
+    """
 
     file: str
     grid: LatLonGrid
@@ -50,5 +53,6 @@ class Evidence:
 
 
 def least_gap(times: np.ndarray) -> int | None:
+    """Return the least gap between two different times; None if there are no two."""
     gaps = np.diff(np.sort(times, axis=None))
     return int(gaps[gaps > 0].min()) if gaps.any() else None

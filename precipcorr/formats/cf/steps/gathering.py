@@ -25,7 +25,11 @@ _BY_YEAR = "y(mon|day|seas)(mean|avg)"  # CDO's operators that make a climatolog
 
 
 def gather(container: Container, axes: Axes, units: str | None = None) -> Evidence:
-    """``units`` are the user's, if there are any."""
+    """Collect all that a file says of the time of one variable.
+
+    ``units`` are the user's, if there are any. Climatologies and statistics such as maxima are
+    refused.
+    """
     variable = axes.variable
     with blamed_on(container.name):
         found = _from_axis(container, axes) if _time_role(axes) else _without_axis(container, axes)
@@ -59,7 +63,10 @@ def gather(container: Container, axes: Axes, units: str | None = None) -> Eviden
 
 
 def _with_true_bounds(found: Evidence) -> Evidence:
-    """CDO's sums have the first and last summed stamp as bounds, which is one step too little."""
+    """Widen the time bounds of CDO's sums to the whole of each step.
+
+    CDO's sums have the first and last summed stamp as bounds, which is one step too little.
+    """
     gap, bounds = found.gap or DAY, found.bounds
     if bounds is None or gap >= DAY or not SUMMED.search(found.history):
         return found
@@ -140,14 +147,14 @@ def _epoch(units: str) -> int | None:
 
 
 def _rounded(times: np.ndarray) -> np.ndarray:
-    """Without noise, and with 00:59 as the end of an hour."""
+    """Round times to the half hour if none is more than 3 minutes off, so 00:59 becomes 01:00."""
     tidy = (times + 15) // 30 * 30
     noisy = np.abs(tidy - times).max() <= _STAMP_NOISE and not 0 < np.ptp(times) <= 2 * _STAMP_NOISE
     return tidy if noisy else times
 
 
 def _held(container: Container, axes: Axes, stamps: np.ndarray) -> np.ndarray:
-    """The steps that are no mere padding.
+    """Return the indices of the steps that are not mere padding.
 
     cfgrib fills out the first and last run, and ARCO-ERA5's axis reaches far past its data.
     """

@@ -17,12 +17,14 @@ _PER_HOURS = re.compile(r"(?:/ *\(?|per +|[ .])(\d*) *(?:h|hr|hours?)\b|\b(\d+) 
 
 
 class Length(NamedTuple):
+    """The length of a step, and how it is known."""
+
     minutes: int
     reason: str
 
 
 def kind(minutes: int) -> int:
-    """One number for all the lengths of a day, of a pentad, of a dekad and of a month."""
+    """Return one number for all the lengths of a day, of a pentad, of a dekad or of a month."""
     if minutes < DAY:
         return minutes
     return DAY * next((days for days in (1, 2, 7, 15) if minutes <= days * DAY), 31)
@@ -31,9 +33,10 @@ def kind(minutes: int) -> int:
 def own_lengths(
     files: Sequence[Evidence], stamps: np.ndarray, default: int
 ) -> dict[Evidence, Length]:
-    """The length in every file, or nothing if none shows it. ``stamps`` are the whole source's.
+    """Return the length of the steps in every file; or nothing, if no file shows it.
 
-    A file that does not is like the others if it continues them, and else has the ``default``.
+    ``stamps`` are the whole source's. A file that does not show its length is like the others if it
+    continues them, and else has the ``default``.
     """
     gap = least_gap(stamps)
     found = {each: length for each in files if (length := _shown(each, gap, stamps.size))}
@@ -57,7 +60,11 @@ def says_daily(evidence: Evidence) -> bool:
 
 
 def looks_like_a_day(evidence: Evidence) -> bool:
-    """Said to be one; or stamped at midnight or noon, with no sign of anything shorter."""
+    """Whether a lone step seems to cover a day.
+
+    It does if its name, title or units say so; or if it is stamped as days usually are, with no
+    sign of anything shorter.
+    """
     units = evidence.units.lower()
     if says_daily(evidence) or _PER_DAY.search(units):
         return True
@@ -92,7 +99,10 @@ def _bounded(evidence: Evidence) -> int:
 
 
 def _hinted(evidence: Evidence, spacing: int | None, count: int) -> Length | None:
-    """A lone step. Attributes outlive the summing and cutting of files, so they count least."""
+    """Return the length of a lone step from its units, name, attributes or producer; or None.
+
+    Attributes outlive the summing and cutting of files, so they count for little.
+    """
     units = evidence.units.lower()
     daily = says_daily(evidence) or bool(_PER_DAY.search(units))
     hours = _PER_HOURS.search(units)

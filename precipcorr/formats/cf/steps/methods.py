@@ -14,7 +14,9 @@ _ARITHMETIC = re.compile(r"(mul|div)(c|dpm)|expr|ncap")  # by which a user may h
 
 
 def check_units(evidence: Evidence, step: int, options: ReadOptions) -> None:
-    """CDO leaves the units as they were, so a sum of rates still looks like a rate.
+    """Refuse, or warn of, units that no longer hold after steps were summed or averaged.
+
+    CDO leaves the units as they were, so a sum of rates still looks like a rate.
 
     Producers label sound totals as means too, so ``cell_methods`` alone is no ground to refuse.
     """

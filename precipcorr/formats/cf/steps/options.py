@@ -1,4 +1,4 @@
-"""What is asked: the files of a source, and what the user says of them."""
+"""The inputs of `decide`: the files of a source, and what the user says of them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,6 +25,7 @@ class ReadOptions:
     rain: bool = True  # or else temperature
 
     def option(self, name: str) -> str:
+        """Spell an option for this kind of source, such as --obs-units for "units"."""
         if self.observed:
             return f"--obs-{name}"
         return "--background-units" if name == "units" else f"--{name}"
@@ -42,14 +43,17 @@ class Stamps:
         return self.files[0]
 
     def only(self, kept: Sequence[Evidence]) -> "Stamps":
-        """The unopened files are like the first two, and go only if both of those do."""
+        """Return the source with only some of its opened files.
+
+        The unopened files are like the first two, and are dropped only if both of those are.
+        """
         if kept[0] not in self.files[:2]:
             return Stamps(kept)
         shift = int(kept[0].stamps[0] - self.first.stamps[0])
         return Stamps(kept, [each - shift for each in self.later])
 
     def across(self, times: Callable[[Evidence], np.ndarray]) -> np.ndarray:
-        """Some time of each step of the source, sorted."""
+        """Return the distinct ``times`` of all steps of the source, unopened files too, sorted."""
         unopened = np.add.outer(np.array(self.later, int), times(self.first)).ravel()
         found = np.sort(np.concatenate([*map(times, self.files), unopened]))
         return found[np.diff(found, prepend=found[:1] - 1) > 0]  # np.unique takes far longer

@@ -14,7 +14,10 @@ _DESCRIPTIONS = re.compile(
 
 
 class Producer(NamedTuple):
-    """A product is known by ``marks`` in a file's name and titles, and by a ``variable`` in it."""
+    """A known product, and its conventions for time.
+
+    A product is known by ``marks`` in a file's name and titles, and by a ``variable`` in it.
+    """
 
     title: str
     marks: str
@@ -63,7 +66,7 @@ _PRODUCERS = (
 
 
 def producer_of(container: Container, variable: Variable) -> Producer | None:
-    """The producer that a file names, by its GRIB centre, its name or its titles."""
+    """Return the producer that a file names by its GRIB centre, name or titles; or None."""
     centre = variable.text("GRIB_centre") or container.text("grib_centre")
     if not centre and copied_by_cdo(container, variable):
         centre = container.text("institution").lower()
@@ -94,7 +97,7 @@ def copied_by_cdo(container: Container, variable: Variable) -> bool:
 
 
 def unnamed_rain(container: Container) -> Variable | None:
-    """The rain of a producer whose parameter the converters of GRIB do not know by name."""
+    """Find the rain of a producer whose parameter the converters of GRIB do not know by name."""
     if not re.search(_MRMS_HOURS.marks, container.file_name.lower()):
         return None
     fields = container.variables.values()
@@ -102,7 +105,7 @@ def unnamed_rain(container: Container) -> Variable | None:
 
 
 def is_ecmwf(container: Container) -> bool:
-    """Go by the traces that ECMWF's converters leave, or by the file's name."""
+    """Whether a file is ECMWF's, by the traces that its converters leave or by its name."""
     variable = container.find(*_SHORT_NAMES)
     if variable is None:
         return False

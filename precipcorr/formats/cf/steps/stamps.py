@@ -27,6 +27,7 @@ _COVERAGE = (
 
 
 def read_times(container: Container, time: Variable) -> np.ndarray:
+    """Read a time coordinate, of numbers or of text, as minutes since 1970."""
     values = container.read(time.name)
     if values.dtype.kind in "SUO":
         rows = values.reshape(time.shape[0] if time.shape else 1, -1).astype(str)
@@ -40,6 +41,7 @@ def read_times(container: Container, time: Variable) -> np.ndarray:
 
 
 def read_leads(container: Container, lead: Variable) -> np.ndarray:
+    """Read the lead times of a forecast, in minutes."""
     unit = _LEAD_UNITS.get(lead.text("units").lower()[:1])
     if unit is None:
         raise InputError(f"{lead.name} has no units; give it some, such as hours")
@@ -47,7 +49,7 @@ def read_leads(container: Container, lead: Variable) -> np.ndarray:
 
 
 def decode(values: np.ndarray, units: str, calendar: str = "") -> np.ndarray:
-    """Numbers in CF's units of time, to the minute.
+    """Convert numbers in CF's units of time to whole minutes since 1970.
 
     >>> decode(np.array([0, 1.5]), "hours since 1970-01-01 00:00 -6:00").tolist()
     [360, 450]
@@ -80,7 +82,7 @@ def decode(values: np.ndarray, units: str, calendar: str = "") -> np.ndarray:
 
 
 def zone_of(units: str) -> int | None:
-    """Minutes east of UTC; None for a zone that is only named.
+    """Return the minutes east of UTC in CF's units of time; None for a zone that is only named.
 
     >>> [zone_of(f"days since 2020-01-01 00:00{end}") for end in ("", " UTC", "+05:30", " IST")]
     [0, 0, 330, None]
@@ -109,7 +111,7 @@ def _minutes(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
 
 
 def _months(values: np.ndarray, units: str) -> np.ndarray:
-    """Counted months are calendar months, whatever calendar the file names."""
+    """Convert counts of months to minutes since 1970, whatever calendar the file names."""
     if units.startswith("month as"):
         whole = (values // 100 - 1970) * 12 + values // 1 % 100 - 1
     else:
@@ -119,7 +121,7 @@ def _months(values: np.ndarray, units: str) -> np.ndarray:
 
 
 def parse_time(text: str) -> int | None:
-    """An ISO date or time, to the nearest minute."""
+    """Read an ISO date or time as the nearest minute since 1970; return None if it is none."""
     try:
         when = datetime.fromisoformat(text.strip().replace("_", "T").removesuffix(" UTC"))
     except ValueError:
@@ -128,7 +130,7 @@ def parse_time(text: str) -> int | None:
 
 
 def stated_coverage(container: Container) -> tuple[int, int] | None:
-    """The start and end that the global attributes give; the same twice for a mere date."""
+    """Return the start and end that the global attributes give; the same twice for a mere date."""
     attrs = {key.lower(): str(value) for key, value in container.attrs.items()}
     headers = ";".join(value for key, value in attrs.items() if key.endswith("fileheader"))
     attrs |= {key.lower(): value for key, value in re.findall(r"(\w+)=([^;\s]+)", headers)}
@@ -142,7 +144,7 @@ def stated_coverage(container: Container) -> tuple[int, int] | None:
 
 
 def named_span(container: Container) -> tuple[int, int] | None:
-    """The time in a file's name; the same twice unless the name is that of a longer window.
+    """Return the start and end in a file's name; the same twice unless it names a longer window.
 
     CHIRPS numbers its pentads and dekads alike, so only a word in the path tells them apart.
     """

@@ -38,7 +38,10 @@ class StepIntervals(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
-    """A source has either a ``calendar`` of whole days, or steps to be added up or spread."""
+    """What each stored value of a source covers in time, and how that is known.
+
+    A source has either a ``calendar`` of whole days, or steps to be added up or divided.
+    """
 
     step: int  # minutes
     calendar: Calendar | None = None
@@ -58,15 +61,16 @@ class Timing:
     assumed: bool = field(default=False, compare=False)  # whether nothing states some of this
 
     def because(self, reason: str, **decided: Any) -> "Timing":
+        """Return a copy with one more reason, and with the fields that it has ``decided``."""
         return replace(self, reasons=tuple(dict.fromkeys((*self.reasons, reason))), **decided)
 
     def restarting(self, restart: Restart) -> "Timing":
-        """The same steps as running totals, which are stamped at their end."""
+        """Return the same steps as running totals, which are stamped at their end."""
         period, phase, means = restart
         return replace(self, period=period, phase=phase, means=means, usual="end")
 
     def stamped(self, evidence: Evidence) -> str | None:
-        """Where in its step a file's stamp lies; "bounds" if these decide."""
+        """Return where in its step a stamp lies; "bounds" if these decide, None if unknown."""
         if self.stamp or evidence.bounds is not None:
             return self.stamp or "bounds"
         own = evidence.producer.stamp if evidence.producer else None
@@ -77,7 +81,7 @@ class Timing:
         return own or self.usual
 
     def edges(self, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
-        """The start and end of each step, were it no running total."""
+        """Return the start and end of each step in minutes, as if it were no running total."""
         stamped = self.stamped(evidence)
         if stamped == "bounds":
             assert evidence.bounds is not None
@@ -88,6 +92,7 @@ class Timing:
         return starts, starts + self.step
 
     def origins(self, evidence: Evidence) -> np.ndarray:
+        """Return the minute since which each stored value counts."""
         starts, ends = self.edges(evidence)
         if self.period is None:
             return starts
@@ -98,7 +103,7 @@ class Timing:
         return np.full(ends.shape, self.origin) if evidence.runs is None else evidence.runs
 
     def leads(self, evidence: Evidence) -> np.ndarray:
-        """How long after the start of its run each step ends; without runs, after its origin."""
+        """Return the minutes from the start of each step's run, or else its origin, to its end."""
         starts = self.origins(evidence) if evidence.runs is None else evidence.runs
         return self.edges(evidence)[1] - starts
 
@@ -124,6 +129,7 @@ class Timing:
             )
 
     def spans(self, evidence: Evidence) -> StepIntervals:
+        """Return the interval that each step of a file covers. Refuse steps that overlap."""
         self._check_stamps(evidence)
         (starts, ends), origins = self.edges(evidence), self.origins(evidence)
         before = np.full(ends.shape, NOTHING)
@@ -150,7 +156,11 @@ class Timing:
         return spans
 
     def common_tick(self, evidence: Evidence) -> int:
-        """A file that has no spans is refused, or set aside, when it is catalogued."""
+        """Return the most minutes that divide the hour, and every start and end of a file's steps.
+
+        A file whose steps cannot be timed gives an hour. It is refused, or set aside, when it is
+        catalogued.
+        """
         try:
             spans = self.spans(evidence)
         except FileError:
@@ -158,7 +168,7 @@ class Timing:
         return math.gcd(HOUR, int(np.gcd.reduce(spans.starts)), int(np.gcd.reduce(spans.ends)))
 
     def covers(self, evidence: Evidence) -> str:
-        """For people: what a stored value is."""
+        """Describe, for people, what time a stored value covers."""
         if self.calendar:
             kinds = {PENTADS: ", of 73 a year", CHIRPS_PENTADS: ", of six a month"}
             return f"one {self.calendar.unit}{kinds.get(self.calendar, '')}"
@@ -168,7 +178,7 @@ class Timing:
         return length_text(self.step) + (f", {stamped} its stamp" if stamped else "")
 
     def treatment(self, unit: str) -> str | None:
-        """For people: what is done to make hours or days of the steps, if anything is."""
+        """Describe, for people, how the steps become hours or days; None if they are so already."""
         done = []
         if self.period is not None:
             done.append(f"{self._totals()}, turned into the rain of each step")

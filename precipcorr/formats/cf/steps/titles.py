@@ -17,7 +17,7 @@ _ECMWF_CLASSES = {
 
 
 def product_title(evidence: Evidence, timing: Timing) -> str:
-    """The product or its producer, as far as the file shows it; or else nothing."""
+    """Name the product or its producer, as far as the file shows it; or else return ""."""
     if evidence.producer is not ECMWF:
         return evidence.producer.title if evidence.producer else ""
     if evidence.grib_class:
