@@ -45,7 +45,9 @@ class Catalog:
         per: int = 1,
         offset: int = 0,
     ) -> None:
-        self.entries, self._check, self._skipped = list(entries), check, skipped
+        self.entries = list(entries)
+        self._check = check
+        self._skipped = skipped
         self._per, self._offset = per, offset
         self._reported: set[Entry] = set()
         self.revision = 0  # rises when a file turns out to hold other steps than it promised
@@ -192,7 +194,8 @@ class Catalog:
             self._check(entry)
         except FileError as error:
             set_aside(error, self._skipped)
-            entry.parts, entry.dependent = (), {}
+            entry.parts = ()
+            entry.dependent = {}
         entry.checked = True
         return (as_ranges(entry.parts), entry.dependent) != promised
 

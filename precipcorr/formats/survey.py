@@ -60,7 +60,8 @@ def survey(
         gap = int(np.diff(sorted(named.values())).min())
         if len(samples) == 2 and len(patterns) == 1 and _fills(patterns.pop(), gap):
             later = {path: named[path] - named[nearest[0]] for path in named if path not in samples}
-            found, sources = Survey(samples, later), [s for s in sources if s not in named]
+            found = Survey(samples, later)
+            sources = [s for s in sources if s not in named]
     others: list[OtherData] = []
     found.seen |= _looked_at(sources, look, skipped, others)
     if required and not found.seen:
@@ -75,7 +76,8 @@ def nearest_first(paths: Sequence[Path], near: int | None) -> list[Path]:
     """Sort files by how far the time in their name is from noon of the day ``near``."""
     if near is None:
         return list(paths)
-    noon, times = near * DAY + DAY // 2 - 1, {path: minute_in_name(path) for path in paths}
+    noon = near * DAY + DAY // 2 - 1
+    times = {path: minute_in_name(path) for path in paths}
     return sorted(paths, key=lambda path: 0 if (at := times[path]) is None else abs(at - noon))
 
 

@@ -124,7 +124,8 @@ def station_shifts(
     must reach 3.5, with ``r1 >= 0.6``, ``n >= 20``, and 12 days on which the reference has at least
     1 mm/day.
     """
-    around, found = _neighbours(shifted[0], places), dict[int, Shift]()
+    around = _neighbours(shifted[0], places)
+    found = dict[int, Shift]()
     reference = np.where(np.isnan(around), background, around)
     for days in (-1, 1):
         valid = ~np.isnan(reference + shifted[0] + shifted[days])

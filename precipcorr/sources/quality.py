@@ -64,8 +64,10 @@ def screen(
         positions[suspects], _NEIGHBOURS + 1, distance_upper_bound=_SEARCH_RADIUS
     )
     found = np.isfinite(distances) & (which != suspects[:, None])
-    around, own = np.append(amounts, 0)[which], amounts[suspects]
-    count, wettest = found.sum(axis=1), np.where(found, around, 0).max(axis=1)
+    around = np.append(amounts, 0)[which]
+    own = amounts[suspects]
+    count = found.sum(axis=1)
+    wettest = np.where(found, around, 0).max(axis=1)
     mean_distance = np.where(found, distances, 0).sum(axis=1) / np.maximum(count, 1)
 
     alone = own > _NEIGHBOUR_RATIO * wettest
@@ -99,7 +101,8 @@ def _outliers_in_time(
     """Return the suspects that fail the time test of `screen`, each with the reason."""
     history = np.array([day[suspects] for day in days]).reshape(-1, suspects.size)
     sound = (history >= 0) & (history <= WORLD_RECORD)
-    count, wettest = sound.sum(axis=0), np.where(sound, history, 0).max(axis=0, initial=0)
+    count = sound.sum(axis=0)
+    wettest = np.where(sound, history, 0).max(axis=0, initial=0)
     own = values[suspects]
     outlier = (count >= _FEWEST_DAYS) & (own > _TIME_RATIO * wettest)
     outlier &= np.sqrt(own) - np.sqrt(wettest) > _TIME_ROOT_GAP

@@ -28,7 +28,8 @@ class EndOfDay:
             return self.hours
         if isinstance(where, LatLonGrid):
             return self.on(where)
-        rows, columns = self.where.rows_of(where.lat), self.where.columns_of(where.lon)
+        rows = self.where.rows_of(where.lat)
+        columns = self.where.columns_of(where.lon)
         return np.where((rows >= 0) & (columns >= 0), self.on(self.where)[rows, columns], UNKNOWN)
 
     def on(self, grid: LatLonGrid) -> np.ndarray:

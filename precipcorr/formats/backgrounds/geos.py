@@ -56,7 +56,8 @@ def parse_name(name: str) -> Name | None:
     stream = match[product.replace("-", "_")]
     rate = (match["rate"] or match["rate2"]).lower().replace("_1hr", "1")
     collection = ("inst-" if "inst" in rate else "") + (match["group"] or match["group2"]).lower()
-    hours, unusable = _hours(match["rest"]), None
+    hours = _hours(match["rest"])
+    unusable = None
     if stream.lower().endswith(("fcst", "frcst")) or "+" in match["rest"]:
         unusable = "a forecast"
     elif "spinup" in name.lower() or re.match(r"merra\d+\.(?!prod\.assim)", stream.lower()):

@@ -68,7 +68,8 @@ def _as_stored(series: Series, days: range, stored: str) -> tuple[np.ndarray, np
     Return the hours in kg m-2 s-1, and each day's number of tiny negatives.
     """
     wanted = hours_in(days)
-    result, negatives = None, np.zeros((len(days), 24), int)
+    result = None
+    negatives = np.zeros((len(days), 24), int)
     for opened, spans, hours, which in series.shares(wanted, stored):
         if np.any(spans.ends[which] - spans.starts[which] != HOUR):
             return _summed(series, days, stored)
@@ -86,7 +87,8 @@ def _as_stored(series: Series, days: range, stored: str) -> tuple[np.ndarray, np
 
 def _summed(series: Series, days: range, stored: str) -> tuple[np.ndarray, np.ndarray]:
     wanted = hours_in(days)
-    result, negatives = _blank(series, wanted), np.zeros(len(days), int)
+    result = _blank(series, wanted)
+    negatives = np.zeros(len(days), int)
     for hour, rain, count in series.totals(wanted, stored):
         result[hour - wanted.start] = rain / 3600
         negatives[hour // 24 - days.start] += count

@@ -74,7 +74,8 @@ class Opener:
 
         The names say which hours each file holds, so one file settles the rest.
         """
-        evidence, stored = self.look(reader, sample, fields), next(iter(fields.values()))[0]
+        evidence = self.look(reader, sample, fields)
+        stored = next(iter(fields.values()))[0]
         timing = time_source(reader, stored, {sample: evidence}, {}, checked=False).timing
         series = Series(reader, timing, evidence.grid, fields, Catalog([]))
         check_entry(series, Entry(sample, ()))
@@ -107,7 +108,8 @@ def without_text(sources: Sequence[DataFile]) -> Sequence[DataFile]:
 
 
 def _check_usable(opened: Opened) -> None:
-    container, name = opened.container, geos.original_name(opened.container)
+    container = opened.container
+    name = geos.original_name(opened.container)
     unusable = name.unusable if name else None
     if "monthly" in container.text("longname", "title").lower():
         unusable = "a monthly mean"

@@ -22,7 +22,8 @@ def refinement_to(asked: float | str | DataFile | None, source: LatLonGrid) -> R
         return None
     if isinstance(asked, int | float):
         target = source.divided(asked)
-        width, height = target.lon.size * asked, target.lat.first + (target.lat.size - 0.5) * asked
+        width = target.lon.size * asked
+        height = target.lat.first + (target.lat.size - 0.5) * asked
         if width > 360 + 1e-6 or height > 90 + asked / 2:
             raise InputError(
                 f"Cells of {asked:g} degrees do not fit round the globe. Give --grid a step that "

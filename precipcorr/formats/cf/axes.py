@@ -55,7 +55,8 @@ class Axes:
     def patch(self) -> tuple[range, list[range], Orientation]:
         """The stored rows and stretches of columns that hold the grid, and its order in them."""
         rows, columns = self.orientation.rows, self.orientation.columns
-        stored, first = np.sort(columns), int(rows.min())
+        stored = np.sort(columns)
+        first = int(rows.min())
         inner = Orientation(self.grid, rows - first, np.searchsorted(stored, columns))
         return range(first, int(rows.max()) + 1), stretches(stored.tolist()), inner
 

@@ -38,7 +38,8 @@ class Coordinates:
 
 def role(variable: Variable) -> str | None:
     """Return what a coordinate stands for, such as "lat", "time" or "rotated"; or None."""
-    standard, units = variable.text("standard_name"), variable.text("units").lower()
+    standard = variable.text("standard_name")
+    units = variable.text("units").lower()
     if variable.bare in ("rlat", "rlon"):
         return "rotated"
     if standard in _STANDARD_NAMES:
@@ -59,13 +60,15 @@ def find_coordinates(container: Container, variable: Variable) -> Coordinates:
 
     Latitude and longitude may each be an axis, one number, or a map with straight rows.
     """
-    found, strange = Coordinates(), []
+    found = Coordinates()
+    strange = []
     for position, dim in enumerate(variable.dims):
         along = _along(container, (dim,))
         _refuse_other_grids(container, variable, along)
         key = next((k for k in _PREFERRED if k in along and k not in found.positions), None)
         if "time" not in along and (text := container.find("Times")) and text.dims[:1] == (dim,):
-            key, along["time"] = "time", text  # WRF spells its times out
+            key = "time"
+            along["time"] = text  # WRF spells its times out
         if key is None:
             strange.append(position)
         else:

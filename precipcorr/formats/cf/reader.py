@@ -82,7 +82,8 @@ class Reader:
 
     def millimetres(self, opened: Opened, minutes: int) -> float:
         """Return the mm that a stored value of 1 stands for, in a step of this length."""
-        name, option = opened.axes.variable.name, self.options.option("units")
+        name = opened.axes.variable.name
+        option = self.options.option("units")
         units = opened.evidence.units
         return values.millimetres(opened.container.name, name, units, option, 60 * minutes)
 
@@ -91,7 +92,8 @@ class Reader:
 
         Converters drop GRIB's packing error. It is then found from a ``field`` in mm, if given.
         """
-        attrs, evidence = opened.axes.variable.attrs, opened.evidence
+        attrs = opened.axes.variable.attrs
+        evidence = opened.evidence
         millimetres = self.millimetres(opened, minutes)
         if PACKING_ERROR in attrs:
             return 2 * attrs[PACKING_ERROR] * millimetres

@@ -36,7 +36,8 @@ def behaviour(
     The ``files`` are in the order of time, and are read from ``first`` on. Stretches from all over
     the source are then compared, and files of both kinds are refused.
     """
-    model, at = reader.open(first, name), files.index(first)
+    model = reader.open(first, name)
+    at = files.index(first)
     usual = model.evidence.producer.restart if model.evidence.producer else None
 
     def judged(
@@ -120,7 +121,8 @@ def _fields(
     for source in sources:
         with suppress(FileError):  # it matters only if its days are wanted
             opened = reader.open(source, name)
-            evidence, ends = opened.evidence, timing.edges(opened.evidence)[1]
+            evidence = opened.evidence
+            ends = timing.edges(opened.evidence)[1]
             scale = reader.millimetres(opened, timing.step)
             since = (ends - timing.origins(evidence)) / timing.step  # steps
             if small:

@@ -60,7 +60,8 @@ class Series:
 
     def open(self, source: DataFile, stored: str) -> tuple[Opened, StepIntervals]:
         opened = self.reader.open(source, stored, self.grid)
-        memo, key = opened.container.memo, (opened.evidence, self.timing)
+        memo = opened.container.memo
+        key = (opened.evidence, self.timing)
         if key not in memo:
             memo[key] = self.timing.spans(opened.evidence)
         return opened, memo[key]
@@ -70,7 +71,8 @@ class Series:
         tick = self.timing.tick
         if np.any(spans.starts % tick) or np.any(spans.ends % tick):
             raise FileError(source.name, "has other steps than the rest. Give files of one kind.")
-        firsts, counts = spans.starts // tick, (spans.ends - spans.starts) // tick
+        firsts = spans.starts // tick
+        counts = (spans.ends - spans.starts) // tick
         ticks = np.repeat(firsts - counts.cumsum() + counts, counts) + np.arange(counts.sum())
         depends = np.repeat(spans.before == ELSEWHERE, counts)
         needed = np.repeat(firsts - 1, counts)[depends]
@@ -100,7 +102,8 @@ class Series:
     def totals(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
         """Yield each hour or day that is held, its rain in mm, and a count of tiny negatives."""
         for step, pieces in groupby(self._pieces(steps, stored), lambda piece: piece[0]):
-            total, negatives = np.zeros(self.grid.shape), 0
+            total = np.zeros(self.grid.shape)
+            negatives = 0
             for _, rain, count in pieces:
                 total += rain
                 negatives += count
@@ -108,10 +111,12 @@ class Series:
 
     def _pieces(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
         """Yield the mm that each stored step adds to each hour or day."""
-        per, offset = len(self.files.parts(0)), self.files.parts(0).start
+        per = len(self.files.parts(0))
+        offset = self.files.parts(0).start
         batch = max(_VALUES_AT_ONCE // (self.grid.lat.size * self.grid.lon.size), 1)
         for share in self.shares(steps, stored):
-            used, spans = np.unique(share.which), share.spans
+            used = np.unique(share.which)
+            spans = share.spans
             for first in range(0, used.size, batch):
                 some = used[first : first + batch]
                 for at, (rain, negatives) in zip(
@@ -173,8 +178,10 @@ class Series:
         so the rises are then scaled to what the field as a whole has gained.
         """
         remove_negatives(before)
-        gain, largest = after - before, np.fmax.reduce(before, axis=None)
-        rain, fall = np.maximum(gain, 0), -np.fmin.reduce(gain, axis=None)
+        gain = after - before
+        largest = np.fmax.reduce(before, axis=None)
+        rain = np.maximum(gain, 0)
+        fall = -np.fmin.reduce(gain, axis=None)
         rounding = max(TINY_NEGATIVE, _PACKING_NOISE * largest)
         if "scale_factor" in opened.axes.variable.attrs:
             rounding = max(rounding, 2 * self.reader.quantum(opened, self.timing.step))
@@ -198,7 +205,8 @@ class Series:
 def too_short(series: Series, unit: str) -> str:
     """Describe, for a message, what a series holds that makes up no whole hour or day."""
     ticks = {part for entry in series.files.entries for part in (*entry.parts, *entry.dependent)}
-    tick, step = series.timing.tick, length_text(series.timing.step)
+    tick = series.timing.tick
+    step = length_text(series.timing.step)
     if not ticks:
         return f"no whole {unit}, only the start of a run"
     span = " to ".join(minute_text(tick * each) for each in (min(ticks), max(ticks) + 1))

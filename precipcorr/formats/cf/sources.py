@@ -99,7 +99,8 @@ def series_of(
 ) -> Series:
     """Build the series of a source's hours; or, with a ``day_end`` hour, of days that end then."""
     timing = timed.timing
-    series, entries = Series(reader, timing, timed.first.grid, names, Catalog([])), []
+    series = Series(reader, timing, timed.first.grid, names, Catalog([]))
+    entries = []
     for source, evidence in timed.seen.items():
         try:
             check_grid(evidence, series.grid)

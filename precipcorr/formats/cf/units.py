@@ -39,7 +39,8 @@ def to_millimetres(units: str, seconds: float) -> float:
     text = re.sub(r"(?<![\d.])10(\^|\*\*)\{?(-?\d)\}?", r"1e\2", text)
     text = re.sub(r"of water( equivalent)?|\*\*|[\^{}()\[\]]", "", text)
     text = re.sub(r"\bper\b|_per_", "/", text)
-    size, powers = 1.0, [0, 0, 0]
+    size = 1.0
+    powers = [0, 0, 0]
     for side, part in enumerate(text.split("/")):
         match = _PART.fullmatch(part.strip())
         if not match or not part.strip() or float(match["number"] or 1) == 0:

@@ -29,8 +29,10 @@ class StepReader:
 
     def read(self, container: Container, axes: Axes, steps: np.ndarray) -> np.ndarray:
         """Read the stored steps with these indices, unpacked."""
-        first, stop = int(steps.min()), int(steps.max()) + 1
-        chunks, time = axes.variable.chunks, axes.positions.get("time")
+        first = int(steps.min())
+        stop = int(steps.max()) + 1
+        chunks = axes.variable.chunks
+        time = axes.positions.get("time")
         length = chunks[time] * axes.size("lead") if chunks and time is not None else 1
         if stop - first < length <= _MAX_BLOCK // math.prod(axes.grid.shape):
             groups = np.split(steps, np.flatnonzero(np.diff(steps // length)) + 1)

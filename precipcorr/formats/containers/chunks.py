@@ -38,7 +38,8 @@ class RawChunks:
     """The chunks of one dataset that `supports` has accepted."""
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        self._dataset, self._id = dataset, dataset.id
+        self._dataset = dataset
+        self._id = dataset.id
         self._shape, self._dtype = dataset.chunks, dataset.dtype
         self._shuffled = _SHUFFLE in _filters(dataset)
         self._bytes = int(np.prod(self._shape)) * self._dtype.itemsize
@@ -132,14 +133,17 @@ def write_raw(dataset: h5py.Dataset, values: np.ndarray, start: int = 0) -> None
 
     NaN is stored as its fill value.
     """
-    shape, width, write = dataset.chunks, values.itemsize, dataset.id.write_direct_chunk
+    shape = dataset.chunks
+    width = values.itemsize
+    write = dataset.id.write_direct_chunk
     count = int(np.prod(shape))
     buffer = np.zeros((count + 1) * width, np.uint8)
     tile = buffer[:-width].view(values.dtype).reshape(shape)
     # Byte k of each value is the low byte of the integer that starts k bytes further on, and
     # NumPy narrows integers far faster than it gathers every fourth byte.
     shifted = np.ndarray((width, count), f"<u{width}", buffer, strides=(1, width))
-    planes, gaps = np.empty((width, count), np.uint8), np.isnan(values.max())
+    planes = np.empty((width, count), np.uint8)
+    gaps = np.isnan(values.max())
     for corner, inner, outer in tiles(tuple(slice(0, size) for size in values.shape), shape):
         part = values[outer]
         if part.shape != shape:
@@ -179,7 +183,8 @@ def tiles(box: Box, shape: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], B
     for part, size in zip(box, shape, strict=True):
         pieces = []
         for corner in range(part.start - part.start % size, part.stop, size):
-            low, high = max(corner, part.start), min(corner + size, part.stop)
+            low = max(corner, part.start)
+            high = min(corner + size, part.stop)
             inner = slice(low - corner, high - corner)
             pieces.append((corner, inner, slice(low - part.start, high - part.start)))
         axes.append(pieces)

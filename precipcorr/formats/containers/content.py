@@ -98,7 +98,8 @@ def identity(path: Path, headers_only: bool = False) -> tuple[int, int]:
             return status.st_size, status.st_mtime_ns
         size = changed = 0
         for each in map(Path.stat, _zarr_headers(path) if headers_only else _files_under(path)):
-            size, changed = size + each.st_size, max(changed, each.st_mtime_ns)
+            size = size + each.st_size
+            changed = max(changed, each.st_mtime_ns)
     except OSError as error:
         raise FileError(path, f"cannot be read ({error.strerror}). Check the path.") from error
     return size, changed

@@ -29,7 +29,9 @@ class GeoTiff(Container):
     """
 
     def __init__(self, path: Path, unpack: Unpacker | None = None) -> None:
-        self.path, self.name, self._unpack = path, str(path), unpack
+        self.path = path
+        self.name = str(path)
+        self._unpack = unpack
         with self._raster() as raster:
             self.attrs = raster.tags()
             attrs = {
@@ -65,7 +67,8 @@ class GeoTiff(Container):
             }
 
     def read(self, name: str, box: Box | None = None) -> np.ndarray:
-        box, corner = box or self.whole(name), self._transform
+        box = box or self.whole(name)
+        corner = self._transform
         if name != FIELD:
             edge, step = (corner.f, corner.e) if name == "lat" else (corner.c, corner.a)
             return edge + step * (np.arange(box[0].start, box[0].stop) + 0.5)

@@ -65,7 +65,9 @@ class Grib(Container):
     """A GRIB file as a container, with one variable for each series of messages."""
 
     def __init__(self, path: Path, unpack: Unpacker | None = None) -> None:
-        self.path, self.name, self._unpack = path, str(path), unpack
+        self.path = path
+        self.name = str(path)
+        self._unpack = unpack
         self.attrs, self.variables = {}, {}
         self._parameters: dict[str, _Parameter] = {}
         self._times: dict[str, np.ndarray] = {}
@@ -145,13 +147,15 @@ class Grib(Container):
         group = f"{keys['stepType']}-level{keys['level']}-member{keys['number'] or 0}"
         if name == "unknown":
             group += f"-parameter{keys['parameterNumber'] or keys['indicatorOfParameter']}"
-        key, grid = f"{group}/{name}", tuple(keys[each] for each in _GRID_KEYS)
+        key = f"{group}/{name}"
+        grid = tuple(keys[each] for each in _GRID_KEYS)
         if key not in found:
             attrs |= {f"GRIB_{each}": keys[each] for each in _DESCRIBING_KEYS}
             self.attrs["GRIB_edition"] = keys["edition"]
             found[key] = _Parameter(attrs | {PACKING_ERROR: 0.0}, grid, [])
         if found[key].grid == grid:
-            offset, size = int(keys["offset"]), keys["totalLength"]
+            offset = int(keys["offset"])
+            size = keys["totalLength"]
             found[key].messages.append(_Message(end, start, run, offset, size))
             self.revised |= revised
             if keys["bitsPerValue"]:  # a constant field has none, and is exact

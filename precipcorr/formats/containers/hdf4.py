@@ -18,7 +18,8 @@ class Hdf4(Container):
     """An HDF4 file as a container."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.name = path, str(path)
+        self.path = path
+        self.name = str(path)
         with self._file() as file:
             self.attrs = _clean(file.attributes())
             self.variables = {}
@@ -27,7 +28,8 @@ class Hdf4(Container):
                 self.variables[name] = Variable(name, dims, shape, _clean(dataset.attributes()))
                 dataset.endaccess()
         # The specification gives the time axis as bare "minutes" since the file's first time.
-        time, day = self.variables.get("TIME:EOSGRID"), day_in_name(path)
+        time = self.variables.get("TIME:EOSGRID")
+        day = day_in_name(path)
         if time and "since" not in time.text("units") and day is not None:
             time.attrs["units"] = f"minutes since {day_text(day)} 00:30:00"
 

@@ -37,7 +37,9 @@ class NetCdf(Container):
     """
 
     def __init__(self, path: Path, kind: str, fast: bool, unpack: Unpacker | None = None) -> None:
-        self.path, self.name, self._unpack = path, str(path), unpack
+        self.path = path
+        self.name = str(path)
+        self._unpack = unpack
         self._fast = fast and kind == "hdf5" and not unpack
         with self._dataset(mapped_file(path) if kind == "hdf5" and not unpack else None) as dataset:
             groups = list(_groups_in_use(dataset))
@@ -106,7 +108,8 @@ def _path(item: Any) -> str:
 
 
 def _describe(name: str, variable: Any, short: dict[str, str]) -> Variable:
-    chunks, attrs = variable.chunking(), variable.__dict__
+    chunks = variable.chunking()
+    attrs = variable.__dict__
     dims = tuple(short[_path(dim)] for dim in variable.get_dims())
     # Plain HDF5 has no dimensions, and NASA's precipitation files list them in an attribute.
     listed = tuple(str(attrs.get("DimensionNames", "")).split(","))

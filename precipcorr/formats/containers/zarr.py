@@ -18,7 +18,8 @@ class ZarrContainer(Container):
         require("zarr", "zarr", f"{path} is a Zarr store, and reading it")
         import xarray as xr
 
-        self.path, self.name = path, str(path)
+        self.path = path
+        self.name = str(path)
         try:
             with warnings.catch_warnings(action="ignore"):
                 self._dataset = xr.open_dataset(

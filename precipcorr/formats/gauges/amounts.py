@@ -44,7 +44,8 @@ def with_blank_units_filled(table: Table, given: str) -> Table | None:
 
 def units_of(table: Table, given: str | None, timed: bool) -> tuple[str, bool]:
     """Return the units of the amounts, and whether they are stated. With no hint they are mm."""
-    network, heading = table.layout.network, table.layout.heading("amount")
+    network = table.layout.network
+    heading = table.layout.heading("amount")
     column = table.columns.get("units")
     listed = sorted(set(column.used())) if column else []
     own = _AND.join(filter(None, listed))
@@ -131,7 +132,8 @@ def read_amounts(
         scales = table.columns["units"].parsed(lambda text: to_millimetres(text, 86400), np.nan)[0]
         inches = (scales == to_millimetres("in", 1)) & (values == _MISSING_INCHES)
         return np.where(inches, np.nan, values * scales), faults
-    column, network = table.columns["amount"], table.layout.network
+    column = table.columns["amount"]
+    network = table.layout.network
     scale = to_millimetres(units, 3600 if rate else 86400)
     parse = partial(spelling.amount, points=any("." in text for text in column.used()))
     if network and network.name:
@@ -145,7 +147,8 @@ def read_amounts(
     faults = np.where(np.isnan(values), 0, _flagged(table, register)).astype(np.int32)
     bad = np.flatnonzero(np.isin(column.codes, list(problems)))
     reasons = (f"{table.about('amount', row)}: {problems[column.codes[row]]}" for row in bad)
-    name, remedy = table.sheet.name, "Correct them, or check --columns."
+    name = table.sheet.name
+    remedy = "Correct them, or check --columns."
     faults[bad] = [
         register.faults(f"{name}, {each}")
         for each in tolerated_faults(name, reasons, bad.size, values.size, remedy)
@@ -154,7 +157,8 @@ def read_amounts(
 
 
 def _flagged(table: Table, register: Register) -> np.ndarray | int:
-    column, network = table.columns.get("quality"), table.layout.network
+    column = table.columns.get("quality")
+    network = table.layout.network
     if column is None:
         return 0
     flags = network.flags if network and network.name else _FLAGS

@@ -29,7 +29,8 @@ def join_rows(
 
     A row shorter than a day has its mm, its length, and its start in UTC.
     """
-    rows, register = GaugeRows.joined(parts), sites.register
+    rows = GaugeRows.joined(parts)
+    register = sites.register
     parts.clear()
     names, places, listed = _place(rows, sites, settings.stations or file)
     steps = usual_steps(rows, len(names), register)
@@ -63,10 +64,8 @@ def assemble(file: str, parts: list[GaugeRows], sites: Sites, settings: Settings
         days.refuse_longer_totals(rows, file)
     days.leave_out_totals(rows, register)
     reports = Reports(days.dates_of(rows).tolist(), _records(rows, rows.sound, REPORT), len(names))
-    faults, reasons = (
-        _records(rows, rows.fault > 0, FAULT),
-        dict(enumerate(register.faults.items, 1)),
-    )
+    faults = _records(rows, rows.fault > 0, FAULT)
+    reasons = dict(enumerate(register.faults.items, 1))
     step = int(steps[steps > 0].min()) if steps.any() else 0
     origins = register.files.items
     return Gauges(
@@ -87,7 +86,8 @@ def assemble(file: str, parts: list[GaugeRows], sites: Sites, settings: Settings
 
 def _place(rows: GaugeRows, sites: Sites, file: str) -> tuple[tuple[str, ...], Points, np.ndarray]:
     """Number the rows' sites by their places, and drop the rows of those that have none."""
-    register, same = sites.register, sites.resolve()
+    register = sites.register
+    same = sites.resolve()
     used = np.unique(same[np.flatnonzero(np.bincount(rows.site))]).tolist()
     lost = [sites.all[n] for n in used if not sites.all[n].place]
     if too_many(len(lost), len(used), _UNPLACED_SHARE):
@@ -109,7 +109,8 @@ def _place(rows: GaugeRows, sites: Sites, file: str) -> tuple[tuple[str, ...], P
     rows.site = numbers[same][rows.site]
     if lost:
         rows.keep(rows.site >= 0)
-    names, counts = [], Counter[str]()
+    names = []
+    counts = Counter[str]()
     for (lat, lon), key, number in placed:
         counts[key] += 1
         names.append(sites.all[number].name)
@@ -149,7 +150,8 @@ def _with_sums(
     if not whole.size and not daily.site.size:
         raise days.no_whole_day(file, steps)
     if whole.size:  # the broken days at either end are still to come, or never were
-        first, last = sums.day.min(), sums.day.max()
+        first = sums.day.min()
+        last = sums.day.max()
         kept = np.isin(sums.day, whole) | ((sums.day > first) & (sums.day < last))
         if broken := np.unique(sums.day[~kept & ~np.isnan(sums.value)]).tolist():
             register.note(f"leaving out the incomplete {' and '.join(map(day_text, broken))}")

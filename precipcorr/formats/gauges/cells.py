@@ -28,7 +28,8 @@ class CodedColumn(NamedTuple):
 
         A text that raises ValueError gets the value ``bad``.
         """
-        values, problems = [], {}
+        values = []
+        problems = {}
         for code, text in enumerate(self.texts):
             try:
                 values.append(parse(text))

@@ -75,7 +75,9 @@ def spells_of(rows: GaugeRows) -> np.ndarray:
     ``rows`` are sorted by gauge and day. After a gap, a total still covers a whole day.
     """
     said = rows.reading > 0
-    site, day, time = rows.site[said], rows.day[said].astype(int), rows.reading[said]
+    site = rows.site[said]
+    day = rows.day[said].astype(int)
+    time = rows.reading[said]
     opens = np.diff(site, prepend=-1) != 0
     first = np.where(opens, ALWAYS, np.maximum(np.roll(day, 1) + 1, day - 1))
     changes = opens | ((np.diff(time, prepend=0) != 0) & (np.diff(day, prepend=0) > 0))

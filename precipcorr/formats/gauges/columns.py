@@ -67,7 +67,8 @@ _SCALE = r"tenths?|hundredths?|x?\d.*"
 
 def roles(header: list[str]) -> Positions:
     """Return the columns of each role that is known by its heading."""
-    names, found = [_bare(heading) for heading in header], Positions()
+    names = [_bare(heading) for heading in header]
+    found = Positions()
     for role, usual in _HEADINGS.items():
         free = [each for each in usual.split() if each in names]
         name = next(

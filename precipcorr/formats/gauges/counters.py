@@ -80,7 +80,8 @@ def _deaccumulate(
     _refuse_plain_rain(totals, planned, names, register.files[rows.file[index[0]]].name)
     slips = _dropouts(totals, planned) | _spikes(totals, planned)
     rows.fault[index[slips]] = register.faults("its running total jumps, and comes back")
-    totals, planned = _Totals(*(each[~slips] for each in totals)), planned[~slips]
+    totals = _Totals(*(each[~slips] for each in totals))
+    planned = planned[~slips]
 
     index, total, before, continued = totals.row, totals.total, totals.before, totals.continued
     drained = before - total > _largest_dip(before)
@@ -110,7 +111,8 @@ def _largest_dip(total: np.ndarray) -> np.ndarray:
 
 def _by_calendar(totals: _Totals) -> np.ndarray:
     """Mark the steps that open a day, a month or a week, if that is when the totals start anew."""
-    dates, emptied = (totals.start // DAY).astype("datetime64[D]"), totals.emptied
+    dates = (totals.start // DAY).astype("datetime64[D]")
+    emptied = totals.emptied
     months = (dates == dates.astype("datetime64[M]")) & (totals.start % DAY < totals.length)
     days, weeks = (
         totals.start % period == _usual(totals.start[emptied] % period, _FEWEST_RESETS)
@@ -131,10 +133,12 @@ def _by_clock(totals: _Totals, restart: Restart) -> np.ndarray:
     Loggers differ in whether the value at midnight is the last or the first of its day, and some
     start at 9 am. So unless the user names the hour, it is that at which each gauge's total falls.
     """
-    period, emptied = restart.period, totals.emptied
+    period = restart.period
+    emptied = totals.emptied
     phases = np.full(totals.site.max() + 1, restart.phase)
     if not restart.phase:
-        times, owners = totals.start[emptied] % period, totals.site[emptied]
+        times = totals.start[emptied] % period
+        owners = totals.site[emptied]
         phases[:] = _usual(times, least=1) or 0
         for site, own in zip(np.unique(owners), _by_gauge(times, owners), strict=False):
             if (usual := _usual(own, least=2)) is not None:
@@ -185,7 +189,8 @@ def _refuse_plain_rain(
 
 def _dropouts(totals: _Totals, planned: np.ndarray) -> np.ndarray:
     """Mark the zeros after which the total goes on where it was, as when a logger loses power."""
-    zero, before = totals.total == 0, totals.before
+    zero = totals.total == 0
+    before = totals.before
     found = np.zeros(zero.shape, bool)
     (resumed,) = np.nonzero(~zero)
     (firsts,) = np.nonzero(zero & (before > 0) & ~planned)
@@ -198,7 +203,8 @@ def _dropouts(totals: _Totals, planned: np.ndarray) -> np.ndarray:
 
 def _spikes(totals: _Totals, planned: np.ndarray) -> np.ndarray:
     """Mark single totals far above the two on either side, which go on from each other."""
-    before, after = totals.before, np.roll(totals.total, -1)
+    before = totals.before
+    after = np.roll(totals.total, -1)
     inside = np.roll(totals.continued, -1) & ~planned & ~np.roll(planned, -1)
     return inside & (before > 0) & (after >= before) & (totals.total - after > _largest_dip(after))
 

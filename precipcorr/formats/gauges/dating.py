@@ -21,14 +21,17 @@ _SAMPLED_CELLS = 2000  # distinct cells that are searched for a time of day; cho
 
 def dated(table: Table, order: str | None, register: Register) -> tuple[Table, np.ndarray]:
     """Return the rows that have a date, and their days. Totals under the data are dropped."""
-    network, columns = table.layout.network, table.columns
+    network = table.layout.network
+    columns = table.columns
     if "date" in columns:
-        column, order = columns["date"], order or (network.order if network else None)
+        column = columns["date"]
+        order = order or (network.order if network else None)
         if not all(re.match(r"\d{4}", text) for text in column.texts if text[:1].isdigit()):
             register.options_used.add("date_order")
     else:
         parts = [columns[role] for role in ("year", "month", "day")]
-        column, order = joined(parts, "-"), "ymd"
+        column = joined(parts, "-")
+        order = "ymd"
     bare = CodedColumn(column.codes, [spelling.without_clock(text) for text in column.texts])
     data = ~_totals(table, bare)
     order = order or _order(table, bare, data)
@@ -103,7 +106,8 @@ def minutes(table: Table) -> np.ndarray:
 
 def _totals(table: Table, dates: CodedColumn) -> np.ndarray:
     """Mark the last rows, if they have no date and belong to no station that another row has."""
-    found, stations = np.zeros(table.lines.size, bool), table.columns.get("station")
+    found = np.zeros(table.lines.size, bool)
+    stations = table.columns.get("station")
     counts = np.bincount(stations.codes) if stations else None
     for row in range(found.size - 1, -1, -1):
         if re.search(r"\d", dates.texts[dates.codes[row]]):

@@ -136,17 +136,22 @@ def sum_to_days(rows: GaugeRows, schedule: Schedule, register: Register) -> Gaug
 
     A step belongs to the day that holds most of it, or else to that in which it starts.
     """
-    starts, length = rows.instants, rows.length.astype(int)
+    starts = rows.instants
+    length = rows.length.astype(int)
     day = _days_holding(starts + (length - 1) // 2, rows.site, schedule)
     leads = np.flatnonzero(np.r_[True, (np.diff(rows.site) != 0) | (np.diff(day) != 0)])
     sound = rows.sound & (rows.value >= 0)
-    found, step = rows.take(leads), np.maximum.reduceat(length, leads)
+    found = rows.take(leads)
+    step = np.maximum.reduceat(length, leads)
     found.day = day[leads].astype(np.int32)
     found.value = np.add.reduceat(np.where(sound, rows.value, 0), leads)
     begin, end = (_ends(schedule, found.site, found.day - back) for back in (1, 0))
     had, covered = (np.add.reduceat(sound * each, leads) for each in (1, length))
     lacking = np.round((end - begin - covered) / np.minimum.reduceat(length, leads))
-    found.minute[:], found.days[:], found.fault[:], found.length[:] = NO_TIME, 0, 0, 0
+    found.minute[:] = NO_TIME
+    found.days[:] = 0
+    found.fault[:] = 0
+    found.length[:] = 0
     found.fault[_crowded(starts, length, sound, leads)] = register.faults("its steps overlap")
     short = np.flatnonzero((lacking != 0) & (had > 0))
     found.fault[short] = [

@@ -40,7 +40,8 @@ def sum_to_hours(file: str, rows: GaugeRows, places: Points) -> HourlyGauges:
     """
     rows.keep((rows.length > 0) & rows.sound & (rows.value >= 0))
     if rows.site.size:
-        step, gauges = rows.length, places.lat.size
+        step = rows.length
+        gauges = places.lat.size
         slack = np.where(step == HOUR, _NEARLY_ON_THE_HOUR, 0)
         hour, minute = np.divmod(rows.instants + slack, HOUR)
         keys, which = np.unique(hour * gauges + rows.site, return_inverse=True)

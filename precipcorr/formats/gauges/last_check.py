@@ -30,8 +30,10 @@ def refuse_running_totals(rows: GaugeRows, names: Sequence[str], register: Regis
     whole network is then tested as one series.
     """
     some = _sample(rows, len(names), register)
-    site, length = some.site[1:], np.where(some.length > 0, some.length, DAY)[1:]
-    held, gain = some.value[:-1], np.diff(some.value)
+    site = some.site[1:]
+    length = np.where(some.length > 0, some.length, DAY)[1:]
+    held = some.value[:-1]
+    gain = np.diff(some.value)
     wet = (np.diff(some.site) == 0) & (held > ROUNDING) & (np.diff(some.instants) < 2 * length)
     fell = -gain > np.maximum(ROUNDING, _FALLEN * held)
     changes = Changes(
@@ -72,7 +74,8 @@ def _of_network(changes: Changes) -> Changes:
     """
     times, which, counts = np.unique(changes.starts, return_inverse=True, return_counts=True)
     fell = np.bincount(which, changes.fell) > _FALLING_GAUGES * counts
-    rests, rises = np.zeros(times.shape, bool), np.bincount(which, changes.rises)
+    rests = np.zeros(times.shape, bool)
+    rises = np.bincount(which, changes.rises)
     return Changes(times, fell, rests, rises, broad=counts >= _MANY_GAUGES)
 
 

@@ -89,9 +89,11 @@ def layout_of(sheet: Sheet, settings: Settings) -> Layout | None:
     with sheet.lines() as lines:
         top = [line.rstrip("\n") for line in islice(lines, TOP)]
         try:
-            found, refusal = _find_layout(sheet.name, top, settings), None
+            found = _find_layout(sheet.name, top, settings)
+            refusal = None
         except FileError as error:
-            found, refusal = None, error
+            found = None
+            refusal = error
         if found and (found.has_rain or found.positions.keys() & {"lat", "eod"}):
             return found
         top += [line.rstrip("\n") for line in islice(lines, _LONGEST_TITLES)]
@@ -236,7 +238,8 @@ def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
         if columns.months_of_year(header) and (positions | given).keys() >= {"year", "day"}:
             known |= {"year", "day", "amount"}
         if len(known) > most:
-            best, most = Layout(start, separator, header, positions), len(known)
+            best = Layout(start, separator, header, positions)
+            most = len(known)
     return best
 
 
@@ -318,7 +321,8 @@ def _worded_columns(rows: list[list[str]]) -> set[int]:
 
 def _leading_names(layout: Layout, positions: Positions, top: list[str]) -> Positions:
     """Take the columns of words before the date, such as district and village, as the station."""
-    rows, first = _rows(top, layout.start, layout.separator), min(map(min, positions.values()))
+    rows = _rows(top, layout.start, layout.separator)
+    first = min(map(min, positions.values()))
     worded = all(
         len(row) > first and all(re.search(r"[^\W\d]", c) for c in row[:first]) for row in rows
     )

@@ -64,7 +64,8 @@ def rows_of(container: Container, settings: Settings, sites: Sites) -> GaugeRows
     def per_value(numbers: np.ndarray, over: Variable) -> np.ndarray:
         return _broadcast(numbers, over, variable)
 
-    minutes, given = per_value(times.minutes, time), {}
+    minutes = per_value(times.minutes, time)
+    given = {}
     if stamps.zone_of(time.text("stored_units") or time.text("units")):  # decoded to UTC already
         given["zone"] = np.full(minutes.shape, sites.register.zones(UTC))
     if (eod := _ends(container, times, time)) is not None:

@@ -93,7 +93,9 @@ def _split(block: bytes, separator: str) -> tuple[np.ndarray, np.ndarray]:
         raise _NotClean
     ends = np.ascontiguousarray(ends.reshape(rows, fields).T)
     starts = np.empty_like(ends)
-    starts[1:], starts[0, 1:], starts[0, 0] = ends[:-1] + 1, ends[-1, :-1] + 1, 0
+    starts[1:] = ends[:-1] + 1
+    starts[0, 1:] = ends[-1, :-1] + 1
+    starts[0, 0] = 0
     if b'"' in block:  # no quote may hide a separator
         quotes = np.flatnonzero(letters == ord('"'))
         cells = np.searchsorted(ends.T.ravel(), quotes)
@@ -143,8 +145,10 @@ def _in_one(pieces: list[_Cells]) -> _Cells:
 
 
 def _by_role(cells: dict[int, _Cells], layout: Layout) -> dict[str, CodedColumn]:
-    positions, extra = layout.positions, {}
-    (date, *_), (amount, *_) = positions.get("date", (-1,)), positions["amount"]
+    positions = layout.positions
+    extra = {}
+    (date, *_) = positions.get("date", (-1,))
+    (amount, *_) = positions["amount"]
     columns = {}
     if cells[amount].words.shape[1] > _MANY_AMOUNTS:
         columns[amount] = _of_computed(cells.pop(amount))

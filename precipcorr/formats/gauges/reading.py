@@ -52,7 +52,8 @@ def read_places(path: Path) -> tuple[Points, list[str]]:
     """
     if not path.is_file():
         raise FileError(path, "is no file. Check the path.")
-    names, places = list[str](), []
+    names = list[str]()
+    places = []
     for sheet, layout in _laid_out(path, Settings()):
         if layout and layout.positions.keys() >= {"lat", "lon"}:
             kept = {r: at for r, at in layout.positions.items() if r in ("station", "lat", "lon")}
@@ -91,9 +92,12 @@ def _read_rows(
     sources: Sequence[DataFile], settings: Settings
 ) -> tuple[str, list[GaugeRows], Sites]:
     """Join files of amounts, and files that only give coordinates."""
-    sites, parts = Sites(Register()), list[GaugeRows | None]()
+    sites = Sites(Register())
+    parts = list[GaugeRows | None]()
     lists: list[tuple[Sheet, Layout | None]] = []
-    station_headings, with_rain, tables = set(), [], []
+    station_headings = set()
+    with_rain = []
+    tables = []
     for source in sources:
         if not isinstance(source, Path) or kind_of(source) in ("hdf5", "classic", "zarr"):
             if not netcdf.holds_stations(source) and isinstance(source, Path):

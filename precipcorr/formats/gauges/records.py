@@ -35,12 +35,15 @@ class Reports(Mapping[int, np.ndarray]):
     """
 
     def __init__(self, days: Sequence[int], records: np.ndarray, gauges: int) -> None:
-        self._days, self._records, self._gauges = dict.fromkeys(days), records, gauges
+        self._days = dict.fromkeys(days)
+        self._records = records
+        self._gauges = gauges
 
     def __getitem__(self, day: int) -> np.ndarray:
         if day not in self._days:
             raise KeyError(day)
-        found, values = between(self._records, range(day, day + 1)), np.full(self._gauges, np.nan)
+        found = between(self._records, range(day, day + 1))
+        values = np.full(self._gauges, np.nan)
         values[found["gauge"]] = found["value"]
         return values
 

@@ -79,7 +79,8 @@ class Sites:
         found = joined(
             parts + ([table.columns["lat"], table.columns["lon"]] if placed else []), "\0"
         )
-        numbers, before = [], len(self.all)
+        numbers = []
+        before = len(self.all)
         for text in found.texts:
             name, *cells = text.split("\0")
             place, trouble = place_of(table, cells)

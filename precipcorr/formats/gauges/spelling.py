@@ -140,7 +140,8 @@ def minute(text: str, alone: bool = False) -> int | None:
     if not found:
         serial = re.fullmatch(r"[2-6]\d{4}[.,](\d+)", text)  # a spreadsheet's day number
         return round(float(f"0.{serial[1]}") * 1440) if serial else None
-    hour, rest = int(found["h"]), found["rest"] or ""
+    hour = int(found["h"])
+    rest = found["rest"] or ""
     if re.match(r"[ap](\.?m|\b)", rest):
         hour %= 12
         if rest.startswith("p"):
@@ -189,7 +190,8 @@ def day(text: str, order: str) -> int:
     months = [n for n, name in enumerate(_MONTHS, 1) if re.search(rf"(?<![a-z]){name}", text)]
     if len(months) == 1 and len(parts) == 2:
         first_is_year = len(parts[0]) == 4 or (order == "ymd" and len(parts[1]) < 4)
-        parts, order = [str(months[0]), *parts], "myd" if first_is_year else "mdy"
+        parts = [str(months[0]), *parts]
+        order = "myd" if first_is_year else "mdy"
     elif len(parts) != 3:
         raise ValueError("is not a date")
     elif len(parts[0]) == 4:

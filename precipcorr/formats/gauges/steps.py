@@ -97,11 +97,13 @@ def _lengths(
 
     Any other long gap is a hole, and the rows beside it have the step that held before it.
     """
-    usual, times = steps[rows.site], rows.instants
+    usual = steps[rows.site]
+    times = rows.instants
     gaps = np.where((np.diff(rows.site) == 0) & (usual[1:] > 0), np.diff(times), 0)
     gaps = np.where(np.abs(gaps - usual[1:]) <= np.round(_JITTER * usual[1:]), usual[1:], gaps)
     firsts = np.flatnonzero(np.diff(gaps, prepend=-1))
-    sizes, counts = gaps[firsts], np.diff(firsts, append=gaps.size)
+    sizes = gaps[firsts]
+    counts = np.diff(firsts, append=gaps.size)
     kept = (sizes * (counts + 1) >= DAY) & (counts >= _LEAST_RUN) & (sizes <= _LONGEST_STEP)
     kept &= DAY % np.maximum(sizes, 1) == 0
     # Between two spells of the usual step, a short spell of longer gaps is more likely a fault.
@@ -166,4 +168,5 @@ def _drop_special_reports(rows: GaugeRows, register: Register) -> None:
 def by_day(rows: GaugeRows, steps: np.ndarray) -> None:
     """Remove the time of day and the zone from the rows of gauges that report by the day."""
     daily = steps[rows.site] == 0
-    rows.minute[daily], rows.zone[daily] = NO_TIME, 0
+    rows.minute[daily] = NO_TIME
+    rows.zone[daily] = 0

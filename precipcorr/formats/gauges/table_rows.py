@@ -22,7 +22,8 @@ _LONGEST_TOTAL = 366  # days that one amount may have been gathered over: a leap
 
 def rows_of(table: Table, settings: Settings, sites: Sites) -> GaugeRows | None:
     """Turn a table into rows of numbers; return None if it has no row of rain."""
-    register, name = sites.register, table.sheet.name
+    register = sites.register
+    name = table.sheet.name
     if ragged := table.ragged:
         count = len(ragged) + np.unique(table.lines).size
         remedy = f"Quote values that hold a {table.layout.separator!r}, and mark missing ones."
@@ -34,7 +35,8 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> GaugeRows | None:
     table, days = dating.dated(table, settings.date_order, register)
     if not table.lines.size:
         return None
-    site, network = sites.of_rows(table), table.layout.network
+    site = sites.of_rows(table)
+    network = table.layout.network
     named = column_headings(settings.columns) if settings.columns else {}
     if (other := dating.on_one_clock(table, site, days, "time" in named)) is not table:
         table, days = dating.dated(other, settings.date_order, register)
@@ -45,7 +47,8 @@ def rows_of(table: Table, settings: Settings, sites: Sites) -> GaugeRows | None:
     if settings.obs_units and (
         filled := amounts.with_blank_units_filled(table, settings.obs_units)
     ):
-        table, settings = filled, settings.model_copy(update={"obs_units": None})
+        table = filled
+        settings = settings.model_copy(update={"obs_units": None})
     origin = _origin(table, settings, timed=bool(np.ptp(minute)))
     values, faults = amounts.read_amounts(table, origin.units, origin.rate, register)
     given = {"line": table.lines, "minute": minute, "fault": faults}
@@ -163,5 +166,6 @@ def _mark_totals(table: Table, rows: GaugeRows, register: Register) -> None:
     rows.days[counts] = (
         table.rows(counts).columns["amount"].parsed(int, 0)[0].clip(0, _LONGEST_TOTAL)
     )
-    rows.value[counts], rows.fault[counts] = np.nan, 0
+    rows.value[counts] = np.nan
+    rows.fault[counts] = 0
     rows.fault[totals] = register.faults(f"{SEVERAL_DAYS} (MDPR)")

@@ -79,7 +79,8 @@ class _Coder:
             plain(cell) if isinstance(cell, str) else JOINT.join(map(plain, cell))
             for cell in self._codes
         ]
-        codes, self._pieces = np.concatenate(self._pieces), []
+        codes = np.concatenate(self._pieces)
+        self._pieces = []
         return CodedColumn(codes, texts)
 
 
@@ -102,7 +103,8 @@ class _AmountCoder(_Coder):
         super()._add_cells(cells)
 
     def column(self) -> CodedColumn:
-        column, numbers = super().column(), np.frombuffer(self._numbers)
+        column = super().column()
+        numbers = np.frombuffer(self._numbers)
         if not numbers.size:
             return column
         before = column.codes.size - numbers.size
@@ -134,26 +136,23 @@ def _read_carefully(sheet: Sheet, layout: Layout) -> Table:
         role: (_AmountCoder if role == "amount" else _Coder)(at, role in layout.wide)
         for role, at in (layout.positions | layout.wide).items()
     }
-    row_filter, pieces, width = (
-        _RowFilter(sheet, layout),
-        [np.zeros(0, np.int32)],
-        len(layout.labels) or 1,
-    )
+    row_filter = _RowFilter(sheet, layout)
+    pieces = [np.zeros(0, np.int32)]
+    width = len(layout.labels) or 1
     with sheet.lines() as lines:
         titles = _titles(lines, layout)
         for rows, numbers in row_filter.batches(lines):
             for coder in coders.values():
                 coder.add(rows)
             pieces.append(numbers)
-    numbers, columns = np.concatenate(pieces), {r: coder.column() for r, coder in coders.items()}
+    numbers = np.concatenate(pieces)
+    columns = {r: coder.column() for r, coder in coders.items()}
     if layout.wide:  # a row for each amount
         for role in layout.positions.keys() - layout.wide.keys():
             columns[role] = columns[role]._replace(codes=np.repeat(columns[role].codes, width))
         labels = np.tile(np.arange(width, dtype=np.int32), numbers.size)
-        columns[layout.across], numbers = (
-            CodedColumn(labels, list(layout.labels)),
-            np.repeat(numbers, width),
-        )
+        columns[layout.across] = CodedColumn(labels, list(layout.labels))
+        numbers = np.repeat(numbers, width)
         units = [unit_after_name(layout.header[at])[1].lower() for at in layout.wide["amount"]]
         if any(units):
             columns["units"] = CodedColumn(labels, units)

@@ -85,7 +85,8 @@ def settle_zones(rows: GaugeRows, timed: np.ndarray, asked: str | None, register
     pairs, which = _distinct(rows.file[timed], rows.zone[timed])
     settled, unused, assumed = [], [], []
     for file, number in pairs:
-        origin, stated = register.files[file], register.zones[number] if number else None
+        origin = register.files[file]
+        stated = register.zones[number] if number else None
         if stated in (LOCAL, STANDARD) and asked and asked != LOCAL:
             zone = at_place(stated, asked) if asked != STANDARD else STANDARD
         else:
@@ -158,7 +159,8 @@ def _offsets(
             minute_text(times[clashes[0]]),
             zone,
         )
-    twice, files = np.flatnonzero(first > second), rows.file[mine]
+    twice = np.flatnonzero(first > second)
+    files = rows.file[mine]
     for file in np.unique(files[twice]).tolist():
         steps = np.diff(times[files == file])
         newest_first = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)

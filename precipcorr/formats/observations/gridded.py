@@ -56,7 +56,8 @@ class Gridded:
     def look(self, source: DataFile) -> FileDescription:
         """Read a file's header: the variables of its total, and what it says of time."""
         container = open_container(source, self.reader.fast)
-        parts, stated = self._parts(container), container.find("eod")
+        parts = self._parts(container)
+        stated = container.find("eod")
         evidence = self.reader.open(source, parts[0]).evidence
         eod = int(container.read(stated.name)) if stated and not stated.dims else None
         return FileDescription(evidence, parts, eod)
@@ -67,7 +68,8 @@ class Gridded:
 
     def describe(self, look: FileDescription) -> Header:
         """Build a file's `Header` by the timing. Steps shorter than a day have no labels yet."""
-        timing, evidence = self.timing, look.evidence
+        timing = self.timing
+        evidence = look.evidence
         assert timing is not None
         product = next(
             (key for key, marks in _PRODUCTS.items() if any(m in evidence.words for m in marks)),
@@ -112,7 +114,8 @@ class Gridded:
         look = self.look(source)
         timed = self._timed(source, look)
         assert timed.timing is not None and timed.timing.calendar is not None
-        lengths, parts = [len(timed.timing.calendar.days(label)) for label in labels], []
+        lengths = [len(timed.timing.calendar.days(label)) for label in labels]
+        parts = []
         for name in look.parts:
             opened = self.reader.open(source, name)
             places = _places(opened, timed.timing)
@@ -178,7 +181,8 @@ class Gridded:
 
 def _places(opened: Opened, timing: Timing) -> dict[int, int]:
     """Map the label of each window to the index at which a file stores it."""
-    memo, key = opened.container.memo, (opened.evidence, timing)
+    memo = opened.container.memo
+    key = (opened.evidence, timing)
     if key not in memo:
         found = labels_of(opened.evidence, timing)
         memo[key] = dict(zip(found.labels[::-1], found.stored[::-1], strict=True))
@@ -194,7 +198,8 @@ def day_end(timed: TimedFiles, settings: Settings) -> int:
             "has steps shorter than a day, which are summed up to one hour everywhere. Give --eod "
             "as an hour, or drop it.",
         )
-    wanted, ends = 24 if settings.eod is None else settings.eod, timing.edges(first)[1]
+    wanted = 24 if settings.eod is None else settings.eod
+    ends = timing.edges(first)[1]
     step = math.gcd(timing.step, DAY)
     early = (wanted * HOUR - int(ends[0])) % step  # how long before that hour a step ends
     if min(early, step - early) <= HOUR // 2:

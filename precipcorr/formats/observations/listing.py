@@ -33,7 +33,8 @@ class Readers:
     def __call__(self, source: DataFile) -> TotalsReader:
         if not isinstance(source, Path):
             return self.gridded
-        name, asked = source.name.lower(), self.settings.obs_format
+        name = source.name.lower()
+        asked = self.settings.obs_format
         if re.search(r"\.(nc4?|hdf5?|h5|cdf|gri?b[12]?|tiff?|zarr|zip)(\.gz)?$", name):
             return self.gridded
         if cpcu.claims(source):
@@ -94,7 +95,8 @@ class Lister:
         looks = {
             s: each for s, each in found.seen.items() if isinstance(each, gridded.FileDescription)
         }
-        model, unopened = next(iter(found.seen), None), found.unopened
+        model = next(iter(found.seen), None)
+        unopened = found.unopened
         if looks:
             timed = self._time(looks, unopened if model in looks else {})
             unopened = dict(timed.unopened) if model in looks else unopened
@@ -102,7 +104,8 @@ class Lister:
                 self._sum_to_days(timed, looks, len(looks) < len(found.seen))
                 return []
             found.seen = {s: e for s, e in found.seen.items() if s in timed.seen or s not in looks}
-        model, entries = next(iter(found.seen), None), []
+        model = next(iter(found.seen), None)
+        entries = []
         for source, seen in found.seen.items():
             try:
                 header = seen if isinstance(seen, Header) else self.readers.gridded.describe(seen)
@@ -127,7 +130,8 @@ class Lister:
     def _time(
         self, looks: dict[DataFile, gridded.FileDescription], unopened: Mapping[Path, int]
     ) -> TimedFiles:
-        reader, seen = self.readers.gridded, {s: look.evidence for s, look in looks.items()}
+        reader = self.readers.gridded
+        seen = {s: look.evidence for s, look in looks.items()}
         timed = time_source(reader.reader, next(iter(looks.values())).parts[0], seen, unopened)
         self.readers = replace(self.readers, gridded=replace(reader, timing=timed.timing))
         return timed
@@ -135,13 +139,15 @@ class Lister:
     def _sum_to_days(
         self, timed: TimedFiles, looks: dict[DataFile, gridded.FileDescription], mixed: bool
     ) -> None:
-        source, reader = next(iter(timed.seen)), self.readers.gridded
+        source = next(iter(timed.seen))
+        reader = self.readers.gridded
         if mixed or self.first:
             raise FileError(
                 source.name,
                 "holds steps shorter than a day, among days. Give the files of one product.",
             )
-        eod, look = gridded.day_end(timed, self._settings), looks[source]
+        eod = gridded.day_end(timed, self._settings)
+        look = looks[source]
         self.first = replace(reader.describe(look), product="cf", eod=eod), source
         self.series = series_of(reader.reader, timed, {"total": look.parts}, self._skipped, eod)
 

@@ -38,7 +38,8 @@ def read_end_of_day(source: DataFile) -> EndOfDay:
     """Read a map of End-of-Day hours: CPC's native one, or one in a container such as NetCDF."""
     name = source if isinstance(source, Path) else source.name
     if isinstance(source, Path) and kind_of(source) not in SELF_DESCRIBING:
-        grid, hours = cpcu.GRID, cpcu.read_eod(source)
+        grid = cpcu.GRID
+        hours = cpcu.read_eod(source)
         known = hours >= 0
     else:
         container, variable = _find_map(source, "eod")

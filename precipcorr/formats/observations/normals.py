@@ -101,7 +101,8 @@ def _months_along(container: Container, axes: Axes) -> list[int] | None:
     axis: Variable | None = container.find(dim)
     if axis is None:
         return list(range(12)) if dim.lower().startswith(("mon", "band")) else None
-    values, units = container.read(axis.name), axis.text("units")
+    values = container.read(axis.name)
+    units = axis.text("units")
     if " since " in units and not units.startswith("month"):
         values = (
             decode(values, units, axis.text("calendar")).astype("M8[m]").astype("M8[M]").astype(int)

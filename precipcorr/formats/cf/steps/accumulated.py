@@ -82,7 +82,9 @@ def judge(fields: Iterable[StepValues], step: int, usual: int | None = None) -> 
     ``step`` is in minutes. No more fields are taken than are needed.
     """
     changes: list[_Change] = []
-    previous, earlier, restarts = None, np.zeros(1), 0
+    previous = None
+    earlier = np.zeros(1)
+    restarts = 0
     for field in fields:
         if previous and 0 < field.end - previous.end <= max(step, 6 * HOUR):
             if field.run == previous.run:
@@ -105,7 +107,8 @@ def _change(
     gain = np.nan_to_num(after.values - before.values)
     held = np.nan_to_num(before.values)
     noise = max(_NOISE, 1.5 * max(before.quantum, after.quantum), _NOISE_SHARE * held.max())
-    wet, rising = held > _WET * noise, gain > noise
+    wet = held > _WET * noise
+    rising = gain > noise
     lost = -gain[gain < -noise].sum()
     still = wet & (np.abs(gain) <= noise)
     telling = np.any(held[still] > _VERY_WET * noise) or np.unique(held[wet][:1000]).size >= _MANY

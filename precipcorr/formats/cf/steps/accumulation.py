@@ -26,18 +26,23 @@ def with_accumulation(
 
     The user's option decides, or else the time bounds, the producer's rules, and last the values.
     """
-    first, option = source.first, options.option("accumulation")
+    first = source.first
+    option = options.option("accumulation")
     if options.accumulation:
-        restart, reason = Restart.parse(options.accumulation), option
+        restart = Restart.parse(options.accumulation)
+        reason = option
         _check_option(restart, timing, first, option)
     elif timing.by_bounds:
-        restart, reason = Restart(RUN), timing.reasons[0]
+        restart = Restart(RUN)
+        reason = timing.reasons[0]
     elif first.producer and first.producer.accumulated:
-        restart, reason = Restart(RUN), f"{first.producer.title}'s convention"
+        restart = Restart(RUN)
+        reason = f"{first.producer.title}'s convention"
     elif means := _means_since_restart(timing, source, behaviour, option):
         restart, reason = means
     elif all(_cannot_be_accumulated(timing, each) for each in source.files[:2]):
-        restart, reason = None, timing.reasons[0]
+        restart = None
+        reason = timing.reasons[0]
     else:
         restart, reason = _by_the_values(behaviour(source, timing), timing, first, option)
         if restart and not (first.since_run or first.land):
@@ -82,7 +87,8 @@ def _means_since_restart(
     NCEP's mean rates run since the last sixth hour, and converters drop the range that says so. A
     user may have made them the rates of each step and kept the marks, so the values must agree.
     """
-    first, producer = source.first, source.first.producer
+    first = source.first
+    producer = source.first.producer
     if not (producer and producer.restart and timing.step < producer.restart):
         return None
     if not is_rate(first.units) or first.bounds is not None or first.step_type == "instant":
@@ -125,7 +131,9 @@ def _by_the_values(
             f"that it names. {remedy} it with its original stamps, or one run at a time. Set "
             f"{option} none only if each value is the rain of its own step.",
         )
-    period, strength, ecmwf = verdict.period, verdict.strength, first.producer is ECMWF
+    period = verdict.period
+    strength = verdict.strength
+    ecmwf = first.producer is ECMWF
     if period is None:
         return None, "values that rise and fall"
     if first.since_run:

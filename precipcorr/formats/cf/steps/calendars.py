@@ -30,7 +30,8 @@ log = logging.getLogger(__name__)
 
 def with_calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:
     """Return the timing of steps of a day or more, completed with their calendar."""
-    calendar, first = _calendar(timing, source, options), source.first
+    calendar = _calendar(timing, source, options)
+    first = source.first
     forecast = first.since_run or timing.by_bounds or (first.delivered and calendar != MONTHS)
     if forecast and calendar != DAYS:
         raise OtherData(
@@ -52,10 +53,12 @@ def with_calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Timin
 
 
 def _calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Calendar:
-    first, days = source.first, timing.step / DAY
+    first = source.first
+    days = timing.step / DAY
     if days <= 1:
         return DAYS
-    unit, scattered = dates.named_unit(first), all(each.stamps.size == 1 for each in source.files)
+    unit = dates.named_unit(first)
+    scattered = all(each.stamps.size == 1 for each in source.files)
     unbounded = first.bounds is None
     named = [each for each in dates.LENGTHS if each.unit == unit and days >= dates.LENGTHS[each][0]]
     spaced = [each for each, (least, most) in dates.LENGTHS.items() if least <= days <= most]

@@ -34,7 +34,9 @@ def named_unit(evidence: Evidence) -> str | None:
 
 def labels_of(evidence: Evidence, timing: Timing) -> Labels:
     """Return the labels of the whole windows in a file, and where each is stored."""
-    calendar, stamp, bounds = timing.calendar, timing.stamp, evidence.bounds
+    calendar = timing.calendar
+    stamp = timing.stamp
+    bounds = evidence.bounds
     assert calendar is not None
     if calendar == DAYS:
         if (
@@ -96,8 +98,11 @@ def best_calendars(
 
 
 def _days(evidence: Evidence, stamp: str | None) -> Labels:
-    stamps, index, zone = evidence.stamps, evidence.index, evidence.zone or 0
-    days, bounds = stamps // DAY, evidence.bounds
+    stamps = evidence.stamps
+    index = evidence.index
+    zone = evidence.zone or 0
+    days = stamps // DAY
+    bounds = evidence.bounds
     if stamp:
         starts = stamps - {"start": 0, "middle": DAY // 2, "end": DAY}[stamp]
         bounds = np.stack([starts, starts + DAY], axis=1)

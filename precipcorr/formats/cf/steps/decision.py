@@ -34,7 +34,8 @@ def decide(source: Stamps, options: ReadOptions, behaviour: Behaviour) -> tuple[
         step = least_gap(source.across(lambda each: each.stamps)) or HOUR
         reason = "time bounds that share their start"
     elif lead := _lone_lead(source):
-        step, reason = lead, "the start of its forecast"
+        step = lead
+        reason = "the start of its forecast"
     else:
         step, reason, source = _step(source, options)
         _refuse_overlap(source, step)
@@ -100,7 +101,8 @@ def _refuse_overlap(source: Stamps, step: int) -> None:
 
     MRMS issues its totals of three hours every hour. Only forecasts may overlap.
     """
-    first, gap = source.first, least_gap(source.across(lambda each: each.stamps))
+    first = source.first
+    gap = least_gap(source.across(lambda each: each.stamps))
     analysed = first.runs is None or np.array_equal(first.runs, first.stamps)
     if first.grib and first.bounds is not None and analysed and gap and gap < step < DAY:
         raise FileError(
@@ -190,7 +192,8 @@ def _by_whole_days(timing: Timing, source: Stamps) -> Timing:
     The last stamp alone never makes it "end", or a growing source could change its old days.
     """
     first, last = source.across(lambda each: each.stamps)[[0, -1]] % DAY
-    start, end = first == 0 or last + timing.step == DAY, first == timing.step
+    start = first == 0 or last + timing.step == DAY
+    end = first == timing.step
     if start == end or (start and last == 0):
         return timing
     usual = "start" if start else "end"

@@ -23,7 +23,8 @@ def with_ecmwf_marks(
     container: Container, axes: Axes, time: Variable | None, found: Evidence
 ) -> Evidence:
     """Add what the traces of ECMWF's converters, and of CDO, tell of a file."""
-    variable, history = axes.variable, found.history
+    variable = axes.variable
+    history = found.history
     written = (time.text("stored_units") or time.text("units")) if time else ""
     versions = container.find("expver")  # summing with xarray drops it, and the CDS's time units
     untouched = bool(versions and versions.dims) or written.startswith(_CDS_TIMES) or found.grib

@@ -67,7 +67,8 @@ def _with_true_bounds(found: Evidence) -> Evidence:
 
     CDO's sums have the first and last summed stamp as bounds, which is one step too little.
     """
-    gap, bounds = found.gap or DAY, found.bounds
+    gap = found.gap or DAY
+    bounds = found.bounds
     if bounds is None or gap >= DAY or not SUMMED.search(found.history):
         return found
     lacking = gap - int(np.ptp(bounds, axis=1).max())
@@ -124,7 +125,8 @@ def _stamps_and_runs(container: Container, axes: Axes) -> tuple[np.ndarray, np.n
     time, run, lead = (axes.coordinates.get(role) for role in ("time", "run", "lead"))
     first = run if time is None or (run and axes.size("lead") > 1) else time
     assert first is not None
-    stamps, runs = decoding.read_times(container, first), None
+    stamps = decoding.read_times(container, first)
+    runs = None
     if lead and (first is run or axes.size("lead") > 1):
         leads = decoding.read_leads(container, lead)
         if "lead" in axes.positions:
@@ -161,7 +163,8 @@ def _held(container: Container, axes: Axes, stamps: np.ndarray) -> np.ndarray:
     index = np.arange(stamps.size)
     if axes.size("lead") > 1 and axes.size("time") > 1:
         for order in (1, -1):
-            ends, reader = index[::order][: axes.size("lead") - 1], StepReader()
+            ends = index[::order][: axes.size("lead") - 1]
+            reader = StepReader()
             for step in ends:
                 if not np.isnan(reader.read(container, axes, step[None])).all():
                     break
@@ -175,7 +178,8 @@ def _held(container: Container, axes: Axes, stamps: np.ndarray) -> np.ndarray:
 
 
 def _without_axis(container: Container, axes: Axes) -> Evidence:
-    stated, named = decoding.stated_coverage(container), decoding.named_span(container)
+    stated = decoding.stated_coverage(container)
+    named = decoding.named_span(container)
     if stated and named and not stated[0] - DAY < named[0] < stated[1] + DAY:
         raise InputError(
             f"its name says {minute_text(named[0])}, but its attributes {minute_text(stated[0])}. "
@@ -195,7 +199,8 @@ def _without_axis(container: Container, axes: Axes) -> Evidence:
 
 
 def _refuse_statistics(container: Container, axes: Axes, found: Evidence) -> None:
-    methods, time = axes.variable.text("cell_methods").lower(), axes.coordinates.get("time")
+    methods = axes.variable.text("cell_methods").lower()
+    time = axes.coordinates.get("time")
     words = found.words.replace(".", " ").replace("_", " ")
     one_year = found.stamps.size <= 12 and (found.gap or 0) >= 28 * DAY
     if (

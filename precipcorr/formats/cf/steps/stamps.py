@@ -103,7 +103,8 @@ def _minutes(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
     local = found["rest"] if (found := _ZONE.fullmatch(units)) else units
     local = re.sub(r"(-\d+[ T]+\d+)$", r"\1:00", local)  # cftime passes over a bare hour
     if local.startswith("nanoseconds"):
-        local, values = local.replace("nano", "micro"), values / 1000
+        local = local.replace("nano", "micro")
+        values = values / 1000
     anchor = np.floor(values.flat[0])
     first, second = cftime.num2date([anchor, anchor + 1], local, calendar)
     origin = np.datetime64(first.isoformat(), "us").astype(float) / 6e7 - (zone_of(units) or 0)
@@ -161,7 +162,8 @@ def named_span(container: Container) -> tuple[int, int] | None:
     if not found[3]:
         return (start, end) if re.search("chirps|mon", path) else None
     words = re.findall("pentad|dekad", path)
-    days, number = {"pentad": 5, "dekad": 10}.get("".join(words[-1:]), 0), int(found[3])
+    days = {"pentad": 5, "dekad": 10}.get("".join(words[-1:]), 0)
+    number = int(found[3])
     if not 0 < number * days <= 30:
         return None
     last = number * days == 30

@@ -131,10 +131,12 @@ class Timing:
     def spans(self, evidence: Evidence) -> StepIntervals:
         """Return the interval that each step of a file covers. Refuse steps that overlap."""
         self._check_stamps(evidence)
-        (starts, ends), origins = self.edges(evidence), self.origins(evidence)
+        starts, ends = self.edges(evidence)
+        origins = self.origins(evidence)
         before = np.full(ends.shape, NOTHING)
         if self.period is not None:
-            lengths, leads = np.full(ends.shape, self.step), self.leads(evidence)
+            lengths = np.full(ends.shape, self.step)
+            leads = self.leads(evidence)
             for lead, length in self.longer:
                 lengths[leads > lead] = length
             starts = np.maximum(ends - lengths, origins)
