@@ -1,4 +1,7 @@
-"""The report's four steps: input, preprocessing, analysis and products."""
+"""The column analysis from end to end: input, preprocessing, adjustment and products.
+
+These are the four steps of Zhang et al. (2001, ARM TR-005, section 3).
+"""
 
 import logging
 import os
@@ -17,10 +20,10 @@ from ..settings import suggest
 from ..windows.calendar import minute_text
 from ..xarray_api.arguments import PathLike, as_files, as_list
 from . import products
-from .array import Array
-from .budgets import Column, adjust, uncertainties
-from .interpolation import Frame
-from .model import Model
+from .array import StationArray
+from .budgets import ColumnBudgets, adjust, uncertainties
+from .interpolation import AnalysisGrid
+from .model import ModelFields
 from .physics import HEAT_CAPACITY, LATENT_HEAT, edges_between
 from .soundings import Profiles
 from .surface import product_rain, read_surface
@@ -28,26 +31,32 @@ from .tables import read_rows
 from .upper_air import UpperAir, analyse_upper_air
 
 log = logging.getLogger(__name__)
-Table: TypeAlias = pd.DataFrame | PathLike | None
+TableInput: TypeAlias = pd.DataFrame | PathLike | None
 _WIND = "lat", "lon", "u_ms", "v_ms"
+# The headings of the inputs that each constraint needs.
 _NEEDS = {
     "mass": ("ps_hpa",),
     "water": ("ps_hpa", "precip_mm_h", "latent_w_m2"),
     "energy": ("ps_hpa", "precip_mm_h", "sensible_w_m2", "net_top_w_m2", "net_surface_w_m2"),
     "momentum": ("ps_hpa", "stress_u_pa", "stress_v_pa", "height_m"),
 }
-_MODEL_TOP, _LOW_TOP, _THIN = 5000, 25_000, 1500  # Pa
-_DEEPEST = 7500, 15_000  # Pa from the lowest level to the ground, for close and for distant levels
-_LARGE = 2.0  # standard deviations: an adjustment of this mean size puts the inputs in doubt
+# The limits below are chosen by judgement.
+_MODEL_TOP = 5000  # Pa; without soundings, a model's levels above this one are left out
+_LOW_TOP = 25_000  # Pa; a constrained column that ends below this level gets a warning
+_QUIET_HALF_STEP = 1500  # Pa; if half the lowest step is more, an assumed ground gets a warning
+# The ground may lie one step below the lowest level, but that allowance is kept within these two.
+_LEAST_DEPTH_ALLOWED = 7500  # Pa
+_MOST_DEPTH_ALLOWED = 15_000  # Pa
+_LARGE_ADJUSTMENT = 2.0  # in assumed errors; a larger root mean square gets a warning
 
 
 def analyse_column(
-    soundings: Table = None,
-    surface: Table = None,
+    soundings: TableInput = None,
+    surface: TableInput = None,
     *,
-    profilers: Table = None,
+    profilers: TableInput = None,
     model: PathLike | Sequence[PathLike] = (),
-    points: Table = None,
+    points: TableInput = None,
     rain: PathLike | None = None,
     constraints: str | Sequence[str] | None = None,
     start: str | date | None = None,
@@ -55,30 +64,78 @@ def analyse_column(
     step: float | None = None,
     level_step: float | None = None,
 ) -> xr.Dataset:
-    """Large-scale forcing for a column, adjusted as little as closes its budgets.
+    """Compute the large-scale forcing of a column from an array of soundings.
+
+    This is the constrained variational analysis of Zhang et al. (2001, ARM TR-005). The upper air
+    is checked and interpolated to the analysis points. Then wind, dry static energy and humidity
+    are changed as little as is needed to close the column's budgets of mass, water, energy and
+    momentum. ``docs/column.md`` gives the equations and all headings.
 
     Parameters
     ----------
-    soundings, surface, profilers
-        Tables or their paths, with the columns of ``precipcorr column``.
-    model
-        NetCDF files on pressure levels: a first guess, or with ``points`` the only upper air.
-    points
-        The analysis points, with name, lat and lon. By default, the sounding stations.
-    rain
-        An output folder of precipcorr, whose mean over the array is the rain.
-    constraints
-        Among "mass", "water", "energy" and "momentum"; or "none". By default, all that have data.
-    start, end
-        The first and last time in UTC; a bare date is all of its day.
-    step, level_step
-        Hours and hPa. By default the soundings' own, or 10 hPa if they share no levels.
+    soundings : pandas.DataFrame or path, optional
+        A table with ``station``, ``time``, ``lat``, ``lon``, ``p_hpa``, ``t_degc``,
+        ``rh_percent``, ``u_ms``, ``v_ms`` and, if known, ``height_m``. It is needed unless both
+        ``model`` and ``points`` are given.
+    surface : pandas.DataFrame or path, optional
+        A table with ``time`` and the terms at the surface and at the top of the atmosphere, such
+        as ``ps_hpa``, ``precip_mm_h`` and ``latent_w_m2``.
+    profilers : pandas.DataFrame or path, optional
+        A table of wind profiles, with ``station``, ``time``, ``lat``, ``lon``, ``u_ms``,
+        ``v_ms``, and ``height_m`` or ``p_hpa``.
+    model : path or sequence of paths, optional
+        NetCDF files on pressure levels. They are the first guess or, without soundings, the
+        upper air itself.
+    points : pandas.DataFrame or path, optional
+        The analysis points, with ``name``, ``lat`` and ``lon``. By default they are the sounding
+        stations, with auxiliary points on long sides of their outline.
+    rain : path, optional
+        An output folder of precipcorr. Its mean over the array replaces ``precip_mm_h``.
+    constraints : str or sequence of str, optional
+        The budgets to close, among "mass", "water", "energy" and "momentum"; or "none". The
+        other three need "mass". By default, all that have their data.
+    start, end : str or datetime.date, optional
+        The first and the last time, in UTC. A bare date stands for all of its day. By default,
+        the whole period of the upper air.
+    step : float, optional
+        The hours between analysis times, from 0.1 to 250. By default, the usual interval of the
+        soundings, or else that of the model.
+    level_step : float, optional
+        The hPa between levels, from 0.1 to 250. By default, the levels that the soundings share,
+        or every 10 hPa if they share none; without soundings, the model's levels.
 
     Returns
     -------
-    What ``precipcorr column`` writes. The attribute ``constraints`` names those that hold.
+    xarray.Dataset
+        What ``precipcorr column`` writes, in SI units: ``omega``, ``q1``, ``q2``, and the mean
+        state with its tendencies and advection, on ``(time, pressure)``; and the terms of each
+        budget by time. The attribute ``constraints`` names the budgets that were closed, and the
+        variable ``rejected`` lists the values that failed a quality check.
+
+    Raises
+    ------
+    InputError
+        If an input cannot be read, has wrong units or has a gap that is too long; if the points
+        enclose no area; if a requested constraint lacks its data; or if the budgets cannot be
+        closed. The message gives the cause and the remedy.
+
+    Examples
+    --------
+    One day of made-up soundings, every three hours on 36 levels:
+
+    >>> import precipcorr
+    >>> from precipcorr.column.demo import made_up
+    >>> soundings, surface = made_up(days=1)
+    >>> forcing = precipcorr.analyse_column(soundings, surface)
+    >>> forcing.attrs["constraints"]
+    'mass water energy'
+    >>> forcing["omega"].shape
+    (9, 36)
+    >>> bool(abs(forcing["water_residual"]).max() < 1e-10)  # kg m-2 s-1
+    True
     """
-    asked, rejected = _asked(constraints), list[str]()
+    requested = _parse_constraints(constraints)
+    rejected: list[str] = []
     if not all(each is None or 0.1 <= each <= 250 for each in (step, level_step)):
         raise InputError("The step is in hours, and the level step in hPa. Give 0.1 to 250.")
     with as_files(
@@ -96,11 +153,11 @@ def analyse_column(
         if not (profiles or (paths and "points" in files)):
             raise InputError("Give --soundings; or --model, with --points for the array's corners.")
         array = _array(profiles, files.get("points"))
-        guess = Model.open(paths, array) if paths else None
-        frame = _frame(array, profiles, guess, (start, end), step, level_step)
-        given = {"precip_mm_h": product_rain(Path(rain), frame)} if rain else {}
+        guess = ModelFields.open(paths, array) if paths else None
+        grid = _analysis_grid(array, profiles, guess, (start, end), step, level_step)
+        surface_terms = {"precip_mm_h": product_rain(Path(rain), grid)} if rain else {}
         if "surface" in files:
-            given |= read_surface(files["surface"], frame, set(given), rejected)
+            surface_terms |= read_surface(files["surface"], grid, set(surface_terms), rejected)
         winds = (
             read_rows(files["profilers"], _WIND, ["p_hpa", "height_m"])
             if "profilers" in files
@@ -108,13 +165,13 @@ def analyse_column(
         )
     if (
         guess
-        and "ps_hpa" not in given
-        and (own := guess.surface_pressure(array, frame.times)) is not None
+        and "ps_hpa" not in surface_terms
+        and (own := guess.surface_pressure(array, grid.times)) is not None
     ):
-        given["ps_hpa"] = own / 100
-    frame, pressure = _above_ground(frame, given.get("ps_hpa"))
-    air = analyse_upper_air(frame, pressure, profiles, winds, guess, rejected)
-    result = _adjusted(air, given, asked)
+        surface_terms["ps_hpa"] = own / 100
+    grid, pressure = _above_ground(grid, surface_terms.get("ps_hpa"))
+    air = analyse_upper_air(grid, pressure, profiles, winds, guess, rejected)
+    result = _adjusted(air, surface_terms, requested)
     return result.assign(
         rejected=(
             "rejection",
@@ -124,7 +181,8 @@ def analyse_column(
     )
 
 
-def _asked(constraints: str | Sequence[str] | None) -> list[str] | None:
+def _parse_constraints(constraints: str | Sequence[str] | None) -> list[str] | None:
+    """Return the names of the requested constraints, or None if the data are to decide."""
     if constraints is None:
         return None
     words = (
@@ -135,29 +193,31 @@ def _asked(constraints: str | Sequence[str] | None) -> list[str] | None:
     )
     for word in set(words) - {*_NEEDS, "none"}:
         raise InputError(f"There is no constraint {word!r}. {suggest(word, [*_NEEDS, 'none'])}")
-    if (asked := [name for name in _NEEDS if name in words]) and "mass" not in asked:
+    if (requested := [name for name in _NEEDS if name in words]) and "mass" not in requested:
         raise InputError("The other budgets mean nothing unless mass is conserved. Add mass.")
-    return asked
+    return requested
 
 
-def _array(profiles: Profiles | None, points: Path | None) -> Array:
+def _array(profiles: Profiles | None, points: Path | None) -> StationArray:
+    """Build the array from the given points, or else from the sounding stations."""
     if points:
         places, names = read_places(points)
     else:
         assert profiles is not None
         names, places = profiles.sites()
     with blamed_on(str(points or (profiles and profiles.file))):
-        return Array.of(names, places) if points else Array.of(names, places).evened()
+        return StationArray.of(names, places) if points else StationArray.of(names, places).evened()
 
 
-def _frame(
-    array: Array,
+def _analysis_grid(
+    array: StationArray,
     profiles: Profiles | None,
-    model: Model | None,
+    model: ModelFields | None,
     period: tuple[str | date | None, str | date | None],
     step: float | None,
     level_step: float | None,
-) -> Frame:
+) -> AnalysisGrid:
+    """Choose the times and levels of the analysis, from the soundings or else the model."""
     seconds = round(3600 * step) if step else None
     if profiles:
         if seconds and seconds < profiles.interval and not model:
@@ -165,15 +225,19 @@ def _frame(
                 f"The soundings are {profiles.interval / 3600:g} hours apart, and say nothing of "
                 "shorter steps. Give a longer --step, or a first guess with --model."
             )
-        times, levels = profiles.times(seconds), 100 * profiles.levels(level_step)
+        times = profiles.times(seconds)
+        levels = 100 * profiles.levels(level_step)
     else:
         assert model is not None
-        times, levels = model.times, model.levels_in_air(array)
+        times = model.times
+        levels = model.levels_in_air(array)
         usual = seconds or int(np.diff(times).min(initial=86400))
-        times, levels = np.arange(times[0], times[-1] + 1, usual), levels[levels >= _MODEL_TOP]
+        times = np.arange(times[0], times[-1] + 1, usual)
+        levels = levels[levels >= _MODEL_TOP]
         if level_step:
             levels = np.arange(levels[-1], levels[0] - 1, -100 * level_step)[::-1]
-    first, last = _seconds(period[0], 0) or times[0], _seconds(period[1], 86399) or times[-1]
+    first = _seconds(period[0], 0) or times[0]
+    last = _seconds(period[1], 86399) or times[-1]
     if not (kept := times[(times >= first) & (times <= last)]).size:
         span = " to ".join(minute_text(each // 60) for each in times[[0, -1]])
         raise InputError(f"The inputs run from {span}. Choose --start and --end within that.")
@@ -183,97 +247,121 @@ def _frame(
         )
     if model:
         model.check_covers(kept)
-    return Frame(array, kept, levels)
+    return AnalysisGrid(array, kept, levels)
 
 
 def _seconds(when: str | date | None, into_day: int) -> int | None:
+    """Convert a time to seconds since 1970. A bare date gets ``into_day`` seconds added."""
     if when is None:
         return None
     try:
-        return int(pd.Timestamp(when).timestamp()) + into_day * (len(str(when)) <= 10)
+        seconds = int(pd.Timestamp(when).timestamp())
     except ValueError:
         raise InputError(f"{when!r} is not a time like 2020-07-01T12:00.") from None
+    is_bare_date = len(str(when)) <= len("2020-07-01")
+    return seconds + into_day if is_bare_date else seconds
 
 
-def _above_ground(frame: Frame, hpa: np.ndarray | None) -> tuple[Frame, np.ndarray]:
-    """The levels whose layers are always in the air, and the surface pressure or a stand-in."""
-    levels, edges = frame.levels, edges_between(frame.levels)
+def _above_ground(grid: AnalysisGrid, hpa: np.ndarray | None) -> tuple[AnalysisGrid, np.ndarray]:
+    """Drop the levels under the ground. Return the grid and the surface pressure in Pa.
+
+    If ``hpa`` is None, the ground is assumed half a step under the lowest level, but not past 1000
+    hPa unless that level is.
+    """
+    levels = grid.levels
+    edges = edges_between(grid.levels)
     if hpa is None:
         assumed = min(edges[-1], max(levels[-1], 100_000))
-        if edges[-1] - levels[-1] > _THIN:
+        if edges[-1] - levels[-1] > _QUIET_HALF_STEP:
             log.warning("Without ps_hpa, the surface is assumed at %g hPa.", assumed / 100)
-        return frame, np.full(frame.times.size, assumed)
+        return grid, np.full(grid.times.size, assumed)
     levels = levels[(edges[:-1] < 100 * hpa.min() - 50) & (levels < 100 * hpa.max() + 50)]
-    if levels.size < 3 or 100 * hpa.min() - levels[-1] > np.clip(np.diff(levels)[-1], *_DEEPEST):
+    if levels.size < 3 or 100 * hpa.min() - levels[-1] > np.clip(
+        np.diff(levels)[-1], _LEAST_DEPTH_ALLOWED, _MOST_DEPTH_ALLOWED
+    ):
         raise InputError(
             f"The surface is at {hpa.mean():.0f} hPa, but the upper air ends at "
-            f"{frame.levels[-1] / 100:.0f} hPa. Give the pressure at the ground, not at sea level."
+            f"{grid.levels[-1] / 100:.0f} hPa. Give the pressure at the ground, not at sea level."
         )
-    return Frame(frame.array, frame.times, levels), 100 * hpa
+    return AnalysisGrid(grid.array, grid.times, levels), 100 * hpa
 
 
-def _adjusted(air: UpperAir, given: dict[str, np.ndarray], asked: list[str] | None) -> xr.Dataset:
-    frame, fields = air.frame, air.fields
-    have = {*given, *["height_m"] * air.has_heights}
-    lacking = {
-        name: [each for each in needs if each not in have]
-        + ["a second time"] * (frame.times.size < 2)
-        for name, needs in _NEEDS.items()
-    }
-    for name in (each for each in asked or () if lacking[each]):
+def _adjusted(
+    air: UpperAir, surface_terms: dict[str, np.ndarray], requested: list[str] | None
+) -> xr.Dataset:
+    """Close the requested budgets, or all that have their data, and derive the products."""
+    grid, fields = air.grid, air.fields
+    have = set(surface_terms)
+    if air.has_heights:
+        have.add("height_m")
+    lacking = {name: [each for each in needs if each not in have] for name, needs in _NEEDS.items()}
+    if grid.times.size < 2:
+        for inputs in lacking.values():
+            inputs.append("a second time")
+    for name in (each for each in requested or () if lacking[each]):
         raise InputError(
             f"The {name} budget needs {', '.join(lacking[name])}. Give that, or "
             f"leave it out of --constraints."
         )
     possible = [name for name in _NEEDS if not lacking[name]]
-    held = possible if asked is None else asked
+    imposed = possible if requested is None else requested
     energy = HEAT_CAPACITY * fields["kelvin"] + air.geopotential
     first = np.array([fields["u"], fields["v"], energy, fields["vapour"]])
-    column = Column(frame.array, air.layers, frame.times, first, air.geopotential, {})
-    column.sources.update(_sources(column, given, possible))
+    column = ColumnBudgets(grid.array, air.layers, grid.times, first, air.geopotential, {})
+    column.sources.update(_sources(column, surface_terms, possible))
     errors = uncertainties(first, fields["kelvin"])
-    state = adjust(column, errors, [each for each in column.sources if each.split("_")[-1] in held])
-    if held and frame.levels[0] > _LOW_TOP:
+    state = adjust(
+        column, errors, [each for each in column.sources if each.split("_")[-1] in imposed]
+    )
+    if imposed and grid.levels[0] > _LOW_TOP:
         log.warning(
             "The column ends at %g hPa, and the budgets assume that nothing crosses its top.",
-            frame.levels[0] / 100,
+            grid.levels[0] / 100,
         )
-    if (
-        size := float(np.sqrt(np.mean(((state - first) / errors) ** 2, axis=(1, 2, 3))).max())
-    ) > _LARGE:
+    size = float(np.sqrt(np.mean(((state - first) / errors) ** 2, axis=(1, 2, 3))).max())
+    if size > _LARGE_ADJUSTMENT:
         log.warning(
             "The adjustment is %.1f times the assumed errors. Check the inputs' units and signs.",
             size,
         )
     reasons = (
-        f"{n} ({'lacks ' + ', '.join(lacking[n]) if lacking[n] else 'not asked for'})"
+        f"{n} ({'lacks ' + ', '.join(lacking[n]) if lacking[n] else 'not requested for'})"
         for n in _NEEDS
-        if n not in held
+        if n not in imposed
     )
     about = {
-        "constraints": " ".join(held) or "none",
+        "constraints": " ".join(imposed) or "none",
         "constraints_left_out": "; ".join(reasons) or "none",
         "heights_above": "sea level" if air.has_heights else "the ground",
     }
-    return products.dataset(column, state, given, about)
+    return products.dataset(column, state, surface_terms, about)
 
 
 def _sources(
-    column: Column, given: dict[str, np.ndarray], budgets: list[str]
+    column: ColumnBudgets, surface_terms: dict[str, np.ndarray], budgets: list[str]
 ) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each budget's name and its source at each time (Zhang et al. 2001, section 2.1).
+
+        mass      0
+        water     E - P - dl/dt                              kg m-2 s-1
+        energy    R_top - R_surface + SH + L (P + dl/dt)     W m-2
+        momentum  -stress                                    Pa
+
+    ``E`` is evaporation, ``P`` rain, ``l`` the cloud's liquid water, ``R`` net downward radiation,
+    ``SH`` the sensible heat flux and ``L`` the latent heat of vaporisation.
+    """
     zero = np.zeros(column.times.size)
-    condensing = given.get("precip_mm_h", zero) / 3600 + column.differences @ given.get(
-        "liquid_kg_m2", zero
-    )
+    rain = surface_terms.get("precip_mm_h", zero) / 3600
+    condensing = rain + column.differences @ surface_terms.get("liquid_kg_m2", zero)
     if "mass" in budgets:
         yield "mass", zero
     if "water" in budgets:
-        yield "water", given["latent_w_m2"] / LATENT_HEAT - condensing
+        yield "water", surface_terms["latent_w_m2"] / LATENT_HEAT - condensing
     if "energy" in budgets:
-        radiation = given["net_top_w_m2"] - given["net_surface_w_m2"]
-        yield "energy", radiation + given["sensible_w_m2"] + LATENT_HEAT * condensing
+        radiation = surface_terms["net_top_w_m2"] - surface_terms["net_surface_w_m2"]
+        yield "energy", radiation + surface_terms["sensible_w_m2"] + LATENT_HEAT * condensing
     if "momentum" in budgets:  # the table has the air's stress on the surface
         yield from (
-            ("eastward_momentum", -given["stress_u_pa"]),
-            ("northward_momentum", -given["stress_v_pa"]),
+            ("eastward_momentum", -surface_terms["stress_u_pa"]),
+            ("northward_momentum", -surface_terms["stress_v_pa"]),
         )

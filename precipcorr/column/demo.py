@@ -6,15 +6,23 @@ import pandas as pd
 from ..grids.base import EARTH_RADIUS
 from .physics import GAS_CONSTANT, GRAVITY, HEAT_CAPACITY, LATENT_HEAT, ZERO_CELSIUS, mixing_ratio
 
-_LAT, _LON, _RADIUS = 36.6, -97.5, 160e3
-_SURFACE, _TOP = 1e5, 1e4
+# A made-up ring of stations in the southern Great Plains.
+_LAT = 36.6  # degrees north, of its centre
+_LON = -97.5  # degrees east
+_RADIUS = 160e3  # m
+_SURFACE = 1e5  # Pa
+_TOP = 1e4  # Pa
 
 
 def made_up(
     days: int = 5, stations: int = 6, levels: int = 36
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Three-hourly soundings with their errors, and the surface table that fits the truth."""
-    random, hours = np.random.default_rng(0), np.arange(0, 24 * days + 1, 3)
+    """Return a table of three-hourly soundings with random errors, and a surface table.
+
+    The surface terms are derived from the budgets of the soundings without their errors.
+    """
+    random = np.random.default_rng(0)
+    hours = np.arange(0, 24 * days + 1, 3)
     step = (_SURFACE - _TOP) / levels
     pressure = _TOP + step * (np.arange(levels)[:, None] + 0.5)
     depth = np.pi * (pressure - _TOP) / (_SURFACE - _TOP)
@@ -30,7 +38,9 @@ def made_up(
     )
     sun = np.maximum(np.cos((hours - 18) * np.pi / 12), 0)
     latent = np.maximum(40 + 160 * sun, -LATENT_HEAT * moistening)
-    rain, sensible, net_surface = moistening + latent / LATENT_HEAT, 90 * sun, 400 * sun - 40
+    rain = moistening + latent / LATENT_HEAT
+    sensible = 90 * sun
+    net_surface = 400 * sun - 40
     times = pd.Timestamp("2020-07-01") + pd.to_timedelta(hours, "h")
     surface = {
         "time": times,
@@ -41,8 +51,9 @@ def made_up(
         "net_top_w_m2": np.clip(net_surface - heating - sensible - LATENT_HEAT * rain, -350, 900),
         "net_surface_w_m2": net_surface,
     }
-    turn, shape = 2 * np.pi * np.arange(stations) / stations, (hours.size, levels, stations)
-    east, north = _RADIUS * np.cos(turn), _RADIUS * np.sin(turn)
+    angle = 2 * np.pi * np.arange(stations) / stations
+    shape = (hours.size, levels, stations)
+    east, north = _RADIUS * np.cos(angle), _RADIUS * np.sin(angle)
     columns = {
         "station": np.char.add("S", np.arange(1, stations + 1).astype(str)),
         "time": times.to_numpy()[:, None, None],
@@ -63,6 +74,5 @@ def made_up(
     }
     decimals = dict.fromkeys(columns, 2) | {"lat": 4, "lon": 4}
     del decimals["time"]
-    return pd.DataFrame(soundings).round(decimals), pd.DataFrame(surface).round(
-        dict.fromkeys(list(surface)[1:], 3)
-    )
+    surface_decimals = dict.fromkeys(list(surface)[1:], 3)
+    return pd.DataFrame(soundings).round(decimals), pd.DataFrame(surface).round(surface_decimals)

@@ -7,8 +7,10 @@ import xarray as xr
 
 from .physics import GAS_CONSTANT, HEAT_CAPACITY
 
-_NUDGING = 3 * 3600  # seconds in which the model's wind is drawn to the analysed one
+# The time in which the model's wind is drawn to the analysed one, chosen by judgement.
+_NUDGING_SECONDS = 3 * 3600
 _SCALARS = "ta", "theta", "thetal", "qv", "qt", "rv", "rt"
+# DEPHY's variables of the initial state, with their standard names and units.
 _NAMES = {
     "pa": ("air_pressure", "Pa"),
     "zh": ("height", "m"),
@@ -31,21 +33,23 @@ _NAMES = {
 
 
 def as_dephy(analysis: xr.Dataset, case: str, surface_type: str) -> xr.Dataset:
-    """Advection is the horizontal part, and the model does the vertical one with ``wap``."""
+    """Convert the result of `analyse_column` to the dataset of a DEPHY driver file.
+
+    Its levels run upward, and are those that are always above the ground. Its advection is only the
+    horizontal part: the model computes the vertical part from ``wap``, which is omega.
+    """
     in_air = analysis.pressure.values <= analysis.surface_pressure.values.min()
     own = analysis.isel(pressure=np.flatnonzero(in_air)[::-1])
-    pressure, kelvin, vapour = (
-        own.pressure.values + 0 * own.u.values,
-        own.temperature.values,
-        own.mixing_ratio.values,
-    )
+    pressure = own.pressure.values + 0 * own.u.values  # as (time, level)
+    kelvin = own.temperature.values
+    vapour = own.mixing_ratio.values
     surface = own.surface_pressure.values
     lowest = GAS_CONSTANT * kelvin[:, 0] * np.log(surface / pressure[:, 0]) / own.gravity
-    ground = float(np.mean(own.height.values[:, 0] - lowest)) * (own.heights_above == "sea level")
-    heights, potential = (
-        own.height.values - ground,
-        (1e5 / pressure) ** (GAS_CONSTANT / HEAT_CAPACITY),
-    )
+    ground = 0.0
+    if own.heights_above == "sea level":
+        ground = float(np.mean(own.height.values[:, 0] - lowest))
+    heights = own.height.values - ground
+    potential = (1e5 / pressure) ** (GAS_CONSTANT / HEAT_CAPACITY)  # theta over T
     heating, moistening = (
         own[f"{name}_horizontal_advection"].values for name in ("temperature", "mixing_ratio")
     )
@@ -122,20 +126,24 @@ def as_dephy(analysis: xr.Dataset, case: str, surface_type: str) -> xr.Dataset:
 def _scalars(
     kelvin: np.ndarray, potential: np.ndarray, specific: np.ndarray, ratio: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """With no cloud, the total water is the vapour, and the two potential temperatures are one."""
+    """Return the scalars under DEPHY's names.
+
+    With no cloud, the total water is the vapour, and the two potential temperatures are equal.
+    """
     return dict(
         zip(_SCALARS, (kelvin, potential, potential, specific, specific, ratio, ratio), strict=True)
     )
 
 
 def _switches() -> dict[str, Any]:
+    """Return the attributes that tell a model which forcings to apply."""
     found = {
         f"{kind}_{name}": int(kind == "adv") for kind in ("adv", "nudging") for name in _SCALARS
     }
     for name in ("ua", "va"):
         found |= {
             f"adv_{name}": 0,
-            f"nudging_{name}": _NUDGING,
+            f"nudging_{name}": _NUDGING_SECONDS,
             f"zh_nudging_{name}": 0,
             f"pa_nudging_{name}": 110_000,
         }

@@ -1,4 +1,7 @@
-"""Cressman's successive corrections in space, pressure and time (the report's section 3.2.3)."""
+"""Cressman's successive corrections in space, pressure and time.
+
+The method follows Zhang et al. (2001, section 3.2.3), after Cressman (1959).
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,17 +13,25 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from ..grids.base import Points
-from .array import Array
+from .array import StationArray
 
-_KM, _PASCALS, _SECONDS = 50.0, 5000.0, 6 * 3600  # the report's scales
-_PASSES = (3.0, 1.0), (2.0, 0.6)  # radii over those: across, and in pressure and time
-_FAINT = 1e-4  # the weight in a time's plane of the times around it, which only fill its gaps
-_AT_ONCE = 20_000  # places whose neighbours are held in memory
-_SPREAD = 1e-3  # of the points' own, which the observations must have in every direction
+# The length scales of Zhang et al. (2001, section 3.2.3).
+_SCALE_KM = 50.0
+_SCALE_PASCALS = 5000.0
+_SCALE_SECONDS = 6 * 3600
+# The radii of the first two passes, as multiples of the scales: horizontally, and in pressure and
+# time. Chosen by judgement.
+_PASSES = (3.0, 1.0), (2.0, 0.6)
+# The weight of nearby times in a plane that its own time cannot fix. Chosen by judgement.
+_NEARBY_TIME_WEIGHT = 1e-4
+# A plane is fitted only if the smallest eigenvalue of its normal matrix is above this, with places
+# in standard deviations of the analysis points. Chosen by judgement.
+_LEAST_EIGENVALUE = 1e-3
+_PLACES_AT_ONCE = 20_000  # whose neighbours are found together; chosen to bound memory
 
 
 class Samples(NamedTuple):
-    """Places on the analysis's levels."""
+    """Positions in space and time, each on a level of the analysis, which is given by its index."""
 
     lat: np.ndarray
     lon: np.ndarray
@@ -28,12 +39,14 @@ class Samples(NamedTuple):
     level: np.ndarray
 
 
-Guess = Callable[[Samples], np.ndarray]
+Guess = Callable[[Samples], np.ndarray]  # gives one variable's first guess at any positions
 
 
 @dataclass(frozen=True)
-class Frame:
-    array: Array
+class AnalysisGrid:
+    """The points, times and levels on which the upper air is analysed."""
+
+    array: StationArray
     times: np.ndarray  # seconds since 1970
     levels: np.ndarray  # Pa, from the top down
 
@@ -43,12 +56,13 @@ class Frame:
 
     @cached_property
     def step(self) -> float:
-        return float(np.median(np.diff(self.times))) if self.times.size > 1 else _SECONDS
+        """The usual seconds between times, or 6 hours if there is only one time."""
+        return float(np.median(np.diff(self.times))) if self.times.size > 1 else _SCALE_SECONDS
 
     @property
     def reach(self) -> float:
         """The seconds within which an observation bears on a time."""
-        return max(_SECONDS, 2 * self.step)
+        return max(_SCALE_SECONDS, 2 * self.step)
 
     @cached_property
     def samples(self) -> Samples:
@@ -58,58 +72,68 @@ class Frame:
 
 
 def nearest_times(times: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Return the index of the nearest of the sorted ``times`` for each of ``seconds``."""
     return np.searchsorted((times[1:] + times[:-1]) / 2, seconds)
 
 
 def interpolate(
-    frame: Frame,
-    seen: Samples,
+    grid: AnalysisGrid,
+    observed: Samples,
     values: np.ndarray,
     weights: np.ndarray,
     guesses: Sequence[Guess | None],
 ) -> np.ndarray:
-    """From (variable, sample) to (variable, time, level, point); NaN where nothing is known.
+    """Interpolate observations to the grid, by three passes of Cressman's scheme.
 
-    The last pass keeps to one level, time and station, so an observation right at a point stays.
+    ``values`` are (variable, sample), and the result is (variable, time, level, point) in the same
+    units, with NaN where there is no first guess. A variable whose guess is None starts from fitted
+    planes. Each pass adds a weighted mean of the misfits; see `_correction`.
+
+    The radii shrink from pass to pass. The last pass reaches no other level, time or point, so an
+    observation that lies right at a point is kept.
     """
-    both, count, firsts = (
-        Samples(*map(np.concatenate, zip(seen, frame.samples, strict=True))),
-        weights.size,
-        [],
-    )
+    # The field is carried at the observations and at the grid, in that order.
+    both = Samples(*map(np.concatenate, zip(observed, grid.samples, strict=True)))
+    count = weights.size
+    firsts = []
     for own, guess in zip(values, guesses, strict=True):
         known = ~np.isnan(own)
-        samples = Samples(*(each[known] for each in seen))
-        firsts.append((guess or _planes(frame, samples, own[known], weights[known]))(both))
-    fields, flat = np.array(firsts), frame.array.flat(Points(both.lat, both.lon))
-    places = np.column_stack([flat, frame.levels[both.level], both.seconds - frame.times[0]])
-    nearest = min(_KM, 0.9 * pdist(frame.array.flat(frame.array.points)).min())
+        samples = Samples(*(each[known] for each in observed))
+        firsts.append((guess or _planes(grid, samples, own[known], weights[known]))(both))
+    fields = np.array(firsts)
+    flat = grid.array.flat(Points(both.lat, both.lon))
+    places = np.column_stack([flat, grid.levels[both.level], both.seconds - grid.times[0]])
+    nearest = min(_SCALE_KM, 0.9 * pdist(grid.array.flat(grid.array.points)).min())
     radii = [
-        (across * nearest,) * 2 + (share * _PASCALS, share * frame.reach)
+        (across * nearest,) * 2 + (share * _SCALE_PASCALS, share * grid.reach)
         for across, share in _PASSES
     ]
-    radii.append((nearest, nearest, 0.9 * np.diff(frame.levels).min(), 0.6 * frame.step))
+    radii.append((nearest, nearest, 0.9 * np.diff(grid.levels).min(), 0.6 * grid.step))
     for radius in radii if count else ():
         fields += _correction(
             places / np.maximum(radius, 1e-6), values - fields[:, :count], weights
         )
-    return fields[:, count:].reshape(-1, *frame.shape)
+    return fields[:, count:].reshape(-1, *grid.shape)
 
 
 def _correction(places: np.ndarray, misfits: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """One pass, with the observations' places first, in units of its radius.
+    """Compute the correction of one pass, as (variable, place).
 
-    It fades where the observations are few and far.
+    ``places`` are in units of the pass's radii, with those of the observations first. An
+    observation at a distance ``r < 1`` has Cressman's weight ``w = weight (1 - r^2) / (1 + r^2)``.
+    The correction is ``sum(w misfit) / max(sum(w), min(weights))``, so it fades where the
+    observations are few and far.
     """
-    observed, parts = KDTree(places[: weights.size], balanced_tree=False), []
+    tree = KDTree(places[: weights.size], balanced_tree=False)
+    parts = []
     terms = (
         (np.array([np.nan_to_num(misfits), ~np.isnan(misfits)]) * weights)
         .reshape(-1, weights.size)
         .T
     )
-    for some in np.array_split(places, -(-len(places) // _AT_ONCE)):
+    for some in np.array_split(places, -(-len(places) // _PLACES_AT_ONCE)):
         pairs = KDTree(some, balanced_tree=False).sparse_distance_matrix(
-            observed, 1, output_type="coo_matrix"
+            tree, 1, output_type="coo_matrix"
         )
         pairs.data = (1 - pairs.data**2) / (1 + pairs.data**2)
         change, total = np.split((pairs @ terms).T, 2)
@@ -117,33 +141,38 @@ def _correction(places: np.ndarray, misfits: np.ndarray, weights: np.ndarray) ->
     return np.hstack(parts)
 
 
-def _planes(frame: Frame, seen: Samples, values: np.ndarray, weights: np.ndarray) -> Guess:
-    """The first guess without a model: for each time and level, the plane that fits best.
+def _planes(
+    grid: AnalysisGrid, observed: Samples, values: np.ndarray, weights: np.ndarray
+) -> Guess:
+    """Build a first guess from a plane ``a + b x + c y`` for each time and level.
 
-    It keeps the gradients that Cressman's means would flatten, and so allows for drift.
+    The planes are fitted by weighted least squares, and are interpolated linearly in time. They
+    keep the gradients that Cressman's means would flatten, and so allow for a balloon's drift.
     """
-    times, (count, levels, _) = frame.times, frame.shape
-    own = frame.array.flat(frame.array.points)
+    times = grid.times
+    count, levels, _ = grid.shape
+    own = grid.array.flat(grid.array.points)
     whitening = np.linalg.inv(np.linalg.cholesky(np.cov(own.T, bias=True)))
 
     def terms(samples: Samples) -> np.ndarray:
-        flat = frame.array.flat(Points(samples.lat, samples.lon))
+        flat = grid.array.flat(Points(samples.lat, samples.lon))
         return np.column_stack([np.ones(len(flat)), flat @ whitening.T])
 
-    design = terms(seen)
-    slots = nearest_times(times, seen.seconds) * levels + seen.level
+    design = terms(observed)
+    slots = nearest_times(times, observed.seconds) * levels + observed.level
     products = (weights[:, None] * design)[:, :, None] * np.column_stack([design, values])[:, None]
     sums: np.ndarray = np.zeros((count * levels, 3, 4))
     np.add.at(sums, slots, products)
     sums = sums.reshape(count, levels, 3, 4)
     around = np.zeros(sums.shape)
-    for shift in range(1, min(int(np.ceil(frame.reach / frame.step)), count)):
+    for shift in range(1, min(int(np.ceil(grid.reach / grid.step)), count)):
         around[shift:] += sums[:-shift] / shift
         around[:-shift] += sums[shift:] / shift
     alone, known = (
-        np.linalg.eigvalsh(each[..., :3])[..., 0] > _SPREAD for each in (sums, sums + around)
+        np.linalg.eigvalsh(each[..., :3])[..., 0] > _LEAST_EIGENVALUE
+        for each in (sums, sums + around)
     )
-    sums = (sums + _FAINT * around * ~alone[..., None, None])[known]
+    sums = np.where(alone[..., None, None], sums, sums + _NEARBY_TIME_WEIGHT * around)[known]
     planes = np.full((count, levels, 3), np.nan)
     planes[known] = np.linalg.solve(sums[..., :3], sums[..., 3:])[..., 0]
 

@@ -12,10 +12,11 @@ from ..errors import FileError
 from ..formats.containers.base import LIBRARY_LOCK
 from ..formats.finding import find_files
 from ..windows.calendar import minute_text
-from .array import Array, near
-from .interpolation import Frame, Guess, Samples
+from .array import StationArray, near
+from .interpolation import AnalysisGrid, Guess, Samples
 from .physics import GRAVITY
 
+# Our name for each field and axis, and its names in files, in lower case and in order of choice.
 _FIELDS = {
     "kelvin": "t ta",
     "vapour": "q qv hus",
@@ -30,23 +31,28 @@ _AXES = {
     "lat": "latitude lat",
     "lon": "longitude lon",
 }
+# The least and the greatest value, and the unit. Chosen by judgement, to catch other units.
 _RANGES = {
     "kelvin": (150, 340, "K"),
     "vapour": (-1e-4, 0.06, "kg/kg"),
     "surface": (4.5e4, 1.1e5, "Pa"),
 }
-_MARGIN = 3.0  # degrees that balloons may drift
-_LONGEST_STEP = 6 * 3600  # seconds
-_BELOW = 5000  # Pa by which the fields are carried below their lowest level
+# These three are chosen by judgement.
+_DRIFT_MARGIN = 3.0  # degrees that are read around the array, since balloons drift
+_LONGEST_STEP = 6 * 3600  # seconds across which the fields are interpolated in time
+_EXTENSION_BELOW = 5000  # Pa by which the fields are carried below their lowest level
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelFields:
+    """A model's fields around the array, in SI units, with humidity as a mixing ratio."""
+
     file: str
     fields: xr.Dataset  # around the array, with rising axes in Pa and degrees
 
     @classmethod
-    def open(cls, paths: Sequence[str], array: Array) -> "Model":
+    def open(cls, paths: Sequence[str], array: StationArray) -> "ModelFields":
+        """Read the part around the array from all files, and join them in time."""
         files = find_files(paths)
         with LIBRARY_LOCK:
             parts = [_read(path, array) for path in files]
@@ -76,14 +82,23 @@ class Model:
 
     @property
     def times(self) -> np.ndarray:
+        """The model's times, in seconds since 1970."""
         return self.fields.time.values.astype("M8[s]").astype(int)
 
-    def levels_in_air(self, array: Array) -> np.ndarray:
-        """GEOS has nothing under the ground."""
+    def levels_in_air(self, array: StationArray) -> np.ndarray:
+        """Return the levels, in Pa, that have any temperature at the array's points.
+
+        GEOS has no values under the ground.
+        """
         there = self.fields.kelvin.sel(_places(array), method="nearest").notnull()
         return self.fields.level.values[there.any(set(there.dims) - {"level"}).values]
 
-    def guess(self, name: str, frame: Frame) -> Guess | None:
+    def guess(self, name: str, grid: AnalysisGrid) -> Guess | None:
+        """Return a function that interpolates one field, or None if the model lacks it.
+
+        It is linear in time, the logarithm of pressure, latitude and longitude. Except for height,
+        a missing value is taken from the level above.
+        """
         if name not in self.fields:
             return None
         axes = (
@@ -93,25 +108,26 @@ class Model:
             self.fields.lon.values,
         )
         values = self.fields[name].transpose(*_AXES).values.astype(float)
-        for level in range(1, values.shape[1]) if name != "height" else ():  # under the ground
-            values[:, level] = np.where(
-                np.isnan(values[:, level]), values[:, level - 1], values[:, level]
-            )
+        if name != "height":
+            for level in range(1, values.shape[1]):
+                underground = np.isnan(values[:, level])
+                values[:, level] = np.where(underground, values[:, level - 1], values[:, level])
         between = RegularGridInterpolator(axes, values, bounds_error=False)
         lowest = self.fields.level.values[-1]
         levels = np.where(
-            (frame.levels <= lowest + _BELOW) & (name != "height"),
-            frame.levels.clip(max=lowest),
-            frame.levels,
+            (grid.levels <= lowest + _EXTENSION_BELOW) & (name != "height"),
+            grid.levels.clip(max=lowest),
+            grid.levels,
         )
 
         def guess(samples: Samples) -> np.ndarray:
-            lon = near(samples.lon, frame.array.middle[1])
+            lon = near(samples.lon, grid.array.middle[1])
             return between((samples.seconds, np.log(levels)[samples.level], samples.lat, lon))
 
         return guess
 
     def check_covers(self, times: np.ndarray) -> None:
+        """Raise `FileError` if a time is outside the model's period, or in too long a gap."""
         held = self.times
         steps = np.r_[np.inf, np.diff(held), np.inf][held.searchsorted(times)]
         if (bad := times[(steps > _LONGEST_STEP) & ~np.isin(times, held)]).size:
@@ -121,18 +137,20 @@ class Model:
                 "or narrow --start and --end.",
             )
 
-    def surface_pressure(self, array: Array, times: np.ndarray) -> np.ndarray | None:
+    def surface_pressure(self, array: StationArray, times: np.ndarray) -> np.ndarray | None:
+        """Return the array's mean surface pressure in Pa, or None if the model has none."""
         if "surface" not in self.fields:
             return None
         own = self.fields.surface.interp(_places(array)).values
         return np.interp(times, self.times, own @ array.mean)
 
 
-def _places(array: Array) -> dict[str, xr.DataArray]:
+def _places(array: StationArray) -> dict[str, xr.DataArray]:
     return {name: xr.DataArray(getattr(array.points, name)) for name in ("lat", "lon")}
 
 
-def _read(path: Path, array: Array) -> xr.Dataset:
+def _read(path: Path, array: StationArray) -> xr.Dataset:
+    """Read one file's fields around the array, under our names."""
     try:
         file = xr.open_dataset(path, engine="netcdf4")
     except (OSError, ValueError):
@@ -157,7 +175,7 @@ def _read(path: Path, array: Array) -> xr.Dataset:
         for axis in ("lat", "lon"):
             values, wanted = data[axis].values, getattr(array.points, axis)
             kept = np.flatnonzero(
-                (values >= wanted.min() - _MARGIN) & (values <= wanted.max() + _MARGIN)
+                (values >= wanted.min() - _DRIFT_MARGIN) & (values <= wanted.max() + _DRIFT_MARGIN)
             )
             if not (
                 kept.size
@@ -174,6 +192,10 @@ def _read(path: Path, array: Array) -> xr.Dataset:
 
 
 def _in_si(path: Path, data: xr.Dataset) -> xr.Dataset:
+    """Convert levels to Pa, specific humidity to mixing ratio, and geopotential to height.
+
+    Raises `FileError` for levels that are not pressures, and for values outside `_RANGES`.
+    """
     flat = [name for name in data if name != "surface" and "level" not in data[name].dims]
     data = data.drop_vars(flat)
     if "level" in data.dims:

@@ -1,4 +1,4 @@
-"""Omega, Q1 and Q2 under the rain."""
+"""The picture of a column analysis: the rain, and below it omega, Q1 and Q2."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..reports.drawing import ACCENT, INK, plain_text, save
 
+# By variable: the title, the factor from SI to the unit shown, that unit, and the colour map.
 _PANELS = {
     "omega": ("Omega (negative is upward)", 36, "hPa/h", "RdBu_r"),
     "q1": ("Q1, the apparent heat source", 86400, "K/day", "RdBu_r"),
@@ -18,6 +19,7 @@ _PANELS = {
 
 @plain_text
 def draw_column(analysis: xr.Dataset, path: Path, remark: str = "") -> None:
+    """Draw the result of `analyse_column` into a file. ``remark`` goes into the title."""
     figure = Figure(figsize=(12, 10), layout="constrained")
     figure.suptitle(f"Column budgets{remark}; constraints: {analysis.constraints}", weight="bold")
     rain, *panels = figure.subplots(4, sharex=True, height_ratios=(1, 2, 2, 2))

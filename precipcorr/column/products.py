@@ -1,4 +1,4 @@
-"""The series and profiles of the report's section 3.4, as a CF dataset."""
+"""The products of the analysis, as a CF dataset (Zhang et al. 2001, section 3.4)."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ import xarray as xr
 
 from ..store.variables import ATTRIBUTES
 from ..version import __version__
-from .budgets import Column, Q, S, U, V
+from .budgets import ColumnBudgets, Q, S, U, V
 from .physics import GRAVITY, HEAT_CAPACITY, LATENT_HEAT, edges_between
 
-FORMAT_VERSION = 1
-_PROFILE, _POINTS = ("time", "pressure"), ("time", "pressure", "point")
+FORMAT_VERSION = 1  # written as the attribute precipcorr_column_version
+_DIMENSIONS = ("time", "pressure", "point")  # a variable has the first one, two or three
 # By heading in the surface table: the name, the factor to SI, the units and the standard name.
 _SURFACE = {
     "precip_mm_h": ("precipitation", 1 / 3600, "kg m-2 s-1", "precipitation_flux"),
@@ -33,6 +33,7 @@ _SURFACE = {
     "stress_u_pa": ("eastward_stress", 1, "Pa", "surface_downward_eastward_stress"),
     "stress_v_pa": ("northward_stress", 1, "Pa", "surface_downward_northward_stress"),
 }
+# By variable of the state: the units and the standard name.
 _STATE = {
     "u": ("m s-1", "eastward_wind"),
     "v": ("m s-1", "northward_wind"),
@@ -45,6 +46,8 @@ _BUDGET_UNITS = {"mass": "kg m-2 s-1", "water": "kg m-2 s-1", "energy": "W m-2"}
 
 
 class _Builder(dict[str, Any]):
+    """The variables of a dataset by name, in the form that xarray takes."""
+
     def add(
         self,
         name: str,
@@ -55,16 +58,21 @@ class _Builder(dict[str, Any]):
     ) -> None:
         attrs = {"long_name": about or name.replace("_", " "), "units": units}
         self[name] = (
-            _POINTS[: values.ndim],
+            _DIMENSIONS[: values.ndim],
             values,
             attrs | ({"standard_name": standard} if standard else {}),
         )
 
 
 def dataset(
-    column: Column, state: np.ndarray, surface: dict[str, np.ndarray], attributes: dict[str, Any]
+    column: ColumnBudgets,
+    state: np.ndarray,
+    surface: dict[str, np.ndarray],
+    attributes: dict[str, Any],
 ) -> xr.Dataset:
-    found, array = _Builder(), column.array
+    """Build the output dataset from the adjusted state, the first one and the surface terms."""
+    found = _Builder()
+    array = column.array
     words = "surface pressure" if "ps_hpa" in surface else "assumed surface pressure"
     found.add("surface_pressure", column.layers.surface, "Pa", words, "surface_air_pressure")
     found.add("thickness", column.layers.thickness, "Pa", "thickness of the layer, for integrals")
@@ -96,7 +104,8 @@ def dataset(
                 f"{name}_at_points{suffix}", values, _STATE[name][0], name.replace("_", " ") + when
             )
         for budget in column.sources:
-            terms, units = column.terms(own, budget), _BUDGET_UNITS.get(budget, "Pa")
+            terms = column.terms(own, budget)
+            units = _BUDGET_UNITS.get(budget, "Pa")
             for term in (*terms._fields, "residual"):
                 found.add(
                     f"{budget}_{term}{suffix}",
@@ -116,10 +125,8 @@ def dataset(
     }
     for axis, centre in zip(("lat", "lon"), array.middle, strict=True):
         about = {key: value for key, value in ATTRIBUTES[axis].items() if key != "axis"}
-        found[axis], found[f"point_{axis}"] = (
-            ((), centre, about),
-            ("point", getattr(array.points, axis), about),
-        )
+        found[axis] = (), centre, about
+        found[f"point_{axis}"] = "point", getattr(array.points, axis), about
     for name, weights, units in (
         ("mean", array.mean, "1"),
         ("east", array.east, "m-1"),
@@ -149,43 +156,56 @@ def dataset(
     return result
 
 
-def _state(column: Column, state: np.ndarray) -> dict[str, np.ndarray]:
+def _state(column: ColumnBudgets, state: np.ndarray) -> dict[str, np.ndarray]:
+    """Convert a state to the variables of `_STATE`. Dry static energy is divided by ``cp``."""
     geopotential = column.geopotential(state)
     kelvin = (state[S] - geopotential) / HEAT_CAPACITY
     values = state[U], state[V], kelvin, state[Q], state[S] / HEAT_CAPACITY, geopotential / GRAVITY
     return dict(zip(_STATE, values, strict=True))
 
 
-def _omega_at_edges(column: Column, state: np.ndarray) -> np.ndarray:
-    """Upward from the surface's own tendency. If mass is conserved, it ends at 0."""
+def _omega_at_edges(column: ColumnBudgets, state: np.ndarray) -> np.ndarray:
+    """Compute omega in Pa/s at the layers' edges, as (time, edge), by the continuity equation.
+
+    ``omega(p) = dps/dt + (the integral of div V dp from p down to ps)``. If mass is conserved, it
+    is 0 at the top.
+    """
     gains = np.pad(column.divergence(state) * column.layers.thickness, ((0, 0), (0, 1)))
     gains[:, -1] = np.nan_to_num(column.differences @ column.layers.surface)
     return gains[:, ::-1].cumsum(axis=1)[:, ::-1]
 
 
-def _at_levels(column: Column, at_edges: np.ndarray) -> np.ndarray:
+def _at_levels(column: ColumnBudgets, at_edges: np.ndarray) -> np.ndarray:
+    """Interpolate from the layers' edges to their levels, linearly in pressure."""
     layers = column.layers
     share = (layers.levels - edges_between(layers.levels)[:-1]) / layers.thickness
     return at_edges[:, :-1] + share.clip(max=1) * np.diff(at_edges)
 
 
-def _add_profiles(found: _Builder, column: Column, state: np.ndarray) -> None:
-    """The tendencies are so differenced that their integrals are the column's budgets exactly."""
-    thickness, omega, apparent = column.layers.thickness, _omega_at_edges(column, state), {}
-    change, divergence = column.differences, column.divergence(state)
+def _add_profiles(found: _Builder, column: ColumnBudgets, state: np.ndarray) -> None:
+    """Add each variable's area mean, tendency and advection; then Q1, Q2 and two series.
+
+    Advection has the sign of the tendency that it causes. For area means::
+
+        horizontal = X div V - div (V X)
+        vertical = -omega dX/dp
+        Q1 = (ds/dt - horizontal - vertical) / cp, in K/s
+        Q2 = -L (dq/dt - horizontal - vertical) / cp, in K/s
+
+    Q1 is the apparent heat source, and Q2 the apparent moisture sink. The differences are so taken
+    that their integrals over the column give the budgets' terms.
+    """
+    thickness = column.layers.thickness
+    omega = _omega_at_edges(column, state)
+    change = column.differences
+    divergence = column.divergence(state)
+    apparent = {}
     for name, values in _state(column, state).items():
-        (units, standard), mean, words = (
-            _STATE[name],
-            values @ column.array.mean,
-            name.replace("_", " "),
-        )
-        found.add(
-            name,
-            mean,
-            units,
-            words + " over the heat capacity" * (name == "dry_static_energy"),
-            standard,
-        )
+        units, standard = _STATE[name]
+        mean = values @ column.array.mean
+        words = name.replace("_", " ")
+        long_name = f"{words} over the heat capacity" if name == "dry_static_energy" else words
+        found.add(name, mean, units, long_name, standard)
         if name == "height":
             continue
         tendency = (change @ (mean * thickness) - mean * (change @ thickness)) / thickness

@@ -13,30 +13,39 @@ from . import quality
 from .array import near
 from .interpolation import nearest_times
 from .physics import edges_between
-from .tables import QUANTITIES, Rows
+from .tables import QUANTITIES, Measurements
 
+# All of these are chosen by judgement.
 _NEXT_LAUNCH = 1800  # seconds; rows of one station that follow sooner are one ascent
 _ONE_ROUND = 3 * 3600  # seconds within which launches from different places are taken as one time
 _FURTHEST = {"lat": 6.0, "lon": 15.0}  # degrees from a station's usual place; beyond any drift
-_MOST_LEVELS, _TOP = 80, 50.0  # of a table whose levels are kept; hPa
-_WIDEST_GAP, _DOWNWARD = 160.0, 50.0  # hPa that a sounding is carried across, and below its end
+_MOST_SHARED_LEVELS = 80  # if the soundings share more, even steps are used instead
+_TOP_HPA = 50.0  # the highest level of the analysis
+_WIDEST_GAP_HPA = 160.0  # across which a sounding is interpolated
+_EXTENSION_BELOW_HPA = 50.0  # by which a sounding is carried below its lowest value
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """Rows in the order of their profiles, and within those of rising pressure."""
+    """The rows of a table, sorted into profiles, and within each by rising pressure."""
 
     file: str
     names: list[str]
-    station: np.ndarray  # by profile
-    launch: np.ndarray
-    profile: np.ndarray  # by row
+    station: np.ndarray  # by profile: an index into names
+    launch: np.ndarray  # by profile: seconds since 1970
+    profile: np.ndarray  # by row: the number of its profile
     values: dict[str, np.ndarray]  # with lat, lon, p_hpa and seconds
 
     @classmethod
-    def of(cls, rows: Rows, ascents: bool = True) -> "Profiles":
-        """Dropsondes have no station: each launch is one, and each circle is one time."""
-        values, labels, seconds = dict(rows.values), rows.station, rows.seconds
+    def of(cls, rows: Measurements, ascents: bool = True) -> "Profiles":
+        """Sort a table's rows into profiles.
+
+        With ``ascents``, a station's rows that follow within half an hour are one profile; without,
+        each time is one. Dropsondes have no station: each launch counts as one, and each circle as
+        one time.
+        """
+        values = dict(rows.values)
+        labels, seconds = rows.station, rows.seconds
         if not any(labels):
             places = pd.Series(values["lat"] + values["lon"]).groupby([seconds, values["p_hpa"]])
             if (places.max() - places.min()).median() > 0.1:
@@ -46,9 +55,8 @@ class Profiles:
             labels = np.char.add("launch ", np.datetime_as_string(seconds.astype("M8[s]"), "m"))
         if "circle" in values:
             which = np.unique(values.pop("circle"), return_inverse=True)[1]
-            seconds = (np.bincount(which, seconds) / np.bincount(which) / 60).round().astype(int)[
-                which
-            ] * 60
+            mean_minutes = np.bincount(which, seconds) / np.bincount(which) / 60
+            seconds = mean_minutes.round().astype(int)[which] * 60
         kept = ~quality.out_of_range("p_hpa", values["p_hpa"]) & ~np.isnan(values["p_hpa"])
         if not (kept & ~np.isnan(values["lat"] + values["lon"])).any():
             raise FileError(rows.file, "has no row with a pressure and a place. Fill them in.")
@@ -70,7 +78,10 @@ class Profiles:
         )
 
     def sites(self) -> tuple[list[str], Points]:
-        """Where each station's soundings are lowest; of dropsondes, those of the fullest circle."""
+        """Return the stations' names and places, each the median of its profiles' lowest rows.
+
+        Of dropsondes, only those of the fullest circle are returned.
+        """
         placed = np.flatnonzero(~np.isnan(self.values["lat"] + self.values["lon"]))
         lowest = placed[np.r_[np.diff(self.profile[placed]) != 0, True]]
         if self.are_one_off:
@@ -87,6 +98,7 @@ class Profiles:
 
     @property
     def are_one_off(self) -> bool:
+        """Whether each station has only one profile, as with dropsondes."""
         return len(self.names) == self.station.size
 
     @property
@@ -98,7 +110,11 @@ class Profiles:
         return int(usual if np.all(gaps % usual == 0) else max(round(usual / 1800), 1) * 1800)
 
     def times(self, step: int | None) -> np.ndarray:
-        """Regular ones, at the usual time of launching."""
+        """Choose the analysis times, in seconds since 1970.
+
+        They are ``step`` seconds apart, or else `interval`, at the usual time of launching. If each
+        station has only one profile, they are the times of the rounds.
+        """
         distinct, counts = np.unique(self.launch, return_counts=True)
         if self.are_one_off and counts.min() >= 3:
             return distinct
@@ -110,29 +126,41 @@ class Profiles:
             )
         if self.are_one_off:
             return np.array([round(self.launch.mean() / 60) * 60])
-        usual, step = self.interval, step or self.interval
+        usual = self.interval
+        step = step or usual
         phases = (self.launch - distinct[0]) % usual
         turn = np.angle(np.exp(2j * np.pi * phases / usual).sum()) / (2 * np.pi)
         start = round((distinct[0] + turn * usual) / 1800) * 1800 if phases.any() else distinct[0]
-        slack, starts = min(usual, step) / 2, start + usual * np.arange(max(step // usual, 1))
+        slack = min(usual, step) / 2
+        starts = start + usual * np.arange(max(step // usual, 1))
         met = np.sum((self.launch - starts[:, None] + slack) % step < 2 * slack, axis=1)
         start = starts[np.argmax(met >= 0.8 * met.max())]  # the first that meets most launches
         first = math.ceil((distinct[0] - slack - start) / step)
         return np.arange(start + first * step, int(distinct[-1] + slack) + 1, step)
 
     def levels(self, step: float | None) -> np.ndarray:
-        """In hPa, as far as most soundings go: the few that they share, or else even steps."""
+        """Choose the analysis levels, in hPa, from the top down.
+
+        They are the levels that the soundings share, if those are few and no ``step`` is given.
+        Otherwise they are even steps, over the median extent of the soundings.
+        """
         pressure = self.values["p_hpa"]
         distinct, counts = np.unique(pressure, return_counts=True)
         shared = distinct[counts >= 0.5 * self.station.size]
-        if step or not (shared.size <= _MOST_LEVELS and np.isin(pressure, shared).mean() > 0.8):
-            step, ends = step or 10.0, np.flatnonzero(np.diff(self.profile, prepend=-1, append=-1))
+        if step or not (
+            shared.size <= _MOST_SHARED_LEVELS and np.isin(pressure, shared).mean() > 0.8
+        ):
+            step = step or 10.0
+            ends = np.flatnonzero(np.diff(self.profile, prepend=-1, append=-1))
             top, bottom = np.median(pressure[ends[:-1]]), np.median(pressure[ends[1:] - 1])
             shared = step * np.arange(np.ceil(top / step), np.floor(bottom / step) + 1)
-        return shared[shared >= _TOP]
+        return shared[shared >= _TOP_HPA]
 
     def screened(self, rejected: list[str]) -> "Profiles":
-        """Without rows in the wrong place, impossible values and spikes."""
+        """Return a copy with NaN for misplaced rows, impossible values and spikes.
+
+        A line for each is appended to ``rejected``.
+        """
         values = dict(self.values)
 
         def reject(heading: str, rows: np.ndarray, reason: str) -> None:
@@ -159,7 +187,7 @@ class Profiles:
         return replace(self, values=values)
 
     def _is_shared(self, values: np.ndarray, row: int, jump: float) -> bool:
-        """Whether another profile of about that time has such a value there, as in a jet."""
+        """Tell whether another profile of about that time has such a value there, as in a jet."""
         pressure, own = self.values["p_hpa"], self.profile[row]
         for other in np.flatnonzero(np.abs(self.launch - self.launch[own]) <= _ONE_ROUND):
             rows = np.arange(*self.profile.searchsorted([other, other + 1]))
@@ -172,13 +200,15 @@ class Profiles:
     def gridded(
         self, times: np.ndarray, levels: np.ndarray, rejected: list[str]
     ) -> dict[str, np.ndarray]:
-        """As (time, level, station), each profile at its nearest time; of several, their mean."""
+        """Put the profiles on (time, level, station), by heading, and reject outliers there.
+
+        Each profile goes to its nearest time, and several at one time are averaged. ``levels`` are
+        in hPa. A line for each outlier is appended to ``rejected``.
+        """
         slots = nearest_times(times, self.launch)
         reach = np.diff(times).max() / 2 if times.size > 1 else _ONE_ROUND
-        shape, starts = (
-            (times.size, levels.size, len(self.names)),
-            np.flatnonzero(np.diff(self.profile, prepend=-1, append=-1)),
-        )
+        shape = times.size, levels.size, len(self.names)
+        starts = np.flatnonzero(np.diff(self.profile, prepend=-1, append=-1))
         headings = [key for key in self.values if key != "p_hpa"]
         sums, counts = np.zeros((2, len(headings), *shape))
         for number in np.flatnonzero(np.abs(times[slots] - self.launch) <= reach):
@@ -200,7 +230,11 @@ class Profiles:
 def _on_levels(
     pressure: np.ndarray, values: np.ndarray, levels: np.ndarray, heading: str
 ) -> np.ndarray:
-    """Layer means where the rows are dense, and elsewhere linear in the logarithm of pressure."""
+    """Put one profile's values on the levels, with NaN where it has too wide a gap.
+
+    A level gets the mean of its layer if three or more rows are centred on it. Otherwise, and
+    always for height, place and time, the interpolation is linear in the logarithm of pressure.
+    """
     known = ~np.isnan(values)
     if not known.any():
         return np.full(levels.size, np.nan)
@@ -219,9 +253,11 @@ def _on_levels(
     above = pressure.searchsorted(levels + 1e-6) - 1
     spans = np.r_[pressure, np.inf][below] - np.r_[pressure, -np.inf][above]
     carried = (
-        (levels > pressure[-1]) & (levels <= pressure[-1] + _DOWNWARD) & (heading != "height_m")
+        (levels > pressure[-1])
+        & (levels <= pressure[-1] + _EXTENSION_BELOW_HPA)
+        & (heading != "height_m")
     )
-    return np.where((spans <= _WIDEST_GAP) | carried, found, np.nan)
+    return np.where((spans <= _WIDEST_GAP_HPA) | carried, found, np.nan)
 
 
 def _finding(

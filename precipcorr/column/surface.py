@@ -16,29 +16,36 @@ from ..grids.base import Points
 from ..pipeline.product import store_in
 from ..windows.calendar import minute_text
 from . import quality
-from .array import Array, near
-from .interpolation import Frame
-from .tables import OF_SURFACE, Rows, read_rows
+from .array import StationArray, near
+from .interpolation import AnalysisGrid
+from .tables import OF_SURFACE, Measurements, read_rows
 
 log = logging.getLogger(__name__)
 HEADINGS = list(OF_SURFACE)
-_BOX, _BARNES, _FURTHEST = 0.5, 50.0, 300.0  # degrees, km and km
-_LEAST_SHARE = 0.9  # of the array's area, for which a product must have rain
+_BOX_DEGREES = 0.5  # the side of the boxes in which stations are averaged (Zhang et al., 3.2.3)
+_BARNES_KM = 50.0  # the length scale that fills empty boxes (Zhang et al., 3.2.3)
+_FURTHEST_KM = 300.0  # from the array to the nearest station; chosen by judgement
+_LEAST_SHARE = 0.9  # of the array's area, for which a product must have rain; chosen by judgement
 
 
 def read_surface(
-    path: Path, frame: Frame, unwanted: set[str], rejected: list[str]
+    path: Path, grid: AnalysisGrid, unwanted: set[str], rejected: list[str]
 ) -> dict[str, np.ndarray]:
-    """By heading. An empty column is left out, but a gap in one is an error."""
-    rows, found = read_rows(path, [], [*HEADINGS, "lat", "lon"]), {}
+    """Read the surface table, and return each heading's area mean at the analysis times.
+
+    The units are those of the headings. Columns that are empty or ``unwanted`` are left out. A gap
+    that is too long to bridge raises `FileError`.
+    """
+    rows = read_rows(path, [], [*HEADINGS, "lat", "lon"])
+    found = {}
     sites = _sites(rows)
     for heading in (each for each in HEADINGS if each in rows.values and each not in unwanted):
         if np.isnan(values := _screened(rows, heading, sites, rejected)).all():
             continue
         if heading == "precip_mm_h":
-            _warn_of_gaps(path, rows.seconds[~np.isnan(values)], frame)
-        found[heading] = _area_mean(rows, sites, values, frame, heading == "ps_hpa")
-        if (gap := frame.times[np.isnan(found[heading])]).size:
+            _warn_of_gaps(path, rows.seconds[~np.isnan(values)], grid)
+        found[heading] = _area_mean(rows, sites, values, grid, heading == "ps_hpa")
+        if (gap := grid.times[np.isnan(found[heading])]).size:
             raise FileError(
                 path,
                 f"has a gap in {heading} at {minute_text(gap[0] // 60)} that is too long to "
@@ -55,8 +62,8 @@ def read_surface(
     return found
 
 
-def _sites(rows: Rows) -> np.ndarray:
-    """Each row's station: by name, since a ship moves; or by place, if the names do not tell."""
+def _sites(rows: Measurements) -> np.ndarray:
+    """Number each row's station: by name, since a ship moves; or else by place."""
     names = np.unique(rows.station, return_inverse=True)[1]
     if not rows.values.keys() >= {"lat", "lon"}:
         if names.any():
@@ -71,7 +78,10 @@ def _sites(rows: Rows) -> np.ndarray:
     return which if in_two_places or (stationary and not any(rows.station)) else names
 
 
-def _screened(rows: Rows, heading: str, sites: np.ndarray, rejected: list[str]) -> np.ndarray:
+def _screened(
+    rows: Measurements, heading: str, sites: np.ndarray, rejected: list[str]
+) -> np.ndarray:
+    """Return one column with NaN for impossible values, and for spikes of the pressure."""
     values = rows.values[heading].copy()
 
     def reject(bad: np.ndarray, reason: str) -> None:
@@ -88,10 +98,10 @@ def _screened(rows: Rows, heading: str, sites: np.ndarray, rejected: list[str]) 
     return values
 
 
-def _warn_of_gaps(path: Path, seconds: np.ndarray, frame: Frame) -> None:
-    """Rain, unlike the other terms, says little about the hours beside it."""
+def _warn_of_gaps(path: Path, seconds: np.ndarray, grid: AnalysisGrid) -> None:
+    """Warn if the rain has gaps. Unlike the other terms, it is poorly guessed from other hours."""
     if (steps := np.diff(seconds := np.unique(seconds))).size:
-        inside = (seconds[1:] > frame.times[0]) & (seconds[:-1] < frame.times[-1])
+        inside = (seconds[1:] > grid.times[0]) & (seconds[:-1] < grid.times[-1])
         if (gaps := seconds[:-1][inside & (steps > 1.5 * np.median(steps))]).size:
             log.warning(
                 "%s: the rain has gaps, the first after %s. They are bridged by straight lines.",
@@ -101,88 +111,111 @@ def _warn_of_gaps(path: Path, seconds: np.ndarray, frame: Frame) -> None:
 
 
 def _area_mean(
-    rows: Rows, sites: np.ndarray, values: np.ndarray, frame: Frame, steady: bool
+    rows: Measurements, sites: np.ndarray, values: np.ndarray, grid: AnalysisGrid, steady: bool
 ) -> np.ndarray:
-    """A ``steady`` quantity differs by station mostly for good, as pressure does with height."""
+    """Average one column over the array, at each analysis time.
+
+    A ``steady`` quantity has a lasting offset at each station, as pressure has with height. The
+    stations' means and their departures are then averaged apart, so that a gap at one station makes
+    no jump.
+    """
     if not rows.values.keys() >= {"lat", "lon"}:
-        return _at_times(rows.seconds, values, frame)
-    places = np.column_stack([rows.values["lat"], near(rows.values["lon"], frame.array.middle[1])])
+        return _at_times(rows.seconds, values, grid)
+    places = np.column_stack([rows.values["lat"], near(rows.values["lon"], grid.array.middle[1])])
     known = ~np.isnan(places.sum(axis=1) + values)
     owns = [np.flatnonzero(known & (sites == each)) for each in np.unique(sites[known])]
     middles = np.array([np.median(places[own], axis=0) for own in owns])
-    series = np.array([_at_times(rows.seconds[own], values[own], frame) for own in owns])
+    series = np.array([_at_times(rows.seconds[own], values[own], grid) for own in owns])
     if not (reporting := ~np.isnan(series).all(axis=-1)).any():
-        return np.full(frame.times.size, np.nan)
+        return np.full(grid.times.size, np.nan)
     series, stations = series[reporting], Points(*middles[reporting].T)
     if not steady:
-        return _over_boxes(rows.file, frame.array, stations, series)
+        return _over_boxes(rows.file, grid.array, stations, series)
     usual = np.nanmean(series, axis=1, keepdims=True)
     return sum(
-        _over_boxes(rows.file, frame.array, stations, each) for each in (usual, series - usual)
+        _over_boxes(rows.file, grid.array, stations, each) for each in (usual, series - usual)
     ) + np.zeros(1)
 
 
-def _over_boxes(file: str, array: Array, stations: Points, series: np.ndarray) -> np.ndarray:
-    """Each box has the mean of its stations, or else Barnes's; so that a crowd counts once."""
-    west, south, east, north = np.floor(np.array(array.polygon.bounds) / _BOX)
-    x, y = (_BOX * each.ravel() for each in np.mgrid[west : east + 1, south : north + 1])
-    areas = shapely.area(shapely.intersection(shapely.box(x, y, x + _BOX, y + _BOX), array.polygon))
-    distances = cdist(array.flat(Points(y + _BOX / 2, x + _BOX / 2)), array.flat(stations))
-    if distances.min() > _FURTHEST:
+def _over_boxes(file: str, array: StationArray, stations: Points, series: np.ndarray) -> np.ndarray:
+    """Average series on (station, time) over the array (Zhang et al. 2001, section 3.2.3).
+
+    A box of 0.5 degrees has the mean of its stations. An empty one has the mean of all, with
+    Barnes's weights ``exp(-(d / 50 km)^2)``, each divided by the number of stations in that
+    station's box, so that a cluster counts once. The boxes count by their area inside the array.
+    """
+    west, south, east, north = np.floor(np.array(array.polygon.bounds) / _BOX_DEGREES)
+    x, y = (_BOX_DEGREES * each.ravel() for each in np.mgrid[west : east + 1, south : north + 1])
+    areas = shapely.area(
+        shapely.intersection(shapely.box(x, y, x + _BOX_DEGREES, y + _BOX_DEGREES), array.polygon)
+    )
+    distances = cdist(
+        array.flat(Points(y + _BOX_DEGREES / 2, x + _BOX_DEGREES / 2)), array.flat(stations)
+    )
+    if distances.min() > _FURTHEST_KM:
         raise FileError(
-            file, f"has no station within {_FURTHEST:g} km of the array. Check lat and lon."
+            file, f"has no station within {_FURTHEST_KM:g} km of the array. Check lat and lon."
         )
-    own = (stations.lon // _BOX * _BOX == x[:, None]) & (stations.lat // _BOX * _BOX == y[:, None])
-    boxes = np.column_stack([stations.lon, stations.lat]) // _BOX
-    crowds = np.sum((boxes[:, None] == boxes).all(axis=2), axis=1)
-    barnes = np.exp(-np.minimum((distances / _BARNES) ** 2, 600)) / crowds
+    own = (stations.lon // _BOX_DEGREES * _BOX_DEGREES == x[:, None]) & (
+        stations.lat // _BOX_DEGREES * _BOX_DEGREES == y[:, None]
+    )
+    boxes = np.column_stack([stations.lon, stations.lat]) // _BOX_DEGREES
+    in_same_box = np.sum((boxes[:, None] == boxes).all(axis=2), axis=1)
+    barnes = np.exp(-np.minimum((distances / _BARNES_KM) ** 2, 600)) / in_same_box
     known, values = ~np.isnan(series), np.nan_to_num(series)
     with np.errstate(invalid="ignore"):
         inside, around = ((each @ values) / (each @ known) for each in (own * 1.0, barnes))
     return np.average(
-        np.where(np.isnan(inside), around, inside), 0, areas * np.cos(np.radians(y + _BOX / 2))
+        np.where(np.isnan(inside), around, inside),
+        0,
+        areas * np.cos(np.radians(y + _BOX_DEGREES / 2)),
     )
 
 
-def _at_times(seconds: np.ndarray, values: np.ndarray, frame: Frame) -> np.ndarray:
-    """The mean over the step around each time, where the rows are dense; else interpolated."""
+def _at_times(seconds: np.ndarray, values: np.ndarray, grid: AnalysisGrid) -> np.ndarray:
+    """Bring a series to the analysis times, with NaN in gaps that are too long.
+
+    Dense rows are averaged over the step around each time, and others are interpolated linearly.
+    """
     if not (known := ~np.isnan(values)).any():
-        return np.full(frame.times.size, np.nan)
+        return np.full(grid.times.size, np.nan)
     seconds, which = np.unique(seconds[known], return_inverse=True)
-    values, times = np.bincount(which, values[known]) / np.bincount(which), frame.times
+    values = np.bincount(which, values[known]) / np.bincount(which)
+    times = grid.times
     found = np.interp(times, seconds, values)
-    if seconds.size > 1 and np.median(np.diff(seconds)) < 0.75 * frame.step:
+    if seconds.size > 1 and np.median(np.diff(seconds)) < 0.75 * grid.step:
         sums = np.r_[0, np.cumsum(np.diff(seconds) * (values[1:] + values[:-1]) / 2)]
-        found = np.where(np.isnan(means := _step_means(seconds, sums, frame)), found, means)
-    after, before = (
-        np.r_[seconds, np.inf][seconds.searchsorted(times)],
-        np.r_[seconds, -np.inf][seconds.searchsorted(times, "right") - 1],
-    )
-    bridged = after - before <= 1.5 * frame.reach
+        found = np.where(np.isnan(means := _step_means(seconds, sums, grid)), found, means)
+    after = np.r_[seconds, np.inf][seconds.searchsorted(times)]
+    before = np.r_[seconds, -np.inf][seconds.searchsorted(times, "right") - 1]
+    bridged = after - before <= 1.5 * grid.reach
     return np.where(
-        bridged | (np.minimum(after - times, times - before) <= frame.step / 2), found, np.nan
+        bridged | (np.minimum(after - times, times - before) <= grid.step / 2), found, np.nan
     )
 
 
-def _step_means(edges: np.ndarray, sums: np.ndarray, frame: Frame) -> np.ndarray:
-    """From a running integral, over as much of the step around each time as it covers."""
-    start, end = (
-        np.clip(frame.times + way * frame.step / 2, edges[0], edges[-1]) for way in (-1, 1)
-    )
+def _step_means(edges: np.ndarray, sums: np.ndarray, grid: AnalysisGrid) -> np.ndarray:
+    """Return the mean over the step around each time, from the integral ``sums`` at ``edges``.
+
+    A step that is only partly covered gets the mean of that part.
+    """
+    start, end = (np.clip(grid.times + way * grid.step / 2, edges[0], edges[-1]) for way in (-1, 1))
     with np.errstate(invalid="ignore"):
         return (np.interp(end, edges, sums) - np.interp(start, edges, sums)) / (end - start)
 
 
-def product_rain(folder: Path, frame: Frame) -> np.ndarray:
-    """In mm/h: a corrected product's mean over the array, and over the step around each time."""
-    store, half = store_in(folder), frame.step / 2
-    held, (first, last) = store.days(), frame.times[[0, -1]]
+def product_rain(folder: Path, grid: AnalysisGrid) -> np.ndarray:
+    """Return a product's rain in mm/h, averaged over the array and the step around each time."""
+    store = store_in(folder)
+    held = store.days()
+    half = grid.step / 2
+    first, last = grid.times[[0, -1]]
     start = min(max(int(first - half) // 3600, 24 * held[0]), int(first) // 3600)
     stop = max(
         min(-(-int(last + half) // 3600), 24 * held[-1] + 24), -(-int(last) // 3600), start + 1
     )
     steps = Steps.of("hour", range(start, stop), DayEnd())
-    block = Extraction(store, Places(["array"], [frame.array.polygon]), steps).whole()
+    block = Extraction(store, Places(["array"], [grid.array.polygon]), steps).whole()
     if (short := np.flatnonzero(block.share[:, 0] < _LEAST_SHARE)).size:
         raise FileError(
             folder,
@@ -193,5 +226,5 @@ def product_rain(folder: Path, frame: Frame) -> np.ndarray:
     if (block.status == Status.PROVISIONAL).any():
         log.warning("%s: some of the rain is provisional.", folder)
     return _step_means(
-        3600 * steps.edges, 3600 * np.r_[0, block.millimetres("PRECTOT").cumsum(dtype=float)], frame
+        3600 * steps.edges, 3600 * np.r_[0, block.millimetres("PRECTOT").cumsum(dtype=float)], grid
     )

@@ -20,13 +20,16 @@ from ..formats.gauges.tables import Table, read_table
 
 
 class Quantity(NamedTuple):
+    """The unit of a column, and the range of its possible values."""
+
     unit: str
     low: float
     high: float
     least_peak: float = -np.inf  # if nothing is above it, the unit must be a larger one
 
 
-# Wider than the report's Table 3, which is for the Great Plains.
+# The ranges are chosen by judgement, to hold anywhere on Earth. Those of Zhang et al. (2001, Table
+# 3) are for the Great Plains.
 _ALOFT = {
     "p_hpa": Quantity("hPa", 1, 1100, 150),
     "height_m": Quantity("m", -500, 50_000, 100),
@@ -47,20 +50,23 @@ OF_SURFACE = {
     "stress_v_pa": Quantity("Pa", -20, 20),
 }
 QUANTITIES = _ALOFT | OF_SURFACE
-_OTHERS = {
+# Patterns for the headings of the columns that are no quantities.
+_OTHER_HEADINGS = {
     "station": "station|site|name",
     "circle": "circle",
     "date": "(launch|date)?(time|date)?(utc)?",
     "lat": "lat(itude)?",
     "lon": "lon(g|gitude)?",
 }
-_CODES = (-999, -9999, -8888, -99999, 9999, 99999, -999.9, -9999.9)
-_MOST_FAULTS = 0.3  # of a station's values; with more outside their range, the unit must be another
+_MISSING_CODES = (-999, -9999, -8888, -99999, 9999, 99999, -999.9, -9999.9)
+# If a larger share of a station's values is out of range, the unit must be another. Chosen by
+# judgement.
+_MOST_OUT_OF_RANGE = 0.3
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Without a column of stations, all names are empty."""
+class Measurements:
+    """The rows of one table, as arrays. Without a column of stations, all names are empty."""
 
     file: str
     station: np.ndarray
@@ -68,7 +74,11 @@ class Rows:
     values: dict[str, np.ndarray]  # by heading, NaN where missing; with lat and lon, if given
 
 
-def read_rows(path: Path, needed: Collection[str], optional: Collection[str]) -> Rows:
+def read_rows(path: Path, needed: Collection[str], optional: Collection[str]) -> Measurements:
+    """Read the times, stations and named columns of a table, and check their units.
+
+    Raises `FileError` if a needed column is absent, or if a row or a unit is wrong.
+    """
     if not path.is_file():
         raise FileError(path, "is no file. Check the path.")
     table = _table(sheets_of(path), path, ["date", *needed], [*optional, "station"])
@@ -81,12 +91,14 @@ def read_rows(path: Path, needed: Collection[str], optional: Collection[str]) ->
         table, days = dating.dated(table, None, register := Register())
     except FileError as error:  # these tables have no option for the order
         cause, option, _ = error.problem.partition("Set --date-order")
-        raise FileError(error.file, cause + "Put the year first." * bool(option)) from None
+        if option:
+            cause += "Put the year first."
+        raise FileError(error.file, cause) from None
     if register.remarks and table.lines.size < count:
         raise FileError(path, f"{register.remarks[0].reason}. Correct it.")
     minutes = dating.minutes(table).astype(int)
     stations = table.columns.get("station")
-    rows = Rows(
+    rows = Measurements(
         str(path),
         np.array(stations.texts)[stations.codes] if stations else np.full(days.size, ""),
         60 * (1440 * days.astype(int) + np.where(minutes == NO_TIME, 0, minutes)),
@@ -101,6 +113,7 @@ def read_rows(path: Path, needed: Collection[str], optional: Collection[str]) ->
 
 
 def _table(sheets: list[Sheet], path: Path, needed: list[str], optional: list[str]) -> Table:
+    """Read the first sheet that has a header with all the needed columns."""
     best: dict[str, tuple[int, ...]] = {}
     for sheet in sheets:
         with sheet.lines() as lines:
@@ -119,19 +132,23 @@ def _table(sheets: list[Sheet], path: Path, needed: list[str], optional: list[st
 
 
 def _positions(header: list[str], roles: list[str]) -> dict[str, tuple[int, ...]]:
-    """Of a date and a time in two columns, the second is the clock."""
-    names, found = [compact(each) for each in header], dict[str, tuple[int, ...]]()
+    """Find each role's column in a header. If there is a date and a time, the time is the clock."""
+    names = [compact(each) for each in header]
+    found: dict[str, tuple[int, ...]] = {}
     for role in roles:
-        pattern = re.compile(_OTHERS.get(role, compact(role)))
+        pattern = re.compile(_OTHER_HEADINGS.get(role, compact(role)))
         places = [at for at, name in enumerate(names) if name and pattern.fullmatch(name)]
-        found |= {role: (places[0],)} if places else {}
+        if places:
+            found[role] = (places[0],)
     if "date" in names and "time" in names:
         found |= {"date": (names.index("date"),), "time": (names.index("time"),)}
     return found
 
 
 def _numbers(table: Table, role: str) -> np.ndarray:
+    """Parse one column as numbers, with NaN for blanks and for the codes of missing values."""
     sides = {"lat": "NS", "lon": "EW"}.get(role)
+    most_degrees = 360 if role == "lon" else 90
     careful: Callable[[str], float] = (
         (lambda t: spelling.degrees(t, sides)) if sides else spelling.number
     )
@@ -142,9 +159,9 @@ def _numbers(table: Table, role: str) -> np.ndarray:
             value = float(text)
         except ValueError:
             return np.nan if spelling.is_missing(text) else careful(text)
-        if value in _CODES and not (role == "height_m" and value == 9999):
+        if value in _MISSING_CODES and not (role == "height_m" and value == 9999):
             return np.nan
-        return careful(text) if sides and abs(value) > 90 * (1 + 3 * (role == "lon")) else value
+        return careful(text) if sides and abs(value) > most_degrees else value
 
     values, problems = table.columns[role].parsed(parse, np.nan)
     for row in np.flatnonzero(np.isin(table.columns[role].codes, list(problems)))[:1]:
@@ -153,8 +170,11 @@ def _numbers(table: Table, role: str) -> np.ndarray:
     return np.where(np.abs(values) < 1e14, values, np.nan)
 
 
-def _check_units(rows: Rows) -> None:
-    """Station by station, since one of them may have other units than the rest."""
+def _check_units(rows: Measurements) -> None:
+    """Raise `FileError` if a column's values cannot be in its unit.
+
+    Each station is checked alone, since one may have other units than the rest.
+    """
     names, which = np.unique(rows.station, return_inverse=True)
     for heading in rows.values.keys() & QUANTITIES.keys():
         unit, low, high, least_peak = QUANTITIES[heading]
@@ -163,7 +183,7 @@ def _check_units(rows: Rows) -> None:
             if not (values := values[~np.isnan(values)]).size:
                 continue
             if (
-                np.mean((values < low) | (values > high)) > _MOST_FAULTS
+                np.mean((values < low) | (values > high)) > _MOST_OUT_OF_RANGE
                 or values.max() < least_peak
             ):
                 raise FileError(
