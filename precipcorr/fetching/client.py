@@ -21,22 +21,24 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 TOKEN_VARIABLE = "EARTHDATA_TOKEN"
+# The limits are chosen by judgement.
 MAX_BYTES = 4 * 2**30  # the largest real file, a MERRA-2 day, has 0.4 GB
+_MOST_INDEX_BYTES = 2**24  # the rest of a longer index page is not read
 _MOST_REDIRECTS = 10
 _LONGEST_WAIT = 300.0  # seconds; a server that asks for more is left until the next run
-_PASSING = {408, 425, 429, 500, 502, 503, 504}
+_TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}  # of HTTP; worth another try
 
 
 class DownloadError(Exception):
-    """Its text never holds credentials, or an address that a server redirected to."""
+    """A download failed. The text never holds credentials, or the target of a redirect."""
 
 
 class LoginError(DownloadError):
-    """The server refuses. Insisting could get the account locked."""
+    """A login is needed or was refused. It is not tried again, lest the account be locked."""
 
 
-class Passing(DownloadError):
-    """Worth another try, after ``wait`` seconds if the server says so."""
+class TransientError(DownloadError):
+    """A failure that is worth another try, after ``wait`` seconds if the server says so."""
 
     def __init__(self, cause: str, wait: float | None = None) -> None:
         super().__init__(cause)
@@ -44,10 +46,12 @@ class Passing(DownloadError):
 
 
 class Client:
-    """May be shared by threads."""
+    """An HTTP client that retries, and logs in to one host only. Threads may share it."""
 
     def __init__(self, login_host: str, timeout: float, retries: int, backoff: float) -> None:
-        self._login_host, self._retries, self._backoff = login_host.lower(), retries, backoff
+        self._login_host = login_host.lower()
+        self._retries = retries
+        self._backoff = backoff  # seconds before the first retry; doubled for each further one
         headers = {"User-Agent": f"precipcorr/{__version__}", "Accept-Encoding": "identity"}
         self._http = httpx.Client(timeout=timeout, headers=headers)
 
@@ -57,12 +61,17 @@ class Client:
     def get(
         self, url: str, headers: Mapping[str, str], use: Callable[[httpx.Response], Result]
     ) -> Result | None:
-        """Hand a 200 or 304 answer to ``use``, which may raise `Passing`. None if not there."""
+        """Request an address, and return what ``use`` makes of a 200 or 304 answer.
+
+        Returns None if the server has no such file. A `TransientError`, which ``use`` may raise
+        too, leads to another try. Raises `DownloadError` when the tries are used up, or on any
+        other failure.
+        """
         attempt = 0
         while True:
             try:
                 return self._try(url, headers, use)
-            except Passing as error:
+            except TransientError as error:
                 wait = self._backoff * 2**attempt if error.wait is None else error.wait
                 attempt += 1
                 if attempt > self._retries or wait > _LONGEST_WAIT:
@@ -71,13 +80,13 @@ class Client:
                 sleep(wait)
 
     def listing(self, folder: str) -> set[str] | None:
-        """The names that a folder's index page links to, or None if it has none."""
+        """Return the names that a folder's index page links to, or None if it has no such page."""
 
         def names(response: httpx.Response) -> set[str]:
             page = bytearray()
             for piece in response.iter_bytes():
                 page += piece
-                if len(page) > 2**24:
+                if len(page) > _MOST_INDEX_BYTES:
                     break
             if re.search(rb"""type=["']?password|<title>[^<]*log ?in""", page, re.IGNORECASE):
                 raise LoginError(f"what came is a login page. {self.login_advice}")
@@ -89,6 +98,7 @@ class Client:
     def _try(
         self, url: str, headers: Mapping[str, str], use: Callable[[httpx.Response], Result]
     ) -> Result | None:
+        """Make one attempt. Redirects are followed here, to choose the login anew for each."""
         try:
             target = httpx.URL(url)
             for _ in range(_MOST_REDIRECTS):
@@ -106,15 +116,17 @@ class Client:
         except (httpx.UnsupportedProtocol, httpx.InvalidURL):
             raise DownloadError("the address, or one that it redirects to, is not HTTP") from None
         except httpx.TimeoutException:
-            raise Passing("no answer in time") from None
+            raise TransientError("no answer in time") from None
         except httpx.RequestError as error:
-            raise Passing(f"the connection failed or was cut ({type(error).__name__})") from None
+            raise TransientError(
+                f"the connection failed or was cut ({type(error).__name__})"
+            ) from None
         raise LoginError(f"the redirects never end. {self.login_advice}")
 
     def _check(self, response: httpx.Response) -> None:
         answer = f"the server answers {response.status_code}"
-        if response.status_code in _PASSING:
-            raise Passing(answer, _retry_after(response.headers.get("retry-after")))
+        if response.status_code in _TRANSIENT_STATUSES:
+            raise TransientError(answer, _retry_after(response.headers.get("retry-after")))
         if response.status_code in (401, 403):
             raise LoginError(f"{answer}. {self.login_advice}")
         if response.status_code not in (200, 304):
@@ -131,7 +143,10 @@ class Client:
         )
 
     def _login(self, url: httpx.URL) -> httpx.Auth | None:
-        """Only for the login host with its port, and in the clear only on this machine."""
+        """Return the credentials for an address, from .netrc or else the token; or None.
+
+        Only the login host, with its port, gets any. Without HTTPS, it must be a loopback address.
+        """
         if url.netloc.decode().lower() != self._login_host:
             return None
         if url.scheme != "https" and not is_loopback(url.host):
@@ -168,7 +183,7 @@ def is_loopback(host: str) -> bool:
 
 
 def _retry_after(text: str | None) -> float | None:
-    """Seconds, given as such or as a date."""
+    """Parse a Retry-After header, which has seconds or a date, into seconds to wait."""
     if not text:
         return None
     try:

@@ -16,14 +16,14 @@ from ..atomic import write_atomically
 from ..errors import FileError
 from ..formats.containers.content import identity
 from .archives import Check
-from .client import MAX_BYTES, Client, DownloadError, Passing
+from .client import MAX_BYTES, Client, DownloadError, TransientError
 
-_STAGING = ".download-"
-_ABANDONED = 86400  # seconds after which what a killed download left is removed
+_STAGING_PREFIX = ".download-"  # of the hidden folder that holds a file until it is checked
+_ABANDONED_SECONDS = 86400  # after which such a folder is removed; chosen by judgement
 
 
 def download(client: Client, url: str, path: Path, check: Check) -> bool | None:
-    """Whether the file is new or changed; None if the server does not have it."""
+    """Bring one file up to date. Return whether it changed, or None if the server lacks it."""
 
     def receive(response: httpx.Response) -> bool:
         if response.status_code == 304:
@@ -31,7 +31,7 @@ def download(client: Client, url: str, path: Path, check: Check) -> bool | None:
             return False
         path.parent.mkdir(parents=True, exist_ok=True)
         # Readers go by the name, so the file has its own from the start, in a hidden folder.
-        with tempfile.TemporaryDirectory(prefix=_STAGING, dir=path.parent) as staging:
+        with tempfile.TemporaryDirectory(prefix=_STAGING_PREFIX, dir=path.parent) as staging:
             fresh = Path(staging) / path.name
             _save(response, fresh)
             _examine(client, fresh, path, check)
@@ -47,9 +47,10 @@ def download(client: Client, url: str, path: Path, check: Check) -> bool | None:
 
 
 def remove_abandoned(folder: Path) -> None:
-    for staging in folder.glob(f"{_STAGING}*"):
+    """Remove the old staging folders that killed downloads left behind."""
+    for staging in folder.glob(f"{_STAGING_PREFIX}*"):
         with suppress(OSError):
-            if time.time() - staging.stat().st_mtime > _ABANDONED:
+            if time.time() - staging.stat().st_mtime > _ABANDONED_SECONDS:
                 shutil.rmtree(staging)
 
 
@@ -64,24 +65,26 @@ def _save(response: httpx.Response, path: Path) -> None:
 
 
 def _examine(client: Client, fresh: Path, old: Path, check: Check) -> None:
+    """Raise if a downloaded file is unsound, or holds fewer windows than the old copy."""
     try:
         windows = check(fresh)
     except FileError as error:
         if "web page" in error.problem:
             raise DownloadError(f"what came {error.problem}. {client.login_advice}") from None
-        raise Passing(f"what came {error.problem}") from None
+        raise TransientError(f"what came {error.problem}") from None
     # A yearly file that is cut between two pentads looks sound, but it never shrinks.
     with suppress(FileError):
         if old.exists() and windows < check(old):
-            raise Passing("what came holds less than the copy that is here")
+            raise TransientError("what came holds less than the copy that is here")
 
 
 def _record(path: Path) -> Path:
+    """Return the path of the hidden file that keeps a download's ETag and date."""
     return path.with_name(f".{path.name}.http")
 
 
 def _conditions(path: Path, check: Check) -> dict[str, str]:
-    """Headers that ask for the file only if it differs from a sound copy that is here."""
+    """Return headers that ask for the file only if it differs from a sound local copy."""
     if not path.exists():
         return {}
     with suppress(OSError, ValueError, KeyError):

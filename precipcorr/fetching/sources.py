@@ -15,17 +15,20 @@ from ..pipeline.config import Config
 from ..pipeline.progress import Progress, no_progress
 from ..settings import suggest
 from ..windows.calendar import date_of, day_of
-from .archives import ARCHIVES, Wanted, wanted_files
+from .archives import ARCHIVES, RemoteFile, wanted_files
 from .client import Client, DownloadError, LoginError
 from .downloads import download, remove_abandoned
 
 log = logging.getLogger(__name__)
-_CONNECTIONS = 3
+# Both are chosen by judgement.
+_CONNECTIONS = 3  # to one server at a time
 _MOST_FAILURES = 5  # in a row, after which the server is taken to be down
 
 
 @dataclass
-class Fetched:
+class FetchReport:
+    """What became of the files of one fetch. As text, it is a summary in one line."""
+
     downloaded: list[str] = field(default_factory=list)
     unchanged: int = 0
     unpublished: int = 0
@@ -33,10 +36,13 @@ class Fetched:
     errors: list[str] = field(default_factory=list)
 
     def __str__(self) -> str:
-        return (
+        text = (
             f"{len(self.downloaded)} downloaded, {self.unchanged} unchanged, "
             f"{self.unpublished} not published, {len(self.errors)} failed"
-        ) + f", {self.untried} not tried" * bool(self.untried)
+        )
+        if self.untried:
+            text += f", {self.untried} not tried"
+        return text
 
 
 def fetch_source(
@@ -45,9 +51,14 @@ def fetch_source(
     days: Collection[int],
     progress: Progress = no_progress,
     recheck_from: int | None = None,
-) -> Fetched:
-    """Newest first. Files from before ``recheck_from`` are asked for only if absent."""
-    folder, source = _folder(config, name), config.sources[name]
+) -> FetchReport:
+    """Download a source's files for some days, the newest first, and report on them.
+
+    Days count from 1970. A file from before the day ``recheck_from`` is asked for only if it is
+    absent, or of a kind that grows. Failed downloads are listed in the report, and not raised.
+    """
+    folder = _folder(config, name)
+    source = config.sources[name]
     wanted = wanted_files(
         ARCHIVES[name], [date_of(d) for d in sorted(days)], _collections(config, name)
     )
@@ -55,12 +66,12 @@ def fetch_source(
     for local in {file.local for file in wanted}:
         remove_abandoned(folder / local)
     client = Client(source.login_host, source.timeout, source.retries, source.retry_wait)
-    visit = _Visit(client, (source.url or ARCHIVES[name].root).rstrip("/"), folder, source.path)
+    fetcher = _Fetcher(client, (source.url or ARCHIVES[name].root).rstrip("/"), folder, source.path)
     with closing(client), ThreadPoolExecutor(_CONNECTIONS) as threads:
         try:
             tasks = [
                 threads.submit(
-                    visit.fetch, file, recheck_from is None or day_of(last) >= recheck_from
+                    fetcher.fetch, file, recheck_from is None or day_of(last) >= recheck_from
                 )
                 for file, last in sorted(wanted.items(), key=lambda item: item[1], reverse=True)
             ]
@@ -69,26 +80,28 @@ def fetch_source(
                 task.result()
             progress(len(tasks), len(tasks))
         finally:
-            visit.abandoned = True
-    return visit.result
+            fetcher.abandoned = True
+    return fetcher.result
 
 
-class _Visit:
+class _Fetcher:
     """The state that the threads of one fetch share."""
 
     def __init__(self, client: Client, root: str, folder: Path, paths: Sequence[str]) -> None:
         self._client, self._root, self._folder = client, root, folder
-        self.result, self.abandoned = Fetched(), False
+        self.result = FetchReport()
+        self.abandoned = False
         self._lock, self._index_lock = threading.Lock(), threading.Lock()
         self._indexes: dict[str, set[str] | None] = {}
         self._failures = 0  # in a row
-        self._here: dict[str, Path] = {}  # wherever the user keeps them
+        self._local_files: dict[str, Path] = {}  # wherever the user keeps them
         for path in paths:
             with suppress(NothingThere):
-                self._here |= {file.name: file for file in find_files([path])}
+                self._local_files |= {file.name: file for file in find_files([path])}
 
-    def fetch(self, file: Wanted, recheck: bool) -> None:
-        if not (recheck or file.grows or self._here.keys().isdisjoint(file.names)):
+    def fetch(self, file: RemoteFile, recheck: bool) -> None:
+        """Download one file under the first name that the server has, and count the outcome."""
+        if not (recheck or file.grows or self._local_files.keys().isdisjoint(file.names)):
             return
         if self.abandoned:
             with self._lock:
@@ -98,7 +111,8 @@ class _Visit:
         changed = None
         try:
             for name in self._names(file, base):
-                url, path = base + name, self._here.get(name, self._folder / file.local / name)
+                url = base + name
+                path = self._local_files.get(name, self._folder / file.local / name)
                 if (changed := download(self._client, url, path, file.check)) is not None:
                     break
         except DownloadError as error:
@@ -111,10 +125,13 @@ class _Visit:
             self._failures = 0
             if changed:
                 self.result.downloaded.append(name)
-            self.result.unchanged += changed is False
-            self.result.unpublished += changed is None
+            elif changed is None:
+                self.result.unpublished += 1
+            else:
+                self.result.unchanged += 1
 
-    def _names(self, file: Wanted, base: str) -> list[str]:
+    def _names(self, file: RemoteFile, base: str) -> list[str]:
+        """Return a file's names in the order in which to try them. Each index is read once."""
         with self._index_lock:
             if file.listed and base not in self._indexes:
                 try:
@@ -128,10 +145,13 @@ class _Visit:
         if index and not file.pattern and not any(name.endswith(".nc4") for name in index):
             index = None
         names = file.candidates(index)
-        return names if file.ranked else sorted(names, key=lambda name: name not in self._here)
+        return (
+            names if file.ranked else sorted(names, key=lambda name: name not in self._local_files)
+        )
 
 
 def _folder(config: Config, name: str) -> Path:
+    """Return the folder to fetch into, which is the source's first path."""
     if name not in ARCHIVES:
         raise InputError(f"There is no download for {name!r}. {suggest(name, ARCHIVES)}")
     if name not in config.sources:
@@ -147,13 +167,17 @@ def _folder(config: Config, name: str) -> Path:
 
 
 def _collections(config: Config, name: str) -> Sequence[str]:
-    """The GEOS collections that the configuration names, or else that its products read."""
-    source, found = config.sources[name], set[str]()
+    """Return the GEOS collections that the source names, or else those that its products read."""
+    source = config.sources[name]
+    found: set[str] = set()
     for settings in config.readers_of(name):
         triplet = "PRECCU" in map(str.upper, settings.variables)
-        found.add(
-            settings.collection or ("flx" if not triplet else "lfo" if name == "fp" else "int")
-        )
+        if settings.collection:
+            found.add(settings.collection)
+        elif triplet:
+            found.add("lfo" if name == "fp" else "int")
+        else:
+            found.add("flx")
     if found and "flx" not in found:
         found.add("inst-lfo")  # for TLML
     return source.collections or sorted(found) or ("flx",)
