@@ -15,9 +15,8 @@ from .grids.regridding import remap
 from .windows.calendar import date_of, day_of
 
 NOTICE = "Made-up weather over a made-up land, written by precipcorr demo. None of it is real."
-GRID = LatLonGrid(
-    Axis(20.0, 0.5, 61), Axis(-60.0, 0.625, 73)
-)  # a piece of MERRA-2's, in mid-Atlantic
+# A piece of MERRA-2's grid, in the middle of the Atlantic.
+GRID = LatLonGrid(Axis(20.0, 0.5, 61), Axis(-60.0, 0.625, 73))
 DAYS = range(day_of(date(2020, 6, 30)), day_of(date(2020, 7, 8)))
 CONFIG = f"""\
 # {NOTICE}
@@ -60,13 +59,17 @@ def write_demo(folder: Path) -> Path:
 
 
 def _noise(seed: int, shape: tuple[int, ...], scales: tuple[float, ...]) -> np.ndarray:
+    """Return smooth random noise with a standard deviation of 1. ``scales`` are in array steps."""
     field = np.random.default_rng(seed).standard_normal(shape)
     field = ndimage.gaussian_filter(field, scales, mode="wrap")
     return field / field.std()
 
 
 def _weather() -> tuple[np.ndarray, np.ndarray]:
-    """Hourly rain in mm, as a model has it and as it "really" fell: displaced, and not as much."""
+    """Make up hourly rain in mm, as (hour, lat, lon): the model's, and the "true" one.
+
+    The true storms are displaced from the model's, and cover less area.
+    """
     shape = (24 * len(DAYS), *GRID.shape)
 
     def drifting(seed: int, scales: tuple[float, ...]) -> np.ndarray:
@@ -86,13 +89,14 @@ def _weather() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _write_merra2(folder: Path, day: int, millimetres: np.ndarray) -> None:
-    lat, when = GRID.lat.centres[:, None], date_of(day)
+    lat = GRID.lat.centres[:, None]
+    when = date_of(day)
     kelvin = 301 - 1.15 * (lat - 20) + 3 * np.cos((np.arange(24) - 17) * np.pi / 12)[:, None, None]
     total = millimetres / 3600
     fields = {
         "PRECTOT": total,
         "PRECCON": total * np.interp(lat, (20, 50), (0.8, 0.1)),
-        "PRECSNO": total * (kelvin < 273.15),
+        "PRECSNO": np.where(kelvin < 273.15, total, 0),
         "TLML": np.broadcast_to(kelvin, total.shape),
     }
     axes = {
@@ -106,16 +110,22 @@ def _write_merra2(folder: Path, day: int, millimetres: np.ndarray) -> None:
         for name, (values, units) in axes.items():
             file.createDimension(name, len(values))
             variable = file.createVariable(name, values.dtype, (name,))
-            variable[:], variable.units = values, units
+            variable[:] = values
+            variable.units = units
         for name, values in fields.items():
             variable = file.createVariable(
                 name, "f4", tuple(axes), compression="zlib", fill_value=1e15
             )
-            variable[:], variable.units = values, "K" if name == "TLML" else "kg m-2 s-1"
+            variable[:] = values
+            variable.units = "K" if name == "TLML" else "kg m-2 s-1"
 
 
 def _write_cpcu(folder: Path, truth: np.ndarray) -> None:
-    """Two countries on one island: the day ends at hour 12 in the south, and at 30 in the north."""
+    """Write the true rain as CPCU's daily files, with their map of the end of day.
+
+    The land is one island with two countries: the day ends at hour 12 in the south, and at hour 30
+    in the north.
+    """
     lat, lon = np.meshgrid(cpcu.GRID.lat.centres, cpcu.GRID.lon.centres - 360, indexing="ij")
     radius = np.hypot((lat - 35) / 13, (lon + 37.5) / 20)
     land = (radius + 0.09 * _noise(4, lat.shape, (3, 3)) < 0.92) & (radius < 1.1)

@@ -15,15 +15,15 @@ _OWN_KEYS = re.compile(
     r"subid|hybasid|divideid|comid|featureid|hydroid|gaugeid|hruid|gruid|subbasin(id)?"
     r"|(basin|catchment|station)(id|no|code)|huc\d*"
 )
-_POINTERS = re.compile(
-    r"(to|from|next|down?|ds|us|up|parent|main|outlet)(_|stream|sub)"
-)  # to another region
+# The beginnings of keys that point to another region, such as the next one downstream.
+_POINTERS = re.compile(r"(to|from|next|down?|ds|us|up|parent|main|outlet)(_|stream|sub)")
 
 
 def names_of(attributes: Sequence[Mapping[str, Any]], field: str | None) -> tuple[list[str], str]:
-    """Each region's name, and the attribute that gives them; or else their numbers, and "".
+    """Return each region's name, and the attribute that gives the names.
 
-    Unless the user names one, only an attribute that tells all regions apart is chosen.
+    Unless the user names a ``field``, only an attribute that tells all regions apart is chosen. If
+    there is none, the regions are numbered from 1, and the attribute is "".
     """
     keys = {str(key).lower(): key for each in attributes for key in each if _text(each[key])}
     if field and field.lower() not in keys:
@@ -48,9 +48,9 @@ def names_of(attributes: Sequence[Mapping[str, Any]], field: str | None) -> tupl
 
 
 def _candidates(keys: list[str]) -> Iterator[tuple[str, bool]]:
-    """The likeliest first, each with whether a number may stand in for a blank.
+    """Yield the keys to try, the likeliest first, each with whether a number may fill a blank.
 
-    Among ids it may not, since it would pass for another region's.
+    Among ids it may not, since it would pass for another region's id.
     """
     keys = [key for key in keys if not _POINTERS.match(key)]
     names = [key for key in _NAMES if key in keys]

@@ -10,11 +10,13 @@ import numpy as np
 from ..grids.base import EARTH_RADIUS
 from ..grids.latlon import LatLonGrid
 
-_SLIVER = 1e-9  # of the largest overlap; less is what rounding leaves
+_SLIVER = 1e-9  # of the polygon's area per cell; less is taken for rounding. Chosen by judgement
 
 
 def area_of(edges: np.ndarray) -> float:
-    """In km2. ``edges`` are (edge, end, lon and lat), with the inside on their left.
+    """Compute a polygon's area in km2, as ``-R^2`` times the integral of ``sin(lat) dlon``.
+
+    ``edges`` are (edge, end, lon and lat) in degrees, with the inside on their left.
 
     >>> globe = np.array([[[0, -90], [360, -90]], [[360, 90], [0, 90]]])
     >>> round(area_of(globe) / 1e6)
@@ -25,7 +27,10 @@ def area_of(edges: np.ndarray) -> float:
 
 
 def overlaps(edges: np.ndarray, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
-    """The flat indices of cells, and the km2 in each. A cell may come twice."""
+    """Return the flat indices of the cells that a polygon covers, and its km2 in each.
+
+    A cell may come twice, since the polygon is tried at every whole turn of longitude.
+    """
     west, east = grid.lon.edges[[0, -1]]
     lowest, highest = edges[..., 0].min(), edges[..., 0].max()
     turns = np.arange(np.ceil((west - highest) / 360), np.floor((east - lowest) / 360) + 1)
@@ -38,6 +43,7 @@ def overlaps(edges: np.ndarray, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarra
 
 
 def _overlaps(edges: np.ndarray, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
+    """Do the work of `overlaps` for the longitudes as they are."""
     lines = grid.lon.edges, grid.lat_edges
     starts, ends = _pieces(edges, lines)
     column, row = (
@@ -48,7 +54,8 @@ def _overlaps(edges: np.ndarray, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarr
     south = min(max(row.min(), 0), grid.lat.size)
     widths, sines = _strips(starts[used], ends[used])
     row, column = row[used] - south, column[used]
-    floors, west = np.sin(np.radians(lines[1][south : south + row.max() + 2])), column.min()
+    floors = np.sin(np.radians(lines[1][south : south + row.max() + 2]))  # sines of the rows' edges
+    west = column.min()
     shape = row.max() + 1, column.max() - west + 1
     own, through = (
         np.bincount(row * shape[1] + column - west, each, shape[0] * shape[1]).reshape(shape)
@@ -64,7 +71,7 @@ def _overlaps(edges: np.ndarray, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarr
 def _pieces(
     edges: np.ndarray, lines: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The starts and ends of the edges, cut wherever they cross a line of the grid."""
+    """Cut the edges wherever they cross a line of the grid. Return the starts and the ends."""
     first, change = edges[:, 0], edges[:, 1] - edges[:, 0]
     every = np.arange(len(edges))
     owners, shares = [every, every], [np.zeros(every.size), np.ones(every.size)]
@@ -82,6 +89,7 @@ def _pieces(
 
 
 def _strips(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each edge's westward length times the Earth's radius, and its mean sine of latitude."""
-    change, middle = np.radians(ends - starts), np.radians(starts + ends)[:, 1] / 2
+    """Return each edge's westward radians times ``R^2``, in km2, and its mean sine of latitude."""
+    change = np.radians(ends - starts)
+    middle = np.radians(starts + ends)[:, 1] / 2
     return -change[:, 0] * EARTH_RADIUS**2, np.sin(middle) * np.sinc(change[:, 1] / (2 * np.pi))

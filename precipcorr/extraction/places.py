@@ -14,32 +14,39 @@ from ..grids.latlon import LatLonGrid
 from .overlap import area_of, overlaps
 from .shapes import Shape, edges_of
 
-Window = tuple[slice, slice]
-_TILE = 64  # cells along the side of the parts in which scattered places are read
+Window = tuple[slice, slice]  # rows and columns of a grid
+_TILE = 64  # cells along the side of the parts in which scattered places are read; chosen for speed
 
 
 class Means(NamedTuple):
-    """As (hour, place). ``share`` is of each place's area, and may be one row for all hours."""
+    """The places' means as (hour, place), and the share of each place's area that had data.
+
+    ``share`` may have one row for all hours.
+    """
 
     values: np.ndarray
     share: np.ndarray
 
 
 class Places:
-    """Names are made unique, and are kept to one line of printable text."""
+    """Named points and areas. The names are made unique, and one line of printable text."""
 
     def __init__(self, names: Sequence[str], shapes: Sequence[Shape]) -> None:
-        self.shapes, self._weights = shapes, dict[LatLonGrid, Weights]()
-        self.names, taken, counts = list[str](), set(names), Counter[str]()
+        self.shapes = shapes
+        self._weights: dict[LatLonGrid, Weights] = {}
+        self.names: list[str] = []
+        taken = set(names)
+        counts = Counter[str]()
         for name in names:
             counts[name] += 1
             while counts[name] > 1 and f"{name} ({counts[name]})" in taken:
                 counts[name] += 1
-            unique = name + f" ({counts[name]})" * (counts[name] > 1)
+            unique = f"{name} ({counts[name]})" if counts[name] > 1 else name
             self.names.append("".join(c if c.isprintable() else " " for c in unique))
 
     @classmethod
     def at(cls, points: Points, names: Sequence[str] | None = None) -> "Places":
+        """Make places of points. By default, each is named by its latitude and longitude."""
         names = names or [f"{a:g} {b:g}" for a, b in zip(points.lat, points.lon, strict=True)]
         return cls(names, list(shapely.points(points.lon, points.lat)))
 
@@ -49,18 +56,19 @@ class Places:
 
     @cached_property
     def middles(self) -> Points:
-        """A point inside each."""
+        """A point inside each place, with a longitude from -180 to 180."""
         lon, lat = shapely.get_coordinates(shapely.point_on_surface(self.shapes)).T
         return Points(lat, np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon))
 
     def on(self, grid: LatLonGrid) -> "Weights":
+        """Return the places' weights on a grid. They are computed once for each grid."""
         if grid not in self._weights:
             self._weights[grid] = Weights(grid, [_shares(each, grid) for each in self.shapes])
         return self._weights[grid]
 
 
 def _shares(shape: Shape, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
-    """Cells, and the share of a place that lies in each. A point is in the cell that holds it."""
+    """Return the cells that a place touches, and its share in each. A point is in one cell."""
     if shape.geom_type == "Point":
         row, column = grid.rows_of(np.array([shape.y])), grid.columns_of(np.array([shape.x]))
         cell = (row * grid.lon.size + column)[(row >= 0) & (column >= 0)]
@@ -70,7 +78,11 @@ def _shares(shape: Shape, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Weights:
-    """Of the ``cells`` that some place touches, which are in the order of their windows."""
+    """The share of each place that lies in each cell of one grid.
+
+    ``cells`` has the flat indices of the cells that some place touches, in the order in which they
+    are read. ``inside`` is the share of each place that lies on the grid.
+    """
 
     def __init__(self, grid: LatLonGrid, shares: list[tuple[np.ndarray, np.ndarray]]) -> None:
         cells, values = map(np.concatenate, zip(*shares, strict=True))
@@ -80,22 +92,26 @@ class Weights:
         owners = np.repeat(np.arange(len(shares)), [len(each) for each, _ in shares])
         index = owners, np.argsort(order)[columns]
         self._matrix = sparse.csr_array((values, index), (len(shares), used.size))
-        self.cells, self.inside = used[order], self._matrix @ np.ones(used.size)
+        self.cells = used[order]
+        self.inside = self._matrix @ np.ones(used.size)
         self._windows = [_window(*np.divmod(used[each], grid.lon.size)) for each in groups]
 
     def read(self, read: Callable[[Window], np.ndarray]) -> Means:
+        """Return the places' means of a day, given a function that reads its hours in a window."""
         return self.means(self.in_cells(read))
 
     def in_cells(self, read: Callable[[Window], np.ndarray]) -> np.ndarray:
-        """As (hour, cell), from a function that gives the 24 hours in some rows and columns."""
+        """Return a day as (hour, cell), given a function that reads its 24 hours in a window."""
         parts = [read(window).reshape(24, -1).take(at, axis=1) for window, at in self._windows]
         return np.hstack(parts) if parts else np.zeros((24, 0))
 
     def means(self, values: np.ndarray) -> Means:
-        """Over the part of each place that has data, from (hour, cell)."""
-        values, share = np.ascontiguousarray(values.T, float), self.inside[:, None]
+        """Average values on (hour, cell) over the part of each place that has data."""
+        values = np.ascontiguousarray(values.T, float)
+        share = self.inside[:, None]
         if (missing := np.isnan(values)).any():
-            values[missing], share = 0, self._matrix @ (1.0 - missing)
+            values[missing] = 0
+            share = self._matrix @ (1.0 - missing)
         sums = self._matrix @ values
         with np.errstate(invalid="ignore"):
             sums /= share
@@ -103,7 +119,7 @@ class Weights:
 
 
 def _groups(rows: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
-    """The cells to read together: all at once, unless they are far apart."""
+    """Group the cells that are read together: all at once, or by tile if they are far apart."""
     if not rows.size:
         return []
     tiles = np.unique(rows // _TILE * 2**20 + columns // _TILE, return_inverse=True)[1]
@@ -113,7 +129,7 @@ def _groups(rows: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
 
 
 def _window(rows: np.ndarray, columns: np.ndarray) -> tuple[Window, np.ndarray]:
+    """Return the smallest window around some cells, and their flat indices within it."""
     down, across = (slice(int(each.min()), int(each.max()) + 1) for each in (rows, columns))
-    return (down, across), (rows - down.start) * (
-        across.stop - across.start
-    ) + columns - across.start
+    width = across.stop - across.start
+    return (down, across), (rows - down.start) * width + columns - across.start

@@ -30,7 +30,11 @@ class _Features(NamedTuple):
 
 
 def read_regions(regions: Any, name_field: str | None = None, layer: str | None = None) -> Places:
-    """From a path, GeoJSON as a mapping, or an object with ``__geo_interface__``."""
+    """Read named regions from a path, GeoJSON as a mapping, or a ``__geo_interface__``.
+
+    The shapes are converted to degrees and made valid. ``name_field`` is the attribute that names
+    them, and ``layer`` chooses among the layers of a file.
+    """
     file = str(regions) if isinstance(regions, str | Path) else "The regions"
     with blamed_on(file):
         if layer and not file.lower().endswith(_THROUGH_GDAL):
@@ -60,6 +64,7 @@ def _features(regions: Any, layer: str | None) -> _Features:
 
 @contextmanager
 def _as_geojson() -> Iterator[None]:
+    """Turn the errors that malformed GeoJSON causes into an `InputError`."""
     try:
         yield
     except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
@@ -104,9 +109,10 @@ def _from_gdal(path: Path, layer: str | None) -> _Features:
 
 
 def _layers(path: Path, pyogrio: Any) -> dict[str, tuple[str, str]]:
-    """Every layer with shapes: by the name for ``--layer``, its source and its name for GDAL.
+    """Map each name that ``--layer`` accepts to the layer's source and name for GDAL.
 
-    Where two folders of an archive have layers of one name, the folder is a part of the name.
+    Layers without shapes are left out. Where two folders of an archive have layers of one name, the
+    folder is a part of the name.
     """
     sources = {"": str(path.absolute())}
     if path.suffix.lower() == ".zip":

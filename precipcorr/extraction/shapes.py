@@ -13,6 +13,7 @@ from ..grids.base import Bounds
 
 log = logging.getLogger(__name__)
 Shape = Any  # a geometry of shapely
+# Both are chosen by judgement.
 _CROSSING = 270  # degrees: an edge that is longer goes the short way, across the dateline
 _PIECES = 200  # a projected outline is cut into about so many along its extent, to follow its bends
 
@@ -26,7 +27,10 @@ def box(bounds: Bounds) -> Shape:
 
 
 def in_degrees(shape: Shape, transform: Callable[..., Any], projected: bool) -> Shape:
-    """A projection's straight edges are bent in degrees."""
+    """Transform a shape to longitude and latitude.
+
+    A projection's straight edges are bent in degrees, so they are first cut into short pieces.
+    """
     west, south, east, north = shape.bounds
     if projected and (step := max(east - west, north - south) / _PIECES):
         shape = shapely.segmentize(shape, step)
@@ -34,7 +38,10 @@ def in_degrees(shape: Shape, transform: Callable[..., Any], projected: bool) -> 
 
 
 def sound(shape: Shape, name: str) -> Shape:
-    """One point, or the union of all polygons. A refusal gives just the cause and the remedy."""
+    """Return a shape as one point, or as the valid union of its polygons.
+
+    Raises `InputError` if it is neither, or is not in degrees. The caller adds the file's name.
+    """
     lon, lat = shapely.get_coordinates(shape).T
     if not (np.all(np.abs(lat) <= 90) and np.all(np.abs(lon) <= 540)):
         raise InputError(
@@ -44,7 +51,7 @@ def sound(shape: Shape, name: str) -> Shape:
     parts = _parts(shape)
     if len(parts) == 1 and parts[0].geom_type == "Point":
         return parts[0]
-    whole = (_whole(part, name) for part in parts if part.geom_type == "Polygon")
+    whole = (_mended(part, name) for part in parts if part.geom_type == "Polygon")
     polygons = [part for each in whole for part in _parts(each)]
     if not polygons:
         raise InputError(f"{name} is neither one point nor a polygon with an area. Leave it out")
@@ -52,7 +59,7 @@ def sound(shape: Shape, name: str) -> Shape:
 
 
 def edges_of(shape: Shape) -> np.ndarray:
-    """As (edge, end, lon and lat), with the inside on their left."""
+    """Return a shape's edges as (edge, end, lon and lat), with the inside on their left."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     points, ring = shapely.get_coordinates(rings, return_index=True)
     return np.stack([points[:-1], points[1:]], axis=1)[np.diff(ring) == 0]
@@ -64,8 +71,11 @@ def _parts(shape: Shape) -> list[Shape]:
     return [] if shape is None or shape.is_empty else [shape]
 
 
-def _whole(polygon: Shape, name: str) -> Shape:
-    """What lies inside the outer ring and in no hole, each ring taken on its own."""
+def _mended(polygon: Shape, name: str) -> Shape:
+    """Mend a polygon that is invalid or crosses the dateline.
+
+    The result is what lies inside the outer ring and in no hole, each ring mended on its own.
+    """
     west, _, east, _ = polygon.bounds
     if east - west <= _CROSSING and polygon.is_valid:
         return polygon
@@ -78,7 +88,11 @@ def _whole(polygon: Shape, name: str) -> Shape:
 
 
 def _unwrapped(ring: Shape) -> np.ndarray:
-    """An edge of a full turn is one, unless it only joins the two sides of the dateline."""
+    """Return a ring's points with longitudes that do not jump at the dateline.
+
+    A ring is left as it is if it does not cross itself and any long edges are full turns, as in a
+    band round the globe. A ring that goes round a pole is closed through that pole.
+    """
     points = shapely.get_coordinates(ring)
     steps = np.diff(points[:, 0])
     crossing = np.abs(steps) > _CROSSING

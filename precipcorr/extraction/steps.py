@@ -14,12 +14,13 @@ KINDS = ("hour", "day", "month", "total")
 
 @dataclass(frozen=True)
 class DayEnd:
-    """When the day of a date ends; see ``--eod``."""
+    """The time at which the day of a date ends, for all places alike; see ``--eod``."""
 
     time: LocalTime = LocalTime(1440)  # noqa: RUF009 - a tuple
 
     @classmethod
     def parse(cls, eod: int | str | None) -> "DayEnd":
+        """Parse an hour after 00 UTC, or a time in a named zone. None is 24 UTC."""
         settings = validated(Settings, {"eod": eod})
         if not isinstance(settings.eod, str):
             return cls(LocalTime(60 * (24 if settings.eod is None else settings.eod)))
@@ -31,14 +32,15 @@ class DayEnd:
         return cls(settings.local_eod)
 
     def __call__(self, day: int) -> int:
-        """In hours since 1970."""
+        """Return the end of a day, in hours since 1970."""
         return 24 * day + self.time.hour(day)
 
     def hours(self, days: range) -> range:
+        """Return the hours since 1970 that make up some days."""
         return range(self(days.start - 1), self(days[-1]))
 
     def days_within(self, hours: range) -> range:
-        """The dates whose days lie wholly in some hours."""
+        """Return the dates whose days lie wholly within some hours."""
         first = next(d for d in range(hours.start // 24 - 2, 2**31) if self(d - 1) >= hours.start)
         last = next(d for d in range(hours.stop // 24 + 2, -(2**31), -1) if self(d) <= hours.stop)
         return range(first, last + 1)
@@ -46,13 +48,16 @@ class DayEnd:
 
 @dataclass(frozen=True)
 class Steps:
+    """The consecutive steps of a series: hours, days, months, or one total."""
+
     kind: str
     edges: np.ndarray  # hours since 1970
     partial: np.ndarray  # whether a step is a day or a month that the period cuts short
 
     @classmethod
     def of(cls, kind: str, hours: range, end: DayEnd) -> "Steps":
-        """
+        """Divide some hours into steps of one of the `KINDS`.
+
         >>> steps = Steps.of("day", range(0, 60), DayEnd.parse(12))
         >>> steps.edges.tolist(), steps.partial.tolist()
         ([0, 12, 36, 60], [True, False, False])
@@ -81,7 +86,8 @@ class Steps:
 
 
 def time_texts(minutes: np.ndarray) -> list[str]:
-    """
+    """Format minutes since 1970 as times in ISO 8601.
+
     >>> time_texts(np.array([90]))
     ['1970-01-01T01:30:00Z']
     """

@@ -26,11 +26,13 @@ _AMOUNT = {
 
 
 def check_name(path: Path) -> None:
+    """Raise `InputError` unless a path can name a CSV or NetCDF file."""
     if path.suffix.lower() not in (".csv", ".nc", ".nc4") or path.is_dir():
         raise InputError(f"{path}: give the name of a file that ends in .csv or .nc.")
 
 
 def write(path: Path, extraction: Extraction, progress: Progress) -> None:
+    """Write an extraction as CSV or NetCDF, by the path's ending. The file appears only whole."""
     with replacing(path) as temporary:
         if path.suffix.lower() == ".csv":
             with temporary.open("wb") as stream:
@@ -40,16 +42,22 @@ def write(path: Path, extraction: Extraction, progress: Progress) -> None:
 
 
 def columns(extraction: Extraction, block: Block) -> dict[str, np.ndarray]:
-    """Those of a table that follow name, start and end, as (step, place)."""
+    """Return the table's columns after name, start and end, by heading, as (step, place)."""
     found = {"precip_mm": block.millimetres(extraction.fields[0]), "status": block.status}
-    found |= {"data_share": block.share.astype(np.float32)} if extraction.places.has_areas else {}
+    if extraction.places.has_areas:
+        found["data_share"] = block.share.astype(np.float32)
     return found | {f"{name}_mm": block.millimetres(name) for name in extraction.beside}
 
 
 def _csv(extraction: Extraction, blocks: Iterable[Block]) -> Iterator[bytes]:
-    """A step's lines are filled in at once, which is ten times as fast as one by one."""
+    """Yield the CSV's header, and then the text of each block.
+
+    The lines of a block are filled into one template at once, which is ten times as fast as one by
+    one. In the template, a NUL byte stands for the step's start and end.
+    """
     names = [_field(name).replace(b"%", b"%%") for name in extraction.places.names]
-    statuses, lines = np.array([each.encode() for each in STATUS_NAMES], object), b""
+    statuses = np.array([each.encode() for each in STATUS_NAMES], object)
+    lines = b""
     for block in blocks:
         table = columns(extraction, block)
         if not lines:
@@ -64,6 +72,7 @@ def _csv(extraction: Extraction, blocks: Iterable[Block]) -> Iterator[bytes]:
 
 
 def _numbers(values: np.ndarray) -> list[bytes]:
+    """Format numbers as CSV fields, with an empty one for NaN. orjson does that fast."""
     text = orjson.dumps(np.ascontiguousarray(values).ravel(), option=orjson.OPT_SERIALIZE_NUMPY)
     return text[1:-1].replace(b"null", b"").split(b",")
 
@@ -81,10 +90,12 @@ def _netcdf(path: Path, extraction: Extraction, blocks: Iterable[Block]) -> None
             _define(file, extraction)
         first = 0
         for block in blocks:
-            steps, first = slice(first, first + len(block.status)), first + len(block.status)
+            steps = slice(first, first + len(block.status))
+            first = steps.stop
             table = columns(extraction, block)
             members = [table.pop(f"{name}_mm") for name in extraction.beside]
-            table |= {"members_mm": np.array(members)} if members else {}
+            if members:
+                table["members_mm"] = np.array(members)
             with LIBRARY_LOCK:
                 for name, values in table.items():
                     file[name][..., steps, :] = np.fmin(values, FILL) if "mm" in name else values
@@ -94,7 +105,10 @@ def _netcdf(path: Path, extraction: Extraction, blocks: Iterable[Block]) -> None
 
 
 def _define(file: netCDF4.Dataset, extraction: Extraction) -> None:
-    places, edges, count = extraction.places, extraction.steps.edges, len(extraction.beside)
+    """Create the dimensions and variables of the NetCDF file, and write its coordinates."""
+    places = extraction.places
+    edges = extraction.steps.edges
+    member_count = len(extraction.beside)
     file.set_fill_off()
     file.setncatts(
         {
@@ -146,9 +160,9 @@ def _define(file: netCDF4.Dataset, extraction: Extraction) -> None:
         add(
             "data_share", "f4", "time place", long_name="share of the area that had data", units="1"
         )
-    if count:
-        file.createDimension("member", count)
-        add("member", "i4", "member", np.arange(1, count + 1), **ATTRIBUTES["member"])
+    if member_count:
+        file.createDimension("member", member_count)
+        add("member", "i4", "member", np.arange(1, member_count + 1), **ATTRIBUTES["member"])
         add(
             "members_mm",
             "f4",

@@ -8,12 +8,14 @@ from matplotlib.figure import Figure
 from ..atomic import replacing
 from ..errors import InputError
 
-INK, ACCENT = "#6b7280", "#1d63b0"
+INK = "#6b7280"  # grey, for references and remarks
+ACCENT = "#1d63b0"  # blue, for results
 # A dollar sign in a user's file name is no formula.
 plain_text = rc_context({"text.parse_math": False})
 
 
 def save(figure: Figure, path: Path) -> None:
+    """Save a figure in the format that the path's ending names. The file appears only whole."""
     kind = path.suffix.lstrip(".").lower()
     if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
         raise InputError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg.")
@@ -22,4 +24,8 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def degrees(value: float, sides: str) -> str:
-    return f"{abs(value):g}°{sides[int(value > 0)] if value % 180 else ''}"
+    """Format a latitude or longitude, as in 30°S. ``sides`` is "SN" or "WE"."""
+    if value % 180 == 0:
+        return f"{abs(value):g}°"
+    side = sides[1] if value > 0 else sides[0]
+    return f"{abs(value):g}°{side}"

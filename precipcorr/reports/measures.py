@@ -5,23 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-BACKGROUND, GAUGES = "Background", "Gauges"
-_HOURS_FOR_A_PEAK = 36 * 24  # the heaviest hours are one in so many
-_SEED = 0
+# The names of the two scores that are references, and not methods of correction.
+BACKGROUND = "Background"
+GAUGES = "Gauges"
+_HOURS_FOR_A_PEAK = 36 * 24  # one hour in so many counts as a peak; chosen by judgement
+_SEED = 0  # for breaking ties of rank, so that a report can be repeated
 
 
 class Step(NamedTuple):
+    """The time step of the amounts that are scored."""
+
     name: str
     unit: str
     wet: float  # the least that counts as rain
 
 
-DAY, HOUR = Step("day", "mm/day", 1.0), Step("hour", "mm/h", 0.15)
+DAY = Step("day", "mm/day", 1.0)  # 1 mm is the customary threshold of a wet day
+HOUR = Step("hour", "mm/h", 0.15)  # this threshold is chosen by judgement
 
 
 @dataclass(frozen=True)
 class Score:
-    """Pairs at gauges, each predicted by the cell that holds it."""
+    """One method's predictions, paired with gauges, and the measures of their agreement.
+
+    A gauge is predicted by the cell that holds it.
+    """
 
     name: str
     predicted: np.ndarray
@@ -30,38 +38,54 @@ class Score:
 
     @property
     def rmse(self) -> float:
+        """The root mean square of predicted minus observed, in mm a step."""
         return float(np.sqrt(np.mean((self.predicted - self.observed) ** 2)))
 
     @property
     def bias(self) -> float:
+        """The mean of predicted minus observed, in mm a step."""
         return float(np.mean(self.predicted - self.observed))
 
     @property
     def correlation(self) -> float:
+        """Pearson's correlation, or NaN if either side is constant."""
         with np.errstate(invalid="ignore", divide="ignore"):
             return float(np.corrcoef(self.predicted, self.observed)[0, 1])
 
     @property
     def wet_day_skill(self) -> float:
-        """Heidke's skill score: 1 if wet and dry days are all right, 0 if no better than chance."""
-        said, was = self.predicted >= self.step.wet, self.observed >= self.step.wet
-        chance = said.mean() * was.mean() + (1 - said.mean()) * (1 - was.mean())
-        return float((np.mean(said == was) - chance) / (1 - chance)) if chance < 1 else np.nan
+        """Heidke's (1926) skill score for wet against dry, ``(right - chance) / (1 - chance)``.
+
+        ``right`` is the share of pairs that agree, and ``chance = p o + (1 - p) (1 - o)``, where
+        ``p`` and ``o`` are the predicted and observed shares of wet steps. It is 1 if all agree, 0
+        if no more do than by chance, and NaN if all are wet or all are dry.
+        """
+        predicted_wet = self.predicted >= self.step.wet
+        observed_wet = self.observed >= self.step.wet
+        p, o = predicted_wet.mean(), observed_wet.mean()
+        chance = p * o + (1 - p) * (1 - o)
+        right = np.mean(predicted_wet == observed_wet)
+        return float((right - chance) / (1 - chance)) if chance < 1 else np.nan
 
     @property
     def wet_ratio(self) -> float:
+        """The number of predicted wet steps over that of observed ones."""
         wet = self.step.wet
         return _ratio((self.predicted >= wet).sum(), (self.observed >= wet).sum())
 
     @property
     def peak_ratio(self) -> float:
+        """The sum of the heaviest predicted hours over that of the heaviest observed ones.
+
+        Each side has its own heaviest hours, one in 36 days, so their timing does not count.
+        """
         count = max(self.observed.size // _HOURS_FOR_A_PEAK, 1)
         return _ratio(*(np.sort(each)[-count:].sum() for each in (self.predicted, self.observed)))
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Members as (member, pair), beside the single prediction that they are measured against."""
+    """Members as (member, pair), with the single prediction that they are measured against."""
 
     single: Score
     members: np.ndarray
@@ -72,7 +96,12 @@ class Ensemble:
 
     @property
     def crps(self) -> float:
-        """The mean distance to the gauge, less half of that between any two members."""
+        """The continuous ranked probability score, averaged over the pairs, in mm a step.
+
+        ``CRPS = mean|x_i - y| - mean|x_i - x_j| / 2``, for the gauge ``y`` and all members ``i``
+        and ``j``, with ``i = j`` included (Gneiting and Raftery 2007). The second term is computed
+        from the sorted members. Lower is better.
+        """
         count = len(self.members)
         weights = (2 * np.arange(count) - count + 1) / count**2
         between = weights @ np.sort(self.members, axis=0).mean(axis=1, dtype=float)
@@ -80,10 +109,12 @@ class Ensemble:
 
     @property
     def crps_ratio(self) -> float:
+        """The CRPS over the single prediction's mean absolute error. Under 1, the members gain."""
         return _ratio(self.crps, np.abs(self.single.predicted - self.single.observed).mean())
 
     @property
     def spread_ratio(self) -> float:
+        """The members' spread over the RMSE of their mean. Ideally it is 1."""
         spread, error = self.spread_and_error(1)
         return _ratio(spread[0], error[0])
 
@@ -96,7 +127,11 @@ class Ensemble:
         return _ratio(np.sum(wet & (low <= observed) & (observed <= high)), wet.sum())
 
     def spread_and_error(self, groups: int) -> np.ndarray:
-        """The root mean squares of both in groups of rising spread. They should be equal."""
+        """Return spread and error as (2, group), in mm a step, for groups of rising spread.
+
+        The spread of ``n`` members is ``sqrt(mean(variance) (n + 1) / n)``, with their unbiased
+        variance. The error is the RMSE of their mean. In a reliable ensemble the two are equal.
+        """
         count = len(self.members)
         variance = self.members.var(axis=0, ddof=1, dtype=float) * (count + 1) / count
         error = (self.members.mean(axis=0) - self.single.observed) ** 2
@@ -107,9 +142,10 @@ class Ensemble:
         return np.sqrt([[each[part].mean() for part in parts] for each in (variance, error)])
 
     def ranks(self) -> np.ndarray:
-        """How often the gauge takes each place among the members, where anything is wet.
+        """Count how often the gauge takes each rank among the members, from the driest.
 
-        Ties are broken at random.
+        This is the rank histogram. It counts only pairs in which the gauge or some member is wet,
+        and breaks ties at random.
         """
         members, observed = self.members, self.single.observed
         wet = np.maximum(members.max(axis=0), observed) >= self.single.step.wet
@@ -122,24 +158,37 @@ class Ensemble:
 
 @dataclass
 class Desroziers:
-    """The errors that an analysis implies (Todling and El Akkraoui 2018, equation 10)."""
+    """Desroziers's estimates of the errors of the background and of the observations.
+
+    With ``o``, ``b`` and ``a`` the observed, background and analysed values (Todling and El
+    Akkraoui 2018, equation 10)::
+
+        background variance = mean((a - b) (o - b))
+        observation variance = mean((o - a) (o - b))
+    """
 
     count: int = 0
     sums: np.ndarray = field(default_factory=lambda: np.zeros(2))
 
     def add(self, observed: np.ndarray, background: np.ndarray, analysis: np.ndarray) -> None:
-        """All three at the observations that were used."""
+        """Add values at the observations that were used. Those with any NaN are left out."""
         products = np.array([analysis - background, observed - analysis]) * (observed - background)
         known = ~np.isnan(products).any(axis=0)
-        self.count, self.sums = self.count + known.sum(), self.sums + products[:, known].sum(axis=1)
+        self.count = self.count + known.sum()
+        self.sums = self.sums + products[:, known].sum(axis=1)
 
     def deviations(self) -> list[float]:
-        """Of the background's errors, and of the observations'."""
+        """Return the standard deviations of the background's and the observations' errors.
+
+        They are in the units of the values. A negative variance gives 0.
+        """
         return np.sqrt(self.sums.clip(0) / max(self.count, 1)).tolist()
 
 
 @dataclass(frozen=True)
 class Scores:
+    """All the scores of one report, for its table and its picture."""
+
     methods: list[Score]
     description: str
     ensembles: list[Ensemble] = field(default_factory=list)
@@ -160,6 +209,7 @@ class Scores:
 
     @property
     def ensemble_measures(self) -> dict[str, str]:
+        """The attributes of an ensemble that are shown, with their headings."""
         return {
             "crps": f"CRPS ({self.step.unit})",
             "crps_ratio": "CRPS / MAE",

@@ -12,9 +12,12 @@ from .measures import BACKGROUND, DAY, GAUGES, Ensemble, Score, Scores
 
 @plain_text
 def plot_scores(scores: Scores, path: Path) -> None:
+    """Draw the scores into a file: bars of the measures, scatter plots, and any ensembles."""
     methods, measures = scores.methods, scores.measures
     lines = -(-len(methods) // 5)
-    heights = [max(3, 0.35 * len(methods)), 3.4 * lines, *[3] * bool(scores.ensembles)]
+    heights = [max(3, 0.35 * len(methods)), 3.4 * lines]  # inches
+    if scores.ensembles:
+        heights.append(3)
     figure = Figure(figsize=(12, sum(heights) + 0.6), layout="constrained")
     title = "Skill at withheld gauges" if scores.step == DAY else "Skill of the hours"
     figure.suptitle(f"{title}\n{scores.description}", fontsize=12)
@@ -43,26 +46,30 @@ def plot_scores(scores: Scores, path: Path) -> None:
 
 
 def _ensembles(figure: SubFigure, ensembles: list[Ensemble]) -> None:
-    ranks, spread = figure.subplots(1, 2, width_ratios=(2, 1))
-    unit, places = ensembles[0].single.step.unit, len(ensembles[0].members) + 1
+    """Draw the rank histograms, and the spread against the error on square-root axes."""
+    ranks, spread_axes = figure.subplots(1, 2, width_ratios=(2, 1))
+    unit = ensembles[0].single.step.unit
+    places = len(ensembles[0].members) + 1
     for each in ensembles:
         counts = each.ranks()
         shares = 100 * counts / max(counts.sum(), 1)
         ranks.stairs(shares, np.arange(places + 1) + 0.5, linewidth=2, label=each.name)
-        spread.plot(*np.sqrt(each.spread_and_error(10)), "o-")
+        spread_axes.plot(*np.sqrt(each.spread_and_error(10)), "o-")
     ranks.axhline(100 / places, color=INK, linewidth=0.8, label="Ideal")
     ranks.set(title="Rank of the gauge among the members", xlabel="From the driest", ylabel="%")
     ranks.legend(frameon=False, ncols=len(ensembles) + 1)
     ranks.margins(y=0.25)
     ranks.xaxis.get_major_locator().set_params(integer=True)
-    spread.axline((0, 0), slope=1, color=INK, linewidth=0.8)
-    spread.set(title="Spread against error", xlabel=f"Spread ({unit})", ylabel="RMSE of the mean")
-    for axis in (spread.xaxis, spread.yaxis):
+    spread_axes.axline((0, 0), slope=1, color=INK, linewidth=0.8)
+    spread_axes.set(
+        title="Spread against error", xlabel=f"Spread ({unit})", ylabel="RMSE of the mean"
+    )
+    for axis in (spread_axes.xaxis, spread_axes.yaxis):
         axis.set_major_formatter(lambda root, _: f"{root**2:.3g}")
 
 
 def _scatter(axes: Axes, score: Score, colour: str, most: float) -> None:
-    """On square-root axes, where light and heavy rain both show."""
+    """Plot predictions against gauges on square-root axes, where light and heavy rain both show."""
     step = max(score.observed.size // 50_000, 1)
     x, y = np.sqrt(score.observed[::step]), np.sqrt(score.predicted[::step])
     axes.scatter(x, y, s=7, color=colour, alpha=0.3, linewidths=0, rasterized=True)
