@@ -45,6 +45,11 @@ _CORS: dict[str, Any] = {
 def create_app(
     config: Config, token: str | None, local_only: bool, base_url: str | None = None
 ) -> FastAPI:
+    """Build the service: its routes, error handlers and middleware.
+
+    With a ``token``, requests for data must carry it. ``local_only`` refuses every host name but a
+    loopback one. ``base_url`` is the address that clients use, if there is a proxy.
+    """
     service = Service(config, base_url or config.service.base_url)
     root = urlsplit(service.base_url or "").path
 
@@ -66,8 +71,9 @@ def create_app(
         favicon_url=f"{root}/page/icon.svg",
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
-    app.state.service, app.state.metrics = service, CollectorRegistry()
-    app.state.metrics.register(metrics.State(service))
+    app.state.service = service
+    app.state.metrics = CollectorRegistry()
+    app.state.metrics.register(metrics.ServiceCollector(service))
     for module in (landing, processes, jobs, collections, series, cube, maps, days):
         app.include_router(module.router, dependencies=[Depends(refuse_unknown_parameters)])
     app.mount("/page", StaticFiles(directory=landing.PAGE))
@@ -84,12 +90,13 @@ def create_app(
     app.add_middleware(Compress)
     if origins := config.service.cors_origins:
         app.add_middleware(CORSMiddleware, allow_origins=origins, **_CORS)
-    app.add_middleware(metrics.Measure, registry=app.state.metrics)
+    app.add_middleware(metrics.RequestMetrics, registry=app.state.metrics)
     app.add_middleware(ProxyPaths, base_url=service.base_url)
     return app
 
 
 def _as_problem(error: Exception, config: Config) -> Problem:
+    """Convert any error to the problem that the client is sent."""
     if isinstance(error, Problem):
         return error
     if isinstance(error, InputError):  # a stored day is damaged, say

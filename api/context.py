@@ -28,16 +28,22 @@ Member = Annotated[
 
 
 class Service:
-    """Follows the configuration file. While that is broken, the last sound one is served."""
+    """The state of the running service: its configuration, products, queue and runners.
+
+    It follows changes to the configuration file. While that is broken, the last sound one is
+    served.
+    """
 
     def __init__(self, config: Config, base_url: str | None = None) -> None:
-        self.config, self.base_url = config, base_url and base_url.rstrip("/")
+        self.config = config
+        self.base_url = base_url and base_url.rstrip("/")
         self.queue = Queue(config.store / STATE_FOLDER / "jobs.sqlite")
         self.runners = Runners(config, self.queue)
         self.products = {name: Served(config, entry) for name, entry in config.products.items()}
         self._text = b""
 
     def refresh(self) -> None:
+        """Load the configuration again if the file's content has changed."""
         with suppress(OSError):
             if (text := self.config.path.read_bytes()) != self._text:
                 self._text = text
@@ -54,7 +60,7 @@ class Service:
             self.config = config
 
     def product(self, name: str, kind: str) -> Served:
-        """``kind`` is "process" or "collection"."""
+        """Return a product, or raise a 404 that calls it a ``kind``: "process" or "collection"."""
         if name not in self.products:
             detail = f"There is no {kind} {name!r}. {suggest(name, self.products)}"
             raise Problem(404, detail, "no-such-process" if kind == "process" else None)
@@ -70,7 +76,7 @@ ServiceOf = Annotated[Service, Depends(_service)]
 
 
 def address(request: Request, path: str) -> str:
-    """Where clients reach a route."""
+    """Return the full address at which clients reach a route."""
     return f"{request.app.state.service.base_url or str(request.base_url).rstrip('/')}/{path}"
 
 
@@ -79,7 +85,10 @@ def link(request: Request, path: str, rel: str, title: str, kind: str = JSON) ->
 
 
 async def refuse_unknown_parameters(request: Request) -> None:
-    """A misspelt ``datetime`` would otherwise give an answer for other days."""
+    """Raise a 400 for a query parameter that the route does not have.
+
+    A misspelt ``datetime`` would otherwise give an answer for other days.
+    """
     known = set(_query_parameters(request.scope["route"].dependant))
     for name in request.query_params.keys() - known:
         hint = suggest(name, known) if known else "This route takes none."

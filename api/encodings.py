@@ -20,13 +20,15 @@ _REFERENCING = [
     {"coordinates": ["x", "y"], "system": {"type": "GeographicCRS", "id": CRS84}},
     {"coordinates": ["t"], "system": {"type": "TemporalRS", "calendar": "Gregorian"}},
 ]
-_BESIDE = {
+# The long names of the series that can accompany a product's own.
+_COMPANION_LONG_NAMES = {
     "BACKGROUND": "precipitation of the background",
     "OBSERVED": "observed precipitation, spread evenly over its window",
     "MEMBERS_P10": "precipitation at the members' 10th percentile",
     "MEMBERS_P90": "precipitation at the members' 90th percentile",
 }
 _SPANS = {"hour": "Hourly", "day": "Daily", "month": "Monthly", "total": "The period's"}
+# By choice of units: the words for a step's value, the unit's name, and its symbol.
 _UNITS = {
     "flux": ("mean", "kilograms per square metre and second", "kg m-2 s-1"),
     "mm": ("sum of", "millimetres", "mm"),
@@ -36,15 +38,17 @@ _UNITS = {
 def parameter(
     name: str, localised: bool = True, step: str = "hour", units: str = "flux"
 ) -> dict[str, Any]:
-    """CoverageJSON gives its texts by language; a collection's description does not."""
+    """Describe one field as a CoverageJSON parameter.
+
+    ``localised`` gives the texts by language, as CoverageJSON does. A collection's description has
+    plain texts.
+    """
 
     def text(value: str) -> Any:
         return {"en": value} if localised else value
 
-    about, (kind, label, symbol) = (
-        ATTRIBUTES.get(name) or {"long_name": _BESIDE[name]},
-        _UNITS[units],
-    )
+    about = ATTRIBUTES.get(name) or {"long_name": _COMPANION_LONG_NAMES[name]}
+    kind, label, symbol = _UNITS[units]
     observed = {"label": text(about["long_name"]), "id": name}
     if (standard := about.get("standard_name")) and units == "flux":
         observed["id"] = f"http://vocab.nerc.ac.uk/standard_name/{standard}/"
@@ -57,6 +61,7 @@ def parameter(
 
 
 def day_lists(selection: Selection) -> dict[str, list[str]]:
+    """List the dates of a selection that are provisional, and those that are absent."""
     return {
         f"{s}_days": [day_text(d) for d in selection.days(s)] for s in ("provisional", "absent")
     }
@@ -81,6 +86,7 @@ def map_csv(values: np.ndarray, grid: LatLonGrid, layer: str) -> str:
 
 
 def texts(values: np.ndarray) -> list[str]:
+    """Format numbers as CSV fields, with an empty one for NaN."""
     return np.where(np.isnan(values), "", values.astype(str)).tolist()
 
 
@@ -99,6 +105,7 @@ def coverage(
     step: str = "hour",
     units: str = "flux",
 ) -> dict[str, Any]:
+    """Build a CoverageJSON coverage whose domain type is ``kind``."""
     ranges = {
         name: {
             "type": "NdArray",

@@ -11,15 +11,19 @@ from precipcorr.fetching.client import is_loopback
 from .middleware import own_path
 from .problems import Problem
 
+# Both limits are chosen by judgement.
 MAX_BODY = 16 * 1024  # bytes; a request for a job has about 60
-MAX_OUTLINE = 2**20  # likewise, for an area
-_OPEN = ("/", "/health", "/docs", "/openapi.json")  # these tell nothing of the data
+MAX_OUTLINE = 2**20  # bytes, for the body of an area query
+_OPEN = ("/", "/health", "/docs", "/openapi.json")  # need no token, and tell nothing of the data
 _OPEN_FOLDERS = ("/page/", "/docs-assets/")
 _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
 
 
 class Guard:
-    """``local_only`` refuses other host names, by which a web site could reach a local service."""
+    """Middleware that checks a request's host, token and size, and adds security headers.
+
+    ``local_only`` refuses other host names, by which a web site could reach a local service.
+    """
 
     def __init__(self, app: ASGIApp, token: str | None, local_only: bool) -> None:
         self._app, self._token, self._local_only = app, token, local_only
@@ -48,6 +52,7 @@ class Guard:
         await self._app(scope, replay, send_marked)
 
     def _admit(self, path: str, headers: Headers) -> None:
+        """Raise a `Problem` unless the host name and the token are acceptable."""
         try:
             address = urlsplit(f"//{headers.get('host', 'localhost')}")
             host, _ = address.hostname or "", address.port

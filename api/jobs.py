@@ -14,7 +14,7 @@ from typing import Any
 from precipcorr.errors import FileError
 
 STATUSES = ("accepted", "running", "successful", "failed", "dismissed")
-MOST_CRASHES = 5  # a job that kills its runner this often would do so for ever
+MOST_CRASHES = 5  # of its runner, after which a job is failed; chosen by judgement
 
 # Each entry takes the database from one schema version to the next. Never edit one; add one.
 MIGRATIONS = (
@@ -43,6 +43,8 @@ MIGRATIONS = (
 
 @dataclass(frozen=True)
 class Job:
+    """One row of the table of jobs. Days count from 1970, and times are seconds since then."""
+
     number: int
     id: str
     product: str
@@ -61,7 +63,7 @@ class Job:
 
 
 class Unwritable(Exception):
-    """Jobs can be neither taken nor done for now. Reading goes on."""
+    """The store cannot be written, so jobs can be neither taken nor done. Reading goes on."""
 
     def __init__(self, error: OSError | sqlite3.Error) -> None:
         super().__init__(error)
@@ -76,7 +78,11 @@ class Unwritable(Exception):
 
 
 class Queue:
-    """Every change is one statement, on disk before its method returns, or else `Unwritable`."""
+    """The queue of jobs, in an SQLite file.
+
+    Every change is one statement. It is on disk before its method returns, or else `Unwritable` is
+    raised.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -105,7 +111,7 @@ class Queue:
             self._held.close()
 
     def submit(self, product: str, days: range, response: str, most: int) -> Job | None:
-        """None if ``most`` jobs are unfinished already."""
+        """Add a job and return it; or return None if ``most`` jobs are unfinished already."""
         return self._one(
             """INSERT INTO jobs (id, product, first_day, last_day, response, created, updated)
                SELECT :id, :product, :first, :last, :response, :now, :now
@@ -131,7 +137,7 @@ class Queue:
         before: int | None,
         limit: int,
     ) -> list[Job]:
-        """The newest jobs that match. Empty lists and None match all."""
+        """Return the newest jobs that match. An empty list or None matches all."""
         return self._all(
             """SELECT * FROM jobs
                WHERE (:products = '[]' OR product IN (SELECT value FROM json_each(:products)))
@@ -169,7 +175,10 @@ class Queue:
         )
 
     def report(self, job: Job, status: str, progress: int, message: str) -> bool:
-        """False if the job was dismissed, or given to another runner."""
+        """Record a running job's progress or end.
+
+        Returns False if the job was dismissed, or given to another runner.
+        """
         changed = self._one(
             """UPDATE jobs SET status = :status, progress = max(progress, :progress),
                    message = :message, updated = :now,
@@ -222,11 +231,11 @@ class Queue:
         except Unwritable:
             if not statement.startswith("SELECT"):
                 raise
-        with closing(self._as_it_lies()) as database:
+        with closing(self._read_only_connection()) as database:
             return database.execute(statement, values).fetchall()
 
-    def _as_it_lies(self) -> sqlite3.Connection:
-        """The jobs as far as they can be read without writing anything; perhaps none."""
+    def _read_only_connection(self) -> sqlite3.Connection:
+        """Open the database without writing anything. If there is none, open an empty one."""
         if self.path.exists():
             database = sqlite3.connect(f"{self.path.absolute().as_uri()}?immutable=1", uri=True)
             if database.execute("PRAGMA user_version").fetchone()[0]:

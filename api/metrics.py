@@ -16,8 +16,11 @@ from .context import Service
 _METHODS = ("GET", "HEAD", "POST", "DELETE")
 
 
-class Measure:
-    """Counts requests by the pattern of their route, so that clients cannot invent labels."""
+class RequestMetrics:
+    """Middleware that counts and times requests.
+
+    They are labelled by the pattern of their route, so that clients cannot invent labels.
+    """
 
     def __init__(self, app: ASGIApp, registry: CollectorRegistry) -> None:
         self._app = app
@@ -42,7 +45,9 @@ class Measure:
         await self._app(scope, receive, counted)
 
 
-class State(Collector):
+class ServiceCollector(Collector):
+    """Reports the numbers of jobs, stored days and live runners whenever metrics are read."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
 

@@ -1,4 +1,4 @@
-"""What stands before the routes: a proxy's sub-path, HEAD, and gzip."""
+"""Middleware for a proxy's sub-path, for HEAD requests, and for gzip."""
 
 from urllib.parse import unquote, urlsplit
 
@@ -7,10 +7,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 
 class ProxyPaths:
-    """A proxy may pass on the path of ``base_url``, or take it off; both work."""
+    """Middleware that puts requests under the path of ``base_url``, and treats HEAD as GET.
+
+    A proxy may pass that path on, or take it off; both work.
+    """
 
     def __init__(self, app: ASGIApp, base_url: str | None) -> None:
-        self._app, self._root = app, unquote(urlsplit(base_url or "").path)
+        self._app = app
+        self._root = unquote(urlsplit(base_url or "").path)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
@@ -25,17 +29,20 @@ class ProxyPaths:
 
 
 class Compress:
-    """All but a day's file, which is compressed already and may be asked for in ranges."""
+    """Middleware that compresses answers with gzip, except a day's file.
+
+    That file is compressed already, and may be asked for in ranges.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
-        self._app, self._zipped = app, GZipMiddleware(app, compresslevel=2)
+        self._app = app
+        self._zipped = GZipMiddleware(app, compresslevel=2)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await (self._app if "/days/" in scope.get("path", "") else self._zipped)(
-            scope, receive, send
-        )
+        app = self._app if "/days/" in scope.get("path", "") else self._zipped
+        await app(scope, receive, send)
 
 
 def own_path(scope: Scope) -> str:
-    """The path below the base URL."""
+    """Return a request's path below the base URL."""
     return scope["path"].removeprefix(scope.get("root_path", ""))

@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse
 from .problems import documented
 
 OPENAPI = "application/vnd.oai.openapi+json;version=3.0"
-_BOX = {
+_BBOX_SCHEMA = {
     "type": "array",
     "items": {"type": "number"},
     "oneOf": [{"minItems": count, "maxItems": count} for count in (4, 6)],
@@ -19,7 +19,7 @@ _BOX = {
 
 
 async def serve_definition(request: Request) -> Response:
-    """The standards' media type for those who ask for it, and plain JSON for browsers."""
+    """Send the definition, with OpenAPI's media type if that is accepted, or as plain JSON."""
     asked = OPENAPI.partition(";")[0] in request.headers.get("accept", "")
     kind = OPENAPI if asked else "application/json"
     return JSONResponse(request.app.openapi(), headers={"Vary": "Accept"}, media_type=kind)
@@ -28,6 +28,7 @@ async def serve_definition(request: Request) -> Response:
 def definition(
     app: FastAPI, products: Sequence[str], token: bool, base_url: str | None
 ) -> dict[str, Any]:
+    """Build the OpenAPI 3.0 document. ``token`` tells whether the service needs one."""
     document = get_openapi(
         title=app.title,
         version=app.version,
@@ -36,9 +37,12 @@ def definition(
         openapi_version="3.0.3",
         servers=[{"url": base_url}] if base_url else None,
     )
+    refusals = [400, 413, 500]
+    if token:
+        refusals.append(401)
     for operation in (each for path in document["paths"].values() for each in path.values()):
         operation["responses"].pop("422", None)  # bad requests get 400 here
-        for status, answer in documented(400, 413, 500, *[401] * token).items():
+        for status, answer in documented(*refusals).items():
             operation["responses"].setdefault(str(status), answer)["content"] |= answer["content"]
         for parameter in operation.get("parameters", ()):
             schema = parameter["schema"]
@@ -47,9 +51,10 @@ def definition(
             if parameter["name"] == "day":
                 schema["examples"] = ["2020-07-01"]
             options = [each for each in schema.pop("anyOf", ()) if each != {"type": "null"}]
-            schema |= options[0] if options else {}  # a query cannot send null
+            if options:  # a query cannot send null
+                schema |= options[0]
             if parameter["name"] == "bbox":
-                parameter["schema"] = _BOX
+                parameter["schema"] = _BBOX_SCHEMA
             if parameter["name"] in ("bbox", "parameter-name"):
                 parameter |= {"style": "form", "explode": False}
     for name in ("HTTPValidationError", "ValidationError"):
@@ -61,6 +66,7 @@ def definition(
 
 
 def _downgraded(node: Any) -> Any:
+    """Rewrite OpenAPI 3.1's ``const``, ``examples`` and null types in the forms of 3.0."""
     if isinstance(node, list):
         return [_downgraded(each) for each in node]
     if not isinstance(node, dict):

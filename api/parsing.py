@@ -10,15 +10,17 @@ from precipcorr.extraction import shapes
 
 from .problems import Problem, as_bad_request
 
-MAX_POINTS, MAX_VERTICES = 50, 20_000
+# Both limits are chosen by judgement, to bound the work of one query.
+MAX_POINTS = 50  # in a position query
+MAX_VERTICES = 20_000  # in an area query
 _NUMBER = r"[+-]?(?:\d{1,3}(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,2})?"
 _POINT = rf"\s*\(?\s*({_NUMBER})\s+({_NUMBER})\s*\)?\s*"
 
 
 def interval(text: str | None) -> tuple[float | None, float | None]:
-    """An instant or an interval in seconds since 1970; None for an open end.
+    """Parse an instant or an interval into its start and end, in seconds since 1970.
 
-    A bare date stands for its whole day.
+    An open end is None. A bare date stands for its whole day.
 
     >>> interval("1970-01-01T01:00:00Z/.."), interval("1970-01-02")
     ((3600.0, None), (86400.0, 172799.0))
@@ -35,7 +37,10 @@ def interval(text: str | None) -> tuple[float | None, float | None]:
 
 
 def hours(text: str | None) -> tuple[int | None, int | None]:
-    """The first and last hour: those stamped (HH:30) in an interval, or that holding an instant."""
+    """Parse ``datetime`` into the first and last hour since 1970, with None for an open end.
+
+    An interval has the hours whose stamps (HH:30) lie in it. An instant has the hour that holds it.
+    """
     start, end = interval(text)
     if start is not None and start == end:
         return int(start // 3600), int(start // 3600)
@@ -46,6 +51,7 @@ def hours(text: str | None) -> tuple[int | None, int | None]:
 
 
 def _instant(text: str, into_day: int) -> float | None:
+    """Parse one time into seconds since 1970. A bare date gets ``into_day`` seconds added."""
     if text in ("", ".."):
         return None
     try:
@@ -57,11 +63,13 @@ def _instant(text: str, into_day: int) -> float | None:
         raise Problem(
             400, f"{text!r} is not a time like 2020-07-01T12:00:00Z, from 1800 to 2200."
         ) from None
-    return when.replace(tzinfo=when.tzinfo or UTC).timestamp() + into_day * (len(text) <= 10)
+    seconds = when.replace(tzinfo=when.tzinfo or UTC).timestamp()
+    is_bare_date = len(text) <= len("2020-07-01")
+    return seconds + into_day if is_bare_date else seconds
 
 
 def points(text: str) -> list[tuple[float, float]]:
-    """Longitudes and latitudes from well-known text.
+    """Parse a POINT or MULTIPOINT in well-known text into longitudes and latitudes.
 
     >>> points("MULTIPOINT((1 2), (3 4.5))")
     [(1.0, 2.0), (3.0, 4.5)]
@@ -79,7 +87,7 @@ def points(text: str) -> list[tuple[float, float]]:
 
 
 def area(text: str) -> shapes.Shape:
-    """A polygon from well-known text."""
+    """Parse a POLYGON or MULTIPOLYGON in well-known text into a valid shape."""
     if text.count(",") >= MAX_VERTICES:
         raise Problem(413, f"coords has more than the limit of {MAX_VERTICES:,} vertices.")
     shape = None
@@ -94,7 +102,10 @@ def area(text: str) -> shapes.Shape:
 
 
 def box(text: str) -> tuple[float, float, float, float]:
-    """West, south, east and north. A box whose west is past its east crosses the seam."""
+    """Parse ``bbox`` into west, south, east and north.
+
+    A box whose west is past its east crosses the dateline.
+    """
     parts = [part.strip() for part in text.split(",")]
     if len(parts) not in (4, 6) or not all(re.fullmatch(_NUMBER, part) for part in parts):
         raise Problem(400, "bbox must be four numbers: west,south,east,north.")

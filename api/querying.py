@@ -34,18 +34,20 @@ NO_ANSWER: dict[int | str, dict[str, Any]] = {
     **documented(404, 409, 413, 429),
 }
 _ALIASES = {"json": "coveragejson", "covjson": "coveragejson", "nc": "netcdf", "netcdf4": "netcdf"}
+# These limits are chosen by judgement, to bound memory and time. See docs/service.md.
 TEXT_COST = 20  # a value as text counts as this many against the limit on an answer
-_READING = 50  # times as many values may be read for an answer as it may have
-_AT_WORK, _IN_LINE = threading.Semaphore(3), threading.Semaphore(24)
+_READ_FACTOR = 50  # times as many values may be read for an answer as it may have
+_WORKING_QUERIES = threading.Semaphore(3)
+_ADMITTED_QUERIES = threading.Semaphore(24)  # working or waiting
 
-When = Annotated[
+DatetimeParameter = Annotated[
     str | None,
     Query(
         description="An instant, a date, or an interval with `..` for an open end. Default: all.",
         examples=["2020-07-01/2020-07-03"],
     ),
 ]
-Names = Annotated[
+FieldsParameter = Annotated[
     list[str] | None,
     Query(
         alias="parameter-name",
@@ -53,26 +55,34 @@ Names = Annotated[
         examples=[["PRECTOT"]],
     ),
 ]
-OwslibNames = Annotated[str | None, Query(alias="parameter_names", include_in_schema=False)]
-Crs = Annotated[str | None, Query(description="Only CRS84.")]
-Height = Annotated[str | None, Query(description="Ignored: there is only the surface.")]
-Box = Annotated[str, Query(description="west,south,east,north", examples=["-40,34,-38,36"])]
+OwslibFieldsParameter = Annotated[
+    str | None, Query(alias="parameter_names", include_in_schema=False)
+]
+CrsParameter = Annotated[str | None, Query(description="Only CRS84.")]
+HeightParameter = Annotated[str | None, Query(description="Ignored: there is only the surface.")]
+BboxParameter = Annotated[
+    str, Query(description="west,south,east,north", examples=["-40,34,-38,36"])
+]
 
 
 @dataclass
-class Asked:
-    """The parameters of every query."""
+class DataQuery:
+    """The parameters that all data queries have."""
 
     product: str
-    datetime: When = None
-    names: Names = None
-    owslib_names: OwslibNames = None
-    crs: Crs = None
-    z: Height = None
+    datetime: DatetimeParameter = None
+    names: FieldsParameter = None
+    owslib_names: OwslibFieldsParameter = None
+    crs: CrsParameter = None
+    z: HeightParameter = None
     member: Member = None
 
     def select(self, service: Service, most_days: int, end: DayEnd = DayEnd()) -> Selection | None:  # noqa: B008 - frozen
-        """None if no stored day is in the period. An open end is as far as the store goes."""
+        """Return the stored days and fields that the query asks for, or None if there are none.
+
+        An open end of the period is as far as the store goes. Raises a `Problem` for a wrong
+        parameter, or for a period of over ``most_days``.
+        """
         served = service.product(self.product, "collection")
         store = served.store_of(self.member)
         if self.crs and not self.crs.upper().endswith("CRS84"):
@@ -98,6 +108,7 @@ class Asked:
         return Selection(store, hours, self._names(kinds), records) if records else None
 
     def _names(self, stored: list[tuple[str, ...]]) -> list[str]:
+        """Return the requested fields; by default, all that every stored day offers."""
         first, *others = map(offered_names, stored)
         offered = [name for name in first if all(name in each for each in others)]
         words = ",".join([*(self.names or ()), self.owslib_names or ""]).upper().split(",")
@@ -108,40 +119,46 @@ class Asked:
 
 
 def answers(kind: str) -> dict[str, Any]:
+    """Return the keywords for the route decorator of a kind of query in `FORMATS`."""
     return answers_in(*(MEDIA_TYPES[name] for name in FORMATS[kind]))
 
 
 def answers_in(*media_types: str) -> dict[str, Any]:
-    """For the decorator of a query's route."""
+    """Return the keywords for the decorator of a route that answers in these media types."""
     content: dict[str, Any] = {each: {} for each in media_types}
     return {"response_class": Response, "responses": {200: {"content": content}, **NO_ANSWER}}
 
 
 @contextmanager
-def turn() -> Iterator[None]:
-    """Few queries work at once, to bound memory; few wait, to leave threads for other routes."""
-    if not _IN_LINE.acquire(blocking=False):
+def query_slot() -> Iterator[None]:
+    """Wait until a query may work, or raise a 429 if too many are waiting.
+
+    Few work at once, to bound memory. Few wait, to leave threads for other routes.
+    """
+    if not _ADMITTED_QUERIES.acquire(blocking=False):
         raise Problem(429, "Too many data queries are waiting.", headers={"Retry-After": "5"})
     try:
-        with _AT_WORK:
+        with _WORKING_QUERIES:
             yield
     finally:
-        _IN_LINE.release()
+        _ADMITTED_QUERIES.release()
 
 
-def format_of(request: Request, asked: str | None, kind: str) -> str:
-    if asked is None:
+def format_of(request: Request, requested: str | None, kind: str) -> str:
+    """Choose the answer's format: by the parameter ``f``, or else by the Accept header."""
+    if requested is None:
         accepted = request.headers.get("accept", "")
         return next(
             (name for name in FORMATS[kind] if MEDIA_TYPES[name] in accepted), "CoverageJSON"
         )
     for name in FORMATS[kind]:
-        if _ALIASES.get(asked.lower(), asked.lower()) in (name.lower(), MEDIA_TYPES[name]):
+        if _ALIASES.get(requested.lower(), requested.lower()) in (name.lower(), MEDIA_TYPES[name]):
             return name
     raise Problem(400, f"f must be {' or '.join(FORMATS[kind])}.")
 
 
 def check_size(service: Service, cost: int) -> None:
+    """Raise a 413 if an answer's ``cost``, in values, is over the limit."""
     most = service.config.service.max_values
     if cost > most:
         raise Problem(
@@ -152,7 +169,8 @@ def check_size(service: Service, cost: int) -> None:
 
 
 def check_reading(service: Service, selection: Selection, cells: int) -> None:
-    if len(selection.hours) * cells > (most := _READING * service.config.service.max_values):
+    """Raise a 413 if reading so many cells in every selected hour is over the limit."""
+    if len(selection.hours) * cells > (most := _READ_FACTOR * service.config.service.max_values):
         raise Problem(
             413,
             f"That would read over the limit of {most:,} values. Ask for a smaller area or period.",
@@ -162,9 +180,13 @@ def check_reading(service: Service, selection: Selection, cells: int) -> None:
 def answer(
     content: bytes | str, form: str, selection: Selection, name: str | None = None
 ) -> Response:
+    """Make the response, with headers that list the provisional and the absent days.
+
+    With a ``name``, it is a download of that name.
+    """
     headers = {"Content-Disposition": f'attachment; filename="{name}"'} if name else {}
     for status in ("provisional", "absent"):
-        if runs := stretches(selection.days(status)):
-            ranges = (f"{day_text(run[0])}/{day_text(run[-1])}" for run in runs)
+        if periods := stretches(selection.days(status)):
+            ranges = (f"{day_text(period[0])}/{day_text(period[-1])}" for period in periods)
             headers[f"Precipcorr-{status.capitalize()}-Days"] = ", ".join(ranges)
     return Response(content, media_type=MEDIA_TYPES[form], headers=headers)

@@ -1,4 +1,4 @@
-"""The keeper of the processes that do the jobs, outside the web process."""
+"""Starting and watching the processes that do the jobs, outside the web process."""
 
 import logging
 import multiprocessing
@@ -17,8 +17,9 @@ from .jobs import Queue, Unwritable
 from .worker import POLL, work
 
 log = logging.getLogger("precipcorr.service")
-_RETRY = 1.0  # seconds
-_EXPIRE_EVERY = 60.0
+# Both are chosen by judgement.
+_RETRY_SECONDS = 1.0  # between attempts to write a store that could not be written
+_EXPIRY_SECONDS = 60.0  # between removals of old jobs
 
 
 class Runners:
@@ -32,7 +33,7 @@ class Runners:
         self._lock = FileLock(queue.path.with_name("service.lock"), timeout=3, thread_local=False)
         self._processes: dict[str, BaseProcess] = {}
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._keep, daemon=True)
+        self._thread = threading.Thread(target=self._supervise, daemon=True)
         self.alive = 0
         self.trouble = self._take_over()
         if self.trouble:
@@ -40,11 +41,11 @@ class Runners:
 
     def start(self) -> None:
         if not self.trouble:
-            self._tend()
+            self._replace_dead()
         self._thread.start()
 
     def stop(self) -> None:
-        """Unfinished jobs stay in the queue, and go on at the next start."""
+        """Kill the runners. Unfinished jobs stay in the queue, and go on at the next start."""
         self._stop.set()
         self._thread.join()
         for process in self._processes.values():
@@ -54,7 +55,10 @@ class Runners:
         self._lock.release(force=True)
 
     def _take_over(self) -> Unwritable | None:
-        """Become the one service that runs the store's jobs."""
+        """Become the one service that runs the store's jobs.
+
+        Returns the error if the store cannot be written, and otherwise None.
+        """
         try:
             if not self._lock.is_locked:
                 self._lock.acquire()
@@ -70,24 +74,27 @@ class Runners:
             return error
         return None
 
-    def _keep(self) -> None:
-        kept, expired = self._config.service.keep_jobs_days * 86400, float("-inf")
-        while not self._stop.wait(_RETRY if self.trouble else 2 * POLL):
+    def _supervise(self) -> None:
+        """Keep the runners alive and remove old jobs, until the service stops."""
+        keep_seconds = self._config.service.keep_jobs_days * 86400
+        last_expiry = float("-inf")
+        while not self._stop.wait(_RETRY_SECONDS if self.trouble else 2 * POLL):
             try:
                 if self.trouble and (trouble := self._take_over()):
                     self.trouble = trouble
                     continue
-                self._tend()
+                self._replace_dead()
                 self.trouble = None
-                if time.monotonic() - expired > min(_EXPIRE_EVERY, kept):
-                    self._queue.expire(kept)
-                    expired = time.monotonic()
-            except Exception as error:  # the keeper must outlast it
+                if time.monotonic() - last_expiry > min(_EXPIRY_SECONDS, keep_seconds):
+                    self._queue.expire(keep_seconds)
+                    last_expiry = time.monotonic()
+            except Exception as error:  # this thread must outlast any error
                 expected = isinstance(error, Unwritable | InputError)
                 log.error("The job queue cannot be tended. %s", error, exc_info=not expected)
                 self._stop.wait(5)
 
-    def _tend(self) -> None:
+    def _replace_dead(self) -> None:
+        """Queue the jobs of dead runners again, and start runners until there are enough."""
         dead = [name for name, process in self._processes.items() if not process.is_alive()]
         self.alive = len(self._processes) - len(dead)
         for name in dead:
@@ -95,7 +102,8 @@ class Runners:
             self._queue.requeue(name)
             del self._processes[name]
         while len(self._processes) < self._config.service.concurrent_jobs:
-            arguments = self._config, self._queue.path, (name := uuid.uuid4().hex), os.getpid()
+            name = uuid.uuid4().hex
+            arguments = self._config, self._queue.path, name, os.getpid()
             process = multiprocessing.get_context("spawn").Process(target=work, args=arguments)
             process.start()
             self._processes[name] = process

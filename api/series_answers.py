@@ -21,7 +21,11 @@ _HEADINGS = {"mm": "mm", "flux": "kg_m-2_s-1"}
 
 @dataclass
 class SeriesAnswer:
-    """``bare`` asks for no units in headings and no status by step, as release 1.0 had it."""
+    """Extracted series, ready to be encoded as CoverageJSON or CSV.
+
+    ``bare`` asks for the form of release 1.0, with no units in headings and no status by step in
+    JSON. It does not apply to areas.
+    """
 
     selection: Selection
     extraction: Extraction
@@ -30,11 +34,12 @@ class SeriesAnswer:
     bare: bool
 
     def __post_init__(self) -> None:
-        self.bare &= not self.extraction.places.has_areas
+        if self.extraction.places.has_areas:
+            self.bare = False
 
     @cached_property
     def fields(self) -> dict[str, np.ndarray]:
-        """As (place, step). Members, whose names are numbers, give way to their percentiles."""
+        """The series by name, as (place, step). Members are replaced by their percentiles."""
         convert = self.block.millimetres if self.units == "mm" else self.block.rates
         found = {name: convert(name) for name in self.block.sums}
         if members := [found.pop(name) for name in list(found) if name.isdigit()]:
@@ -45,7 +50,11 @@ class SeriesAnswer:
 
     @cached_property
     def centres(self) -> list[tuple[float, float]]:
-        """Of each point's cell, on the newest grid that holds it; for an area, a point inside."""
+        """The longitude and latitude to report for each place.
+
+        For a point, that is the centre of its cell on the newest grid that holds it. For an area,
+        it is a point inside.
+        """
         places = self.extraction.places
         if places.has_areas:
             return [
@@ -62,6 +71,7 @@ class SeriesAnswer:
         return found
 
     def json(self, several: bool) -> bytes:
+        """Encode the series as one coverage, or with ``several`` as a collection of them."""
         coverages = [self._coverage(at) for at in range(len(self.centres))]
         if not several:
             return encodings.as_json(coverages[0])
@@ -74,11 +84,15 @@ class SeriesAnswer:
         return encodings.as_json(collection | encodings.day_lists(self.selection))
 
     def csv(self, name: str | None) -> str:
-        times, edges = {"time": self._middles}, time_texts(60 * self.block.edges)
+        """Encode the series as CSV, place after place. A ``name`` fills a first column."""
+        times = {"time": self._middles}
+        edges = time_texts(60 * self.block.edges)
         if self.extraction.steps.kind != "hour":
             times = {"start": edges[:-1], "end": edges[1:]}
-        unit, text = "" if self.bare else f"_{_HEADINGS[self.units]}", io.StringIO()
-        writer, count = csv.writer(text), len(edges) - 1
+        unit = "" if self.bare else f"_{_HEADINGS[self.units]}"
+        text = io.StringIO()
+        writer = csv.writer(text)
+        count = len(edges) - 1
         for at, (lon, lat) in enumerate(self.centres):
             table: dict[str, Any] = {} if name is None else {"name": [inert(name)] * count}
             table |= times | {"lon": [lon] * count, "lat": [lat] * count}
@@ -86,7 +100,8 @@ class SeriesAnswer:
             table |= self._about(at)
             if self.bare:
                 table["status"] = [self.selection.status(h // 24) for h in self.selection.hours]
-            writer.writerows([list(table)] * (not at))
+            if at == 0:
+                writer.writerow(list(table))
             writer.writerows(zip(*table.values(), strict=True))
         return text.getvalue()
 
@@ -95,6 +110,7 @@ class SeriesAnswer:
         return time_texts(30 * (self.block.edges[:-1] + self.block.edges[1:]))
 
     def _about(self, at: int) -> dict[str, list[Any]]:
+        """Return one place's status by step and, for an area, the share that had data."""
         about: dict[str, list[Any]] = {
             "status": [STATUS_NAMES[n] for n in self.block.status[:, at]]
         }
@@ -103,15 +119,18 @@ class SeriesAnswer:
         return about
 
     def _coverage(self, at: int) -> dict[str, Any]:
-        (lon, lat), shape = self.centres[at], self.extraction.places.shapes[at]
-        kind, axes = "PointSeries", dict[str, Any](x={"values": [lon]}, y={"values": [lat]})
+        lon, lat = self.centres[at]
+        shape = self.extraction.places.shapes[at]
+        kind = "PointSeries"
+        axes: dict[str, Any] = {"x": {"values": [lon]}, "y": {"values": [lat]}}
         if shape.geom_type == "Polygon":
             outline = {
                 "dataType": "polygon",
                 "coordinates": ["x", "y"],
                 "values": [shape.__geo_interface__["coordinates"]],
             }
-            kind, axes = "PolygonSeries", {"composite": outline}
+            kind = "PolygonSeries"
+            axes = {"composite": outline}
         axes["t"] = {"values": self._middles}
         if (step := self.extraction.steps.kind) != "hour":
             axes["t"]["bounds"] = time_texts(60 * self.block.edges.repeat(2)[1:-1])

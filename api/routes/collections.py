@@ -62,14 +62,17 @@ def collection(
 
 
 def _meets(grid: LatLonGrid, box: tuple[float, float, float, float]) -> bool:
+    """Tell whether a box holds the centre of any cell of a grid."""
     try:
         return window(grid, box) is not None
-    except InputError:  # from both sides
+    except InputError:  # the box meets the grid from both sides
         return True
 
 
 def _describe(request: Request, product: Served) -> dict[str, Any]:
-    path, days = f"collections/{product.name}", product.store.days()
+    """Build a product's description as an EDR collection."""
+    path = f"collections/{product.name}"
+    days = product.store.days()
     grid, fields = product.appearance() or (None, ("PRECTOT",))
     extent: dict[str, Any] = {"spatial": {"bbox": [_bounds(grid)], "crs": CRS84}}
     if days:
@@ -122,8 +125,10 @@ def _query(kind: str) -> dict[str, Any]:
 
 
 def _bounds(grid: LatLonGrid | None) -> list[float]:
+    """Return a grid's west, south, east and north; or the globe's, if no grid is known."""
     if grid is None:
         return [-180, -90, 180, 90]
     west, east = (grid.lon.edges[0] + 180) % 360 - 180, 180 - (180 - grid.lon.edges[-1]) % 360
-    west, east = (-180, 180) if grid.wraps else (west, east)
+    if grid.wraps:
+        west, east = -180, 180
     return [round(float(edge), 9) for edge in (west, grid.lat_edges[0], east, grid.lat_edges[-1])]

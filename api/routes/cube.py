@@ -10,7 +10,7 @@ from precipcorr.extraction.selection import cube_on, window
 from .. import encodings, parsing, querying
 from ..context import ServiceOf
 from ..problems import as_bad_request
-from ..querying import TEXT_COST, Asked, Box, answers
+from ..querying import TEXT_COST, BboxParameter, DataQuery, answers
 
 router = APIRouter(tags=["Data"])
 
@@ -19,14 +19,15 @@ router = APIRouter(tags=["Data"])
 def cube(
     request: Request,
     service: ServiceOf,
-    bbox: Box,
-    asked: Annotated[Asked, Depends()],
+    bbox: BboxParameter,
+    query: Annotated[DataQuery, Depends()],
     f: Annotated[str | None, Query(description="CoverageJSON or NetCDF.")] = None,
 ) -> Response:
     """The cells with their centres in the box. A west beyond the east crosses the dateline."""
-    box, form = parsing.box(bbox), querying.format_of(request, f, "cube")
-    with querying.turn():
-        selection = asked.select(service, service.config.service.max_days)
+    box = parsing.box(bbox)
+    form = querying.format_of(request, f, "cube")
+    with querying.query_slot():
+        selection = query.select(service, service.config.service.max_days)
         with as_bad_request():
             grid = selection and window(selection.grid, box)
         if not (selection and grid):
@@ -37,4 +38,4 @@ def cube(
         if form == "CoverageJSON":
             return querying.answer(encodings.cube_json(selection, grid, fields), form, selection)
         content = encodings.cube_netcdf(selection, grid, fields)
-        return querying.answer(content, form, selection, f"{asked.product}.nc")
+        return querying.answer(content, form, selection, f"{query.product}.nc")

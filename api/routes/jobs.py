@@ -18,6 +18,8 @@ JobId = Annotated[str, Path(alias="jobID")]
 Seconds = Annotated[int | None, Query(ge=0, le=10**9)]
 
 
+# A job's state, under the names of OGC API - Processes. The models have comments, since a docstring
+# would become a part of the OpenAPI definition.
 class StatusInfo(BaseModel):
     jobID: str
     type: Literal["process"] = "process"
@@ -33,12 +35,14 @@ class StatusInfo(BaseModel):
     links: list[dict[str, str]]
 
 
+# One page of the list of jobs.
 class JobList(BaseModel):
     jobs: list[StatusInfo]
     links: list[dict[str, str]]
 
 
 def status_info(request: Request, job: Job) -> StatusInfo:
+    """Describe a job for a client, with links to itself and to any results."""
     links = [link(request, f"jobs/{job.id}", "self", "This job")]
     if job.status == "successful":
         links.append(link(request, f"jobs/{job.id}/results", f"{OGC_RELATION}results", "Results"))
@@ -115,7 +119,8 @@ def results(
         raise Problem(409, f"The job failed: {found.message}")
     if found.status != "successful":
         raise Problem(404, f"The job is {found.status}, and has no results.", "result-not-ready")
-    store, days = service.product(found.product, "process").store, {}
+    store = service.product(found.product, "process").store
+    days = {}
     for day in range(found.first_day, found.last_day + 1):
         if provenance := store.legible_record(day):
             date = day_text(day)

@@ -18,6 +18,7 @@ router = APIRouter(tags=["Service"])
 PAGE = Path(__file__).parents[1] / "page"
 DESCRIPTION = "Observation-corrected hourly precipitation for land and hydrological models."
 
+# The conformance classes that the service meets, by standard.
 # None of Processes: its core requires inputs by reference, and we fetch nothing for a client.
 # Not EDR's "json" either, since queries answer with CoverageJSON's own media type.
 _CLASSES = {

@@ -14,7 +14,7 @@ from precipcorr.reports import coasts
 from .. import encodings, parsing, querying
 from ..context import JSON, ServiceOf
 from ..problems import Problem, documented
-from ..querying import MEDIA_TYPES, Asked, Box
+from ..querying import MEDIA_TYPES, BboxParameter, DataQuery
 
 router = APIRouter(tags=["Data"])
 MOST_CELLS = 70_000  # of a map, which keeps one of float32 under 300 kB
@@ -28,8 +28,8 @@ GEOJSON = "application/geo+json"
 )
 def total_map(
     service: ServiceOf,
-    bbox: Box,
-    asked: Annotated[Asked, Depends()],
+    bbox: BboxParameter,
+    query: Annotated[DataQuery, Depends()],
     layer: Annotated[
         Literal["result", "background", "difference"],
         Query(description="The last is the result less the background."),
@@ -46,8 +46,8 @@ def total_map(
     More than 70,000 cells are given as the means of square blocks.
     """
     west, south, east, north = parsing.box(bbox)
-    with querying.turn():
-        if not (selection := asked.select(service, service.config.service.max_days)):
+    with querying.query_slot():
+        if not (selection := query.select(service, service.config.service.max_days)):
             return Response(status_code=204)
         if not (grid := selection.touched(Bounds(west, south, east, north))):
             return Response(status_code=204)
@@ -58,13 +58,13 @@ def total_map(
         )
         values = 0 if layer == "background" else maps.result_map(selection, grid)
         if layer != "result":
-            sources = service.product(asked.product, "collection").sources_of(selection, True)
+            sources = service.product(query.product, "collection").sources_of(selection, True)
             before = maps.background_map(selection, grid, sources)
             values = before if layer == "background" else values - before
         shown, grid = maps.coarsened(np.asarray(values), grid, MOST_CELLS)
     if f == "CSV":
         return querying.answer(
-            encodings.map_csv(shown, grid, layer), f, selection, f"{asked.product}.csv"
+            encodings.map_csv(shown, grid, layer), f, selection, f"{query.product}.csv"
         )
     answer = querying.answer(shown.astype("<f4").tobytes(), f, selection)
     numbers = (n for axis in (grid.lon, grid.lat) for n in (axis.edges[0], axis.step, axis.size))
@@ -77,11 +77,13 @@ def total_map(
     summary="The gauges' totals",
     **querying.answers_in(GEOJSON),
 )
-def gauges(service: ServiceOf, product: str, datetime: querying.When = None) -> Response:
+def gauges(
+    service: ServiceOf, product: str, datetime: querying.DatetimeParameter = None
+) -> Response:
     """Each gauge over its own days of these dates, if the product's table is at hand."""
-    with querying.turn():
-        asked = Asked(product, datetime)
-        if not (selection := asked.select(service, service.config.service.max_days)):
+    with querying.query_slot():
+        query = DataQuery(product, datetime)
+        if not (selection := query.select(service, service.config.service.max_days)):
             return Response(status_code=204)
         sources = service.product(product, "collection").sources_of(selection, False)
         features = [
@@ -107,11 +109,16 @@ def gauges(service: ServiceOf, product: str, datetime: querying.When = None) -> 
     response_class=Response,
     responses={200: {"content": {JSON: {}}}, **documented(429)},
 )
-def coast_lines(bbox: Box) -> Response:
+def coast_lines(bbox: BboxParameter) -> Response:
     """Lists of lines, each of longitudes and latitudes in turn. Empty without the extra `maps`."""
     view = Bounds(*parsing.box(bbox))
-    digits = 1 if view.width > 100 else 2 if view.width > 10 else 3
-    with querying.turn():
+    if view.width > 100:
+        digits = 1
+    elif view.width > 10:
+        digits = 2
+    else:
+        digits = 3
+    with querying.query_slot():
         found = coasts.lines_in(view)
     lines = {kind: [line.round(digits).ravel() for line in each] for kind, each in found.items()}
     return Response(orjson.dumps(lines, option=orjson.OPT_SERIALIZE_NUMPY), media_type=JSON)

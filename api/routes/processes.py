@@ -19,7 +19,10 @@ router = APIRouter(tags=["Processes"])
 
 
 def _date_text(value: Any) -> Any:
-    """A date as text, bare or as a qualified value. A number is not taken for a time stamp."""
+    """Return the text of a date that is given bare or as ``{"value": ...}``.
+
+    Anything else is refused, so that pydantic does not take a number for a time stamp.
+    """
     value = value.get("value") if isinstance(value, dict) else value
     if not (isinstance(value, str) and re.fullmatch(r"(1[89]|2[01])\d\d-\d\d-\d\d", value)):
         raise ValueError("give a date like 2020-07-01")
@@ -29,6 +32,8 @@ def _date_text(value: Any) -> Any:
 Date = Annotated[date, BeforeValidator(_date_text)]
 
 
+# The days that a job is to make. The models have comments, since a docstring would become a part of
+# the OpenAPI definition, as their names do.
 class Period(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
@@ -36,12 +41,14 @@ class Period(BaseModel):
     end: Date = Field(description="The last UTC day, included.")
 
 
+# The outputs that a client may name. There is only one.
 class Outputs(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     days: dict[str, Any] = {}
 
 
+# The body of a request for a job.
 class Execute(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
@@ -137,7 +144,8 @@ def execute(
 
     A range that the inputs cannot cover is refused with `available`, the ranges that they can.
     """
-    served, limits = service.product(product, "process"), service.config.service
+    served = service.product(product, "process")
+    limits = service.config.service
     if "json" not in request.headers.get("content-type", ""):  # other sites can send plain forms
         raise Problem(400, "Send the body with 'Content-Type: application/json'.")
     days = range(day_of(body.inputs.start), day_of(body.inputs.end) + 1)

@@ -19,17 +19,17 @@ from .. import parsing, querying
 from ..context import ServiceOf
 from ..problems import Problem, as_bad_request
 from ..products import Served
-from ..querying import TEXT_COST, Asked, answers
+from ..querying import TEXT_COST, DataQuery, answers
 from ..series_answers import SeriesAnswer
 
 router = APIRouter(tags=["Data"])
-_BESIDE = ("background", "observations", "members")
+_COMPANION_KINDS = ("background", "observations", "members")
 _AREA = "POLYGON or MULTIPOLYGON, in longitude and latitude."
 _SQUARE = "POLYGON((-40 34, -38 34, -38 36, -40 36, -40 34))"
 
 
-class Totals:
-    """The parameters by which series differ from the stored hours."""
+class SeriesOptions:
+    """The query parameters of a series: its step, units, end of day, companions and format."""
 
     def __init__(
         self,
@@ -52,32 +52,37 @@ class Totals:
             ),
         ] = None,
         companions: Annotated[
-            str | None, Query(description=f"Further series, with commas: {', '.join(_BESIDE)}.")
+            str | None,
+            Query(description=f"Further series, with commas: {', '.join(_COMPANION_KINDS)}."),
         ] = None,
         name: Annotated[
             str | None, Query(max_length=200, description="For a CSV's first column.")
         ] = None,
         f: Annotated[str | None, Query(description="CoverageJSON or CSV.")] = None,
     ) -> None:
-        self.plain = step is units is companions is name is None  # as release 1.0 answered
-        self.step, self.name, self.f = step or "hour", name, f
+        # Without any of these, the answer has the form of release 1.0.
+        self.plain = all(each is None for each in (step, units, companions, name))
+        self.step = step or "hour"
+        self.name = name
+        self.f = f
         self.units = units or ("flux" if self.step == "hour" else "mm")
-        self.beside = [
+        self.companions = [
             each.strip().lower() for each in (companions or "").split(",") if each.strip()
         ]
-        if set(self.beside) - set(_BESIDE):
-            raise Problem(400, f"beside takes {', '.join(_BESIDE)}.")
+        if set(self.companions) - set(_COMPANION_KINDS):
+            raise Problem(400, f"beside takes {', '.join(_COMPANION_KINDS)}.")
         with as_bad_request():
             self.end = DayEnd.parse(eod)
 
 
+# The body of an area query by POST. A docstring would become a part of the OpenAPI definition.
 class AreaBody(BaseModel):
     model_config = ConfigDict(extra="forbid")
     coords: str = Field(description=_AREA, examples=[_SQUARE])
 
 
-AskedOf = Annotated[Asked, Depends()]
-TotalsOf = Annotated[Totals, Depends()]
+DataQueryOf = Annotated[DataQuery, Depends()]
+SeriesOptionsOf = Annotated[SeriesOptions, Depends()]
 
 
 @router.get(
@@ -89,13 +94,13 @@ def position(
     coords: Annotated[
         str, Query(description="POINT(lon lat), or MULTIPOINT.", examples=["POINT(-37.5 35)"])
     ],
-    asked: AskedOf,
-    totals: TotalsOf,
+    query: DataQueryOf,
+    options: SeriesOptionsOf,
 ) -> Response:
     """The cell that holds the point. A step with an hour of an absent day is null."""
     lon, lat = np.array(parsing.points(coords)).T
     places = Places.at(Points(lat, lon))
-    return _series(request, service, asked, totals, places, "MULTI" in coords.upper())
+    return _series(request, service, query, options, places, "MULTI" in coords.upper())
 
 
 @router.get("/collections/{product}/area", summary="Series of an area's mean", **answers("area"))
@@ -103,64 +108,82 @@ def area(
     request: Request,
     service: ServiceOf,
     coords: Annotated[str, Query(description=_AREA, examples=[_SQUARE])],
-    asked: AskedOf,
-    totals: TotalsOf,
+    query: DataQueryOf,
+    options: SeriesOptionsOf,
 ) -> Response:
     """Cells count by their exact area inside; `data_share` is the part of it that had data."""
-    return _series(request, service, asked, totals, Places(["area"], [parsing.area(coords)]), False)
+    return _series(
+        request, service, query, options, Places(["area"], [parsing.area(coords)]), False
+    )
 
 
 @router.post(
     "/collections/{product}/area", summary="The same, for a long outline", **answers("area")
 )
 def long_area(
-    request: Request, service: ServiceOf, body: AreaBody, asked: AskedOf, totals: TotalsOf
+    request: Request,
+    service: ServiceOf,
+    body: AreaBody,
+    query: DataQueryOf,
+    options: SeriesOptionsOf,
 ) -> Response:
     """For outlines that do not fit into an address."""
-    return area(request, service, body.coords, asked, totals)
+    return area(request, service, body.coords, query, options)
 
 
 def _series(
     request: Request,
     service: ServiceOf,
-    asked: Asked,
-    totals: Totals,
+    query: DataQuery,
+    options: SeriesOptions,
     places: Places,
     several: bool,
 ) -> Response:
-    form = querying.format_of(request, totals.f, "position")
-    with querying.turn(), ThreadPoolExecutor(2) as threads:  # one inflates while the other waits
-        selection = asked.select(service, service.config.service.series_days, totals.end)
+    """Answer a position or area query. ``several`` asks for a collection of coverages."""
+    form = querying.format_of(request, options.f, "position")
+    with (
+        querying.query_slot(),
+        ThreadPoolExecutor(2) as threads,
+    ):  # one inflates while the other waits
+        selection = query.select(service, service.config.service.series_days, options.end)
         grids = {record.grid for record in selection.records.values()} if selection else ()
         if not (selection and any(places.on(grid).cells.size for grid in grids)):
             return Response(status_code=204)
-        steps = Steps.of(totals.step, selection.hours, totals.end)
-        others = _beside(service.product(asked.product, "collection"), selection, totals.beside)
+        steps = Steps.of(options.step, selection.hours, options.end)
+        others = _companion_readers(
+            service.product(query.product, "collection"), selection, options.companions
+        )
         count = len(selection.names) + len(others)
         querying.check_size(service, len(steps) * count * len(places.names) * TEXT_COST)
         cells = count * max(places.on(grid).cells.size for grid in grids)
-        whole = {"BACKGROUND", "OBSERVED"} & others.keys()
-        querying.check_reading(
-            service, selection, cells + bool(whole) * math.prod(selection.grid.shape)
-        )
+        if {"BACKGROUND", "OBSERVED"} & others.keys():  # these count as the whole grid
+            cells += math.prod(selection.grid.shape)
+        querying.check_reading(service, selection, cells)
         extraction = Extraction(
             selection.store, places, steps, selection.names, others, selection.statuses
         )
         block = extraction.whole(threads.map)
-        answer = SeriesAnswer(selection, extraction, block, totals.units, totals.plain)
+        answer = SeriesAnswer(selection, extraction, block, options.units, options.plain)
         if form == "CSV":
-            return querying.answer(answer.csv(totals.name), form, selection, f"{asked.product}.csv")
+            return querying.answer(
+                answer.csv(options.name), form, selection, f"{query.product}.csv"
+            )
         return querying.answer(answer.json(several), form, selection)
 
 
-def _beside(product: Served, selection: Selection, wanted: list[str]) -> dict[str, Companion]:
+def _companion_readers(
+    product: Served, selection: Selection, wanted: list[str]
+) -> dict[str, Companion]:
+    """Return the readers of the series that are to accompany the product's own, by name."""
     found: dict[str, Companion] = {}
     if wanted and selection.names != ["PRECTOT"]:
         raise Problem(400, "beside needs parameter-name=PRECTOT.")
     if {"background", "observations"}.intersection(wanted):
         sources = product.sources_of(selection, "background" in wanted)
-        found |= {"BACKGROUND": sources.background} if "background" in wanted else {}
-        found |= {"OBSERVED": sources.observations} if "observations" in wanted else {}
+        if "background" in wanted:
+            found["BACKGROUND"] = sources.background
+        if "observations" in wanted:
+            found["OBSERVED"] = sources.observations
     members = product.entry.product.members if "members" in wanted else []
     return found | {
         str(number): companions.member(each.store) for number, each in enumerate(members)
