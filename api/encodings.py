@@ -73,9 +73,7 @@ def cube_json(selection: Selection, grid: LatLonGrid, fields: Mapping[str, np.nd
         "y": grid.lat.centres,
         "t": time_texts(60 * np.array(selection.hours) + 30),
     }
-    return as_json(
-        coverage(selection, "LatLonGrid", {k: {"values": v} for k, v in axes.items()}, fields)
-    )
+    return as_json(coverage(selection, "Grid", {k: {"values": v} for k, v in axes.items()}, fields))
 
 
 def map_csv(values: np.ndarray, grid: LatLonGrid, layer: str) -> str:

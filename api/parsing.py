@@ -98,7 +98,7 @@ def area(text: str) -> shapes.Shape:
             400, "coords must be POLYGON((lon lat, ...)) or MULTIPOLYGON, with closed rings."
         )
     with as_bad_request():
-        return shapes.sound(shapely.force_2d(shape), "coords")
+        return shapes.validated_shape(shapely.force_2d(shape), "coords")
 
 
 def box(text: str) -> tuple[float, float, float, float]:

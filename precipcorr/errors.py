@@ -29,6 +29,18 @@ class DamagedFile(FileError):
         return f"{super().__str__()}. Download it again, or remove it."
 
 
+class WebPage(DamagedFile):
+    """A download gave a login page or an error page in place of the data."""
+
+
+class AmbiguousDates(FileError):
+    """A table's dates can be read in two orders. ``cause`` is the problem without its remedy."""
+
+    def __init__(self, file: str | PathLike[str], cause: str, remedy: str = "") -> None:
+        super().__init__(file, f"{cause} {remedy}".rstrip())
+        self.cause = cause
+
+
 class DamagedDay(FileError):
     """A stored day is not as it was written. ``problem`` is the bare cause."""
 
@@ -42,6 +54,10 @@ class NothingThere(FileError):
 
 class OtherData(FileError):
     """A sound file holds something else: other variables, monthly means, a forecast."""
+
+
+class NoTime(OtherData):
+    """Neither a file nor its name tells the date."""
 
 
 class LongSteps(OtherData):

@@ -53,7 +53,10 @@ class SeriesOptions:
         ] = None,
         companions: Annotated[
             str | None,
-            Query(description=f"Further series, with commas: {', '.join(_COMPANION_KINDS)}."),
+            Query(
+                alias="beside",
+                description=f"Further series, with commas: {', '.join(_COMPANION_KINDS)}.",
+            ),
         ] = None,
         name: Annotated[
             str | None, Query(max_length=200, description="For a CSV's first column.")

@@ -66,7 +66,7 @@ def extract(
     rows.append(
         ("Steps", f"{len(extraction.steps):,}, from the UTC days {listed(extraction.statuses)}")
     )
-    rows += [("Members", str(len(extraction.beside)))] * bool(extraction.beside)
+    rows += [("Members", str(len(extraction.companions)))] * bool(extraction.companions)
     for status in ("provisional", "absent"):
         if days := [day for day, own in extraction.statuses.items() if own == status]:
             rows.append((status.capitalize(), listed(days)))

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import FileError
+from ..errors import AmbiguousDates, FileError
 from ..formats.gauges import dating, spelling
 from ..formats.gauges.columns import compact
 from ..formats.gauges.layouts import TOP, Layout, split
-from ..formats.gauges.rows import NO_TIME, Register
+from ..formats.gauges.rows import NO_TIME, ReadingLog
 from ..formats.gauges.sheets import Sheet, sheets_of
 from ..formats.gauges.tables import Table, read_table
 
@@ -88,12 +88,9 @@ def read_rows(path: Path, needed: Collection[str], optional: Collection[str]) ->
         raise FileError(path, "has a header but no rows. Save it again with the data.")
     count = table.lines.size
     try:
-        table, days = dating.dated(table, None, register := Register())
-    except FileError as error:  # these tables have no option for the order
-        cause, option, _ = error.problem.partition("Set --date-order")
-        if option:
-            cause += "Put the year first."
-        raise FileError(error.file, cause) from None
+        table, days = dating.dated(table, None, register := ReadingLog())
+    except AmbiguousDates as error:  # these tables have no option for the order
+        raise FileError(error.file, f"{error.cause} Put the year first.") from None
     if register.remarks and table.lines.size < count:
         raise FileError(path, f"{register.remarks[0].reason}. Correct it.")
     minutes = dating.minutes(table).astype(int)

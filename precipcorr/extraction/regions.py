@@ -45,7 +45,7 @@ def read_regions(regions: Any, name_field: str | None = None, layer: str | None 
         names, attribute = names_of(features.attributes, name_field)
         log.info("The regions are named by %s.", f"their {attribute}" if attribute else "number")
         found = _in_degrees(features)
-        return Places(names, list(map(shapes.sound, found, names)))
+        return Places(names, list(map(shapes.validated_shape, found, names)))
 
 
 def _features(regions: Any, layer: str | None) -> _Features:

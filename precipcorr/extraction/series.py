@@ -55,7 +55,7 @@ class Extraction:
     places: Places
     steps: Steps
     fields: Sequence[str] = ("PRECTOT",)
-    beside: Mapping[str, Companion] = field(default_factory=dict)
+    companions: Mapping[str, Companion] = field(default_factory=dict)
     # What was met, for those who want to say so afterwards.
     statuses: dict[int, str] = field(default_factory=dict)
 
@@ -63,7 +63,7 @@ class Extraction:
         self, progress: Progress = no_progress, each: Callable[..., Any] = map
     ) -> Iterator[Block]:
         """``each`` maps a function over days, perhaps in threads."""
-        names, edges = [*self.fields, *self.beside], self.steps.edges
+        names, edges = [*self.fields, *self.companions], self.steps.edges
         days, done, carried = days_of(self.steps.hours), 0, list[np.ndarray]()
         length = int(
             np.clip(_BLOCK_VALUES // (24 * len(self.places.names) * len(names)), 1, _BLOCK_DAYS)
@@ -109,7 +109,7 @@ class Extraction:
             record, means = found or (None, [Means(blank, np.zeros(1))] * len(self.fields))
             self.statuses[day] = status = record.status if record else "absent"
             others = (
-                read(record, self.places) if record else None for read in self.beside.values()
+                read(record, self.places) if record else None for read in self.companions.values()
             )
             yield [
                 *(one.values for one in means),

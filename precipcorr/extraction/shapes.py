@@ -37,7 +37,7 @@ def in_degrees(shape: Shape, transform: Callable[..., Any], projected: bool) -> 
     return shapely.transform(shape, lambda points: np.column_stack(transform(*points.T)))
 
 
-def sound(shape: Shape, name: str) -> Shape:
+def validated_shape(shape: Shape, name: str) -> Shape:
     """Return a shape as one point, or as the valid union of its polygons.
 
     Raises `InputError` if it is neither, or is not in degrees. The caller adds the file's name.

@@ -46,7 +46,7 @@ def columns(extraction: Extraction, block: Block) -> dict[str, np.ndarray]:
     found = {"precip_mm": block.millimetres(extraction.fields[0]), "status": block.status}
     if extraction.places.has_areas:
         found["data_share"] = block.share.astype(np.float32)
-    return found | {f"{name}_mm": block.millimetres(name) for name in extraction.beside}
+    return found | {f"{name}_mm": block.millimetres(name) for name in extraction.companions}
 
 
 def _csv(extraction: Extraction, blocks: Iterable[Block]) -> Iterator[bytes]:
@@ -93,7 +93,7 @@ def _netcdf(path: Path, extraction: Extraction, blocks: Iterable[Block]) -> None
             steps = slice(first, first + len(block.status))
             first = steps.stop
             table = columns(extraction, block)
-            members = [table.pop(f"{name}_mm") for name in extraction.beside]
+            members = [table.pop(f"{name}_mm") for name in extraction.companions]
             if members:
                 table["members_mm"] = np.array(members)
             with LIBRARY_LOCK:
@@ -108,7 +108,7 @@ def _define(file: netCDF4.Dataset, extraction: Extraction) -> None:
     """Create the dimensions and variables of the NetCDF file, and write its coordinates."""
     places = extraction.places
     edges = extraction.steps.edges
-    member_count = len(extraction.beside)
+    member_count = len(extraction.companions)
     file.set_fill_off()
     file.setncatts(
         {

@@ -80,7 +80,7 @@ def _check_fields(path: Path) -> int:
 
 
 _CHECK_CPCU = _totals_check(cpcu.Native())
-_CHECK_DAILY = _totals_check(gridded.Gridded())
+_CHECK_DAILY = _totals_check(gridded.GriddedReader())
 _CHECK_CMAP = _totals_check(pentads.Binary("cmap"))
 _CHECK_CMAP_TEXT = _totals_check(cmap_text.Text())
 _CHECK_GPCP = _totals_check(pentads.Binary("gpcp"))

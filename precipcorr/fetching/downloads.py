@@ -13,7 +13,7 @@ from pathlib import Path
 import httpx
 
 from ..atomic import write_atomically
-from ..errors import FileError
+from ..errors import FileError, WebPage
 from ..formats.containers.content import identity
 from .archives import Check
 from .client import MAX_BYTES, Client, DownloadError, TransientError
@@ -68,9 +68,9 @@ def _examine(client: Client, fresh: Path, old: Path, check: Check) -> None:
     """Raise if a downloaded file is unsound, or holds fewer windows than the old copy."""
     try:
         windows = check(fresh)
+    except WebPage as error:
+        raise DownloadError(f"what came {error.problem}. {client.login_advice}") from None
     except FileError as error:
-        if "web page" in error.problem:
-            raise DownloadError(f"what came {error.problem}. {client.login_advice}") from None
         raise TransientError(f"what came {error.problem}") from None
     # A yearly file that is cut between two pentads looks sound, but it never shrinks.
     with suppress(FileError):

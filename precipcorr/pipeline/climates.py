@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import FileError, GapError, InputError
+from ..errors import FileError, GapError, InputError, NoTime
 from ..formats.backgrounds.geos import parse_name
 from ..formats.backgrounds.output_grid import refinement_to
 from ..formats.finding import find_files
@@ -147,9 +147,7 @@ def _open(side: Side, box: Bounds | None) -> _Record:
     own = {"obs_variable": side.variable, "obs_units": side.units}
     try:
         observations = observations_from(paths, validated(Settings, own | region))
-    except FileError as error:
-        if "has no time" not in error.problem:
-            raise
+    except NoTime as error:
         advice = f"If these are monthly normals, give just the twelve, not {len(paths)}."
         raise FileError(error.file, f"{error.problem} {advice}") from None
 

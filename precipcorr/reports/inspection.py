@@ -127,7 +127,7 @@ class _Inspector:
 
     def _background(self, members: list[Path]) -> Rows:
         others = list(filter(_is_container, sorted(set(self._files) - set(members))))
-        background = background_from(members, self._settings, self._period[0], beside=others)
+        background = background_from(members, self._settings, self._period[0], siblings=others)
         unused.check_background_options(background, self._settings)
         self._has_background = True
         return descriptions.background_rows(background, self._period)

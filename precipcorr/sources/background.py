@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..formats.backgrounds.components import Fields
+from ..formats.backgrounds.components import FieldSelection
 from ..formats.backgrounds.hourly import (
     Rain,
     lie_together,
@@ -35,7 +35,7 @@ class Background(Source):
     """Hourly precipitation, and the temperature that option M needs if it is wanted."""
 
     product: str
-    fields: Fields
+    fields: FieldSelection
     rain: Series
     first: Evidence  # of one of its files
     temperature: Series | None = None

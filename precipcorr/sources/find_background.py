@@ -8,7 +8,7 @@ from pathlib import Path
 from ..disaggregation.scaling import needs_temperature
 from ..errors import FileError, InputError, OtherData
 from ..formats.backgrounds import geos
-from ..formats.backgrounds.components import Fields, choose_fields
+from ..formats.backgrounds.components import FieldSelection, choose_fields
 from ..formats.backgrounds.opener import Collections, Opener, without_text
 from ..formats.backgrounds.output_grid import refinement_to
 from ..formats.catalog import Skipped
@@ -32,12 +32,12 @@ def background_from(
     settings: Settings,
     near: int | None = None,
     skipped: Skipped | None = None,
-    beside: Sequence[DataFile] = (),
+    siblings: Sequence[DataFile] = (),
     grid: DataFile | None = None,
 ) -> Background:
     """Recognise the product. Where names tell the dates, only files ``near`` a day are opened.
 
-    The temperature is sought in the files ``beside`` these too, and ``grid`` stands in for the file
+    The temperature is sought in the ``siblings`` too, and ``grid`` stands in for the file
     that the settings name.
     """
     collections, unnamed = _sort_by_name(sources, settings)
@@ -50,10 +50,10 @@ def background_from(
             "Passing over %d files without GEOS names, such as %s.", len(unnamed), unnamed[0].name
         )
     if settings.wants_temperature and needs_temperature(background.fields.written):
-        if beside:
+        if siblings:
             chosen = background.product if collections else None
             collections, unnamed = _sort_by_name(
-                [*sources, *beside], settings.changed(background_format=chosen)
+                [*sources, *siblings], settings.changed(background_format=chosen)
             )
         temperature = find_temperature(opener, background, collections, unnamed, settings.uses("M"))
         background = replace(background, temperature=temperature)
@@ -116,7 +116,7 @@ def _from_collections(opener: Opener, collections: Collections) -> Background:
 
 
 def _from_files(opener: Opener, sources: Sequence[DataFile]) -> Background:
-    reader, first = opener.rain_reader(), list[Fields]()
+    reader, first = opener.rain_reader(), list[FieldSelection]()
 
     def look(source: DataFile) -> Evidence:
         fields = choose_fields(opener.open(source), opener.settings.variables)

@@ -97,7 +97,7 @@ def _gridded(
         whole = Orientation(grid, np.arange(grid.lat.size), np.arange(grid.lon.size))
         part = whole.cut(Bounds(*settings.bbox), touching=True)
         header = replace(header, where=part.grid)
-    beside = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]
+    siblings = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]
     own_eod: Path | LocalTime | None = None
     if isinstance(sample, Path) and lister.readers(sample) is lister.readers.gridded:
         stated = open_container(sample, settings.fast_io).find("eod")
@@ -105,7 +105,7 @@ def _gridded(
             own_eod = LocalTime.parse(stated.text("local_time")) or sample
     files = Catalog(entries, lister.check, skipped)
     return Observations(
-        header, settings, files, None, lister.readers, None, tuple(beside), own_eod, part=part
+        header, settings, files, None, lister.readers, None, tuple(siblings), own_eod, part=part
     )
 
 

@@ -8,7 +8,7 @@ from ..errors import FileError, OtherData
 from ..formats.backgrounds import era5
 from ..formats.backgrounds.hourly import TEMPERATURE
 from ..formats.backgrounds.opener import Collections, Opener, without_text
-from ..formats.cf.series import Names, Series
+from ..formats.cf.series import Series, StoredNames
 from ..formats.cf.sources import series_of, time_source
 from ..formats.cf.steps.evidence import Evidence
 from ..formats.cf.steps.options import ReadOptions
@@ -43,7 +43,7 @@ def find_temperature(
         sample = opener.sample(collections[key]) if key in collections else None
         if sample and (variable := opener.open(sample).find(TEMPERATURE)):
             reader = opener.reader(ReadOptions(stamp=stamp, rain=False))
-            names: Names = {TEMPERATURE: (variable.name,)}
+            names: StoredNames = {TEMPERATURE: (variable.name,)}
             found.append(
                 replace(opener.named(reader, sample, names, collections[key])[0], grid=rain.grid)
             )

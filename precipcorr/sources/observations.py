@@ -21,7 +21,7 @@ from ..formats.containers.opening import DataFile, is_revised
 from ..formats.findings import IMPOSSIBLE, Finding, most_rain
 from ..formats.gauges.records import Gauges
 from ..formats.observations import cpcu
-from ..formats.observations.gridded import Gridded
+from ..formats.observations.gridded import GriddedReader
 from ..formats.observations.maps import read_end_of_day
 from ..formats.observations.totals import Header, TotalsReader
 from ..grids.base import Points
@@ -59,7 +59,7 @@ class Observations:
     gauges: Gauges | None = None
     readers: Callable[[DataFile], TotalsReader] | None = None
     factors: Factors | None = None
-    beside: tuple[DataFile, ...] = ()  # where to seek CPCU's EOD file
+    siblings: tuple[DataFile, ...] = ()  # where to seek CPCU's EOD file
     own_eod: Path | LocalTime | None = None  # a file of observations that has a map of it inside
     series: Series | None = None  # where days are sums of shorter steps
     part: Orientation | None = None  # of a grid that can only be read whole
@@ -111,7 +111,7 @@ class Observations:
         if given is None:
             given = self.header.eod if self.own_eod is None else self.own_eod
         if given is None and self.header.product == "cpcu":
-            given = cpcu.find_eod(self.beside)
+            given = cpcu.find_eod(self.siblings)
         end = given if isinstance(given, int | LocalTime | None) else read_end_of_day(given)
         if self.gauges and (own := self.gauges.end_of_day(end)):
             return own
@@ -226,7 +226,7 @@ class Observations:
         together = min(_BLOCK_VALUES // math.prod(self.where.shape), _BLOCK_WINDOWS)
         if label not in self._ahead:
             reader = self.readers(source)
-            if together < 2 or not isinstance(reader, Gridded):
+            if together < 2 or not isinstance(reader, GriddedReader):
                 values = reader.read(source, label)
                 return self.part.arrange(values) if self.part else values
             block = range(start := label - label % together, start + together)

@@ -12,7 +12,7 @@ from dask.delayed import delayed
 
 from ..formats.catalog import Catalog
 from ..formats.cf.axes import find_axes
-from ..formats.observations.gridded import Gridded
+from ..formats.observations.gridded import GriddedReader
 from ..pipeline.engine import CorrectedDay, Engine, block_days
 from ..pipeline.inputs import Inputs
 from ..store.variables import DIAGNOSTICS
@@ -60,7 +60,7 @@ class Feed:
         observations = inputs.primary.observations
         if observations.readers and self._is_in(observations.files):
             reader = observations.readers(self.container)
-            assert isinstance(reader, Gridded)
+            assert isinstance(reader, GriddedReader)
             parts, index = reader.locate(self.container, observations.files.steps())
             names.update(parts)
             steps.update(index)

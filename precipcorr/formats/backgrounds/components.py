@@ -3,22 +3,22 @@
 from dataclasses import dataclass
 
 from ...errors import OtherData, UnknownVariable
-from ..cf.series import Names
+from ..cf.series import StoredNames
 from ..cf.variables import total_parts, why_doubtful
 from ..containers.base import Container
 from . import era5, geos
 
 
 @dataclass(frozen=True)
-class Fields:
+class FieldSelection:
     """The precipitation fields of a background: which are read, and which are written."""
 
-    stored: Names
+    stored: StoredNames
     written: tuple[str, ...]
     total: tuple[str, ...]  # the fields that add up to all precipitation
 
 
-def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
+def choose_fields(container: Container, asked: tuple[str, ...]) -> FieldSelection:
     """Choose the fields to read: all uncorrected components, or those that were ``asked`` for.
 
     The fields that add up to the total are always read, even if they are not written.
@@ -28,7 +28,7 @@ def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
             container.name, "is corrected already. To correct it again, set --variables."
         )
     found = _known_fields(container)
-    chosen: Names = {}
+    chosen: StoredNames = {}
     for name in asked:
         variable = container.find(name, *found.get(_our_name(name) or "", ()))
         if variable is None or (
@@ -57,12 +57,14 @@ def choose_fields(container: Container, asked: tuple[str, ...]) -> Fields:
     for names in (chosen, stored):
         for total in (("PRECTOT",), geos.TRIPLET):
             if names.keys() >= set(total):
-                return Fields({name: stored[name] for name in (*total, *written)}, written, total)
+                return FieldSelection(
+                    {name: stored[name] for name in (*total, *written)}, written, total
+                )
     raise UnknownVariable(container.name, _why_no_total(container, bool(stored)))
 
 
-def _known_fields(container: Container) -> Names:
-    found: Names = {
+def _known_fields(container: Container) -> StoredNames:
+    found: StoredNames = {
         ours: (name,)
         for name in container.variables
         if "/" not in name and (ours := _our_name(name)) and not name.upper().endswith("CORR")

@@ -12,7 +12,7 @@ from ...settings import Settings
 from ...windows.calendar import HOUR
 from ..catalog import Catalog, Entry, Skipped, set_aside
 from ..cf.reader import Opened, Reader
-from ..cf.series import Names, Series
+from ..cf.series import Series, StoredNames
 from ..cf.sources import check_entry, time_source
 from ..cf.steps.evidence import Evidence
 from ..cf.steps.options import ReadOptions
@@ -51,7 +51,7 @@ class Opener:
             ReadOptions(False, stamp, settings.accumulation, settings.background_units)
         )
 
-    def look(self, reader: Reader, source: DataFile, names: Names) -> Evidence:
+    def look(self, reader: Reader, source: DataFile, names: StoredNames) -> Evidence:
         """Check a file's header, and return what its first field says of time."""
         fields = [reader.open(source, stored) for parts in names.values() for stored in parts]
         _check_usable(fields[0])
@@ -68,7 +68,7 @@ class Opener:
         raise failure
 
     def named(
-        self, reader: Reader, sample: Path, fields: Names, names: dict[Path, geos.Name]
+        self, reader: Reader, sample: Path, fields: StoredNames, names: dict[Path, geos.Name]
     ) -> tuple[Series, Evidence]:
         """Build the series of files with GEOS's names, and return it with the sample's evidence.
 

@@ -29,7 +29,9 @@ _PACKING_NOISE = 1e-3  # share of the largest total; a fall up to this is roundi
 _SMALL_FALL = 1.0  # mm
 _SMALL_FALL_SHARE = 0.05  # share of the largest total
 _MOST_WATER_LOST = 0.25  # share of the field's water
-Names = dict[str, tuple[str, ...]]  # for each of our fields, the stored variables that add up to it
+StoredNames = dict[
+    str, tuple[str, ...]
+]  # for each of our fields, the stored variables that add up to it
 
 
 class FileTicks(NamedTuple):
@@ -51,7 +53,7 @@ class Series:
     reader: Reader
     timing: Timing
     grid: LatLonGrid
-    names: Names
+    names: StoredNames
     files: Catalog
 
     def restricted(self, steps: Iterable[int]) -> "Series":

@@ -12,7 +12,7 @@ from ..containers.names import rank_in_name
 from ..containers.opening import DataFile
 from .reader import Opened, Reader, check_grid
 from .sampling import behaviour, refuse_running_totals
-from .series import Names, Series
+from .series import Series, StoredNames
 from .steps.accumulated import AccumulationVerdict
 from .steps.decision import decide
 from .steps.evidence import Evidence
@@ -93,7 +93,7 @@ def _needs_last_check(reader: Reader, timing: Timing, first: Opened) -> bool:
 def series_of(
     reader: Reader,
     timed: TimedFiles,
-    names: Names,
+    names: StoredNames,
     skipped: Skipped | None,
     day_end: int | None = None,
 ) -> Series:

@@ -9,7 +9,7 @@ from typing import Any
 
 from isal import igzip, isal_zlib
 
-from ...errors import DamagedFile, FileError
+from ...errors import DamagedFile, FileError, WebPage
 
 MAX_UNPACKED = 256 * 2**20  # bytes, chosen for memory; the largest real gzip file has 43 MB
 
@@ -42,7 +42,7 @@ def kind_of(path: Path) -> str:
     if not head:
         raise DamagedFile(path, "is empty")
     if re.match(rb"(\xef\xbb\xbf)?\s*<(!doctype|html|head|body|\?xml|!--)", head, re.IGNORECASE):
-        raise DamagedFile(path, "is a web page, probably a login or error page, and not data")
+        raise WebPage(path, "is a web page, probably a login or error page, and not data")
     if head.startswith((b"version https://git-lfs", b"/annex/", b"../.git/annex")):
         raise DamagedFile(path, "is a stub that points to the data (Git LFS or git-annex)")
     return "binary" if re.search(rb"[\x00-\x08]", head) else "text"

@@ -11,7 +11,7 @@ from ...errors import FileError, InputError
 from ..cf.units import is_rate, rate_seconds, to_millimetres
 from . import columns, spelling
 from .networks import FAILED, NOT_MEASURED, SEVERAL_DAYS
-from .rows import Register, tolerated_faults
+from .rows import ReadingLog, tolerated_faults
 from .tables import Table
 
 log = logging.getLogger(__name__)
@@ -124,7 +124,7 @@ def _by_decimals(texts: list[str]) -> str:
 
 
 def read_amounts(
-    table: Table, units: str, rate: bool, register: Register
+    table: Table, units: str, rate: bool, register: ReadingLog
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's mm (mm/h for a ``rate``), and the number of its fault or 0."""
     if _AND in units:
@@ -156,7 +156,7 @@ def read_amounts(
     return values, faults
 
 
-def _flagged(table: Table, register: Register) -> np.ndarray | int:
+def _flagged(table: Table, register: ReadingLog) -> np.ndarray | int:
     column = table.columns.get("quality")
     network = table.layout.network
     if column is None:

@@ -13,8 +13,8 @@ from ...windows.calendar import day_text
 from . import counters, days, last_check, zones
 from .clocks import ReadingTimes, spells_of
 from .records import FAULT, REPORT, Gauges, Reports
-from .rows import GaugeRows, Register, stable_order, too_many
-from .sites import Sites, key_of
+from .rows import GaugeRows, ReadingLog, stable_order, too_many
+from .sites import NO_COORDINATES, Sites, key_of
 from .steps import by_day, measure_steps, stamp_shares, usual_steps
 
 _UNPLACED_SHARE = 0.5  # of the stations, by judgement; with more, their list must be the wrong one
@@ -94,7 +94,8 @@ def _place(rows: GaugeRows, sites: Sites, file: str) -> tuple[tuple[str, ...], P
         listed = ", ".join(site.name for site in lost[:5])
         if len(lost) > 5:
             listed += " and more"
-        trouble = next((f" {s.name} {s.trouble}." for s in lost if "no coord" not in s.trouble), "")
+        faulty = (site for site in lost if site.trouble != NO_COORDINATES)
+        trouble = next((f" {site.name} {site.trouble}." for site in faulty), "")
         raise FileError(
             file,
             f"has no coordinates for {listed}.{trouble} Add lat and lon columns, or give a table "
@@ -127,7 +128,7 @@ def _with_sums(
     rows: GaugeRows,
     steps: np.ndarray,
     clocks: ReadingTimes,
-    register: Register,
+    register: ReadingLog,
     settings: Settings,
 ) -> tuple[GaugeRows, ReadingTimes]:
     """Sum the steps shorter than a day to days, and return all rows with the reading times.

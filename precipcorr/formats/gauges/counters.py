@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import FileError
 from ...restarts import RUN, Restart
 from ...windows.calendar import DAY, day_text, length_text, minute_text
-from .rows import GaugeRows, Register
+from .rows import GaugeRows, ReadingLog
 
 log = logging.getLogger(__name__)
 # The limits are chosen by judgement.
@@ -48,7 +48,7 @@ class _Totals(NamedTuple):
         return self.total < _EMPTIED * self.before - ROUNDING
 
 
-def deaccumulate(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
+def deaccumulate(rows: GaugeRows, names: Sequence[str], register: ReadingLog) -> None:
     """Turn running totals into the rain of each step, in place. Rows are sorted by gauge and time.
 
     A step's rain, in mm, is the rise of the highest total since the last restart. At a restart it
@@ -71,7 +71,7 @@ def deaccumulate(rows: GaugeRows, names: Sequence[str], register: Register) -> N
 
 
 def _deaccumulate(
-    rows: GaugeRows, index: np.ndarray, restart: Restart, names: Sequence[str], register: Register
+    rows: GaugeRows, index: np.ndarray, restart: Restart, names: Sequence[str], register: ReadingLog
 ) -> None:
     length = np.where(rows.length[index] > 0, rows.length[index], DAY)
     start = (rows.instants + rows.offset)[index]

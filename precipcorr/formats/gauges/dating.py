@@ -7,11 +7,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...errors import FileError
+from ...errors import AmbiguousDates
 from ...windows.calendar import day_text
 from . import spelling
 from .cells import CodedColumn, joined
-from .rows import NO_TIME, SPAN, Register, tolerated_faults
+from .rows import NO_TIME, SPAN, ReadingLog, tolerated_faults
 from .tables import Table
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ _NO_DAY = -(10**8)  # in place of a day since 1970
 _SAMPLED_CELLS = 2000  # distinct cells that are searched for a time of day; chosen for speed
 
 
-def dated(table: Table, order: str | None, register: Register) -> tuple[Table, np.ndarray]:
+def dated(table: Table, order: str | None, register: ReadingLog) -> tuple[Table, np.ndarray]:
     """Return the rows that have a date, and their days. Totals under the data are dropped."""
     network = table.layout.network
     columns = table.columns
@@ -131,11 +131,11 @@ def _order(table: Table, dates: CodedColumn, data: np.ndarray) -> str:
         text = next((text for text in days if text in read and days[text] != read[text]), None)
         if text is not None:
             row = int(np.argmax(dates.codes == dates.texts.index(text)))
-            raise FileError(
+            raise AmbiguousDates(
                 table.sheet.name,
                 f"{table.about('date', row)}: {text!r} is ambiguous: it may be "
-                f"{day_text(days[text])} or {day_text(read[text])}. Set --date-order to {order} or "
-                f"{rival}.",
+                f"{day_text(days[text])} or {day_text(read[text])}.",
+                f"Set --date-order to {order} or {rival}.",
             )
     return order
 

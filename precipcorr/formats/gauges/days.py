@@ -18,7 +18,7 @@ from ...windows.calendar import (
 )
 from ...windows.schedule import Schedule
 from .networks import SEVERAL_DAYS
-from .rows import NO_TIME, SPAN, GaugeRows, Register, refuse, stable_order, too_many
+from .rows import NO_TIME, SPAN, GaugeRows, ReadingLog, refuse, stable_order, too_many
 
 log = logging.getLogger(__name__)
 # The limits are chosen by judgement.
@@ -26,7 +26,7 @@ _MOST_REPEATS = 0.3  # share of the rows that may have the gauge and time of the
 _SPARSE = 5  # days between all dates, at which they look like the starts of longer totals
 
 
-def merge_repeats(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
+def merge_repeats(rows: GaugeRows, names: Sequence[str], register: ReadingLog) -> None:
     """Sort the rows by gauge and time, and keep one for each time, in place.
 
     The row of the higher rank is kept, and then a sound one. If two such differ in their values,
@@ -59,7 +59,7 @@ def _mark_conflicts(
     firsts: np.ndarray,
     seconds: np.ndarray,
     names: Sequence[str],
-    register: Register,
+    register: ReadingLog,
 ) -> None:
     if not firsts.size:
         return
@@ -87,7 +87,7 @@ def _mark_conflicts(
         rows.fault[first] = register.faults(told(first, second))
 
 
-def leave_out_totals(rows: GaugeRows, register: Register) -> None:
+def leave_out_totals(rows: GaugeRows, register: ReadingLog) -> None:
     """Mark as a fault every day of a total over several days. Rows are sorted by gauge and day."""
     if not (ends := np.flatnonzero(rows.days > 1)).size:
         return
@@ -129,7 +129,7 @@ def refuse_longer_totals(rows: GaugeRows, file: str) -> None:
         log.warning("%s: no two dates are near each other. Taking each as a single day.", file)
 
 
-def sum_to_days(rows: GaugeRows, schedule: Schedule, register: Register) -> GaugeRows:
+def sum_to_days(rows: GaugeRows, schedule: Schedule, register: ReadingLog) -> GaugeRows:
     """Sum steps shorter than a day, sorted by gauge and time, into one row for each day.
 
     A day that lacks a step is marked as a fault.

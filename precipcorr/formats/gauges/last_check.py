@@ -9,7 +9,7 @@ from ...restarts import RUN, Restart
 from ...windows.calendar import DAY, length_text
 from ..resets import Changes, find_restart
 from .counters import ROUNDING
-from .rows import GaugeRows, Register
+from .rows import GaugeRows, ReadingLog
 
 # How much is looked at; chosen for speed.
 _MOST_CHECKED = 200_000  # rows of all gauges together
@@ -22,7 +22,7 @@ _FALLING_GAUGES = 0.05  # the share of the wet gauges that must fall, for the ne
 _MANY_GAUGES = 5  # gauges wet at one time, from which a step counts as broad
 
 
-def refuse_running_totals(rows: GaugeRows, names: Sequence[str], register: Register) -> None:
+def refuse_running_totals(rows: GaugeRows, names: Sequence[str], register: ReadingLog) -> None:
     """Refuse gauges whose values behave as running totals. Rows are sorted by gauge and time.
 
     A gauge *falls* when it loses over 5 % of its value, and over 0.005 mm. Gauges that fall after
@@ -56,7 +56,7 @@ def refuse_running_totals(rows: GaugeRows, names: Sequence[str], register: Regis
         check(int(suspects[0]), _of_network(Changes(*(each[wet] for each in changes))))
 
 
-def _sample(rows: GaugeRows, gauges: int, register: Register) -> GaugeRows:
+def _sample(rows: GaugeRows, gauges: int, register: ReadingLog) -> GaugeRows:
     """Return each gauge's last sound rows, but for those that an option or network settles."""
     stops = np.searchsorted(rows.site, np.arange(gauges), "right")
     sizes = np.minimum(np.diff(stops, prepend=0), max(_MOST_CHECKED // gauges, _LEAST_CHECKED))

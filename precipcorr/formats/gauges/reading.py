@@ -21,7 +21,7 @@ from .assembling import assemble, join_rows
 from .hourly import HourlyGauges, sum_to_hours
 from .layouts import TOP, Layout, code_page_advice, layout_of
 from .records import Gauges
-from .rows import GaugeRows, Register
+from .rows import GaugeRows, ReadingLog
 from .sheets import Sheet, sheets_of
 from .sites import Sites, place_of
 from .table_rows import rows_of
@@ -92,7 +92,7 @@ def _read_rows(
     sources: Sequence[DataFile], settings: Settings
 ) -> tuple[str, list[GaugeRows], Sites]:
     """Join files of amounts, and files that only give coordinates."""
-    sites = Sites(Register())
+    sites = Sites(ReadingLog())
     parts = list[GaugeRows | None]()
     lists: list[tuple[Sheet, Layout | None]] = []
     station_headings = set()
@@ -135,7 +135,7 @@ def _read_rows(
 
 
 def _note_options(
-    tables: list[tuple[Sheet, Layout | None]], settings: Settings, register: Register
+    tables: list[tuple[Sheet, Layout | None]], settings: Settings, register: ReadingLog
 ) -> None:
     """Note the options that served to read the tables, and warn of headings that none has."""
     if not tables:

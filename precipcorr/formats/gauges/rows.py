@@ -42,7 +42,7 @@ class Numbering(Generic[Item]):
 class GaugeRows:
     """The reports of gauges, as arrays with one element for each report.
 
-    ``file``, ``fault``, ``reading`` and ``zone`` are numbers that a `Register` explains.
+    ``file``, ``fault``, ``reading`` and ``zone`` are numbers that a `ReadingLog` explains.
     """
 
     site: np.ndarray
@@ -145,7 +145,7 @@ class Origin:
 
 
 @dataclass
-class Register:
+class ReadingLog:
     """What the numbers in rows stand for, and the faults that belong to no one day."""
 
     files: Numbering[Origin] = field(default_factory=Numbering)

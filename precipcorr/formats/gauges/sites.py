@@ -14,7 +14,7 @@ from ..containers.text import seems_garbled
 from . import columns, spelling
 from .cells import JOINT, joined
 from .networks import PLACES, TITLE_STATION
-from .rows import Register
+from .rows import ReadingLog
 from .tables import Table
 
 log = logging.getLogger(__name__)
@@ -27,6 +27,7 @@ _MOST_PLACES = 500  # places under one name
 _TITLE_PLACE = (
     r"(?im)^[\W\d]*{}[^:=\n]{{0,45}}[:=,;\t][;,\s]*([+-]?\d+(?:[.,]\d+)?(?: ?°? ?[NSEW]\b)?)"
 )
+NO_COORDINATES = "has no coordinates"  # the trouble of a site that has no other
 
 
 @dataclass
@@ -36,14 +37,14 @@ class Site:
     name: str
     place: Place | None
     from_file_name: bool = False
-    trouble: str = "has no coordinates"
+    trouble: str = NO_COORDINATES
 
 
 @dataclass
 class Sites:
     """The stations that have been met in tables and lists, numbered, with their places."""
 
-    register: Register
+    register: ReadingLog
     all: list[Site] = field(default_factory=list)
     hours: dict[str, LocalTime] = field(default_factory=dict)  # ends of day, by a list
     _by_key: dict[str, list[int]] = field(default_factory=dict)

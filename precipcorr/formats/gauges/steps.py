@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...windows.calendar import DAY, HOUR, length_text, minute_text
-from .rows import NO_TIME, SPAN, GaugeRows, Register
+from .rows import NO_TIME, SPAN, GaugeRows, ReadingLog
 
 log = logging.getLogger(__name__)
 # The limits are chosen by judgement.
@@ -20,7 +20,7 @@ _STAMPED = {"start": "starting at", "middle": "centred on", "end": "ending at"}
 _BEFORE_STAMP = {"start": 0, "middle": 0.5, "end": 1}  # the share of a step
 
 
-def usual_steps(rows: GaugeRows, gauges: int, register: Register) -> np.ndarray:
+def usual_steps(rows: GaugeRows, gauges: int, register: ReadingLog) -> np.ndarray:
     """Return each gauge's commonest minutes between rows, or 0 if it reports by the day."""
     steps = np.zeros(gauges, int)
     if np.ptp(rows.minute) == 0:
@@ -52,7 +52,7 @@ def _commonest(groups: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.n
     return owners[best], found[best]
 
 
-def stamp_shares(rows: GaugeRows, steps: np.ndarray, register: Register) -> np.ndarray:
+def stamp_shares(rows: GaugeRows, steps: np.ndarray, register: ReadingLog) -> np.ndarray:
     """Return, by file, the share of a step that lies before its stamp.
 
     The times of the rows must still be the table's own.
@@ -76,7 +76,11 @@ def stamp_shares(rows: GaugeRows, steps: np.ndarray, register: Register) -> np.n
 
 
 def measure_steps(
-    rows: GaugeRows, steps: np.ndarray, shares: np.ndarray, names: Sequence[str], register: Register
+    rows: GaugeRows,
+    steps: np.ndarray,
+    shares: np.ndarray,
+    names: Sequence[str],
+    register: ReadingLog,
 ) -> None:
     """Give rows, sorted by gauge and time, their ``length``, and move their time to its start."""
     rows.length = _lengths(rows, steps, shares[rows.file] > 0, names).astype(np.int16)
@@ -135,7 +139,7 @@ def _lengths(
     return np.where((lengths == 0) & ((inherited == 0) | (own_gap == usual)), usual, inherited)
 
 
-def _drop_special_reports(rows: GaugeRows, register: Register) -> None:
+def _drop_special_reports(rows: GaugeRows, register: ReadingLog) -> None:
     """Drop the special reports between the routine hourly ones, in place.
 
     Airports also report between the hours, with the rain since their last routine report.

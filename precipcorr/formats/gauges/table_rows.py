@@ -11,7 +11,7 @@ from ...settings import Settings, column_headings
 from ..cf.units import is_rate
 from . import amounts, columns, dating, spelling, zones
 from .networks import SEVERAL_DAYS
-from .rows import NO_TIME, GaugeRows, Origin, Register, tolerated_faults
+from .rows import NO_TIME, GaugeRows, Origin, ReadingLog, tolerated_faults
 from .sites import Sites
 from .tables import Table
 
@@ -103,7 +103,9 @@ def _origin(table: Table, settings: Settings, timed: bool) -> Origin:
     )
 
 
-def _apply_special_rules(table: Table, rows: GaugeRows, origin: Origin, register: Register) -> None:
+def _apply_special_rules(
+    table: Table, rows: GaugeRows, origin: Origin, register: ReadingLog
+) -> None:
     """Give an origin of their own to the rows for which their network has other rules."""
     for each in table.layout.network.special_rules if table.layout.network else ():
         column = table.columns.get(each.role)
@@ -113,7 +115,7 @@ def _apply_special_rules(table: Table, rows: GaugeRows, origin: Origin, register
             rows.file[chosen] = register.files(other)
 
 
-def _readings(table: Table, register: Register) -> dict[str, np.ndarray]:
+def _readings(table: Table, register: ReadingLog) -> dict[str, np.ndarray]:
     """Return the end of each row's day: from a column of them, or the local time of reading."""
 
     def local(text: str) -> int:
@@ -158,7 +160,7 @@ def _totals_overlap(rows: GaugeRows) -> bool:
     return bool(2 * np.isin(ends - 1, ends).sum() >= max(ends.size, 1))
 
 
-def _mark_totals(table: Table, rows: GaugeRows, register: Register) -> None:
+def _mark_totals(table: Table, rows: GaugeRows, register: ReadingLog) -> None:
     """Apply GHCN's rows for the days (DAPR) and the rain (MDPR) of a longer total, in place."""
     if "element" not in table.columns:
         return

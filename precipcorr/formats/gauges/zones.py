@@ -11,7 +11,7 @@ from ...local_time import LOCAL, STANDARD, UTC, at_place, utc_offset, zone_name
 from ...windows.calendar import DAY, HOUR, minute_text
 from . import columns, spelling
 from .clocks import zone_at
-from .rows import SPAN, GaugeRows, Register
+from .rows import SPAN, GaugeRows, ReadingLog
 from .tables import Table
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ def zone_in(text: str) -> str | None:
     return STANDARD if any(map(_STANDARD_TIME.fullmatch, words)) else None
 
 
-def zones_of_rows(table: Table, register: Register) -> tuple[np.ndarray, np.ndarray]:
+def zones_of_rows(table: Table, register: ReadingLog) -> tuple[np.ndarray, np.ndarray]:
     """Return the number of each row's zone as the table gives it, or 0; and its cell's offset.
 
     A cell outranks a heading. A time with an offset has been moved to UTC already.
@@ -77,7 +77,9 @@ def _zone_of_cell(text: str) -> str | None:
     return zone_in(text)
 
 
-def settle_zones(rows: GaugeRows, timed: np.ndarray, asked: str | None, register: Register) -> None:
+def settle_zones(
+    rows: GaugeRows, timed: np.ndarray, asked: str | None, register: ReadingLog
+) -> None:
     """Give every row that is ``timed`` a zone: the table's, the user's, its network's, or UTC.
 
     The user's zone also says which one the table's "local" stands for.
@@ -120,7 +122,7 @@ def _distinct(one: np.ndarray, other: np.ndarray) -> tuple[list[list[int]], np.n
     return pairs, np.repeat(which, np.diff(firsts, append=one.size))
 
 
-def to_utc(rows: GaugeRows, places: Points, register: Register) -> None:
+def to_utc(rows: GaugeRows, places: Points, register: ReadingLog) -> None:
     """Move the stamps of rows that have a zone to UTC. The rows are in the order of their files."""
     moved = np.flatnonzero((rows.zone > 0) & (rows.zone != register.zones(UTC)))
     if not moved.size:
@@ -138,7 +140,7 @@ def to_utc(rows: GaugeRows, places: Points, register: Register) -> None:
 
 
 def _offsets(
-    rows: GaugeRows, mine: np.ndarray, times: np.ndarray, zone: str, register: Register
+    rows: GaugeRows, mine: np.ndarray, times: np.ndarray, zone: str, register: ReadingLog
 ) -> np.ndarray:
     """Return the minutes by which the zone is ahead of UTC, for each of some rows.
 

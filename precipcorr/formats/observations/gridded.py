@@ -43,7 +43,7 @@ class FileDescription:
 
 
 @dataclass(frozen=True)
-class Gridded:
+class GriddedReader:
     """Reads observed totals on a grid from any container.
 
     Without a ``timing``, each file is a source of its own.
@@ -141,7 +141,7 @@ class Gridded:
             stored = summands[np.isin(summands[:, 0], stored)].ravel().tolist()
         return parts, stored
 
-    def _timed(self, source: DataFile, look: FileDescription) -> "Gridded":
+    def _timed(self, source: DataFile, look: FileDescription) -> "GriddedReader":
         if self.timing:
             return self
         timed = time_source(self.reader, look.parts[0], {source: look.evidence}, {}, False)

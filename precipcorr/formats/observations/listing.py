@@ -28,7 +28,7 @@ class Readers:
     """Picks the reader for a file: by its name, by its content, or as the user says."""
 
     settings: Settings
-    gridded: gridded.Gridded
+    gridded: gridded.GriddedReader
 
     def __call__(self, source: DataFile) -> TotalsReader:
         if not isinstance(source, Path):
@@ -65,7 +65,7 @@ class Lister:
             True, settings.obs_time_stamp, settings.obs_accumulation, settings.obs_units
         )
         reader = Reader(options, settings.bbox and Bounds(*settings.bbox), settings.fast_io)
-        self.readers = Readers(settings, gridded.Gridded(reader, settings.obs_variable))
+        self.readers = Readers(settings, gridded.GriddedReader(reader, settings.obs_variable))
         self.first: tuple[Header, DataFile] | None = None
         self.series: Series | None = None  # if the days are sums of shorter steps
 
@@ -125,7 +125,11 @@ class Lister:
 
     def _look(self, source: DataFile) -> gridded.FileDescription | Header:
         reader = self.readers(source)
-        return reader.look(source) if isinstance(reader, gridded.Gridded) else reader.header(source)
+        return (
+            reader.look(source)
+            if isinstance(reader, gridded.GriddedReader)
+            else reader.header(source)
+        )
 
     def _time(
         self, looks: dict[DataFile, gridded.FileDescription], unopened: Mapping[Path, int]

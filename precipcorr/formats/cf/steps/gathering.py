@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....errors import FileError, InputError, OtherData, blamed_on
+from ....errors import FileError, InputError, NoTime, OtherData, blamed_on
 from ....windows.calendar import DAY, minute_text
 from ...containers.base import Container
 from ...containers.geotiff import NO_SYSTEM
@@ -186,7 +186,7 @@ def _without_axis(container: Container, axes: Axes) -> Evidence:
             "Correct one, or give it a time coordinate"
         )
     if not (span := stated or named):
-        raise OtherData(
+        raise NoTime(
             container.name,
             f"{axes.variable.name} has no time, and nor has the file's name. Put the date in the "
             "name as YYYYMMDD, or a month as monthly_YYYYMM.",
