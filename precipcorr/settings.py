@@ -5,7 +5,7 @@ import difflib
 import logging
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
@@ -354,7 +354,8 @@ class Settings(Model):
     @model_validator(mode="after")
     def _options_take_effect(self) -> Self:
         for name, letter in NEEDS_LETTER.items():
-            if getattr(self, name) != Settings.model_fields[name].default and not self.uses(letter):
+            usual = Settings.model_fields[name].default, RECORDED_DEFAULTS.get(name)
+            if getattr(self, name) not in usual and not self.uses(letter):
                 raise ValueError(
                     f"{name} would have no effect: it needs {letter} in the method, "
                     f"which is {self.method}"
@@ -398,6 +399,11 @@ class Settings(Model):
         own = self.model_dump(exclude_defaults=True, exclude={"hours"})
         return MemberSettings.model_validate(own | {"number": number})
 
+    def recorded(self, exclude: Collection[str] = ()) -> dict[str, Any]:
+        """Give, as JSON values, the settings that differ from `RECORDED_DEFAULTS`."""
+        values = self.model_dump(mode="json", exclude=set(exclude))
+        return {k: v for k, v in values.items() if getattr(self, k) != RECORDED_DEFAULTS.get(k)}
+
     def for_all_members(self) -> "Settings":
         """Give settings under which a background is opened with all that any member needs."""
         return self.of_member(1) if self.members and not self.member else self
@@ -421,6 +427,32 @@ class MemberSettings(Settings):
         return self.number
 
 
+# What a stored record means where it leaves a setting out; None, for those that are not here.
+# Never change a row: a new default must show in the records, so that old days are made again.
+# A new setting gets the value that gives the results of the releases before it.
+RECORDED_DEFAULTS: dict[str, Any] = {
+    "background": (),
+    "obs": (),
+    "on_gap": "error",
+    "method": "BM",
+    "dry_threshold": 1e-4,
+    "taper": (42.5, 62.5),
+    "weighting": "area",
+    "regridder": "exchange",
+    "hours": "model",
+    "members": 0,
+    "seed": 0,
+    "constraint": "weak",
+    "ensemble": (),
+    "gauge_gridding": "barnes",
+    "gauge_radius": 50.0,
+    "variables": (),
+    "layout": "cf",
+    "diagnostics": False,
+    "ldas_name": "precipcorr",
+    "ldas_merra2": "m2cor",
+    "fast_io": True,
+}
 PATH_SETTINGS = (
     "background",
     "obs",

@@ -11,7 +11,13 @@ from typing import Any
 
 from ..atomic import write_and_sweep
 from ..errors import FileError
-from ..settings import OUTSIDE_NORTH_AMERICA, PATH_SETTINGS, MemberSettings, Settings
+from ..settings import (
+    OUTSIDE_NORTH_AMERICA,
+    PATH_SETTINGS,
+    RECORDED_DEFAULTS,
+    MemberSettings,
+    Settings,
+)
 from ..store.folders import find_store, has_days, store_for, stores_in, with_other_layouts
 from ..store.state import STATE_FOLDER
 from ..store.store import Store
@@ -112,7 +118,7 @@ class Product:
         """Note where the inputs are, so that ``verify`` and ``plot`` need only the folder."""
         segments = [
             {
-                "layers": [each.model_dump(exclude_defaults=True) for each in segment.sources],
+                "layers": [each.recorded() for each in segment.sources],
                 "first": segment.first,
                 "last": segment.last,
                 "lacks": segment.lacks,
@@ -164,7 +170,9 @@ def member_stores(folder: Path) -> list[Store]:
 
 
 def _settings(values: dict[str, Any]) -> Settings:
-    return (MemberSettings if "number" in values else Settings)(**values)
+    """Read recorded settings. Those left out are not today's defaults, but the record's."""
+    left_out: dict[str, Any] = {name: RECORDED_DEFAULTS.get(name) for name in Settings.model_fields}
+    return (MemberSettings if "number" in values else Settings)(**left_out | values)
 
 
 def store_in(folder: Path) -> Store:

@@ -9,7 +9,8 @@ from ..settings import PATH_SETTINGS, Settings
 from ..sources.base import BACKGROUND, Gaps
 from ..sources.observation_source import ObservationSource
 from ..sources.observations import array_digest
-from ..store.provenance import ALGORITHM_REVISION, ANALYSIS_REVISION, Provenance
+from ..store import provenance
+from ..store.provenance import Provenance
 from ..windows.base import Days
 from ..windows.shifting import ShiftingDays
 from .inputs import Inputs
@@ -27,7 +28,7 @@ class Recorder:
         self._inputs = inputs
         self._segment = segment
         self.settings = [_recorded_settings(each, member) for each in inputs.observation_sources]
-        self._revision = ANALYSIS_REVISION if inputs.settings.uses("V") else ALGORITHM_REVISION
+        self._revision = _revision(inputs, member)
 
     def provenance(self, day: int, gaps: Gaps) -> Provenance:
         inputs, needs = self._inputs, self._inputs.needs_of(day)
@@ -50,10 +51,16 @@ class Recorder:
         )
 
 
+def _revision(inputs: Inputs, member: int) -> int:
+    """Add up the revisions of the code that makes a day."""
+    methods = {type(each.method) for each in inputs.observation_sources}
+    return provenance.ALGORITHM_REVISION + sum(each.revision for each in methods)
+
+
 def declared_settings(settings: Settings) -> dict[str, Any]:
     """Give those of a day's recorded settings that can be known without opening a file."""
     idle = _UNRECORDED if settings.member else _UNRECORDED | _OF_MEMBERS
-    record = settings.model_dump(mode="json", exclude_defaults=True, exclude=idle)
+    record = settings.recorded(exclude=idle)
     return record | {"method": settings.method}
 
 

@@ -6,7 +6,7 @@ The promises are worked out here from the observations, without the factors that
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..grids.latlon import LatLonGrid, as_latlon
 from ..pipeline.planning import Planner
 from ..pipeline.product import OF_LAYOUTS, Product, member_folder
 from ..pipeline.progress import Progress, no_progress
-from ..settings import Settings
+from ..settings import RECORDED_DEFAULTS, Settings
 from ..sources.observation_source import ObservationSource
 from ..store.folders import other_layouts
 from ..windows.calendar import day_text, listed, within
@@ -105,8 +105,9 @@ def _in_other_layouts(product: Product) -> Iterator[Product]:
     for store in other_layouts(product.store):
         record = next(filter(None, map(store.legible_record, store.days())), None)
         recorded = record.settings[0] if record else vars(store.spec)
-        names = {
-            name: recorded.get(name, getattr(Settings(), name)) for name in OF_LAYOUTS | {"layout"}
+        names: dict[str, Any] = {
+            name: recorded.get(name, RECORDED_DEFAULTS.get(name))
+            for name in OF_LAYOUTS | {"layout"}
         }
         yield product.with_settings(partial(Settings.changed, **names))
 

@@ -17,9 +17,9 @@ from ..windows.calendar import day_text
 from .checksums import Checksums
 
 FORMAT_VERSION = 2
-# Raise this when a release changes results, so that reruns make the stored days again.
+# Raise this when a release changes all results, so that reruns make the stored days again. A day
+# records it plus the revisions of its own stages, so raising any of them changes the sum.
 ALGORITHM_REVISION = 1
-ANALYSIS_REVISION = 2  # in its place, for method V
 ATTRIBUTE = "precipcorr_provenance"
 TITLE = "title"  # among the inputs: the background's name for people, which changes no value
 _STORED_AS = {"segment": "leg"}  # the keys that differ from the attributes
@@ -35,7 +35,7 @@ class Provenance:
     fields: tuple[str, ...]
     background: str
     method: str
-    settings: list[dict[str, Any]]  # those that differ from the default, for each observation
+    settings: list[dict[str, Any]]  # for each source of observations; see `Settings.recorded`
     inputs: dict[str, Any]
     missing: tuple[str, ...] = ()
     segment: int = 0  # which row of a recipe
