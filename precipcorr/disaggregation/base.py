@@ -46,6 +46,8 @@ class Block(NamedTuple):
 class Disaggregator(ABC):
     """Shares each window's corrected total among its hours. The total itself never changes."""
 
+    revision = 0  # raise it when the hours change, so that their days are made again
+    taper_revision = 0  # likewise, if they change only where option T fades the correction
     looks_back = False  # whether it needs the uncorrected hours of a day again for the next one
 
     def __init__(self, spec: HoursSpec, model: ModelRain) -> None:

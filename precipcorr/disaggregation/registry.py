@@ -1,6 +1,6 @@
 """The disaggregators, by the word of ``--hours``. Members always take "stochastic"."""
 
-from .base import Disaggregator, HoursSpec, ModelHours, ModelRain
+from .base import Disaggregator, HoursSpec, ModelHours
 from .reweighting import SmoothHours
 from .stochastic import StochasticHours
 
@@ -11,5 +11,5 @@ DISAGGREGATORS: dict[str, type[Disaggregator]] = {
 }
 
 
-def disaggregator_for(spec: HoursSpec, model: ModelRain) -> Disaggregator:
-    return DISAGGREGATORS["stochastic" if spec.member else spec.hours](spec, model)
+def disaggregator_for(spec: HoursSpec) -> type[Disaggregator]:
+    return DISAGGREGATORS["stochastic" if spec.member else spec.hours]

@@ -28,8 +28,12 @@ class WindowHours(NamedTuple):
 
 
 class Reweighting(Disaggregator):
-    """Shares totals out by weights. A new kind of weights needs only its own `share_out`."""
+    """Shares totals out by weights. A new kind of weights needs only its own `share_out`.
 
+    Under option T, the whole untapered total is shared out, and the result fades into the model.
+    """
+
+    taper_revision = 1
     looks_back = True
 
     def __init__(self, spec: HoursSpec, model: ModelRain) -> None:
@@ -52,7 +56,7 @@ class Reweighting(Disaggregator):
         if model.has_temperature:
             cold = np.concatenate([model.kelvin_maps(day) < FREEZING for day in days])
         for source, correction in enumerate(block.by_source):
-            windows = self._changed_windows(source, correction)
+            windows = self._changed_windows(source, correction.untapered())
             if windows.column.size:
                 self._replace_hours(windows, correction, block.fields, gained, cold, taken)
             if source + 1 < len(block.by_source):  # the next has only the hours that this leaves
@@ -95,12 +99,14 @@ class Reweighting(Disaggregator):
                 share = aligned.take(self._read("PRECSNO", hours, cells)), rain
                 snow = aligned.put(_ratio(*map(smoothing.sum_of, share)).clip(max=1))[own]
             usual, model = added_shares(snow), model[own]
+            weight = _tapered_cells(correction, cells)
             for name, field in fields.items():
-                values = total
+                values, part = total, model
                 if name != "PRECTOT":
                     part = parts[name][own] if name in parts else self._read(name, block, cells)
                     values = smoothing.component(total, model, part, usual.get(name, 0.0))
-                _overwrite(field, cells, values, changed)
+                _overwrite(field, cells, _faded(values, part, weight), changed)
+            total = _faded(total, model, weight)
             _overwrite(gained, cells, total - model * _flat(factors).take(cells, axis=1), changed)
 
     def _changed_windows(self, source: int, correction: DayCorrection) -> CellWindows:
@@ -157,6 +163,20 @@ class SmoothHours(Reweighting):
     def share_out(self, windows: WindowHours) -> np.ndarray:
         weights = smoothing.smooth_weights(windows.model, windows.aligned.inside, windows.total)
         return smoothing.shared_out(windows.total, weights)
+
+
+def _tapered_cells(correction: DayCorrection, cells: np.ndarray) -> np.ndarray | None:
+    """Give option T's weight in some cells, or None if it is 1 in all of them."""
+    if correction.taper_weight is None:
+        return None
+    everywhere = np.broadcast_to(correction.taper_weight, correction.grid.shape)
+    weight = everywhere.flat[cells].astype(np.float32)
+    return weight if (weight < 1).any() else None
+
+
+def _faded(corrected: np.ndarray, model: np.ndarray, weight: np.ndarray | None) -> np.ndarray:
+    """Apply equation 1 to the hours themselves: w corrected + (1 - w) model."""
+    return corrected if weight is None else weight * corrected + (1 - weight) * model
 
 
 def _flat(maps: np.ndarray) -> np.ndarray:

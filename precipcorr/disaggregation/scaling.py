@@ -1,7 +1,7 @@
 """Step (v): scaling the hours of some UTC days, and option M's rain in the local night."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,19 @@ class DayCorrection:
     @cached_property
     def split(self) -> Split:
         return self.windows.splits(self.days)
+
+    def untapered(self) -> "DayCorrection":
+        """Undo option T, except where its weight is 0 and nothing is corrected."""
+        if self.taper_weight is None:
+            return self
+        weight = np.where(self.taper_weight > 0, self.taper_weight, 1)
+
+        def undone(side: Correction) -> Correction:
+            factor = np.maximum(1 + (side.factor - 1) / weight, 0)
+            factor = np.where(weight < 1, factor, side.factor)
+            return side._replace(factor=factor, shortfall=side.shortfall / weight)
+
+        return replace(self, early=undone(self.early), late=undone(self.late), taper_weight=None)
 
     def stretches(self, early: np.ndarray, late: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Go through the day in stretches of hours, each with the map that holds during it."""

@@ -244,7 +244,7 @@ class Engine:
                 kelvin_maps=background.kelvin_maps,
             )
             spec = HoursSpec(settings.hours, settings.seed, member)
-            self._disaggregator = disaggregator_for(spec, model)
+            self._disaggregator = disaggregator_for(spec)(spec, model)
         return self._disaggregator
 
     def _note_impossible(self, day: int) -> None:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..disaggregation.base import HoursSpec
+from ..disaggregation.registry import disaggregator_for
 from ..settings import PATH_SETTINGS, Settings
 from ..sources.base import BACKGROUND, Gaps
 from ..sources.observation_source import ObservationSource
@@ -54,7 +56,13 @@ class Recorder:
 def _revision(inputs: Inputs, member: int) -> int:
     """Add up the revisions of the code that makes a day."""
     methods = {type(each.method) for each in inputs.observation_sources}
-    return provenance.ALGORITHM_REVISION + sum(each.revision for each in methods)
+    hours = disaggregator_for(HoursSpec(inputs.settings.hours, inputs.settings.seed, member))
+    revision = provenance.ALGORITHM_REVISION + sum(each.revision for each in methods)
+    revision += hours.revision
+    weights = (each.method.taper_weight() for each in inputs.observation_sources)
+    if any(each is not None and np.any((each > 0) & (each < 1)) for each in weights):
+        revision += hours.taper_revision
+    return revision
 
 
 def declared_settings(settings: Settings) -> dict[str, Any]:
