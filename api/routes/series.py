@@ -188,6 +188,5 @@ def _companion_readers(
         if "observations" in wanted:
             found["OBSERVED"] = sources.observations
     members = product.entry.product.members if "members" in wanted else []
-    return found | {
-        str(number): companions.member(each.store) for number, each in enumerate(members)
-    }
+    series = companions.members([each.store for each in members])
+    return found | {str(number): each for number, each in enumerate(series)}

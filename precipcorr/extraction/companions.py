@@ -1,16 +1,18 @@
 """What can stand beside a stored series: a member, the background, and the observations."""
 
 import logging
-from collections.abc import Mapping
-from functools import lru_cache, reduce
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 
 from ..pipeline.inputs import Inputs
 from ..sources.observation_source import ObservationSource
+from ..store.members import EnsembleCheck
 from ..store.provenance import Provenance
 from ..store.store import Store
 from ..store.stored_day import StoredDay
+from ..windows.calendar import day_text
 from .places import Places
 from .series import Companion, means_of
 
@@ -18,25 +20,29 @@ log = logging.getLogger(__name__)
 _OBSERVED = 0.98  # of the area that has a result
 
 
-def member(store: Store, name: str = "PRECTOT") -> Companion:
-    """It has no hours on days that it lacks, or has from other inputs than the central product."""
+def members(stores: Sequence[Store], name: str = "PRECTOT") -> list[Companion]:
+    """Give the series of each member. A day that does not belong to the ensemble has no hours."""
+    check, warned = EnsembleCheck(len(stores)), set[str]()
 
-    warned = False
+    def hours(store: Store, central: Provenance, places: Places) -> np.ndarray | None:
+        def read(stored: StoredDay) -> np.ndarray | str:
+            return check.fault(stored.provenance, central) or means_of(stored, name, places).values
 
-    def hours(central: Provenance, places: Places) -> np.ndarray | None:
-        def read(stored: StoredDay) -> np.ndarray | None:
-            alike = stored.provenance.origin == central.origin
-            return means_of(stored, name, places).values if alike else None
-
-        nonlocal warned
-        if (found := store.read(central.day, read)) is None and not warned:
+        found = store.read(central.day, read)
+        if isinstance(found, np.ndarray):
+            return found
+        if (fault := found or str(check.fault(None, central))) not in warned:
+            warned.add(fault)
             log.warning(
-                "%s is absent or out of date on some days, which are left blank.", store.folder
+                "%s %s on %s. Such days of the members are left blank: run the whole period "
+                "with one --members and --seed.",
+                store.folder,
+                fault,
+                day_text(central.day),
             )
-            warned = True
-        return found
+        return None
 
-    return hours
+    return [partial(hours, store) for store in stores]
 
 
 class StoredInputs:

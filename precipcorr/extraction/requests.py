@@ -96,7 +96,7 @@ def extraction_from(
             beyond[0],
         )
     stores = _members(folder) if members else []
-    others = {f"member_{n:03d}": companions.member(each, name) for n, each in enumerate(stores, 1)}
+    others = {f"member_{n:03d}": each for n, each in enumerate(companions.members(stores, name), 1)}
     return Extraction(store, places, Steps.of(step, hours, day_end), [name], others)
 
 

@@ -19,6 +19,7 @@ from ..formats.containers.chunks import Box
 from ..grids.latlon import LatLonGrid
 from ..pipeline.product import member_stores, store_in
 from ..store.layouts.periods import PeriodFiles
+from ..store.members import EnsembleCheck
 from ..store.provenance import Provenance, describe_days
 from ..store.store import Store
 from ..windows.calendar import listed, within
@@ -67,16 +68,11 @@ def open_product(
 
 
 def _members(folder: Path, records: list[Provenance]) -> list[Store]:
-    """Members from other inputs, or of several seeds or sizes, are no ensemble of these days."""
-    stores, draws = member_stores(folder), dict[int, Any]()
-
-    def fits(own: Provenance | None, central: Provenance) -> bool:
-        if own is None or own.settings[0].get("members", len(stores)) != len(stores):
-            return False
-        return own.origin == central.origin and draws.setdefault(own.segment, own.draw) == own.draw
-
+    """Find the members, and refuse those of other inputs, or of several seeds or sizes."""
+    stores = member_stores(folder)
+    check = EnsembleCheck(len(stores))
     for store in stores:
-        if stale := [each.day for each in records if not fits(store.record(each.day), each)]:
+        if stale := [each.day for each in records if check.fault(store.record(each.day), each)]:
             raise FileError(
                 store.folder,
                 f"is absent or out of date on {listed(stale)}. Run the period with --members.",

@@ -125,6 +125,18 @@ def test_a_member_from_other_inputs_is_left_blank(make, cli):
     assert "absent or out of date" in cli("extract", "out", out="x.csv", point="11.5,21").err
 
 
+def test_members_of_a_second_seed_are_left_blank_with_a_warning(make, cli):
+    make(members=2)
+    make(members=2, seed=5, start="2021-03-28")
+    found = precipcorr.extract("out", point=(11.5, 21), step="day")
+    for member in (found.member_001_mm, found.member_002_mm):
+        assert member.notna().tolist() == [True] * 3 + [False] * 9
+    said = cli("extract", "out", out="x.csv", point="11.5,21").err
+    assert "another seed or size on 2021-03-28" in said
+    later = precipcorr.extract("out", point=(11.5, 21), step="day", start="2021-03-28")
+    assert later.member_002_mm.notna().all()
+
+
 def test_days_on_another_grid_are_taken_on_their_own(make):
     make()
     before = precipcorr.extract("out", bbox=BOX, step="day", end="2021-03-26")
