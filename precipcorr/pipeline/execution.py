@@ -154,7 +154,7 @@ class _Execution:
             if not pending:
                 return
             for future in wait(pending, timeout=0.25, return_when=FIRST_COMPLETED).done:
-                self._collect(pending.pop(future), future.result())
+                self._collect(pending.pop(future), future.result(), available.repeats)
             self._progress.look(available.waiting())
 
     def _start(self, task: Task) -> Task:
@@ -162,7 +162,7 @@ class _Execution:
             self._progress.start(each.store, each.decisions)
         return task
 
-    def _collect(self, task: Task, results: list[MemberResult]) -> None:
+    def _collect(self, task: Task, results: list[MemberResult], repeated: bool = False) -> None:
         for due, result in zip(task.members, results, strict=True):
-            self._updates[due.member].collect(due.decisions, result)
+            self._updates[due.member].collect(due.decisions, result, repeated)
             self._progress.finish(due.store, due.decisions)

@@ -20,6 +20,7 @@ class RunReport:
     """The outcome of a run."""
 
     made: list[int] = field(default_factory=list)
+    uncounted: list[int] = field(default_factory=list)  # made, but not in the budget
     up_to_date: list[int] = field(default_factory=list)
     provisional: dict[int, tuple[str, ...]] = field(default_factory=dict)  # with what they lack
     impossible: list[int] = field(default_factory=list)
@@ -65,6 +66,9 @@ class RunReport:
         if not budget.area:
             return rows
         peak = budget.peak
+        if self.uncounted:
+            why = "written by a worker that then died, or by another run"
+            rows.append(("Not in the figures below", f"{_count(self.uncounted)}, {why}"))
         rows += [
             ("Mean before", f"{budget.before / budget.area:.3f} mm/day"),
             ("Mean after", f"{budget.after / budget.area:.3f} mm/day"),

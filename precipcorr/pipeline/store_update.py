@@ -54,8 +54,17 @@ class StoreUpdate:
         self._days |= {each.day for each in decisions}
         return due
 
-    def collect(self, decisions: Mapping[int, DayDecision], result: MemberResult) -> None:
-        """Take in the result of a task."""
+    def collect(
+        self, decisions: Mapping[int, DayDecision], result: MemberResult, repeated: bool
+    ) -> None:
+        """Take in the result of a task.
+
+        If it may have been ``repeated``, the days that it found done are those of its first try.
+        """
+        for day in decisions.keys() - result.versions.keys() if repeated else ():
+            if (wanted := decisions[day].provenance) and self._store.holds(wanted):
+                self._report.made.append(day)
+                self._report.uncounted.append(day)
         for day, version in result.versions.items():
             if provenance := decisions[day].provenance:
                 self._planner.index(self._member).note(version, provenance)

@@ -18,7 +18,9 @@ from typing import Any
 
 from ..errors import InputError, require
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+# Parameters of mallopt, from glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 _WATCHER = "precipcorr-parent-watcher"  # a thread that holds no lock, and so does not bar a fork
 
 
@@ -32,20 +34,23 @@ class Workers:
 
 @dataclass(frozen=True)
 class Pool:
+    """Workers that are ready for tasks."""
+
     size: int
     submit: Callable[..., Future[Any]] | None  # None: work in this process
     backlog: Callable[[], int] = lambda: 1  # how many tasks to have submitted
     waiting: Callable[[], str] = lambda: ""  # what keeps the work from going on, if anything
+    repeats: bool = False  # whether a task is run again, unannounced, if its worker dies
 
 
 def cores() -> int:
-    """The cores that this process may use, which under a batch system are not all."""
+    """Count the cores that this process may use. Under a batch system they are not all."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
 def pool(workers: Workers, tasks: int) -> Iterator[Pool]:
-    """Leaving by an exception stops the work that is under way."""
+    """Start the workers. Leaving the context by an exception stops the work under way."""
     size = min(workers.count or cores(), tasks)
     if workers.scheduler:
         with _cluster(workers.scheduler) as cluster:
@@ -114,4 +119,4 @@ def _cluster(address: str) -> Iterator[Pool]:
         def waiting() -> str:
             return "" if threads() else "Waiting for a worker to join the Dask scheduler."
 
-        yield Pool(max(threads(), 2), executor.submit, lambda: 2 * threads() + 32, waiting)
+        yield Pool(max(threads(), 2), executor.submit, lambda: 2 * threads() + 32, waiting, True)

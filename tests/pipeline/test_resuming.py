@@ -273,10 +273,12 @@ def test_a_cluster_gives_the_same_bits_even_if_a_worker_is_killed(long_run, tmp_
         dask_cluster(tmp_path / "elsewhere") as (address, workers),
         started(*words, "--scheduler", address) as run,
     ):
-        wait_for_days(2)
+        wait_for_days(8)  # so each of the four threads has stored some
         workers[0].kill()
         assert len(contents("out")) < 30
-        assert run.wait() == 0, run.stderr.read()
+        summary, errors = run.communicate()
+        assert run.returncode == 0, errors
+    assert summary.split("Days written")[1].split()[0] == "30" and "up to date" not in summary
     assert contents("out") == clean and not leftovers("out")
 
 
