@@ -1,19 +1,18 @@
 """Checking written days against what their method promises.
 
-The promises are worked out here from the observations, without the factors that made the files.
+Every hour is compared with what the engine gives now. Since the engine could be wrong too, each
+window's total is also checked by other code, which is in `promises`.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..analysis.methods import has_observation, taper_weight
-from ..analysis.ratios import RatioMethod
 from ..errors import FileError, InputError
-from ..grids.latlon import LatLonGrid, as_latlon
 from ..pipeline.planning import Planner
 from ..pipeline.product import OF_LAYOUTS, Product, member_folder
 from ..pipeline.progress import Progress, no_progress
@@ -22,10 +21,11 @@ from ..sources.observation_source import ObservationSource
 from ..store.folders import other_layouts
 from ..windows.calendar import day_text, listed, within
 from . import soundness
+from .promises import PROMISES, WrittenWindow
 from .written import Engines, WrittenDays, WrittenStretch
 
-TOLERANCE = 1e-5  # relative
-_FLOOR = 1e-6  # mm/day
+TOLERANCE = 1e-5  # relative; it allows for the rounding of single precision
+_FLOOR = 1e-6  # mm/day; a smaller difference is rounding
 _WET = 1.0  # mm/day; the misfit of drier observations says little
 _MISS_STEPS = 2000  # misses are counted in a histogram, to 0.05 %
 _WHY_A_MISS = (
@@ -36,6 +36,8 @@ _WHY_A_MISS = (
 
 @dataclass
 class Verdict:
+    """What ``verify`` found. It has passed if nothing is ``broken``."""
+
     days: int = 0
     windows: int = 0
     unmet: int = 0
@@ -58,7 +60,8 @@ class Verdict:
 
     def rows(self) -> list[tuple[str, str]]:
         rows = [("Days checked", f"{self.days:,}"), ("Windows totalled", f"{self.windows:,}")]
-        rows += [("Members checked", str(self.members))] * bool(self.members)
+        if self.members:
+            rows.append(("Members checked", str(self.members)))
         rows += [("Promise", promise) for promise in sorted(self.promises)]
         if self.promises:
             rows.append(("Largest departure", f"{self.worst:.1e} (allowed: {TOLERANCE:.0e})"))
@@ -72,7 +75,8 @@ class Verdict:
                     f"{100 * median:.1f} % at {count:,} observations of 1 mm/day or more",
                 )
             )
-            rows += [("", _WHY_A_MISS)] * bool(median > 0)
+            if median > 0:
+                rows.append(("", _WHY_A_MISS))
         return rows
 
 
@@ -82,7 +86,7 @@ def verify(
     end: int | None = None,
     progress: Progress = no_progress,
 ) -> Verdict:
-    """All days in the product's folder, also those that earlier runs left in other layouts."""
+    """Check all days in a folder, also those that earlier runs left in other layouts."""
     products = [product, *_in_other_layouts(product)]
     due = [p for p in products if any(within(day, start, end) for day in p.store.days())]
     first, *others = due or [product]
@@ -101,7 +105,7 @@ def verify(
 
 
 def _in_other_layouts(product: Product) -> Iterator[Product]:
-    """With the names that each layout's own days were made under."""
+    """Give the product in each other layout, with the names that its days were made under."""
     for store in other_layouts(product.store):
         record = next(filter(None, map(store.legible_record, store.days())), None)
         recorded = record.settings[0] if record else vars(store.spec)
@@ -115,7 +119,7 @@ def _in_other_layouts(product: Product) -> Iterator[Product]:
 def _with_members(
     product: Product, start: int | None, end: int | None, progress: Progress
 ) -> Verdict:
-    """Each member must have all the product's days."""
+    """Check a product and its members. Each of them must have all the product's days."""
     days = {day for day in product.store.days() if within(day, start, end)}
     planner, engines = Planner(product, near=min(days, default=None)), Engines()
     verdict = _verify(planner, planner.members[0], start, end, progress, engines)
@@ -127,7 +131,7 @@ def _with_members(
             own = _verify(planner, number, start, end, progress, engines) if held else Verdict()
         except FileError as error:
             own = Verdict(broken=[error.problem])
-        absent = [f"{listed(days - held)}: absent"] * (held != days)
+        absent = [f"{listed(days - held)}: absent"] if held != days else []
         verdict.broken += [f"member {number}, {text}" for text in absent + own.broken]
         verdict.notes += [
             f"Member {number}: {text}" for text in own.notes if text not in verdict.notes
@@ -144,7 +148,7 @@ def _verify(
     progress: Progress,
     engines: Engines,
 ) -> Verdict:
-    """Without its inputs a product can fail, but cannot pass."""
+    """Check one member's store. Without its inputs it can fail, but cannot pass."""
     try:
         written = WrittenDays(planner, start, end, member)
     except InputError as error:
@@ -219,7 +223,7 @@ def _check_stretch(
 
 
 def _wrong_hours(stretch: WrittenStretch, day: int) -> Iterator[str]:
-    """Totals cannot show a fault in a component, or in hours whose window is partly elsewhere."""
+    """Compare a day with the engine's. Totals cannot show a fault in a component or an hour."""
     fresh = stretch.engine.correct(day, stretch.member).fields
     for name in stretch.inputs.background.fields.written:
         values = stretch.field(day, name)
@@ -234,6 +238,7 @@ def _wrong_hours(stretch: WrittenStretch, day: int) -> Iterator[str]:
 def _check_window(
     stretch: WrittenStretch, number: int, label: int, claimed: np.ndarray, verdict: Verdict
 ) -> None:
+    """Check one window against the promise of its method."""
     source = stretch.inputs.observation_sources[number]
     observed = source.observations.read(label)
     result = stretch.result.window_mean(number, label)
@@ -245,126 +250,39 @@ def _check_window(
         cells &= has_observation(stretch.correction(0, label))
     if observed is None or not cells.any():
         return
-    weight = (
-        np.ones(cells.shape) if source.method.excluded is None else 1.0 - source.method.excluded
-    )
-    if source.settings.uses("T"):
-        weight *= taper_weight(source.grid.lat.centres, source.settings.taper)[:, None]
+    weight = np.ones(cells.shape)
+    if source.method.excluded is not None:
+        weight[source.method.excluded] = 0
+    if taper := source.method.spec.taper:
+        weight *= taper_weight(source.grid.latitudes, taper)
     verdict.windows += 1
     _count_misses(source, observed.values, np.where(cells & (weight == 1), result, np.nan), verdict)
 
-    window = _Window(source, observed.values, background, result, weight, cells)
-    if source.settings.uses("V"):
-        promise, got, expected = _check_v(window, stretch, label, verdict)
-    else:
-        promise, got, expected = (_check_a if source.settings.uses("A") else _check_b)(window)
-    departure = np.abs(got - expected) / (np.abs(expected) + _FLOOR / TOLERANCE)
-    verdict.promises.add(promise)
+    totals = stretch.engine.window_totals(number, label, background, observed.values)
+    correction = partial(stretch.engine.correction, number, label)
+    window = WrittenWindow(source, totals, result, weight, cells, stretch.member, correction)
+    found = PROMISES[source.method.spec.letter](window)
+    written, expected = found.written, found.expected
+    departure = np.abs(written - expected) / (np.abs(expected) + _FLOOR / TOLERANCE)
+    verdict.promises.update(found.promises)
+    verdict.unmet += found.unmet
     verdict.worst = max(verdict.worst, float(departure.max(initial=0)))
     if count := np.count_nonzero(departure > TOLERANCE):
         worst = departure.argmax()
-        verdict.broken.append(
-            f"{source.observations.text(label)}: {got[worst]:.6g} mm/day where "
-            f"{expected[worst]:.6g} is promised"
+        found.faults.append(
+            f"{written[worst]:.6g} mm/day where {expected[worst]:.6g} is promised"
             + (f", and {count - 1:,} more cells" if count > 1 else "")
         )
-
-
-class _Window(NamedTuple):
-    source: ObservationSource
-    observed: np.ndarray
-    background: np.ndarray
-    result: np.ndarray
-    weight: np.ndarray  # of options T and X
-    cells: np.ndarray  # where this source made the whole of the window
-
-
-Outcome = tuple[str, np.ndarray, np.ndarray]  # the promise, what was written, what it calls for
-
-
-def _promised(
-    observed: np.ndarray, background: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The amount that scaling must reach, and what option M must add to it."""
-    scaled = (
-        observed
-        if settings.max_factor is None
-        else np.minimum(observed, settings.max_factor * background)
-    )
-    scaled = np.where(
-        np.isnan(observed) | ~(background > settings.dry_threshold), background, scaled
-    )
-    return scaled, np.fmax(observed - scaled, 0) * settings.uses("M")
-
-
-def _check_b(window: _Window) -> Outcome:
-    source, observed, background, result, weight, cells = window
-    regridded = source.geometry.remap(_observed_grid(source), source.grid).mean(
-        source.geometry.gridded(observed, _observed_grid(source))
-    )
-    target = np.add(*_promised(regridded, background, source.settings))
-    expected = background + weight * (target - background)
-    return "B matches the regridded observation in each cell", result[cells], expected[cells]
-
-
-def _check_a(window: _Window) -> Outcome:
-    source, observed, background, result, weight, cells = window
-    there = source.geometry.remap(source.grid, _observed_grid(source))
-    back = source.geometry.remap(_observed_grid(source), source.grid)
-    area = source.grid.row_areas[:, None] * cells
-
-    def within_observed_cells(depth: np.ndarray) -> np.ndarray:
-        if (source.settings.regridder, source.settings.weighting) == ("exchange", "area"):
-            return there.apply(depth * cells) * _observed_grid(source).row_areas[:, None]
-        return back.adjoint(depth * area)  # other weights measure overlaps in their own way
-
-    aggregated, known = there.mean(background), np.nan_to_num(background)
-    scaled, added = _promised(
-        source.geometry.gridded(observed, _observed_grid(source)), aggregated, source.settings
-    )
-    growth = np.divide(
-        scaled - aggregated, aggregated, out=np.zeros(scaled.shape), where=aggregated > 0
-    )
-    gain = growth * within_observed_cells(weight * known) + added * within_observed_cells(weight)
-    totals = np.nansum(result * area), np.sum(known * area) + gain.sum()
-    got, expected = (np.array([total / area.sum()]) for total in totals)
-    return "A conserves the observed total over the domain", got, expected
-
-
-def _check_v(window: _Window, stretch: WrittenStretch, label: int, verdict: Verdict) -> Outcome:
-    from ..analysis.variational.analysis import unmet
-
-    source, observed, background, result, weight, cells = window
-    correction, operator = stretch.correction(0, label), source.geometry.operator
-    analysis = background * correction.factor + correction.addition
-    if source.settings.constraint == "strong" and not stretch.member:
-        judged = operator.apply(~np.isnan(background) & ~(cells & (weight == 1))) == 0
-        missed = judged & unmet(operator.mean(result), observed)
-        reported = unmet(operator.mean(analysis), observed)
-        verdict.unmet += int(np.count_nonzero(missed & reported))
-        verdict.promises.add("strong V meets each observation to 0.1 %, or reports that it cannot")
-        # Storing in single precision may tip a value that lay right at the limit.
-        if count := np.count_nonzero(
-            missed & ~reported & unmet(operator.mean(result), operator.mean(analysis))
-        ):
-            verdict.broken.append(
-                f"{source.observations.text(label)}: {count:,} observations are not met"
-            )
-    return "V matches its analysis in each cell", result[cells], analysis[cells]
+    verdict.broken += [f"{source.observations.text(label)}: {text}" for text in found.faults]
 
 
 def _count_misses(
     source: ObservationSource, observed: np.ndarray, result: np.ndarray, verdict: Verdict
 ) -> None:
-    """How far the result is from each observation, which only strong V promises to meet."""
+    """Count how far the result is from each observation. Only strong V promises to meet them."""
     matched = source.geometry.operator.mean(result)
     wet = (observed >= _WET) & ~np.isnan(matched)
     miss = np.minimum(np.abs(matched[wet] / observed[wet] - 1), 1)
     verdict.misses += np.bincount(
         np.round(miss * _MISS_STEPS).astype(int), minlength=_MISS_STEPS + 1
     )
-
-
-def _observed_grid(source: ObservationSource) -> LatLonGrid:
-    assert isinstance(source.method, RatioMethod)
-    return as_latlon(source.method.observed_grid)

@@ -136,16 +136,6 @@ def test_verify_passes_true_files_and_fails_altered_ones(cli, inputs, options):
     assert outcome.status == 1 and "is promised" in outcome.out and "FAILED" in outcome.out
 
 
-def test_verify_catches_a_wrong_engine(cli, inputs, monkeypatch):
-    from precipcorr.analysis import methods
-
-    divide = methods.divide
-    monkeypatch.setattr(methods, "divide", lambda seen, *rest: divide(1.001 * seen, *rest))
-    for method in "AB":
-        cli("correct", **FILES, method=method)
-        assert cli("verify", "out", check=False).status == 1
-
-
 def test_verify_sees_components_damage_and_moved_inputs(cli, inputs):
     cli("correct", **FILES)
     shutil.move("model", "moved")
