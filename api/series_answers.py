@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from precipcorr.extraction.selection import Selection
-from precipcorr.extraction.series import STATUS_NAMES, Block, Extraction
+from precipcorr.extraction.series import STATUS_NAMES, Extraction, SeriesBlock
 from precipcorr.extraction.steps import time_texts
 from precipcorr.store.findings import inert
 
@@ -29,7 +29,7 @@ class SeriesAnswer:
 
     selection: Selection
     extraction: Extraction
-    block: Block
+    block: SeriesBlock
     units: str
     bare: bool
 

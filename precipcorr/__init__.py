@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from .xarray_api.correction import correct
     from .xarray_api.extracting import extract
     from .xarray_api.opening import open_background, open_observations
+    from .xarray_api.plotting import plot
     from .xarray_api.products import open_product
     from .xarray_api.regridder import Regridder
+    from .xarray_api.scoring import score
 
 __all__ = [
     "InputError",
@@ -26,6 +28,8 @@ __all__ = [
     "open_background",
     "open_observations",
     "open_product",
+    "plot",
+    "score",
 ]
 
 # Loaded on first use: xarray takes longer to import than a short command takes to run.
@@ -37,6 +41,8 @@ _HOMES = {
     "open_background": "xarray_api.opening",
     "open_observations": "xarray_api.opening",
     "open_product": "xarray_api.products",
+    "plot": "xarray_api.plotting",
+    "score": "xarray_api.scoring",
 }
 
 

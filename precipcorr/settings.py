@@ -2,7 +2,6 @@
 
 import codecs
 import difflib
-import logging
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -21,9 +20,10 @@ from pydantic import (
 
 from .errors import InputError
 from .local_time import HOURS, UTC, LocalTime, zone_name
+from .messages import get_logger
 from .restarts import Restart
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def _lower(value: Any) -> Any:

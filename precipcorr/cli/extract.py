@@ -59,14 +59,17 @@ def extract(
     refuse_overwriting([out], [points])
     pairs = [each.replace(",", " ").split() for each in point] or None
     places = requests.places_from(pairs, points, regions, bbox, name_field, layer)
-    extraction = requests.extraction_from(folder, places, start, end, step, eod, variable, members)
+    extraction = requests.extraction_from(
+        requests.stores_of(folder, members), places, start, end, step, eod, variable
+    )
     with console.progress_bar("Extracting") as progress:
         tables.write(out, extraction, progress)
     rows = [("Output", str(out)), ("Places", f"{len(places.names):,}")]
     rows.append(
         ("Steps", f"{len(extraction.steps):,}, from the UTC days {listed(extraction.statuses)}")
     )
-    rows += [("Members", str(len(extraction.companions)))] * bool(extraction.companions)
+    if extraction.companions:
+        rows.append(("Members", str(len(extraction.companions))))
     for status in ("provisional", "absent"):
         if days := [day for day, own in extraction.statuses.items() if own == status]:
             rows.append((status.capitalize(), listed(days)))

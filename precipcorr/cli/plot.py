@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import InputError
-from ..windows.calendar import listed
 from . import console
 from .options import PATH, Command, Day
 from .verify import moved_inputs, recalled
@@ -42,24 +40,11 @@ def draw(
     point: tuple[float, float] | None = None,
     remark: str = "",
 ) -> None:
-    from ..pipeline.planning import Planner
-    from ..reports import coasts, plotting
-    from ..reports.written import WrittenDays
+    from ..reports import coasts
+    from ..reports.drawing import save
+    from ..reports.plotting import draw_correction
 
-    days = product.store.days()
-    if day is None and days:
-        day = plotting.wet_day(product)
-    if day is None or day not in days:
-        raise InputError(f"{product.folder} holds {listed(days) or 'no days'}. Check --date.")
-    members = [member.store for member in product.members]
-    plotting.plot(
-        WrittenDays(Planner(product, near=day), day - 32, day + 32),
-        out,
-        day,
-        point,
-        remark,
-        members,
-    )
+    save(draw_correction(product, day, point, remark), out)
     console.show([("Picture", str(out))])
     if not coasts.are_installed():
         console.warn(["For coasts and borders, install the extra: pip install 'precipcorr[maps]'"])

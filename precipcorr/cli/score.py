@@ -5,9 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from ..settings import NEEDS_LETTER
 from . import console
 from .options import PATH, Command, period_options, settings_from, settings_options
 
@@ -26,7 +24,6 @@ if TYPE_CHECKING:
 @click.option(
     "--folds",
     type=click.IntRange(2),
-    default=5,
     metavar="N",
     help="Groups of gauges to withhold in turn. Default: 5.",
 )
@@ -64,7 +61,7 @@ if TYPE_CHECKING:
 )
 def score(
     methods: tuple[str, ...],
-    folds: int,
+    folds: int | None,
     blocks: bool,
     withheld: Path | None,
     hourly: Path | None,
@@ -74,32 +71,14 @@ def score(
     **options: Any,
 ) -> None:
     """Compare methods by their daily totals at withheld gauges, or by their hours."""
-    from ..reports.hourly_scoring import score_hours
+    from ..reports import score_request
     from ..reports.score_plot import plot_scores
-    from ..reports.scoring import score_days
 
-    variants = []
-    for code in ",".join(methods or ["AM,BM,VM"]).upper().replace(",", " ").split():
-        own = {key: value for key, value in options.items() if NEEDS_LETTER.get(key, "") in code}
-        variants.append(settings_from(own | {"method": code}))
-    if not variants:
-        raise click.BadParameter("name at least one, such as VM.", param_hint="--methods")
-    if blocks + bool(withheld) + bool(hourly) > 1:
-        raise click.UsageError("Give either --blocks or --withheld or --hourly.")
-    if (
-        hourly
-        and click.get_current_context().get_parameter_source("folds") != ParameterSource.DEFAULT
-    ):
-        raise click.UsageError("With --hourly nothing is withheld. Drop --folds.")
-    if variants[0].members == 1:
-        raise click.BadParameter("a spread needs at least two.", param_hint="--members")
-    if variants[0].members and not (hourly or any(each.uses("V") for each in variants)):
-        raise click.UsageError("Members of A and B differ only in their hours. Add --hourly or V.")
+    by_method = score_request.options_by_method(methods or ["AM,BM,VM"], options)
+    variants = [settings_from(each) for each in by_method]
+    truth = score_request.Truth(folds, blocks, withheld, hourly)
     with console.progress_bar("Scoring") as progress:
-        if hourly:
-            scores = score_hours(variants, hourly, start, end, progress)
-        else:
-            scores = score_days(variants, folds, withheld, start, end, progress, blocks)
+        scores = score_request.score(variants, truth, start, end, progress)
     _show(scores)
     plot_scores(scores, out)
     click.echo(f"\nPicture: {out}")

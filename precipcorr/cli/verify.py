@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import InputError
 from . import console
 from .options import PATH, Command, given, period_options, settings_options
 
@@ -46,7 +45,4 @@ def check(product: "Product", start: int | None = None, end: int | None = None) 
 def recalled(folder: Path, options: dict[str, Any]) -> "Product":
     from ..pipeline.product import Product
 
-    product, moved = Product.recall(folder), given(options)
-    if moved and (len(product.segments) > 1 or len(product.segments[0].sources) > 1):
-        raise InputError("A recipe has several inputs. Run it again to record where they are now.")
-    return product.with_settings(lambda settings: settings.changed(**moved))
+    return Product.recall(folder).with_moved_inputs(given(options))

@@ -3,7 +3,6 @@
 These are the four steps of Zhang et al. (2001, ARM TR-005, section 3).
 """
 
-import logging
 import os
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -16,6 +15,7 @@ import xarray as xr
 
 from ..errors import FileError, InputError, blamed_on
 from ..formats.gauges.reading import read_places
+from ..messages import get_logger, names_keywords
 from ..settings import suggest
 from ..windows.calendar import minute_text
 from ..xarray_api.arguments import PathLike, as_files, as_list
@@ -30,7 +30,7 @@ from .surface import product_rain, read_surface
 from .tables import read_rows
 from .upper_air import UpperAir, analyse_upper_air
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 TableInput: TypeAlias = pd.DataFrame | PathLike | None
 _WIND = "lat", "lon", "u_ms", "v_ms"
 # The headings of the inputs that each constraint needs.
@@ -50,6 +50,7 @@ _MOST_DEPTH_ALLOWED = 15_000  # Pa
 _LARGE_ADJUSTMENT = 2.0  # in assumed errors; a larger root mean square gets a warning
 
 
+@names_keywords
 def analyse_column(
     soundings: TableInput = None,
     surface: TableInput = None,

@@ -1,6 +1,5 @@
 """The terms at the surface and the top of the atmosphere, as area means at the analysis's times."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..extraction.places import Places
 from ..extraction.series import Extraction, Status
 from ..extraction.steps import DayEnd, Steps
 from ..grids.base import Points
+from ..messages import get_logger
 from ..pipeline.product import store_in
 from ..windows.calendar import minute_text
 from . import quality
@@ -20,7 +20,7 @@ from .array import StationArray, near
 from .interpolation import AnalysisGrid
 from .tables import OF_SURFACE, Measurements, read_rows
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 HEADINGS = list(OF_SURFACE)
 _BOX_DEGREES = 0.5  # the side of the boxes in which stations are averaged (Zhang et al., 3.2.3)
 _BARNES_KM = 50.0  # the length scale that fills empty boxes (Zhang et al., 3.2.3)

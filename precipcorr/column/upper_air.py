@@ -1,12 +1,12 @@
 """The state at the analysis points before any constraint, from soundings, profilers and a model."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import FileError
 from ..grids.base import Points
+from ..messages import get_logger
 from ..windows.calendar import minute_text
 from .interpolation import AnalysisGrid, Samples, interpolate, nearest_times
 from .model import ModelFields
@@ -14,7 +14,7 @@ from .physics import GRAVITY, ZERO_CELSIUS, Layers, mixing_ratio
 from .soundings import Profiles
 from .tables import Measurements
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _PROFILER_WEIGHT = 0.5  # of a sounding's weight (Zhang et al. 2001, section 3.2.3)
 # The next four are chosen by judgement.
 _PROFILER_REACH = 2.0  # radii of the array; profilers further from its middle are left out

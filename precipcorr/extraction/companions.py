@@ -1,11 +1,11 @@
 """What can stand beside a stored series: a member, the background, and the observations."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial, reduce
 
 import numpy as np
 
+from ..messages import get_logger
 from ..pipeline.inputs import Inputs
 from ..sources.observation_source import ObservationSource
 from ..store.members import EnsembleCheck
@@ -14,17 +14,17 @@ from ..store.store import Store
 from ..store.stored_day import StoredDay
 from ..windows.calendar import day_text
 from .places import Places
-from .series import Companion, means_of
+from .series import Companion, DayReader, means_of
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _OBSERVED = 0.98  # of the area that has a result
 
 
-def members(stores: Sequence[Store], name: str = "PRECTOT") -> list[Companion]:
+def members(stores: Sequence[DayReader], name: str = "PRECTOT") -> list[Companion]:
     """Give the series of each member. A day that does not belong to the ensemble has no hours."""
     check, warned = EnsembleCheck(len(stores)), set[str]()
 
-    def hours(store: Store, central: Provenance, places: Places) -> np.ndarray | None:
+    def hours(store: DayReader, central: Provenance, places: Places) -> np.ndarray | None:
         def read(stored: StoredDay) -> np.ndarray | str:
             return check.fault(stored.provenance, central) or means_of(stored, name, places).values
 

@@ -1,14 +1,14 @@
 """Choosing the attribute that names each region."""
 
-import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError
+from ..messages import get_logger
 from ..settings import suggest
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _NAMES = ("name", "catchment", "basin", "station")  # in order of preference
 # The keys of BasinMaker, HydroSHEDS, NextGen, NHDPlus and MERIT, CAMELS, SUMMA, SWAT and others.
 _OWN_KEYS = re.compile(

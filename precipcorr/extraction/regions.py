@@ -1,7 +1,6 @@
 """Named shapes from GeoJSON, a shapefile or a GeoPackage, in any coordinate system."""
 
 import json
-import logging
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,11 +14,12 @@ from shapely.geometry import shape as shape_of
 from ..errors import FileError, InputError, blamed_on, require
 from ..formats.containers.base import shortened
 from ..formats.containers.text import read_text
+from ..messages import get_logger
 from . import shapes
 from .naming import names_of
 from .places import Places
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _THROUGH_GDAL = (".shp", ".zip", ".gpkg")
 
 

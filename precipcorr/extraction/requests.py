@@ -1,6 +1,6 @@
 """What the command and ``precipcorr.extract`` ask of an output folder."""
 
-import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import compress
 from pathlib import Path
@@ -11,20 +11,20 @@ import numpy as np
 from ..errors import FileError, InputError
 from ..formats.gauges.reading import read_places
 from ..grids.base import Bounds, Points
+from ..messages import get_logger
 from ..pipeline.product import Product, store_in
 from ..settings import Settings, validated
 from ..sources.readings import clock_window_text
 from ..store.folders import with_other_layouts
-from ..store.store import Store
 from ..windows.calendar import day_text, days_of, hours_in, listed
 from . import companions, shapes
 from .places import Places
 from .regions import read_regions
 from .selection import offered_names
-from .series import Extraction
+from .series import DayReader, Extraction
 from .steps import DayEnd, Steps
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _FURTHEST = 3660  # days by which a period may pass the store's; more is a slip in the year
 
 
@@ -36,7 +36,7 @@ def places_from(
     name_field: str | None,
     layer: str | None,
 ) -> Places:
-    """``point`` is one or more pairs of latitude and longitude."""
+    """Read the places from the one argument that gives them. ``point`` may be several pairs."""
     if sum(each is not None for each in (point, points, regions, bbox)) != 1:
         raise InputError("Say where, by just one of --point, --points, --regions and --bbox.")
     if regions is not None:
@@ -59,21 +59,31 @@ def places_from(
 
 
 def _point_name(lat: float, lon: float) -> str:
-    """With no sign in front, which a spreadsheet would take for a formula."""
+    """Name a point with no sign in front, which a spreadsheet would take for a formula."""
     return f"{abs(lat):.8g}{'NS'[int(lat < 0)]} {abs(lon):.8g}{'EW'[int(lon < 0)]}"
 
 
+def stores_of(folder: Path, members: bool) -> list[DayReader]:
+    """Give the store in a folder and, on request, those of the members of its last run."""
+    stores: list[DayReader] = [store_in(folder)]
+    if members:
+        with suppress(FileError):
+            stores += [with_other_layouts(each.store) for each in Product.recall(folder).members]
+    return stores
+
+
 def extraction_from(
-    folder: Path,
+    stores: Sequence[DayReader],
     places: Places,
     start: int | None,
     end: int | None,
     step: str,
     eod: int | str | None,
     variable: str,
-    members: bool,
 ) -> Extraction:
-    store, day_end = store_in(folder), DayEnd.parse(eod)
+    """Check a request for series. The first store is the product's, and the others its members'."""
+    store, *members = stores
+    folder, day_end = store.folder, DayEnd.parse(eod)
     hours = day_end.hours(_period(store, start, end, day_end))
     if eod is not None:
         log.info("With --eod %s, %s.", eod, clock_window_text(day_end.time))
@@ -95,13 +105,14 @@ def extraction_from(
             len(beyond),
             beyond[0],
         )
-    stores = _members(folder) if members else []
-    others = {f"member_{n:03d}": each for n, each in enumerate(companions.members(stores, name), 1)}
+    others = {
+        f"member_{n:03d}": each for n, each in enumerate(companions.members(members, name), 1)
+    }
     return Extraction(store, places, Steps.of(step, hours, day_end), [name], others)
 
 
-def _period(store: Store, start: int | None, end: int | None, day_end: DayEnd) -> range:
-    """An open end is as far as the store has whole days."""
+def _period(store: DayReader, start: int | None, end: int | None, day_end: DayEnd) -> range:
+    """Give the days asked for. An open end is as far as the store has whole days."""
     held = store.days()
     whole = day_end.days_within(hours_in(range(held[0], held[-1] + 1)))
     days = range(whole.start if start is None else start, whole.stop if end is None else end + 1)
@@ -110,9 +121,3 @@ def _period(store: Store, start: int | None, end: int | None, day_end: DayEnd) -
     if not days or days.start < held[0] - _FURTHEST or days.stop > held[-1] + _FURTHEST:
         raise FileError(store.folder, f"holds only {listed(held)}. Choose whole days among these.")
     return days
-
-
-def _members(folder: Path) -> list[Store]:
-    with suppress(FileError):
-        return [with_other_layouts(each.store) for each in Product.recall(folder).members]
-    return []

@@ -4,21 +4,34 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import partial
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..pipeline.progress import Progress, no_progress
 from ..store.provenance import Provenance
-from ..store.store import Store
+from ..store.store import Result
 from ..store.stored_day import StoredDay
 from ..windows.calendar import days_of
 from .places import Means, Places
 from .steps import Steps
 
-_BLOCK_VALUES, _BLOCK_DAYS = 2**19, 128
+# The size of a block of days; for speed and memory.
+_BLOCK_VALUES = 2**19
+_BLOCK_DAYS = 128
 # A further series beside the stored one: its hours on that stored day, if it has any.
 Companion = Callable[[Provenance, Places], np.ndarray | None]
+
+
+class DayReader(Protocol):
+    """Days from which series can be taken: a `Store`, or a result in memory."""
+
+    folder: Path  # for messages
+
+    def days(self) -> list[int]: ...
+    def record(self, day: int) -> Provenance | None: ...
+    def read(self, day: int, reader: Callable[[StoredDay], Result]) -> Result | None: ...
 
 
 class Status(IntEnum):
@@ -34,7 +47,7 @@ class Status(IntEnum):
 STATUS_NAMES = tuple(each.name.lower() for each in Status)
 
 
-class Block(NamedTuple):
+class SeriesBlock(NamedTuple):
     """Some steps, as (step, place)."""
 
     edges: np.ndarray  # hours since 1970
@@ -51,7 +64,9 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Extraction:
-    store: Store
+    """Series of some fields at some places, read block by block."""
+
+    store: DayReader
     places: Places
     steps: Steps
     fields: Sequence[str] = ("PRECTOT",)
@@ -61,8 +76,8 @@ class Extraction:
 
     def blocks(
         self, progress: Progress = no_progress, each: Callable[..., Any] = map
-    ) -> Iterator[Block]:
-        """``each`` maps a function over days, perhaps in threads."""
+    ) -> Iterator[SeriesBlock]:
+        """Give the steps block by block. ``each`` maps a function over days, perhaps in threads."""
         names, edges = [*self.fields, *self.companions], self.steps.edges
         days, done, carried = days_of(self.steps.hours), 0, list[np.ndarray]()
         length = int(
@@ -93,14 +108,14 @@ class Extraction:
             done = stop
             progress(first + len(some), len(days))
 
-    def whole(self, each: Callable[..., Any] = map) -> Block:
+    def whole(self, each: Callable[..., Any] = map) -> SeriesBlock:
         blocks = list(self.blocks(each=each))
         sums = {name: np.concatenate([b.sums[name] for b in blocks]) for name in blocks[0].sums}
         share, status = (np.concatenate([b[at] for b in blocks]) for at in (2, 3))
-        return Block(self.steps.edges, sums, share, status)
+        return SeriesBlock(self.steps.edges, sums, share, status)
 
     def _days(self, days: range, each: Callable[..., Any]) -> Iterator[list[np.ndarray]]:
-        """Hour by hour: the series, the share with data, and whether absent and provisional."""
+        """Give each day's hours: the series, the share with data, and two marks of status."""
         shape = 24, len(self.places.names)
         blank = np.full(shape, np.nan)
         for day, found in zip(
@@ -121,7 +136,7 @@ class Extraction:
     def _read(self, stored: StoredDay) -> tuple[Provenance, list[Means]]:
         return stored.provenance, [means_of(stored, name, self.places) for name in self.fields]
 
-    def _block(self, steps: slice, names: list[str], sums: list[np.ndarray]) -> Block:
+    def _block(self, steps: slice, names: list[str], sums: list[np.ndarray]) -> SeriesBlock:
         *values, share, counts = sums
         edges = self.steps.edges[steps.start : steps.stop + 1]
         status = np.where(self.steps.partial[steps], Status.PARTIAL, Status.FINAL)
@@ -129,7 +144,9 @@ class Extraction:
         ceiling = np.where(np.isnan(values[0]), np.int8(Status.MISSING), np.int8(Status.FINAL))
         share = (share / np.diff(edges)[:, None].astype(np.float32)).round(6)
         by_name = dict(zip(names, values, strict=True))
-        return Block(edges, by_name, share, np.minimum(status.astype(np.int8)[:, None], ceiling))
+        return SeriesBlock(
+            edges, by_name, share, np.minimum(status.astype(np.int8)[:, None], ceiling)
+        )
 
 
 def means_of(stored: StoredDay, name: str, places: Places) -> Means:

@@ -1,6 +1,5 @@
 """Points and polygons in degrees, made sound: valid, and unbroken across the dateline."""
 
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -10,8 +9,9 @@ from shapely.affinity import translate
 
 from ..errors import InputError
 from ..grids.base import Bounds
+from ..messages import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 Shape = Any  # a geometry of shapely
 # Both are chosen by judgement.
 _CROSSING = 270  # degrees: an edge that is longer goes the short way, across the dateline

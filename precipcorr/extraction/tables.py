@@ -15,7 +15,7 @@ from ..pipeline.progress import Progress
 from ..store.findings import inert
 from ..store.variables import ATTRIBUTES, FILL, TIME_ENCODING
 from ..version import __version__
-from .series import STATUS_NAMES, Block, Extraction
+from .series import STATUS_NAMES, Extraction, SeriesBlock
 from .steps import time_texts
 
 _AMOUNT = {
@@ -41,7 +41,7 @@ def write(path: Path, extraction: Extraction, progress: Progress) -> None:
             _netcdf(temporary, extraction, extraction.blocks(progress))
 
 
-def columns(extraction: Extraction, block: Block) -> dict[str, np.ndarray]:
+def columns(extraction: Extraction, block: SeriesBlock) -> dict[str, np.ndarray]:
     """Return the table's columns after name, start and end, by heading, as (step, place)."""
     found = {"precip_mm": block.millimetres(extraction.fields[0]), "status": block.status}
     if extraction.places.has_areas:
@@ -49,7 +49,7 @@ def columns(extraction: Extraction, block: Block) -> dict[str, np.ndarray]:
     return found | {f"{name}_mm": block.millimetres(name) for name in extraction.companions}
 
 
-def _csv(extraction: Extraction, blocks: Iterable[Block]) -> Iterator[bytes]:
+def _csv(extraction: Extraction, blocks: Iterable[SeriesBlock]) -> Iterator[bytes]:
     """Yield the CSV's header, and then the text of each block.
 
     The lines of a block are filled into one template at once, which is ten times as fast as one by
@@ -82,7 +82,7 @@ def _field(name: str) -> bytes:
     return b'"%s"' % text.replace(b'"', b'""') if set(name) & set('",;') else text
 
 
-def _netcdf(path: Path, extraction: Extraction, blocks: Iterable[Block]) -> None:
+def _netcdf(path: Path, extraction: Extraction, blocks: Iterable[SeriesBlock]) -> None:
     with LIBRARY_LOCK:
         file = netCDF4.Dataset(path, "w")
     try:

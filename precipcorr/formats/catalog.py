@@ -1,17 +1,17 @@
 """Which file holds which hour or window, known as far as possible without opening files."""
 
-import logging
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import FileError
+from ..messages import get_logger
 from ..windows.stretches import Stretches, as_ranges
 from .containers.content import identity
 from .containers.opening import DataFile
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 Skipped = list[FileError]
 
 

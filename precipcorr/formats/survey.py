@@ -10,12 +10,13 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..errors import FileError, OtherData, UnknownVariable
+from ..messages import get_logger
 from ..windows.calendar import DAY
 from .catalog import Skipped, set_aside
 from .containers.names import minute_in_name
 from .containers.opening import DataFile
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 Seen = TypeVar("Seen")
 _MANY_FILES = 16  # dated files, up to which all are opened; chosen for speed
 

@@ -1,13 +1,13 @@
 """Telling the user, as a run begins, how its inputs were read."""
 
-import logging
 from collections.abc import Callable
 
+from ..messages import get_logger
 from ..sources.readings import background_line
 from ..sources.unused import check_background_options, check_observation_options
 from .inputs import Inputs
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 Lines = list[tuple[str, str]]  # each with its label
 Show = Callable[[Lines], None]
 

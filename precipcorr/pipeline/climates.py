@@ -1,6 +1,5 @@
 """Finding the factors that give any source the climatology of any reference."""
 
-import logging
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,6 +18,7 @@ from ..grids.gauges import grid_gauges
 from ..grids.latlon import LatLonGrid
 from ..grids.refinement import Refinement
 from ..grids.regridding import check_overlap
+from ..messages import get_logger
 from ..settings import Settings, validated
 from ..sources.climatology import FACTOR_LIMITS, by_pentad, factors_between
 from ..sources.factor_files import write_factors
@@ -28,7 +28,7 @@ from ..sources.readings import background_line, observations_line
 from ..windows.calendar import PENTADS_A_YEAR, date_of, days_of, hours_of, listed, pentad_of
 from .progress import Progress, no_progress
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _MOST_CELLS = 5_000_000
 _PLAUSIBLE = 5.0  # a ratio of the two means beyond which the units are in doubt
 _MARGIN = 1.0  # degrees around gauges

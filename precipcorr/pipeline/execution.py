@@ -1,6 +1,5 @@
 """Making a period of a product: decide on its days, share them out in tasks, and report."""
 
-import logging
 import math
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -9,6 +8,7 @@ from dataclasses import replace
 from itertools import chain, groupby, islice
 
 from ..errors import InputError
+from ..messages import get_logger
 from ..windows.calendar import date_of
 from .announcing import Show, announce, to_the_log
 from .overwrite import Action, DayDecision, decide, describe_losses
@@ -22,7 +22,7 @@ from .store_update import StoreUpdate
 from .tasks import Decisions, MemberResult, Task, divide, run_task
 from .workers import Pool, Workers, pool
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _ONE_BATCH = 400  # days; a longer period is planned a year at a time, while the workers work
 # A run that passes the first on a grid within the second is advised to write larger files.
 _MANY_FILES = 1000

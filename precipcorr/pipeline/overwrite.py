@@ -1,12 +1,12 @@
 """The one place that decides whether a day is made, skipped, kept or refused."""
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
 
+from ..messages import get_logger
 from ..sources.base import Gaps
 from ..store.provenance import Provenance
 from ..store.store import Store
@@ -14,7 +14,7 @@ from ..windows.calendar import listed
 from .losses import Losses, would_blank
 from .planning import Plan, Planner
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class Action(Enum):

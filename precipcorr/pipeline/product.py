@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..atomic import write_and_sweep
-from ..errors import FileError
+from ..errors import FileError, InputError
 from ..settings import (
     OUTSIDE_NORTH_AMERICA,
     PATH_SETTINGS,
@@ -106,6 +106,14 @@ class Product:
     def anchored(self, folder: Path) -> "Product":
         """Make the relative paths of the inputs start from a folder."""
         return self.with_settings(lambda settings: _anchored(settings, folder))
+
+    def with_moved_inputs(self, paths: dict[str, Any]) -> "Product":
+        """Give a recalled product the places where its inputs are now."""
+        if paths and (len(self.segments) > 1 or len(self.segments[0].sources) > 1):
+            raise InputError(
+                "A recipe has several inputs. Run it again to record where they are now."
+            )
+        return self.with_settings(lambda settings: settings.changed(**paths))
 
     def with_settings(self, change: Callable[[Settings], Settings]) -> "Product":
         segments = (

@@ -1,13 +1,13 @@
 """Following a run's progress."""
 
-import logging
 import time
 from collections.abc import Collection
 from typing import Protocol
 
+from ..messages import get_logger
 from ..store.store import Store
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _MOMENT = 0.05  # seconds
 
 

@@ -1,6 +1,5 @@
 """The check before anything is written: whether the observations' units and dates can be right."""
 
-import logging
 import math
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
@@ -13,6 +12,7 @@ from ..errors import FileError
 from ..formats.cf.units import to_millimetres
 from ..grids.base import Points
 from ..grids.latlon import LatLonGrid
+from ..messages import get_logger
 from ..sources import agreement
 from ..sources.background import Background
 from ..sources.observation_source import ObservationSource
@@ -23,7 +23,7 @@ from .cache import Cache
 from .planning import Plan, Planner
 from .reading import BackgroundHours
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 # The sizes of the sample were chosen for speed.
 _SAMPLED_VALUES = 8_000_000  # of the background: one window of a global day, 60 of a region
 _SAMPLED_WINDOWS = 60

@@ -1,10 +1,10 @@
 """What one run does to one store: preparing it, following its days, and the report."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from ..errors import FileError
+from ..messages import get_logger
 from ..store.findings import write_table_faults
 from ..store.folders import other_layouts
 from ..store.mixed import note_latest
@@ -14,7 +14,7 @@ from .planning import Planner
 from .report import RunReport
 from .tasks import MemberResult
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 class StoreUpdate:

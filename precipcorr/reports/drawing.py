@@ -1,5 +1,6 @@
 """What all pictures share."""
 
+import io
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -12,6 +13,14 @@ INK = "#6b7280"  # grey, for references and remarks
 ACCENT = "#1d63b0"  # blue, for results
 # A dollar sign in a user's file name is no formula.
 plain_text = rc_context({"text.parse_math": False})
+
+
+class Picture(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(content := io.BytesIO(), format="png", dpi=100)
+        return content.getvalue()
 
 
 def save(figure: Figure, path: Path) -> None:

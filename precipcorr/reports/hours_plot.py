@@ -37,7 +37,7 @@ def draw_hours(
         return name if np.isnan(total) else f"{name}, {total:.1f} mm"
 
     result = named("Result", stretch.result.window_mean(0, label)[cell])
-    axes.stairs(after, edges, fill=not spread, lw=2 * bool(spread), color=ACCENT, label=result)
+    axes.stairs(after, edges, fill=not spread, lw=2 if spread else 0, color=ACCENT, label=result)
     model = named("Background", stretch.engine.background.window_mean(0, label)[cell])
     axes.stairs(np.hstack(before) * 3600, edges, color="#111827", linewidth=1.3, label=model)
     if not np.isnan(seen := source.observed_in_cells(label)[cell]):

@@ -1,8 +1,6 @@
 """One picture of a correction: maps of a window, and the hours at a point."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,11 +18,10 @@ from ..grids.latlon import LatLonGrid
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..sources.observation_source import ObservationSource
-from ..store.store import Store
 from ..windows.base import Days
-from ..windows.calendar import day_text, days_of
+from ..windows.calendar import day_text, days_of, listed
 from . import coasts
-from .drawing import INK, degrees, plain_text, save
+from .drawing import INK, Picture, degrees, plain_text
 from .hours_plot import draw_hours
 from .member_spread import MemberSpread
 from .written import WrittenDays
@@ -37,7 +34,9 @@ _FACTOR_LEVELS = (0.1, 0.25, 0.5, 0.8, 0.99, 1.01, 1.25, 2, 4, 10)
 _FACTOR_COLOURS = (
     "#6b3d07 #a96c1e #d2a654 #ecd59b #f7edd3 #ffffff #d5ece8 #9bd7cd #53ab9f #1a7e76 #004f45"
 )
-_NO_DATA, _RED = "#d9dce1", "#e11d1d"
+_NO_DATA = "#d9dce1"
+_RED = "#e11d1d"
+_AROUND = 32  # days on each side of the date, so that a month's window is whole
 _SAMPLED = 120  # days among which a wet one is sought
 
 
@@ -57,7 +56,7 @@ _FACTOR = _Scale(_FACTOR_LEVELS, _FACTOR_COLOURS, "factor")
 
 
 def wet_day(product: Product) -> int:
-    """Of a sample of stored days, the one with the most rain observed; by choice not at an end."""
+    """Find the most observed rain in a sample of the stored days, if possible not at an end."""
     days, means = product.store.days(), {}
     held = set(days)
     inner = [day for day in days if {day - 1, day + 1} <= held] or days
@@ -72,15 +71,20 @@ def wet_day(product: Product) -> int:
 
 
 @plain_text
-def plot(
-    written: WrittenDays,
-    path: Path,
-    day: int,
+def draw_correction(
+    product: Product,
+    day: int | None = None,
     point: tuple[float, float] | None = None,
     remark: str = "",
-    members: Sequence[Store] = (),
-) -> None:
-    """Draw the window labelled ``day``; without a point, the hours of its wettest observed cell."""
+) -> Figure:
+    """Draw the window of a date, and the hours at a point. By default both are wet ones."""
+    held = product.store.days()
+    if day is None and held:
+        day = wet_day(product)
+    if day is None or day not in held:
+        raise InputError(f"{product.folder} holds {listed(held) or 'no days'}. Check --date.")
+    written = WrittenDays(Planner(product, near=day), day - _AROUND, day + _AROUND)
+    members = [member.store for member in product.members]
     stretch = next((each for each in written.stretches() if day in each.days), None)
     if stretch is None:
         raise InputError(
@@ -109,7 +113,7 @@ def plot(
     )
     spread = MemberSpread(members, grid, source.windows) if len(members) > 1 else None
     rows = 3 if spread else 2
-    figure = Figure(figsize=(12, rows * height + 4), layout="constrained")
+    figure = Picture(figsize=(12, rows * height + 4), layout="constrained")
     panels = figure.add_gridspec(2, 1, height_ratios=[rows * height + 1, 2.8])
     maps, series = figure.add_subfigure(panels[0]), figure.add_subfigure(panels[1])
     axes = maps.subplots(rows, 2, sharex=True, sharey=True).ravel()
@@ -149,11 +153,11 @@ def plot(
     if isinstance(source.windows, Days) and np.ptp(source.windows.eod):
         title += ", each cell over its own day"
     figure.suptitle(f"{title} ({remark})" if remark else title, fontsize=15, weight="bold")
-    save(figure, path)
+    return figure
 
 
 def _observed_cells(source: ObservationSource, seen: np.ndarray) -> np.ndarray:
-    """Those that hold a gauge with a report, or lie in an observed cell."""
+    """Mark the cells that hold a gauge with a report, or lie in an observed cell."""
     if isinstance(where := source.observations.where, LatLonGrid):
         return ~np.isnan(where.sample(seen, source.grid, np.nan))
     cells, gauges = np.zeros(np.add(source.grid.shape, 1), bool), where[~np.isnan(seen)]

@@ -1,6 +1,5 @@
 """A file of climatological factors by pentad, as they fall on some grid or at some gauges."""
 
-import logging
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,10 +14,11 @@ from ..grids.base import Points
 from ..grids.latlon import LatLonGrid
 from ..grids.orientation import Orientation, orient
 from ..grids.regridding import remap
+from ..messages import get_logger
 from ..windows.calendar import PENTADS_A_YEAR, pentad_of
 from .climatology import DRY_CLIMATE
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 VERSION_ATTRIBUTE = "precipcorr_factors_version"
 OF_CMAP, FORMAT_VERSION = 1, 2  # rescale-cmap writes the first, and rescale the second
 _KEPT = 8  # maps

@@ -1,6 +1,5 @@
 """Recognising the background among the user's files."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,12 +17,13 @@ from ..formats.cf.steps.producers import is_ecmwf
 from ..formats.containers.base import Container
 from ..formats.containers.opening import DataFile
 from ..formats.survey import survey
+from ..messages import get_logger
 from ..settings import Settings
 from .background import Background
 from .factors import OF_CMAP, Factors
 from .find_temperature import find_temperature
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _RAIN_COLLECTIONS = ("flx", "int", "lfo")  # in order of preference
 
 

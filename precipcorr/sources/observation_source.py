@@ -1,6 +1,5 @@
 """One set of observations, with its windows and with the method that uses it."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,6 +24,7 @@ from ..grids.base import Grid
 from ..grids.continents import africa, north_america
 from ..grids.latlon import LatLonGrid
 from ..grids.regridding import check_overlap
+from ..messages import get_logger
 from ..settings import OUTSIDE_NORTH_AMERICA, Settings
 from ..windows.base import Days, Periods, Windows
 from ..windows.calendar import DAYS, listed
@@ -36,7 +36,7 @@ from .find_observations import observations_from
 from .observations import Observations, Observed, array_digest
 from .readings import observations_line
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _QC_REACH = 3.0  # degrees around --bbox, in which observations are read as neighbours for checks
 
 

@@ -28,6 +28,7 @@ from ..grids.base import Points
 from ..grids.latlon import LatLonGrid
 from ..grids.orientation import Orientation
 from ..local_time import LOCAL, STANDARD, LocalTime
+from ..messages import get_logger
 from ..settings import Settings
 from ..windows.calendar import within
 from ..windows.end_of_day import EndOfDay, ShiftingEnd
@@ -36,7 +37,7 @@ from ..windows.stretches import Stretches, as_ranges
 from .factors import Factors
 from .quality import screen
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _QC_DAYS = 15  # on each side of a day, for the test of outliers in time
 _BLOCK_VALUES, _BLOCK_WINDOWS = 2**18, 512  # read at a time
 

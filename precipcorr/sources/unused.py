@@ -1,15 +1,15 @@
 """Warning of options that do not apply to the inputs, so that none is dropped in silence."""
 
-import logging
 from collections.abc import Iterable
 
+from ..messages import get_logger
 from ..restarts import RUN, Restart
 from ..settings import Settings
 from ..windows.calendar import DAYS
 from .background import Background
 from .observations import Observations
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 OF_BACKGROUND = (
     "background_format",
     "collection",

@@ -1,29 +1,44 @@
 """The paths, tables and dates that the public functions take."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..settings import Settings
 from ..windows.calendar import day_of
 
 PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
 When = str | date | np.datetime64 | None
 
 
-def as_list(path: PathLike | Iterable[PathLike]) -> list[PathLike]:
+def settings_given(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
+    """Pick the settings from a public function's ``locals()``, except for some ``others``.
+
+    Keywords that the function does not name are passed on too, so that they can be refused.
+    """
+    names = (name for name in Settings.model_fields if name in arguments and name not in others)
+    return {name: arguments[name] for name in names} | arguments.get("options", {})
+
+
+def as_list(path: Paths) -> list[PathLike]:
+    """Give one path, or several, as a list."""
+    if isinstance(path, np.ndarray | pd.DataFrame) and np.asarray(path).dtype.kind not in "OU":
+        raise TypeError(f"expected an xarray object or a path, not {type(path).__name__}")
     return [path] if isinstance(path, str | os.PathLike) else list(path)
 
 
 @contextmanager
 def as_files(**tables: pd.DataFrame | PathLike | None) -> Iterator[dict[str, Path]]:
-    """Those that are given. A pandas table goes through a file, so that both are read alike."""
+    """Give a path for each given table. A pandas table is saved, and so read as a file."""
     with TemporaryDirectory() as scratch:
         files = {}
         for name, table in tables.items():

@@ -1,6 +1,5 @@
 """Running the engine over xarray objects in blocks of days, at once or as a Dask graph."""
 
-import logging
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,13 +12,14 @@ from dask.delayed import delayed
 from ..formats.catalog import Catalog
 from ..formats.cf.axes import find_axes
 from ..formats.observations.gridded import GriddedReader
+from ..messages import current_keywords, get_logger, using_keywords
 from ..pipeline.engine import CorrectedDay, Engine, block_days
 from ..pipeline.inputs import Inputs
 from ..store.variables import DIAGNOSTICS
 from ..windows.calendar import day_text, stretches
 from .container import XarrayContainer, as_dataset
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _LOGGED = 100  # rejected or unmet observations of one window
 _BLOCK_BYTES = 200 * 2**20  # of output in one task
 
@@ -105,8 +105,13 @@ class _BlockCorrection:
 
     def __init__(self, inputs: Inputs, days: range, containers: list[XarrayContainer]) -> None:
         self._inputs, self._days, self._containers = inputs, days, containers
+        self._keywords = current_keywords()
 
     def __call__(self, cuts: list[tuple[dict[str, np.ndarray], str, int]]) -> dict[str, np.ndarray]:
+        with using_keywords(self._keywords):
+            return self._correct(cuts)
+
+    def _correct(self, cuts: list[tuple[dict[str, np.ndarray], str, int]]) -> dict[str, np.ndarray]:
         filled = {each: each.filled(*cut) for each, cut in zip(self._containers, cuts, strict=True)}
         inputs = self._inputs.restricted(self._days)  # its own catalogues, free to change
         for catalog in inputs.catalogs():

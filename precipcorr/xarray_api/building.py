@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..grids.base import Grid
+from ..messages import current_keywords, using_keywords
 from ..store.variables import ATTRIBUTES
 
 _DIMENSIONS = "member", "time", "lat", "lon"
@@ -25,7 +26,7 @@ def hourly_dataset(
     grid: Grid,
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
-    """Fields as (time, lat, lon), or a stack of members, stamped at half past as in the files."""
+    """Label hourly fields, or stacks of members. They are stamped at half past, as in files."""
     times = (np.array(hours) * 60 + 30).astype("datetime64[m]").astype("datetime64[ns]")
     variables = {
         name: (_DIMENSIONS[-values.ndim :], values, ATTRIBUTES.get(name, _TEMPERATURE))
@@ -49,10 +50,16 @@ def lazy_stack(
     shape: tuple[int, ...],
     dtype: Any,
 ) -> da.Array:
-    """One chunk for each key, read when it is computed."""
+    """Make an array with one chunk for each key, read when it is computed."""
+    keywords = current_keywords()
+
+    def read_chunk(key: np.ndarray) -> np.ndarray:
+        with using_keywords(keywords):
+            return read(int(key[0]))
+
     keys = da.from_array(np.array(list(lengths)), chunks=1)
     return keys.map_blocks(
-        lambda key: read(int(key[0])),
+        read_chunk,
         chunks=(tuple(lengths.values()), *((size,) for size in shape)),
         new_axis=list(range(1, len(shape) + 1)),
         meta=np.empty((0,) * (len(shape) + 1), dtype),

@@ -1,9 +1,8 @@
-"""Opening backgrounds, observations and corrected products as lazy xarray objects."""
+"""Opening backgrounds and observations as lazy xarray objects."""
 
-import logging
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,7 +15,8 @@ from ..formats.finding import find_files
 from ..formats.findings import IMPOSSIBLE, Finding, most_rain
 from ..grids.latlon import LatLonGrid
 from ..local_time import HOURS
-from ..settings import Settings, validated
+from ..messages import get_logger, names_keywords
+from ..settings import BackgroundFormat, ObsFormat, Settings, Stamp, validated
 from ..sources import unused
 from ..sources.background import Background
 from ..sources.find_background import background_from
@@ -25,23 +25,85 @@ from ..sources.observations import Observations
 from ..sources.readings import End, background_line, observations_line
 from ..windows.calendar import DAYS, hours_of, listed, within
 from ..windows.end_of_day import UNKNOWN, EndOfDay
-from .arguments import PathLike, When, as_list, to_day
+from .arguments import PathLike, Paths, When, as_list, settings_given, to_day
 from .building import grid_coordinates, hourly_dataset, lazy_stack
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _TITLES = {"cpcu": "CPC Global Precipitation", "cmap": "CMAP", "gpcp": "GPCP"}
 
 
+@names_keywords
 def open_background(
-    path: PathLike | Iterable[PathLike], *, start: When = None, end: When = None, **options: Any
+    path: Paths,
+    *,
+    start: When = None,
+    end: When = None,
+    bbox: Sequence[float] | None = None,
+    grid: float | PathLike | None = None,
+    rescale_background: PathLike | None = None,
+    fast_io: bool = True,
+    background_format: BackgroundFormat | None = None,
+    collection: Literal["flx", "lfo", "int"] | None = None,
+    variables: Sequence[str] = (),
+    background_units: str | None = None,
+    time_stamp: Stamp | None = None,
+    accumulation: str | None = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Open model precipitation as hours: a file, a folder, a glob, or a list of them.
+    """Open a model's precipitation as hours, whatever its format and its steps.
 
-    The fields have GEOS names and are float32 ``(time, lat, lon)`` in kg m-2 s-1, stamped HH:30,
-    with latitude rising. TLML comes too, if it is there and option M would need it. ``options``
-    are those of ``precipcorr correct``, such as ``variables`` or ``time_stamp``.
+    Parameters
+    ----------
+    path
+        A file, a folder, a glob, or a list of them.
+    start, end
+        The first and last UTC day. By default, all that there are.
+    bbox
+        West, south, east and north in degrees. Only this part is read.
+    grid
+        Another grid for the result: a step in degrees, or a file.
+    rescale_background
+        A file of climatological factors from ``precipcorr rescale``.
+    fast_io
+        Whether files are decoded by the fast path. The values are the same.
+    background_format, collection
+        The product, and the GEOS collection, where the files leave a choice.
+    variables
+        The fields to read. By default, all precipitation.
+    background_units
+        Units in place of the files' own, such as "mm/h".
+    time_stamp
+        Where in its step each value is stamped.
+    accumulation
+        When a running total starts anew: "daily", with each "run", or every "6h" and the like.
+        With "none", each value is the rain of its own step.
+    **options
+        Other keywords of `correct` are accepted with a warning, so that one set serves both.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy fields with GEOS's names: float32 ``(time, lat, lon)`` in kg m-2 s-1, stamped HH:30,
+        with latitude rising. TLML comes too, if it is there and option M would need it.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read, or can be read in two ways that give different rain.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr, precipcorr
+    >>> time = pd.date_range("2020-07-01 00:30", periods=24, freq="h")
+    >>> axes = {"time": time, "lat": [10.0, 10.25], "lon": [20.0, 20.25]}
+    >>> model = xr.DataArray(np.ones((24, 2, 2)), axes, attrs={"units": "mm/h"})
+    >>> model.to_dataset(name="precipitation").to_netcdf("model.nc")
+    >>> background = precipcorr.open_background("model.nc")
+    >>> round(float(background.PRECTOT.mean()) * 86400, 3)
+    24.0
     """
-    settings, first, last = validated(Settings, options), to_day(start), to_day(end)
+    settings = validated(Settings, settings_given(locals()))
+    first, last = to_day(start), to_day(end)
     files = find_files(as_list(path))
     try:
         background = background_from(files, settings.changed(method="BM"), near=first)
@@ -61,9 +123,11 @@ def open_background(
         needed = [hour for day in days for hour in background.temperature_hours(day)]
         temperature.files.confirm(needed)
         names += ["TLML"]
-    lengths, grid = {day: len(hours) for day, hours in days.items()}, background.grid
+    lengths = {day: len(hours) for day, hours in days.items()}
     fields = {
-        name: lazy_stack(partial(_read_hours, background, name), lengths, grid.shape, np.float32)
+        name: lazy_stack(
+            partial(_read_hours, background, name), lengths, background.grid.shape, np.float32
+        )
         for name in names
     }
     hours = [hour for each in days.values() for hour in each]
@@ -72,19 +136,93 @@ def open_background(
     _warn_of_others(settings, "open_background", unused.OF_BACKGROUND)
     other = background.product == "era5" and not background.title.startswith("ERA5")
     attrs = {"product": "cf" if other else background.product, "producer": background.title}
-    return hourly_dataset(fields, hours, grid, attrs)
+    return hourly_dataset(fields, hours, background.grid, attrs)
 
 
+@names_keywords
 def open_observations(
-    path: PathLike | Iterable[PathLike], *, start: When = None, end: When = None, **options: Any
+    path: Paths,
+    *,
+    start: When = None,
+    end: When = None,
+    eod: int | PathLike | None = None,
+    bbox: Sequence[float] | None = None,
+    rescale: PathLike | None = None,
+    fast_io: bool = True,
+    obs_format: ObsFormat | None = None,
+    obs_variable: str | None = None,
+    obs_units: str | None = None,
+    obs_time_stamp: Stamp | None = None,
+    obs_accumulation: str | None = None,
+    obs_timezone: str | None = None,
+    obs_encoding: str | None = None,
+    stations: PathLike | None = None,
+    columns: Mapping[str, str | Sequence[str]] | str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    qc: bool | None = None,
+    **options: Any,
 ) -> xr.DataArray:
-    """Open observations by day, pentad, dekad or month, as means in mm/day; NaN is missing.
+    """Open observed totals by day, pentad, dekad or month, on a grid or at gauges.
 
-    ``time`` is the first day of each window. Daily data have a coordinate ``eod``, which `correct`
-    uses. Grids are ``(time, lat, lon)`` and gauges ``(time, station)``.
-    ``options`` are those of ``precipcorr correct``, such as ``eod`` or ``obs_units``.
+    Parameters
+    ----------
+    path
+        A file, a folder, a glob, or a list of them. Steps shorter than a day are added up.
+    start, end
+        The first and last date. By default, all that there are.
+    eod
+        When the observation day ends, in hours after 00 UTC of its date: a number, a file, or a
+        local time like "09:00 Australia/Sydney".
+    bbox
+        West, south, east and north in degrees. Only this part is read.
+    rescale
+        A file of climatological factors from ``precipcorr rescale``.
+    fast_io
+        Whether files are decoded by the fast path. The values are the same.
+    obs_format, obs_variable, obs_units
+        The product, the variable or column, and its units, where they are not detected.
+    obs_time_stamp
+        Where in its step each value is stamped.
+    obs_accumulation
+        When a running total starts anew: "daily", with each "run", or every "6h" and the like.
+        With "none", each value is the rain of its own step.
+    obs_timezone
+        The zone of a table's times: a name, an offset like "UTC+9", or "local".
+    obs_encoding
+        The code page of a table that is not Unicode, such as "cp949".
+    stations
+        A table of the gauges' coordinates.
+    columns
+        A table's headings by role, such as ``{"station": "Name", "amount": "RR"}``.
+    date_order
+        How to read a date such as 01/02/2024.
+    qc
+        Whether to apply quality control here. By default that is left to `correct`.
+    **options
+        Other keywords of `correct` are accepted with a warning, so that one set serves both.
+
+    Returns
+    -------
+    xarray.DataArray
+        Means in mm/day, with NaN where there is none: ``(time, lat, lon)`` or ``(time, station)``.
+        ``time`` is each window's first day. Daily data have a coordinate ``eod``, which `correct`
+        uses.
+
+    Raises
+    ------
+    InputError
+        If the files cannot be read, or can be read in two ways that give different rain.
+
+    Examples
+    --------
+    >>> import pandas as pd, precipcorr
+    >>> gauge = {"station": "A", "lat": 10.1, "lon": 20.1, "date": "2020-07-01", "rain": 2}
+    >>> pd.DataFrame([gauge]).to_csv("gauges.csv", index=False)
+    >>> precipcorr.open_observations("gauges.csv", obs_units="cm", eod=6).values
+    array([[20.]])
     """
-    settings, first, last = validated(Settings, options), to_day(start), to_day(end)
+    settings = validated(Settings, settings_given(locals()))
+    first, last = to_day(start), to_day(end)
     settings = settings.changed(
         qc=bool(settings.qc),  # `correct` does it, and only once
         obs_accumulation=settings.obs_accumulation or settings.accumulation,

@@ -1,6 +1,5 @@
 """Opening a corrected product as a lazy xarray object."""
 
-import logging
 import math
 import uuid
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ from xarray.core import indexing
 from ..errors import FileError
 from ..formats.containers.chunks import Box
 from ..grids.latlon import LatLonGrid
+from ..messages import get_logger
 from ..pipeline.product import member_stores, store_in
 from ..store.layouts.periods import PeriodFiles
 from ..store.members import EnsembleCheck
@@ -26,7 +26,7 @@ from ..windows.calendar import listed, within
 from .arguments import PathLike, When, to_day
 from .building import hourly_dataset, with_status
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _CHUNK_VALUES = 2**22  # in a Dask chunk, unless one day has more
 _WITHOUT_DASK = 2**28  # values of a field
 
@@ -36,14 +36,39 @@ def open_product(
 ) -> xr.Dataset:
     """Open the corrected days in an output folder, in any layout.
 
-    Absent days are left out of the time axis, and the coordinate ``provisional`` marks days that
-    lacked some input. If the grid changes in the period, all days are regridded conservatively
-    to the coarsest one.
+    Parameters
+    ----------
+    folder
+        The ``--out`` folder of a run.
+    start, end
+        The first and last UTC day. By default, all that there are.
+    members
+        Whether to open the product's ensemble, with a first dimension ``member`` from 1 on.
 
-    With ``members`` it is the product's ensemble, with a first dimension ``member`` from 1 on.
+    Returns
+    -------
+    xarray.Dataset
+        Fields in kg m-2 s-1, stamped HH:30. Absent days are left out of the time axis, and the
+        coordinate ``provisional`` marks days that lacked some input. If the grid changes in the
+        period, all days are regridded conservatively to the coarsest one.
 
-    Nothing is read until it is needed. The fields are Dask arrays; but those of ``cf-monthly`` and
-    ``cf-yearly`` are indexed lazily, as by `xarray.open_dataset`, if each is under 1 GiB.
+        Nothing is read until it is needed. The fields are Dask arrays; but those of ``cf-monthly``
+        and ``cf-yearly`` are indexed lazily, as by `xarray.open_dataset`, if each is under 1 GiB.
+
+    Raises
+    ------
+    InputError
+        If the folder has no day of the period, a day is damaged, or the members do not belong
+        together.
+
+    Examples
+    --------
+    After the command ``precipcorr demo``:
+
+    >>> import precipcorr
+    >>> product = precipcorr.open_product("demo-output/store/demo")
+    >>> product.PRECTOT.dims, product.PRECTOT.units
+    (('time', 'lat', 'lon'), 'kg m-2 s-1')
     """
     store, first, last = store_in(Path(folder)), to_day(start), to_day(end)
     days = [day for day in store.days() if within(day, first, last)]

@@ -1,5 +1,7 @@
 """``precipcorr.Regridder``: the exchange grid, for the user's own fields."""
 
+import os
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -9,30 +11,49 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..formats.cf.axes import grid_of
 from ..formats.cf.day_ends import known_hours
+from ..formats.containers.opening import open_container
 from ..grids.orientation import Orientation, orient
 from ..grids.regridding import remap
+from ..messages import names_keywords
 from ..settings import Settings, validated
 from ..windows.end_of_day import UNKNOWN, EndOfDay
+from .arguments import PathLike
 from .container import XarrayContainer, as_dataset
 
-GridLike = xr.Dataset | xr.DataArray | tuple[ArrayLike, ArrayLike]
+GridLike = xr.Dataset | xr.DataArray | tuple[ArrayLike, ArrayLike] | PathLike
 Field = TypeVar("Field", xr.Dataset, xr.DataArray, np.ndarray)
 
 
 class Regridder:
     """Conservative regridding between two regular latitude-longitude grids, global or regional.
 
-    A grid is an xarray object with latitude and longitude coordinates, or a pair of arrays of
-    centres, ``(lat, lon)``, in any order and convention. A target cell takes the mean over its
-    valid part, and is NaN only if it has none. ``weighting="simple"`` averages exchange cells
-    without regard to their area, as the paper does.
+    A target cell takes the mean over its valid part, and is NaN only if it has none. Call the
+    object with a field to regrid it.
 
+    Parameters
+    ----------
+    source, target
+        An xarray object with latitude and longitude coordinates; the path of a file that has
+        them; or a pair of arrays of centres, ``(lat, lon)``, in any order and convention.
+    weighting
+        "area" weighs by spherical area. "simple" takes a plain mean, as the paper does.
+    regridder
+        "exchange" uses exact overlaps, and "xesmf" the weights of ESMF.
+
+    Raises
+    ------
+    InputError
+        If a grid is not regular, or the two do not overlap.
+
+    Examples
+    --------
     >>> regrid = Regridder(([-45, 45], [45, 135, 225, 315]), ([-45, 45], [90, 270]))
     >>> regrid(np.array([[1, 3, 4, np.nan], [0, 0, np.nan, np.nan]]))
     array([[ 2.,  4.],
            [ 0., nan]])
     """
 
+    @names_keywords
     def __init__(
         self,
         source: GridLike,
@@ -115,7 +136,10 @@ class Regridder:
 
 
 def _grid(grid: GridLike) -> tuple[Orientation, tuple[xr.Variable, xr.Variable]]:
-    """A grid, and the user's own two coordinates."""
+    """Recognise a grid, and give the user's own two coordinates with it."""
+    if isinstance(grid, str | os.PathLike):
+        orientation, _ = grid_of(open_container(Path(grid)))
+        grid = orientation.grid.lat.centres, orientation.grid.lon.centres
     if not isinstance(grid, xr.Dataset | xr.DataArray):
         lat, lon = (np.asarray(axis, float) for axis in grid)
         return orient(lat, lon), (xr.Variable("lat", lat), xr.Variable("lon", lon))

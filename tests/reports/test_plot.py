@@ -37,9 +37,7 @@ def said(cli):
 
 def test_the_picture(said, cli, monkeypatch):
     figures = []
-    monkeypatch.setattr(
-        "precipcorr.reports.plotting.save", lambda figure, _: figures.append(figure)
-    )
+    monkeypatch.setattr("precipcorr.reports.drawing.save", lambda figure, _: figures.append(figure))
     cli("plot", "out")
     panels = {axes.get_title().split(" (")[0]: axes for axes in figures[0].axes}
     assert "2020-07-04" in figures[0].get_suptitle()

@@ -8,15 +8,15 @@ gives the strong constraint. The multipliers are found by accelerated projected 
 tend to a least-squares compromise where strong constraints contradict each other.
 """
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...messages import get_logger
 from .covariance import Covariance
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _CHECK_EVERY = 10  # steps between two tests of convergence; for speed
 _MOST_STEPS = 2000  # of conjugate gradients; a guard against an endless loop
 _BOUND_WEIGHT = 0.5  # how the step lengths are shared between the two kinds of multiplier

@@ -1,6 +1,5 @@
 """Where the values of a variable are: its grid, and the order of its dimensions."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -11,12 +10,13 @@ from ...errors import FileError, OtherData, blamed_on
 from ...grids.base import Bounds
 from ...grids.latlon import LatLonGrid
 from ...grids.orientation import Orientation, orient
+from ...messages import get_logger
 from ...windows.calendar import stretches
 from ..containers.base import Container, Variable
 from ..containers.geotiff import PROJECTION
 from .coordinates import find_coordinates, not_latitude_longitude, role_of
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 MAX_CELLS = 100_000_000  # chosen for memory; a global grid of 0.05 degrees has 26 million
 MAX_STEPS = 10_000_000  # chosen for memory; a century of hours is under one million
 POINT_CELL = 0.25  # degrees, as in ERA5; for a lone cell whose file does not give its size

@@ -1,14 +1,14 @@
 """A variable of End-of-Day hours, in which a negative number may be an hour or a code."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...local_time import HOURS
+from ...messages import get_logger
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 LONG_NAME = "end of the day, in hours after 00 UTC of its date"
 _CODES = {-1, -9}  # the negative values that may mean "unknown"
 

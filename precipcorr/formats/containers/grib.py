@@ -1,7 +1,6 @@
 """GRIB 1 and 2, through ecCodes. The messages of each parameter become one array by time."""
 
 import io
-import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,12 +11,13 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ...errors import DamagedFile, OtherData, require
+from ...messages import get_logger
 from .base import LIBRARY_LOCK, Container, Variable, reading, shortened
 from .chunks import Box
 from .content import Unpacker
 from .grib_producers import Meaning, meaning_of
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 PACKING_ERROR = "GRIB_packingError"  # the attribute with the largest one, in the field's units
 _MISSING = 1e20  # what ecCodes is to give for a missing value; above `cf.values.HUGE`
 _DESCRIBING_KEYS = (

@@ -1,6 +1,5 @@
 """The amounts of a table: their units, and which of them their producer flags."""
 
-import logging
 import re
 from dataclasses import replace
 from functools import partial
@@ -8,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from ...errors import FileError, InputError
+from ...messages import get_logger
 from ..cf.units import is_rate, rate_seconds, to_millimetres
 from . import columns, spelling
 from .networks import FAILED, NOT_MEASURED, SEVERAL_DAYS
 from .rows import ReadingLog, tolerated_faults
 from .tables import Table
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _HINTS = re.compile(r"inch|\bcm\b|tenth|hundredth|0[.,]1 ?mm|^in$", re.IGNORECASE | re.MULTILINE)
 _GOOD = (
     r"|good|ok|okay|valid|pass(ed)?|checked|verified|approved|correct|yes|true|y|t|trace|estimated"

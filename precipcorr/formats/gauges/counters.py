@@ -1,17 +1,17 @@
 """Gauges whose values are running totals: turning those into the rain of each step."""
 
-import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import FileError
+from ...messages import get_logger
 from ...restarts import RUN, Restart
 from ...windows.calendar import DAY, day_text, length_text, minute_text
 from .rows import GaugeRows, ReadingLog
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 # The limits are chosen by judgement.
 ROUNDING = 0.005  # mm; a smaller change is none
 _EMPTIED = 0.5  # a total that falls below this share of itself has started anew

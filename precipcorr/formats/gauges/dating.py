@@ -1,6 +1,5 @@
 """The date and time of each row of a table."""
 
-import logging
 import re
 from dataclasses import replace
 from functools import cache, partial
@@ -8,13 +7,14 @@ from functools import cache, partial
 import numpy as np
 
 from ...errors import AmbiguousDates
+from ...messages import get_logger
 from ...windows.calendar import day_text
 from . import spelling
 from .cells import CodedColumn, joined
 from .rows import NO_TIME, SPAN, ReadingLog, tolerated_faults
 from .tables import Table
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _NO_DAY = -(10**8)  # in place of a day since 1970
 _SAMPLED_CELLS = 2000  # distinct cells that are searched for a time of day; chosen for speed
 

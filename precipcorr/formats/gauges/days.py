@@ -1,11 +1,11 @@
 """From rows to one amount for each gauge and day."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...errors import FileError, OtherData
+from ...messages import get_logger
 from ...windows.calendar import (
     CHIRPS_PENTADS,
     DAY,
@@ -20,7 +20,7 @@ from ...windows.schedule import Schedule
 from .networks import SEVERAL_DAYS
 from .rows import NO_TIME, SPAN, GaugeRows, ReadingLog, refuse, stable_order, too_many
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 # The limits are chosen by judgement.
 _MOST_REPEATS = 0.3  # share of the rows that may have the gauge and time of the line before
 _SPARSE = 5  # days between all dates, at which they look like the starts of longer totals

@@ -1,6 +1,5 @@
 """Gauges in NetCDF or an xarray object: CF's time series, rectangular or ragged."""
 
-import logging
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ...errors import FileError, OtherData, blamed_on
 from ...local_time import HOURS, UTC, LocalTime
+from ...messages import get_logger
 from ...restarts import Restart
 from ...settings import Settings
 from ...windows.calendar import DAY, HOUR
@@ -24,7 +24,7 @@ from .rows import GaugeRows, Origin
 from .sites import Sites
 from .tables import MAX_VALUES
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def holds_stations(source: DataFile) -> bool:

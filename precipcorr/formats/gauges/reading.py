@@ -1,6 +1,5 @@
 """Reading any files of gauges: tables of rain, station lists, and NetCDF."""
 
-import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 
 from ...errors import FileError, OtherData
 from ...grids.base import Points
+from ...messages import get_logger
 from ...settings import Settings, column_headings
 from ...windows.calendar import day_text
 from ..containers.content import kind_of
@@ -27,7 +27,7 @@ from .sites import Sites, place_of
 from .table_rows import rows_of
 from .tables import read_table
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _LONGEST_LIST = 500_000  # lines of a station list, chosen for memory; GHCN has 130,000 stations
 
 

@@ -1,6 +1,5 @@
 """Daily amounts at rain gauges, held in memory."""
 
-import logging
 from bisect import bisect_left
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,12 +9,13 @@ import numpy as np
 
 from ...grids.base import Points
 from ...local_time import LOCAL, STANDARD, LocalTime
+from ...messages import get_logger
 from ...windows.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 from ..findings import Finding
 from .clocks import EodOption, ReadingTimes
 from .rows import Origin
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 REPORT = np.dtype([("day", "i4"), ("gauge", "i4"), ("value", "f8")])
 FAULT = np.dtype([*REPORT.descr, ("reason", "i4")])
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import re
 import zipfile
 import zlib
@@ -16,13 +15,14 @@ from typing import IO, Any, NamedTuple
 from isal import igzip, isal_zlib
 
 from ...errors import FileError
+from ...messages import get_logger
 from ..containers.archives import open_zip
 from ..containers.base import reading
 from ..containers.content import check_unpacked, is_gzip, kind_of
 from ..containers.text import decoded, shows_encoding
 from . import ghcn
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 MAX_TEXT = 4 * 2**30  # bytes, chosen for memory; ten million rows have about a tenth of it
 _LONGEST_LINE = 2**24  # bytes; chosen for memory
 LARGE = 2**23  # bytes, from which pandas' speed repays the time to import it

@@ -1,6 +1,5 @@
 """Where the gauges are: by their own rows, by the titles of their files, or by a station list."""
 
-import logging
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ import numpy as np
 
 from ...errors import FileError
 from ...local_time import LocalTime
+from ...messages import get_logger
 from ..containers.text import seems_garbled
 from . import columns, spelling
 from .cells import JOINT, joined
@@ -17,7 +17,7 @@ from .networks import PLACES, TITLE_STATION
 from .rows import ReadingLog
 from .tables import Table
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 Place = tuple[float, float]
 # The limits are chosen by judgement.
 _SAME_PLACE = 1e-3  # degrees within which two places are one

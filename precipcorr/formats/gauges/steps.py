@@ -1,14 +1,14 @@
 """Records shorter than a day: which span of time each row covers."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 
+from ...messages import get_logger
 from ...windows.calendar import DAY, HOUR, length_text, minute_text
 from .rows import NO_TIME, SPAN, GaugeRows, ReadingLog
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 # The limits are chosen by judgement.
 _LONGEST_STEP = 12 * HOUR  # minutes; a gauge with longer steps reports by the day
 _JITTER = 0.05  # the share of a step by which a logger's stamp may be early or late

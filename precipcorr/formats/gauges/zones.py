@@ -1,6 +1,5 @@
 """The time zone of a table's stamps, and turning those into UTC."""
 
-import logging
 import re
 from contextlib import suppress
 
@@ -8,13 +7,14 @@ import numpy as np
 
 from ...grids.base import Points
 from ...local_time import LOCAL, STANDARD, UTC, at_place, utc_offset, zone_name
+from ...messages import get_logger
 from ...windows.calendar import DAY, HOUR, minute_text
 from . import columns, spelling
 from .clocks import zone_at
 from .rows import SPAN, GaugeRows, ReadingLog
 from .tables import Table
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _NAMED_ZONE = re.compile(r"[A-Z][a-z]+/[A-Z][\w/-]+")
 _OFFSET = re.compile(r"(?i)(?:utc|gmt)[ _]*([+-]|plus|minus)[ _]*(\d\d?(?::?\d\d)?)")
 _AFTER_CLOCK = re.compile(r"\d ?(?:[ap]\.?m\.? )?([a-z]{3,4})$", re.IGNORECASE)

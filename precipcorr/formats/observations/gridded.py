@@ -1,6 +1,5 @@
 """Totals in any container: PSL's copies, GPCP, IMERG, CHIRPS, GPCC, CRU and the like."""
 
-import logging
 import math
 import re
 from collections.abc import Collection, Sequence
@@ -9,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import FileError, UnknownVariable
+from ...messages import get_logger
 from ...settings import Settings
 from ...windows.calendar import DAY, DAYS, HOUR, length_text
 from ..cf.reader import Opened, Reader
@@ -24,7 +24,7 @@ from ..containers.base import Container
 from ..containers.opening import DataFile, open_container
 from .totals import RESCALED, Header
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _PRODUCTS = {
     "cpcu": ("cpc global prcp", "cpc global precipitation", "cpc_uni_prcp"),
     RESCALED: ("cmap/gpcp-clim",),

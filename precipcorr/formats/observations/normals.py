@@ -1,6 +1,5 @@
 """Twelve monthly maps of no particular year, as CHELSA, WorldClim and PRISM publish them."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from ...errors import FileError, InputError, blamed_on
 from ...grids.base import Bounds
 from ...grids.latlon import LatLonGrid
+from ...messages import get_logger
 from ..cf.axes import Axes, grid_of
 from ..cf.steps.stamps import decode
 from ..cf.values import StepReader, millimetres, remove_negatives, units_of
@@ -19,7 +19,7 @@ from ..containers.base import Container, Variable
 from ..containers.names import day_in_name
 from ..containers.opening import open_container
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _DAYS = (31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)  # in each month of a mean year
 _NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _PRISM_YEAR = re.compile(r"\d{4}(?=\d\d_avg_30y)")  # the last of the thirty

@@ -1,6 +1,5 @@
 """The files, names and folders that GEOSldas and the GEOS AGCM look for."""
 
-import logging
 import re
 import shutil
 import time
@@ -17,6 +16,7 @@ from ...errors import FileError, InputError
 from ...formats.backgrounds.geos import TRIPLET, parse_name
 from ...formats.backgrounds.streams import crossing_stream
 from ...grids.latlon import LatLonGrid
+from ...messages import get_logger
 from ...windows.calendar import date_of, hours_of
 from ..provenance import Provenance
 from ..state import Damage
@@ -24,7 +24,7 @@ from ..stored_day import Fields
 from .base import NewDays, days_in_names, stamp
 from .daily import NetcdfDays, record_in
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 # The first year of each stream. GEOSldas never asks for a reprocessed one such as 401.
 _STREAMS = {

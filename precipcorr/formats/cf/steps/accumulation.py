@@ -1,11 +1,11 @@
 """Whether a source holds running totals, and since when they run."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
 from ....errors import FileError
+from ....messages import get_logger
 from ....restarts import RUN, Restart
 from ....windows.calendar import DAY, HOUR, length_text
 from ..units import is_amount, is_rate
@@ -15,7 +15,7 @@ from .options import Behaviour, ReadOptions, Stamps
 from .producers import ECMWF
 from .timing import Timing
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _RestartAndReason = tuple[Restart | None, str]  # and the reason, for people
 
 

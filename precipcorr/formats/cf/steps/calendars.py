@@ -1,6 +1,5 @@
 """Steps of a day or more: which calendar a source follows, and ECMWF's special cases."""
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....errors import FileError, OtherData
+from ....messages import get_logger
 from ....windows.calendar import (
     CHIRPS_PENTADS,
     DAY,
@@ -25,7 +25,7 @@ from .options import ReadOptions, Stamps
 from .producers import ECMWF
 from .timing import Timing
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 
 
 def with_calendar(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:

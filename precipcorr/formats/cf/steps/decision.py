@@ -1,12 +1,12 @@
 """Deciding how long a source's steps are, and where in them the values are stamped."""
 
-import logging
 import math
 from dataclasses import replace
 
 import numpy as np
 
 from ....errors import FileError, LongSteps
+from ....messages import get_logger
 from ....windows.calendar import DAY, HOUR, length_text
 from . import lengths
 from .accumulation import with_accumulation
@@ -18,7 +18,7 @@ from .options import Behaviour, ReadOptions, Stamps
 from .producers import ECMWF
 from .timing import Timing
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _LONE_HOUR = "its being a lone step, taken as an hour"
 _LONE_DAY = "its being a lone step that looks like a day"
 _GUESSES = _LONE_HOUR, _LONE_DAY

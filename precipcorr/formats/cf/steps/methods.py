@@ -1,15 +1,15 @@
 """Whether a file's units still hold after its steps were summed or averaged."""
 
-import logging
 import re
 
 from ....errors import FileError
+from ....messages import get_logger
 from ....windows.calendar import DAY
 from ..units import is_rate, rate_seconds
 from .evidence import Evidence
 from .options import ReadOptions
 
-log = logging.getLogger(__name__)
+log = get_logger(__name__)
 _ARITHMETIC = re.compile(r"(mul|div)(c|dpm)|expr|ncap")  # by which a user may have mended it
 
 

@@ -1,0 +1,57 @@
+"""What the command ``score`` and the Python function both do: check the request, and score."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..analysis.registry import METHODS
+from ..errors import InputError
+from ..pipeline.progress import Progress
+from ..settings import NEEDS_LETTER, Settings
+from .hourly_scoring import score_hours
+from .measures import Scores
+from .scoring import score_days
+
+_FOLDS = 5
+
+
+class Truth(NamedTuple):
+    """The gauges that the methods are tested on. Each field has the name of its option."""
+
+    folds: int | None
+    blocks: bool
+    withheld: Path | None
+    hourly: Path | None
+
+
+def options_by_method(methods: Iterable[str], options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Give the options for each method: all, but for those that need a letter which it lacks."""
+    codes = ",".join(methods).upper().replace(",", " ").split()
+    if not codes:
+        raise InputError("Name at least one method in --methods, such as VM.")
+    return [
+        {key: value for key, value in options.items() if NEEDS_LETTER.get(key, "") in code}
+        | {"method": code}
+        for code in codes
+    ]
+
+
+def score(
+    variants: list[Settings], truth: Truth, start: int | None, end: int | None, progress: Progress
+) -> Scores:
+    """Score some methods by their days at withheld gauges, or by their hours."""
+    folds, blocks, withheld, hourly = truth
+    if sum(map(bool, (blocks, withheld, hourly))) > 1:
+        raise InputError("Give either --blocks or --withheld or --hourly.")
+    if hourly and folds is not None:
+        raise InputError("With --hourly nothing is withheld. Drop --folds.")
+    if folds is not None and folds < 2:
+        raise InputError("Cross-validation needs at least two groups. Raise --folds.")
+    if variants[0].members == 1:
+        raise InputError("A spread needs at least two members. Raise --members.")
+    differ = any(METHODS[each.method[0]].members_differ for each in variants)
+    if variants[0].members and not (hourly or differ):
+        raise InputError("Members of A and B differ only in their hours. Add --hourly or V.")
+    if hourly:
+        return score_hours(variants, hourly, start, end, progress)
+    return score_days(variants, folds or _FOLDS, withheld, start, end, progress, blocks)
