@@ -33,10 +33,10 @@ def rescale(out: Path, years: range | None, **options: Any) -> None:
     They lie on the reference's grid, or on --grid. Apply them with `correct --rescale FILE` to
     observations, or with `--rescale-background FILE`.
     """
-    from ..pipeline.climates import Side, find_factors
+    from ..pipeline.rescaling import RescaleInput, find_factors
 
     source, reference = (
-        Side(role, *(options.pop(role + part) for part in ("", "_variable", "_units")))
+        RescaleInput(role, *(options.pop(role + part) for part in ("", "_variable", "_units")))
         for role in ("source", "reference")
     )
     with console.progress_bar("Reading", "windows") as progress:

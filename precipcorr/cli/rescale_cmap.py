@@ -23,11 +23,6 @@ def rescale_cmap(
 
     Use them with `correct --rescale FILE`, or as the source cmap-factors of a recipe.
     """
-    import numpy as np
+    from ..pipeline.rescaling import find_cmap_factors
 
-    from ..pipeline import rescaling
-
-    factors = rescaling.rescale_cmap(cmap, gpcp, years, out, series)
-    low, median, high = np.percentile(factors, [0, 50, 100])
-    text = f"median {median:.3f}, from {low:.3f} to {high:.3f}"
-    console.show([("Output", str(out)), ("Years", f"{years[0]}-{years[-1]}"), ("Factors", text)])
+    console.show([("Output", str(out)), *find_cmap_factors(cmap, gpcp, years, out, series)])

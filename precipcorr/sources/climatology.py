@@ -6,13 +6,16 @@ import numpy as np
 
 from ..windows.calendar import PENTADS_A_YEAR, date_of, pentad_days
 
-FACTOR_LIMITS = 0.1, 10.0
-DRY_CLIMATE = 1e-4  # mm/day
-_COMMON_YEAR = 2001
+FACTOR_LIMITS = 0.1, 10.0  # from the paper
+DRY_CLIMATE = 1e-4  # mm/day; a drier climate is not rescaled
+_COMMON_YEAR = 2001  # any year without a leap day
 
 
 def rescaling_factors(years: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-    """Steps (i) to (iv), from years of CMAP and GPCP as (73, lat, lon) in mm/day."""
+    """Find the factor of each pentad, GPCP's climate over CMAP's: the paper's steps (i) to (iv).
+
+    Each year is a pair of CMAP and GPCP, as (73, lat, lon) in mm/day.
+    """
     sums, count = np.array(0.0), np.array(0)
     for year in years:
         # (i) What is missing in either is masked in both.
@@ -27,9 +30,9 @@ def rescaling_factors(years: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndar
 
 
 def factors_between(source: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Steps (iii) and (iv) for any two climates by pentad, or by month, which are not smoothed.
+    """Divide any two climates, by pentad or by month: steps (iii) and (iv).
 
-    The factors are by pentad, and NaN where a climate is unknown.
+    Months are not smoothed. The factors are by pentad, and NaN where a climate is unknown.
     """
     if len(source) == PENTADS_A_YEAR:
         known = ~np.isnan(source + reference)
@@ -45,16 +48,11 @@ def factors_between(source: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 
 def by_pentad(maps: np.ndarray) -> np.ndarray:
-    """Twelve months' maps as the means over each pentad's days that have a value."""
+    """Turn twelve months' maps into the means over each pentad's days that have a value."""
     if len(maps) == PENTADS_A_YEAR:
         return maps
     pentads = (pentad_days(_COMMON_YEAR * PENTADS_A_YEAR + n) for n in range(PENTADS_A_YEAR))
     return np.array([_mean(maps[[date_of(d).month - 1 for d in days]]) for days in pentads])
-
-
-def rescale(observed: np.ndarray, pentad: int, factors: np.ndarray) -> np.ndarray:
-    """Step (v)."""
-    return observed * factors[pentad % PENTADS_A_YEAR]
 
 
 def _smooth(climate: np.ndarray) -> np.ndarray:

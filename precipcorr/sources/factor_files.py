@@ -31,7 +31,7 @@ def write_cmap_factors(path: Path, grid: LatLonGrid, factors: np.ndarray, years:
 def write_factors(
     path: Path, grid: LatLonGrid, factors: np.ndarray, source: np.ndarray, about: dict[str, str]
 ) -> None:
-    """``source`` is its climate, which weighs the factors within a larger cell."""
+    """Save factors with the source's climate, which weighs them within a larger cell."""
     attributes = {
         "title": "Factors that give a source the climatology of a reference",
         **about,
@@ -43,7 +43,7 @@ def write_factors(
 
 
 def write_rescaled(path: Path, grid: LatLonGrid, labels: list[int], means: np.ndarray) -> None:
-    """The rescaled pentads themselves, as CF NetCDF."""
+    """Save the rescaled pentads themselves, as CF NetCDF."""
     starts = np.array([pentad_days(label).start for label in labels])
     time = "time", starts, "days since 1970-01-01"
     _write(path, grid, {"title": "CMAP/GPCP-clim pentads"}, time, ("precip", means, "mm/day"))
@@ -70,7 +70,7 @@ def _write(
 
 
 def factors_for(path: Path, observations: Header) -> Factors | None:
-    """Those of ``rescale-cmap`` fit only CMAP, and never apply twice."""
+    """Open factors. Those of ``rescale-cmap`` fit only CMAP, and never apply twice."""
     factors, target = Factors.open(path, observations.where), observations.where
     if factors.version != OF_CMAP:
         return factors
