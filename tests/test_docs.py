@@ -20,7 +20,7 @@ from precipcorr.cli import command
 from precipcorr.pipeline import config
 from precipcorr.settings import Settings
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {path.name: path for path in (*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md")))}
 SAVED_AS = {"toml": "precipcorr.toml", "csv": "gauges.csv", "json": "catchment.geojson"}
 
 
@@ -86,6 +86,17 @@ def test_every_link_leads_somewhere():
                 assert anchor in [
                     re.sub("['`.]", "", heading.lower().replace(" ", "-")) for heading in headings
                 ]
+
+
+def test_the_architecture_names_files_and_code_that_exist():
+    files = [*ROOT.glob("precipcorr/**/*"), *ROOT.glob("tests/**/*"), *ROOT.iterdir()]
+    code = "\n".join(path.read_text() for path in files if path.suffix == ".py")
+    text = PAGES["architecture.md"].read_text() + PAGES["CONTRIBUTING.md"].read_text()
+    for name in re.findall(r"`([\w/]+(?:\.py|/))`", text):
+        assert any(path.match(name) for path in files), name
+    for name in re.findall(r"`([A-Z]\w+(?:\.\w+)?)`", text):
+        for part in name.split("."):
+            assert re.search(rf"(class|def) {part}\b|^{part}\b.* = ", code, re.MULTILINE), name
 
 
 def test_every_setting_and_key_is_documented():
