@@ -44,13 +44,22 @@ PARTS = {
 @click.option(
     "--folder", type=click.Path(path_type=Path), help="Keep the inputs here for next time."
 )
-def main(parts: tuple[str, ...], days: int, repeats: int, folder: Path | None) -> None:
+@click.option(
+    "--against",
+    type=click.Path(exists=True, resolve_path=True, path_type=Path),
+    help="Another checkout of precipcorr, to be timed in turn with this one.",
+)
+def main(
+    parts: tuple[str, ...], days: int, repeats: int, folder: Path | None, against: Path | None
+) -> None:
     """Run some PARTS, or all. All of them need about 30 GB of disk for 30 days."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     compileall.compile_dir(Path(precipcorr.__file__).parent, quiet=1)  # as an installer does
+    if against:
+        compileall.compile_dir(against / "precipcorr", quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench((folder or Path(scratch)).absolute(), days, repeats)
+        bench = Bench((folder or Path(scratch)).absolute(), days, repeats, against)
         for name in parts or PARTS:
             print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
             PARTS[name](bench)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 Command = Sequence[object]
 PRECIPCORR = (sys.executable, "-m", "precipcorr")
+_OTHER = ", other checkout"
 
 # A process inherits its parent's peak memory, so a small one stands in between.
 _LAUNCHER = """
@@ -32,6 +33,7 @@ class Bench:
     folder: Path
     days: int
     repeats: int
+    against: Path | None = None  # another checkout, whose precipcorr takes part in every race
     missed: list[str] = field(default_factory=list)
 
     @property
@@ -50,6 +52,9 @@ class Bench:
 
     def race(self, commands: Mapping[str, Command]) -> dict[str, Measure]:
         """Medians, with the contenders taking turns so that a slow spell hits them all."""
+        ours = [name for name, command in commands.items() if self.against and _is_ours(command)]
+        other = "env", "PYTHONSAFEPATH=1", f"PYTHONPATH={self.against}"
+        commands = {**commands, **{name + _OTHER: (*other, *commands[name]) for name in ours}}
         rounds = [{n: self.once(c) for n, c in commands.items()} for _ in range(self.repeats)]
         results = {}
         for name in commands:
@@ -60,7 +65,10 @@ class Bench:
             spread = f"({min(times):.2f} to {max(times):.2f})"
             seconds, peak = results[name].seconds, results[name].gigabytes
             print(f"  {name:<44}{seconds:8.2f} s {spread:<18}{peak:5.2f} GB", flush=True)
-        return results
+        for name in ours:
+            ratio = results[name].seconds / results[name + _OTHER].seconds
+            print(f"  {name + ', over the other':<44}{ratio:8.2f}", flush=True)
+        return {name: each for name, each in results.items() if not name.endswith(_OTHER)}
 
     def judge(
         self, what: str, value: float, *, least: float | None = None, most: float | None = None
@@ -70,3 +78,7 @@ class Bench:
         print(f"  {what:<44}{value:8.2f}   {target:<18}{'met' if met else 'MISSED'}", flush=True)
         if not met:
             self.missed.append(what)
+
+
+def _is_ours(command: Command) -> bool:
+    return command[0] == sys.executable and "precipcorr" in str(command[2])
