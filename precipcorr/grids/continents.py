@@ -26,15 +26,20 @@ _NORTH_AMERICA = np.array([
 
 
 def africa(grid: LatLonGrid) -> np.ndarray:
-    """Which cells have their centre in Africa or Madagascar."""
+    """Mark the cells that have their centre in Africa or Madagascar."""
     return _inside(_AFRICA, grid)
 
 
 def north_america(grid: LatLonGrid) -> np.ndarray:
+    """Mark the cells that have their centre in Canada, the United States or Mexico.
+
+    Hawaii is left out.
+    """
     return _inside(_NORTH_AMERICA, grid)
 
 
 def _inside(outline: np.ndarray, grid: LatLonGrid) -> np.ndarray:
+    """Mark the centres in a polygon: an odd number of its sides lies to the east of them."""
     lat, lon = grid.lat.centres, (grid.lon.centres + 180) % 360 - 180
     inside = np.zeros(grid.shape, bool)
     for (x0, y0), (x1, y1) in zip(outline, np.roll(outline, -1, axis=0), strict=True):

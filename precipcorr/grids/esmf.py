@@ -8,6 +8,8 @@ from ..errors import InputError
 from .latlon import LatLonGrid
 from .remap import Remap
 
+_SMALLEST_WEIGHT = 1e-9  # share of a cell; anything less is rounding error
+
 
 def load_xesmf() -> ModuleType:
     """Import xESMF, or say how to get it."""
@@ -23,7 +25,11 @@ def load_xesmf() -> ModuleType:
 
 
 class EsmfWeights(Remap):
-    """ESMF takes cell edges as great circles, so coarse cells differ from the exchange grid."""
+    """Conservative weights from ESMF.
+
+    ESMF takes cell edges as great circles, so for coarse cells the weights differ from those of the
+    exchange grid.
+    """
 
     def __init__(self, source: LatLonGrid, target: LatLonGrid) -> None:
         super().__init__(source, target)
@@ -33,7 +39,7 @@ class EsmfWeights(Remap):
         self._weights = regridder.weights.data.tocsr()
         # Cells that only touch get weights of rounding size, which would make a cell count as
         # observed because its neighbour is.
-        self._weights.data[self._weights.data < 1e-9] = 0
+        self._weights.data[self._weights.data < _SMALLEST_WEIGHT] = 0
         self._weights.eliminate_zeros()
 
     def apply(self, field: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from .latlon import Axis, LatLonGrid
 
 _ON_THE_SIDE = 1e-6  # degrees: a centre this near to the side of a box is inside it
 _FLOAT32_NOISE = 5e-5  # degrees: what single precision does to a longitude near 360
+# Of the fractions of a degree that count as round numbers, such as 2/3 or 5/16.
 _ROUND_DENOMINATORS = [q for q in range(1, 1025) if (2**10 * 3**2 * 5**3) % q == 0]
 
 
@@ -29,7 +30,9 @@ class Orientation:
         return stored
 
     def cut(self, box: Bounds, touching: bool = False) -> "Orientation":
-        """The cells with their centres in a box; or those ``touching`` it, as when none has.
+        """Cut out the cells with their centres in a box.
+
+        With ``touching``, or along an axis with no centre in the box, take the cells that touch it.
 
         >>> whole = orient(np.array([0.0, 10.0]), np.arange(0.0, 360, 90))
         >>> part = whole.cut(Bounds(-90, 0, 90, 5))
@@ -55,7 +58,7 @@ class Orientation:
 
 
 def _inside(axis: Axis, start: float, length: float, touching: bool) -> np.ndarray:
-    """The cells in a stretch of degrees, in order from its start."""
+    """Find the cells in a stretch of degrees, in order from its start."""
     margin = axis.step / 2 - _ON_THE_SIDE if touching else _ON_THE_SIDE
     offsets = (axis.centres - start + margin) % 360
     found = np.flatnonzero(offsets <= max(length + 2 * margin, 0))
@@ -98,7 +101,9 @@ def orient(
 
 
 def _with_whole_polar_cells(lat: np.ndarray) -> np.ndarray:
-    """GEOS-Chem gives the centre of the half of a polar cell that is on the globe.
+    """Move the centres of half cells at the poles onto the poles.
+
+    GEOS-Chem gives the centre of the half of a polar cell that is on the globe.
 
     >>> _with_whole_polar_cells(np.array([-89.0, -86, -82, -78])).tolist()
     [-90.0, -86.0, -82.0, -78.0]
@@ -129,7 +134,7 @@ def _regular_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
 
 
 def _rounded_axis(centres: np.ndarray, step: float) -> Axis | None:
-    """The simplest axis that gives these centres when it is rounded to as few decimals.
+    """Find the simplest axis that gives these centres when it is rounded to as few decimals.
 
     >>> _rounded_axis(np.array([10.06, 10.19, 10.31, 10.44, 10.56]), 0.125)
     Axis(first=10.0625, step=0.125, size=5)
@@ -151,7 +156,7 @@ def _rounded_axis(centres: np.ndarray, step: float) -> Axis | None:
 
 
 def _round_number(value: float, tolerance: float) -> float:
-    """The simplest fraction within the tolerance, such as 2/3 or 5/16, or else the value."""
+    """Give the simplest fraction within the tolerance, such as 2/3 or 5/16, or else the value."""
     for denominator in _ROUND_DENOMINATORS:
         fraction = round(value * denominator) / denominator
         if abs(fraction - value) <= tolerance:

@@ -17,7 +17,7 @@ from .regridding import SLIVER, globe_turns
 
 @dataclass(frozen=True)
 class _Pieces:
-    """Where the cells of two axes overlap, in the order of the new one."""
+    """The overlaps of the cells of an old axis and a new one, in the order of the new one."""
 
     parents: np.ndarray  # for each cell that is used: the one before it, itself, and the next
     which: np.ndarray  # of those, for each piece
@@ -28,8 +28,12 @@ class _Pieces:
 
     @classmethod
     def of(cls, old: np.ndarray, new: np.ndarray, wraps: bool, sines: bool) -> "_Pieces":
-        """From the edges of both. Longitudes are tried a turn of the globe apart."""
-        count, found = len(old) - 1, []
+        """Find the pieces from the edges of both axes.
+
+        Longitudes are tried on two turns of the globe.
+        """
+        count = len(old) - 1
+        found = []
         measure = (lambda lat: np.sin(np.radians(lat))) if sines else np.asarray
         for edges in (old,) if sines else globe_turns(old, new)[::-1]:
             cuts = np.union1d(edges, new)
@@ -49,7 +53,7 @@ class _Pieces:
         return cls(around, which, np.array(weights, np.float32), cell, sizes, len(new) - 1)
 
     def surface(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """The mean over each piece. Beside a missing cell, an edge has the cell's own value."""
+        """Give the mean over each piece. Next to a missing cell, an edge has the cell's value."""
         before, own, after = (values.take(each, axis) for each in self.parents)
         first, mean, last = self.weights if axis == -1 else self.weights[..., None]
         result = mean * own.take(self.which, axis)
@@ -61,7 +65,7 @@ class _Pieces:
         return np.maximum(result, 0, out=result)
 
     def steps(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """Each piece with its parent's own value."""
+        """Give each piece the value of the old cell in which it lies."""
         return values.take(self.parents[1][self.which], axis)
 
     @cached_property
@@ -70,7 +74,7 @@ class _Pieces:
         return np.array_equal(self.cells, np.arange(self.count))
 
     def totals(self, pieces: np.ndarray, axis: int) -> np.ndarray:
-        """The pieces times their sizes, added up in each new cell."""
+        """Add up the pieces times their sizes in each new cell."""
         covered, starts = np.unique(self.cells, return_index=True)
         sums = np.add.reduceat(np.moveaxis(pieces, axis, -1) * self.sizes, starts, axis=-1)
         result = np.zeros((*sums.shape[:-1], self.count))
@@ -79,7 +83,9 @@ class _Pieces:
 
 
 class Refinement:
-    """From one grid to another, finer or not. Fields are float32, and end in latitude, longitude.
+    """A smooth, conservative regridding of rain to another grid, finer or not.
+
+    Fields are float32, and their last two axes are latitude and longitude.
 
     >>> halves = Refinement(LatLonGrid.geos(3, 4), LatLonGrid.geos(3, 4).divided(45))
     >>> halves(np.float32([[0, 0, 0, 0], [0, 8, 8, 0], [0, 0, 0, 0]]))[1].round(3).tolist()
@@ -92,12 +98,16 @@ class Refinement:
         self._columns = _Pieces.of(source.lon.edges, target.lon.edges, source.wraps, sines=False)
 
     def __call__(self, rain: np.ndarray, total: np.ndarray | None = None) -> np.ndarray:
-        """A part of a ``total`` keeps its share in each old cell, and so never exceeds it."""
+        """Carry rain to the new grid.
+
+        Rain that is a part of a ``total`` keeps its share in each old cell, and so never exceeds
+        the total.
+        """
         rows, columns = self._rows, self._columns
         pieces = columns.surface(rows.surface(rain if total is None else total, -2), -1)
         if total is not None:
             share = np.divide(rain, total, out=np.zeros_like(rain), where=total > 0)
-            # Rounding may have left a part of nothing.
+            # After rounding, a part may be above zero where the total is zero.
             rest = np.where(total > 0, 0, rain)
             pieces = pieces * self._steps(share) + self._steps(rest)
         if rows.nests and columns.nests:

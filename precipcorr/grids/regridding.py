@@ -85,9 +85,9 @@ def _separable_stack(
         return _separable(rows, columns, stack[0])[None]
     steps = (rows, 1), (columns, 2)
     for weights, axis in steps if rows.shape[0] <= rows.shape[1] else steps[::-1]:
-        front = np.moveaxis(stack, axis, 0)
-        product = weights @ front.reshape(len(front), -1)
-        stack = np.moveaxis(product.reshape(-1, *front.shape[1:]), 0, axis)
+        axis_first = np.moveaxis(stack, axis, 0)
+        product = weights @ axis_first.reshape(len(axis_first), -1)
+        stack = np.moveaxis(product.reshape(-1, *axis_first.shape[1:]), 0, axis)
     return np.ascontiguousarray(stack)
 
 

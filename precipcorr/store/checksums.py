@@ -10,7 +10,7 @@ from isal import isal_zlib
 from ..formats.containers.chunks import Box
 from .variables import FILL
 
-_WEIGHTS = np.arange(1, 48, 2, dtype=np.uint32)  # odd, so that a change of any hour shows
+_HOUR_WEIGHTS = np.arange(1, 48, 2, dtype=np.uint32)  # odd, so that a change of any hour shows
 
 
 class Checksums(NamedTuple):
@@ -26,7 +26,7 @@ class Checksums(NamedTuple):
     def read(
         self, name: str, box: Box, shape: tuple[int, ...], reader: Callable[[Box], np.ndarray]
     ) -> np.ndarray | None:
-        """The values in a box, or None if the tiles that hold them are not as they were written."""
+        """Read a box, or give None if the tiles that hold it are not as they were written."""
         rows, columns = (
             range(part.start // size, -(-part.stop // size))
             for part, size in zip(box[1:], self.tile, strict=True)
@@ -35,7 +35,8 @@ class Checksums(NamedTuple):
             slice(tiles.start * size, min(tiles.stop * size, limit))
             for tiles, size, limit in zip((rows, columns), self.tile, shape, strict=True)
         ]
-        values, across = reader((slice(0, 24), *whole)), -(-shape[1] // self.tile[1])
+        values = reader((slice(0, 24), *whole))
+        across = -(-shape[1] // self.tile[1])  # tiles in a row
         starts = (8 * (row * across + column) for row in rows for column in columns)
         if list(_sums(values, self.tile)) != [self.sums[name][at : at + 8] for at in starts]:
             return None
@@ -47,12 +48,12 @@ class Checksums(NamedTuple):
 
 
 def _sums(values: np.ndarray, tile: tuple[int, int]) -> Iterator[str]:
-    """The CRC-32, tile by tile, of each cell's hours as integers, weighted and added up."""
+    """Give the CRC-32, tile by tile, of each cell's hours as integers, weighted and added up."""
     if values.dtype.kind == "f":
         if not values.max() < FILL:
             values = np.where(values < FILL, values, FILL)
         values = np.asarray(values, np.float32).view(np.uint32)
-    cells = np.einsum("h,hij->ij", _WEIGHTS, values.astype(np.uint32, copy=False))
+    cells = np.einsum("h,hij->ij", _HOUR_WEIGHTS, values.astype(np.uint32, copy=False))
     corners = (range(0, size, step) for size, step in zip(cells.shape, tile, strict=True))
     for row, column in itertools.product(*corners):
         part = cells[row : row + tile[0], column : column + tile[1]]

@@ -12,7 +12,8 @@ from ..formats.findings import Finding
 from ..windows.calendar import day_text
 from .layouts.base import stamp
 
-FOLDER, UNDATED = "reports", "tables"
+FOLDER = "reports"  # inside the output folder
+UNDATED = "tables"  # the name of the report that belongs to no date
 COLUMNS = ("date", "finding", "station", "lat", "lon", "mm_per_day", "reason")
 
 
@@ -37,7 +38,7 @@ def write_table_faults(folder: Path, findings: Sequence[Finding]) -> None:
 
 
 def inert(name: str) -> str:
-    """For a CSV file: a spreadsheet would run a name that starts like a formula."""
+    """Make a name safe for a CSV file. A spreadsheet would run one that starts like a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 

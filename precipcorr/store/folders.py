@@ -16,7 +16,7 @@ def store_for(folder: Path, settings: Settings) -> Store:
 
 
 def stores_in(folder: Path) -> Iterator[Store]:
-    """A store for each layout in which a folder holds corrected days."""
+    """Give a store for each layout in which a folder holds corrected days."""
     guesses = [Settings(layout=name) for name in ("cf", "cf-monthly", "cf-yearly", "zarr")]
     for root in sorted(folder.glob("precip_corr_*")):
         name = root.name.removeprefix("precip_corr_")
@@ -34,12 +34,12 @@ def has_days(store: Store) -> bool:
 
 
 def other_layouts(store: Store) -> list[Store]:
-    """The stores beside this one in its folder."""
+    """List the stores of other layouts in this store's folder."""
     return [e for e in stores_in(store.folder) if e.spec.layout != store.spec.layout]
 
 
 def with_other_layouts(store: Store) -> Store:
-    """For reading: this store, with the days that other layouts have alone or from a later run."""
+    """Join a store, for reading, with days that other layouts have alone or from a later run."""
     if others := other_layouts(store):
         own, latest = set(store.days()), latest_layouts(store)
         own -= {day for day, layout in latest.items() if layout != store.spec.layout}
@@ -48,7 +48,7 @@ def with_other_layouts(store: Store) -> Store:
 
 
 def find_store(folder: Path) -> Store:
-    """The corrected days in a folder, whatever their layout."""
+    """Find the corrected days in a folder, whatever their layout."""
     if store := next(stores_in(folder), None):
         return with_other_layouts(store)
     raise NothingThere(folder, "holds no corrected days. Give the --out folder of a run.")

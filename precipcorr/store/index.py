@@ -31,36 +31,39 @@ class DayIndex:
     """A cache of what the days record of themselves. Deleting its file loses nothing."""
 
     def __init__(self, store: Store) -> None:
-        self.store, self._path = store, store.folder / STATE_FOLDER / "ledger.json"
-        self._lock, self._lines = threading.Lock(), {}
+        self.store = store
+        self._path = store.folder / STATE_FOLDER / "ledger.json"
+        self._lock = threading.Lock()
+        self._entries = {}
         with suppress(OSError, ValueError, TypeError, AttributeError):
             saved = json.loads(self._path.read_text())
-            self._lines = {int(day): IndexEntry(*line) for day, line in saved.items()}
-        self._saved = dict(self._lines)
+            self._entries = {int(day): IndexEntry(*entry) for day, entry in saved.items()}
+        self._saved = dict(self._entries)
 
     def read(self) -> dict[int, IndexEntry]:
-        """The whole days that are there now, but for those found damaged."""
+        """List the whole days that are in the store, except those that were found damaged."""
         with self._lock:
-            lines, marks = {}, self.store.state.damage.marks()
+            entries = {}
+            marks = self.store.state.damage.marks()
             for day in self.store.days():
-                version, known = self.store.version(day), self._lines.get(day)
+                version, known = self.store.version(day), self._entries.get(day)
                 if (day, version) in marks:
                     continue
                 if known and known.version == version and known.fingerprint:
-                    lines[day] = known
+                    entries[day] = known
                 elif version and (provenance := self.store.legible_record(day)):
-                    lines[day] = IndexEntry.of(version, provenance)
-            self._lines = lines
-            return lines
+                    entries[day] = IndexEntry.of(version, provenance)
+            self._entries = entries
+            return entries
 
     def holds(self, wanted: Provenance) -> bool:
-        """`Store.holds`, without reading the record of a day that has not changed."""
+        """Answer as `Store.holds` does, without reading the record of an unchanged day."""
         store, day = self.store, wanted.day
         if not store.layout.whole_in_version:
             return store.holds(wanted)
         if (version := store.version(day)) is None:
             return False
-        known = self._lines.get(day)
+        known = self._entries.get(day)
         if known and (known.version, known.fingerprint) == (version, wanted.fingerprint):
             return not store.is_damaged(day)
         if held := store.holds(wanted):
@@ -69,10 +72,10 @@ class DayIndex:
 
     def note(self, version: str | None, provenance: Provenance) -> None:
         if version and self.store.layout.whole_in_version:
-            self._lines[provenance.day] = IndexEntry.of(version, provenance)
+            self._entries[provenance.day] = IndexEntry.of(version, provenance)
 
     def save(self) -> None:
-        if self._lines != self._saved:
+        if self._entries != self._saved:
             with self.store.state.lock("ledger"):
-                write_and_sweep(self._path, json.dumps(self._lines))
-            self._saved = dict(self._lines)
+                write_and_sweep(self._path, json.dumps(self._entries))
+            self._saved = dict(self._entries)

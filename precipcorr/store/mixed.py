@@ -15,7 +15,7 @@ _LATEST_VERSION = 1
 
 
 def latest_layouts(store: Store) -> dict[int, str]:
-    """The layout of each day's last run, as far as the store's folder has noted it."""
+    """Give the layout of each day's last run, as far as the store's folder has noted it."""
     path = store.folder / STATE_FOLDER / _LATEST
     try:
         record = json.loads(path.read_text())
@@ -50,7 +50,10 @@ def note_latest(store: Store, days: Collection[int]) -> None:
 
 
 class MixedStore(Store):
-    """For reading only: a day comes from the layout of its last run, or else from any store."""
+    """Several stores as one, for reading only.
+
+    A day comes from the layout of its last run, or else from any store that has it.
+    """
 
     def __init__(self, stores: Sequence[Store]) -> None:
         super().__init__(stores[0].folder, stores[0].spec)

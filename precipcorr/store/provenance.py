@@ -23,12 +23,16 @@ ALGORITHM_REVISION = 1
 ATTRIBUTE = "precipcorr_provenance"
 TITLE = "title"  # among the inputs: the background's name for people, which changes no value
 _STORED_AS = {"segment": "leg"}  # the keys that differ from the attributes
+# The inputs and settings in which a member may differ from its central product.
 _OF_HOURS = {TITLE, "hours", "members", "number", "seed", "member_totals", "temperature"}
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """Holds file names but no folders and no clock time, so equal inputs give equal bytes."""
+    """The record of how a day was made.
+
+    It holds file names but no folders and no clock time, so equal inputs give equal bytes.
+    """
 
     day: int
     grid: LatLonGrid
@@ -61,34 +65,37 @@ class Provenance:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for two days that have the same values and the same status."""
+        """A hash that is equal for two days with the same values and the same status."""
         made = [self.revision, self.day, self.background, self.fields, self.status]
         parts = [*made, self.settings, {k: v for k, v in self.inputs.items() if k != TITLE}]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
     @property
     def origin(self) -> tuple[Any, ...]:
-        """Equal for the days of a product and its members that rest on the same inputs."""
+        """The inputs and settings that a day shares with the same day of its members."""
         parts = (self.inputs, *self.settings)
         return tuple({k: v for k, v in part.items() if k not in _OF_HOURS} for part in parts)
 
     @property
     def draw(self) -> tuple[Any, ...]:
-        """Equal for the members of one ensemble."""
+        """The settings that the members of one ensemble share."""
         return tuple(map(self.settings[0].get, ("seed", "member_totals", "members")))
 
     def to_json(self) -> str:
+        """Write the record as JSON. Its last key, ``seal``, is a checksum of the others."""
         grid = {"lat": vars(self.grid.lat), "lon": vars(self.grid.lon)}
         record = {
             _STORED_AS.get(name, name): getattr(self, name) for name in self.__dataclass_fields__
         }
         record = {"format_version": FORMAT_VERSION, **record, "grid": grid}
-        return f'{(text := json.dumps(record))[:-1]}, "seal": "{_seal(text)}"}}'
+        text = json.dumps(record)
+        return f'{text[:-1]}, "seal": "{_seal(text)}"}}'
 
     @classmethod
     def from_json(
         cls, text: str | bytes, file: str | PathLike[str], day: int | None = None
     ) -> "Provenance":
+        """Read a record. Raise `DamagedDay` if it is altered, or is not that of ``day``."""
         try:
             record = json.loads(text)
             if (version := record["format_version"]) <= FORMAT_VERSION:
@@ -115,11 +122,11 @@ class Provenance:
         return cls(**record)
 
     def checked(self, fields: Mapping[str, np.ndarray], tile: tuple[int, int]) -> "Provenance":
-        """With the checksums of the values that are about to be stored."""
+        """Give a copy with the checksums of the values that are about to be stored."""
         return replace(self, checks=Checksums.of(fields, tile))
 
     def attributes(self) -> dict[str, Any]:
-        """The global attributes of the day's file."""
+        """Give the global attributes of the day's file."""
         return {
             **describe(self.method, self.title),
             "history": f"precipcorr {self.version} corrected {day_text(self.day)}",
@@ -134,13 +141,13 @@ def _seal(text: str) -> str:
 
 
 def describe_days(records: Collection[Provenance]) -> dict[str, str]:
-    """The global attributes of several days together."""
+    """Give the global attributes of several days together."""
     methods = dict.fromkeys(record.method for record in records)
     return describe(" or ".join(methods), "/".join(dict.fromkeys(r.title for r in records)))
 
 
 def describe(method: str, background: str) -> dict[str, str]:
-    """The global attributes that every kind of output has."""
+    """Give the global attributes that every kind of output has."""
     return {
         "Conventions": "CF-1.8",
         "title": "Observation-corrected hourly precipitation",

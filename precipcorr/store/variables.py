@@ -12,7 +12,7 @@ STATUSES = ("absent", "provisional", "final")
 
 
 def blank(name: str) -> np.generic:
-    """What stands in a field where there is no value; it has the field's type."""
+    """Give the mark of a missing value in a field. It has the field's type."""
     return np.int8(-1) if name == "FLAG" else np.float32("nan")
 
 

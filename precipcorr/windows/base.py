@@ -37,7 +37,7 @@ class Split:
         self.hours = hours
 
     def __getstate__(self) -> dict[str, object]:
-        """Workers derive the cached masks again, which is cheaper than receiving them."""
+        """Leave out the cached masks: workers derive them faster than they receive them."""
         return {key: value for key, value in vars(self).items() if "cells_" not in key}
 
     @cached_property
@@ -51,14 +51,14 @@ class Split:
 
         The parts may be stacks of days.
         """
-        early, running = np.zeros((2, *parts[0].shape[:-3], *self.hours.shape[-2:]))
+        early, accumulated = np.zeros((2, *parts[0].shape[:-3], *self.hours.shape[-2:]))
         for hour in range(24):
             if (cells := self.cells_at.get(hour)) is not None:
-                np.copyto(early, running, where=cells)
-                np.copyto(running, 0.0, where=cells)
+                np.copyto(early, accumulated, where=cells)
+                np.copyto(accumulated, 0.0, where=cells)
             for part in parts:
-                running += part[..., hour, :, :]
-        return DaySums(early * 3600, running * 3600)
+                accumulated += part[..., hour, :, :]
+        return DaySums(early * 3600, accumulated * 3600)
 
 
 class Windows(ABC):
@@ -66,46 +66,49 @@ class Windows(ABC):
 
     @abstractmethod
     def split(self, day: int) -> Split:
-        """Where each cell's UTC day is parted."""
+        """Give the hour at which each cell's UTC day is split."""
 
     @abstractmethod
     def labels(self, day: int) -> range:
-        """The windows that touch a UTC day in some cell."""
+        """Give the windows that touch a UTC day in some cell."""
 
     @abstractmethod
     def hours(self, label: int) -> range:
-        """The hours that are in a window in some cell."""
+        """Give the hours that are in a window in some cell."""
 
     def splits(self, days: range) -> Split:
-        """`split` for a stack of days."""
+        """Give the `split` of each day in a stack of days."""
         return self.split(days.start)
 
     def hours_of_cell(self, label: int, cell: tuple[int, int]) -> range:
-        """The hours of a window in one cell."""
+        """Give the hours of a window in one cell."""
         return self.hours(label)
 
     @abstractmethod
     def hours_around(self, day: int) -> range:
-        """The hours that share a window with this day, cell by cell."""
+        """Give the hours that share a window with this day, cell by cell."""
 
     @abstractmethod
     def choices(self, day: int, late: bool) -> list[Choice]:
-        """Which window the early or late part of a day is in."""
+        """Tell which window the early or late part of a day is in."""
 
     @abstractmethod
     def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
-        """The mean over a window in mm/day, from the sums of its days."""
+        """Give the mean over a window in mm/day, from the sums of its days."""
 
     @abstractmethod
     def edge_signs(self, day: int, hour: int) -> np.ndarray:
-        """-1 where this hour is among its window's first, 1 among its last, else 0."""
+        """Give -1 where this hour is among its window's first, 1 among its last, else 0."""
 
     def edges(self, days: range, late: bool) -> tuple[np.ndarray, np.ndarray] | None:
-        """Each cell's early or late window in hours from each day's start, if any is irregular."""
+        """Give the start and end of each cell's early or late window, for each day.
+
+        They are in hours from that day's start. The result is None where windows are regular.
+        """
         return None
 
     def tilt(self, day: int, *parts: np.ndarray) -> DaySums:
-        """Like `Split.sums`, but a window's last hours less its first."""
+        """Sum a day as `Split.sums` does, but take a window's last hours minus its first."""
         signs = np.array([self.edge_signs(day, hour) for hour in range(24)])
         return self.split(day).sums(
             *(part * signs.reshape(24, *signs.shape[1:] or (1, 1)) for part in parts)
@@ -113,7 +116,7 @@ class Windows(ABC):
 
 
 class Days(Windows):
-    """The day labelled D is the 24 hours that end ``eod`` hours after 00 UTC of D.
+    """Daily windows. That of day D is the 24 hours that end ``eod`` hours after 00 UTC of D.
 
     >>> Days(np.array([[30]])).hours(0)
     range(6, 30)
@@ -154,8 +157,9 @@ class Days(Windows):
     def choices(self, day: int, late: bool) -> list[Choice]:
         # A cell that splits at midnight has no early hours; its late window serves for both.
         first = self.labels(day)[0]
+        end_day = day + 1 if late else day
         return [
-            Choice(max(day + late - lag, first), cells) for lag, cells in self._cells_by_lag.items()
+            Choice(max(end_day - lag, first), cells) for lag, cells in self._cells_by_lag.items()
         ]
 
     def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
@@ -204,4 +208,5 @@ class Periods(Windows):
 
 
 def signs_at_edges(position: np.ndarray, length: int | np.ndarray) -> np.ndarray:
+    """Give -1 for the first `EDGE_HOURS` hours of a window, 1 for the last, and else 0."""
     return (position >= length - EDGE_HOURS).astype(np.int8) - (position < EDGE_HOURS)

@@ -12,7 +12,9 @@ _REACH = range(-3, 5)  # labels around a day, among which are its windows and th
 
 
 class ShiftingDays(Windows):
-    """``owners`` says for each cell which gauge of the schedule it follows.
+    """Daily windows that follow the reading times of gauges.
+
+    ``owners`` says for each cell which gauge of the schedule it follows.
 
     A window's "mean" is its total, as the observation is, even if it has 23 or 25 hours.
     """
@@ -22,7 +24,7 @@ class ShiftingDays(Windows):
         self._schedule, self._owners = schedule.only(used), inverse.reshape(owners.shape)
 
     def ends(self, label: int) -> np.ndarray:
-        """The hour since 1970 at which a window ends in each cell."""
+        """Give the hour since 1970 at which a window ends in each cell."""
         return self._schedule.ends(label)[self._owners]
 
     def split(self, day: int) -> Split:
@@ -44,7 +46,10 @@ class ShiftingDays(Windows):
         return range(int(self._window(day, False)[1].min()), int(self._window(day, True)[2].max()))
 
     def choices(self, day: int, late: bool) -> list[Choice]:
-        """An empty window is among them, with no cell, so that its observations are reported."""
+        """Tell which window the early or late part of a day is in.
+
+        An empty window is among them, with no cell, so that its observations are reported.
+        """
         labels = self._window(day, late)[0]
         first = min(labels.min(), self._window(day, False)[0].max() + 1)
         return [Choice(n, (labels == n)[self._owners]) for n in range(first, labels.max() + 1)]
@@ -57,10 +62,8 @@ class ShiftingDays(Windows):
         return edges[:, 0][:, self._owners], edges[:, 1][:, self._owners]
 
     def mean(self, label: int, sums: Callable[[int], DaySums]) -> np.ndarray:
-        total, hours = (
-            np.where(self.ends(label) > self.ends(label - 1), 0.0, np.nan),
-            self.hours(label),
-        )
+        total = np.where(self.ends(label) > self.ends(label - 1), 0.0, np.nan)
+        hours = self.hours(label)
         for day in days_of(hours) if hours else ():
             for late in (False, True):
                 if (inside := self._window(day, late)[0] == label).any():
@@ -73,8 +76,9 @@ class ShiftingDays(Windows):
         return signs_at_edges(24 * day + hour - start, end - start)[self._owners]
 
     def _window(self, day: int, late: bool) -> np.ndarray:
-        """For each gauge, the label, start and end of the window of a day's first or last hour."""
+        """Give each gauge's window at a day's first or last hour: its label, start and end."""
         ends = np.array([self._schedule.ends(day + shift) for shift in _REACH])
-        at = np.argmax(ends > 24 * day + 23 * late, axis=0)
+        hour = 23 if late else 0
+        at = np.argmax(ends > 24 * day + hour, axis=0)
         gauges = np.arange(at.size)
         return np.array([day + _REACH.start + at, ends[at - 1, gauges], ends[at, gauges]])

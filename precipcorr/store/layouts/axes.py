@@ -12,11 +12,11 @@ from .netcdf import AXES, bounds
 
 
 def has_axes(file: h5py.File, hours: np.ndarray, grid: LatLonGrid) -> bool:
-    """Whether the coordinates are those of these hours and cells. A damaged header raises."""
+    """Tell whether the coordinates are those of these hours and cells. A damaged header raises."""
     if not _heap_is_sound(Path(file.filename)):
         return False
-    for member in (file, *file.values()):
-        dict(member.attrs)
+    for node in (file, *file.values()):
+        dict(node.attrs)  # reading them raises if they are damaged
     expected = {"lat": grid.lat.centres, "lon": grid.lon.centres, "time": 60 * (hours - hours[0])}
     if "begin_date" not in file["time"].attrs:
         expected |= {f"{name}_bnds": pairs for name, pairs in bounds(hours, grid).items()}
@@ -31,7 +31,7 @@ def has_axes(file: h5py.File, hours: np.ndarray, grid: LatLonGrid) -> bool:
 
 
 def _heap_is_sound(path: Path) -> bool:
-    """Whether the objects in each global heap fill it. If they do not, HDF5 may loop for ever.
+    """Tell whether the objects in each global heap fill it. If not, HDF5 may loop for ever.
 
     The heap ties variables to their dimensions, and is the one part that has no checksum.
     """

@@ -24,7 +24,7 @@ from .axes import has_axes
 from .base import DIGIT, Layout, NewDays, days_in_names, file_version, stamp
 from .netcdf import tile_shape, write_netcdf
 
-_LARGE = 100_000  # cells; the files of a larger grid are dropped from the cache
+_LARGE_GRID = 100_000  # cells; the files of a larger grid are dropped from the cache
 
 
 class NetcdfDays(Layout):
@@ -41,7 +41,7 @@ class NetcdfDays(Layout):
         """Name the files that hold a day, if it is there."""
 
     def stored_names(self, provenance: Provenance) -> dict[str, str]:
-        """The variables that this layout calls by another name."""
+        """Give the stored name of each variable that this layout renames."""
         return {}
 
     def prepare(self, provenance: Provenance, fields: Fields) -> tuple[Provenance, Fields]:
@@ -69,7 +69,7 @@ class NetcdfDays(Layout):
                 )
             del fields  # the next day is made while this one waits for the disk
             yield ()
-        if math.prod(provenance.grid.shape) > _LARGE:
+        if math.prod(provenance.grid.shape) > _LARGE_GRID:
             uncache(paths)
 
     def records_in_place_of(self, wanted: Provenance) -> list[Provenance | None]:
@@ -112,6 +112,7 @@ def uncache(paths: list[Path]) -> None:
 
 
 def record_in(paths: list[Path], day: int) -> Provenance | None:
+    """Read the record of a day's files. It is None if they are absent or damaged."""
     with suppress(DamagedDay), _open(paths, day) as stored:
         return stored.provenance if stored else None
     return None
@@ -120,7 +121,8 @@ def record_in(paths: list[Path], day: int) -> Provenance | None:
 @contextmanager
 def _open(paths: list[Path], day: int) -> Iterator[StoredDay | None]:
     with ExitStack() as stack:
-        files, records = [], {}
+        files = []
+        records = {}
         for path in filter(Path.exists, paths):
             with damage_to(path), suppress(FileNotFoundError, NotADirectoryError):
                 files.append(file := stack.enter_context(open_hdf5(path)))
@@ -161,6 +163,7 @@ def _read(
 
 
 def read_field(dataset: h5py.Dataset, box: Box) -> np.ndarray:
+    """Read a box of a dataset, with NaN for the fill value."""
     values = RawChunks(dataset).read(box) if RawChunks.supports(dataset) else dataset[box]
     if values.dtype.kind == "f" and values.max() >= FILL:
         values[values >= FILL] = np.nan

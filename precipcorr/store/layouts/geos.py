@@ -34,7 +34,8 @@ _STREAMS = {
     "fp": {0: "GEOS.fp.asm"},
 }
 _PUBLIC_FP = "GEOS.fp.asm"
-_MISREAD = ("__", "bkg", "geosit")  # GEOSldas looks for these anywhere in MET_TAG
+_AT_REST = 2  # seconds without a change, after which the list of a folder's files is cached
+_MISREAD_IN_NAME = ("__", "bkg", "geosit")  # GEOSldas looks for these anywhere in MET_TAG
 
 
 class _GeosFiles(NetcdfDays):
@@ -45,7 +46,7 @@ class _GeosFiles(NetcdfDays):
 
     @abstractmethod
     def stream_folders(self) -> list[Path]:
-        """The existing folders that hold ``Yyyyy``."""
+        """List the existing folders that hold ``Yyyyy``."""
 
     def check(self, provenance: Provenance) -> None:
         rows, columns = provenance.grid.shape
@@ -91,7 +92,7 @@ class Ldas(_GeosFiles):
     def check(self, provenance: Provenance) -> None:
         super().check(provenance)
         self._stream(provenance)
-        if part := next((p for p in _MISREAD if p in self.spec.ldas_name), None):
+        if part := next((p for p in _MISREAD_IN_NAME if p in self.spec.ldas_name), None):
             raise InputError(
                 f"GEOSldas aborts if the name in its MET_TAG holds {part!r}, as "
                 f"{self.spec.ldas_name!r} does. Choose another --ldas-name."
@@ -110,7 +111,7 @@ class Ldas(_GeosFiles):
         return self._paths_under(self._stream(provenance), provenance)
 
     def _copies(self, provenance: Provenance) -> list[list[Path]]:
-        """The day under each other stream in which a run across streams looks for some of it."""
+        """Name the day's copies under other streams, where a run across streams looks for it."""
         own, hours = self._stream(provenance), hours_of(provenance.day)
         sought = {crossing_stream(own, hour) or own for hour in (hours[0], hours[-1])}
         others = () if self.spec.stream else sorted(sought - {own})
@@ -157,7 +158,7 @@ class Ldas(_GeosFiles):
         return {name: f"{name}CORR" for name in TRIPLET}
 
     def _stream(self, provenance: Provenance) -> str:
-        """The user's word, an in-house stream in the day's own file names, or the usual one."""
+        """Choose the stream: the user's, an in-house one in the file names, or the usual one."""
         if self.spec.stream:
             return self.spec.stream
         if provenance.background in ("fp", "fp-it"):
@@ -216,12 +217,17 @@ def _warn_of_taper() -> None:
 
 
 def _listing(month: Path) -> dict[str, dict[str, list[Path]]]:
-    """The files of a month by date, and by what their names share. Kept once it is at rest."""
+    """List the files of a month by date, and by what their names share.
+
+    The list is cached once the folder has stopped changing.
+    """
     try:
         changed = month.stat().st_mtime
     except OSError:
         return {}
-    return (_listed if time.time() - changed > 2 else _listed.__wrapped__)(month, changed)
+    if time.time() - changed > _AT_REST:
+        return _listed(month, changed)
+    return _listed.__wrapped__(month, changed)  # without the cache
 
 
 @lru_cache(maxsize=16)

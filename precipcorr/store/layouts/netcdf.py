@@ -17,7 +17,9 @@ from ..variables import ATTRIBUTES, FILL, TIME_ENCODING
 from .sink import Sink, interrupts_deferred
 
 AXES = ["time", "lat", "lon"]
-_TILE = 121, 144  # small enough that a series at one point decodes little
+_TILE = 121, 144  # rows and columns; small enough that a series at one point decodes little
+_SMALL_TILE = 2000  # cells; a chunk of a smaller tile holds all the hours
+# netCDF-C's own mark of a dimension without a coordinate.
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10d}"
 
 
@@ -42,34 +44,35 @@ def write_netcdf(
     renamed: Mapping[str, str] | None = None,
     fast: bool = True,
 ) -> None:
+    """Write hourly fields as one file. ``renamed`` gives the names that are stored instead."""
     kinds = tuple((n, (renamed or {}).get(n, n), values.dtype.str) for n, values in fields.items())
-    frame = FileTemplate(
+    template = FileTemplate(
         grid, len(hours), chunk_shape((len(hours), *grid.shape)), kinds, geos_style
     )
-    with creating(target, frame, hours[0], attributes) as file:
+    with creating(target, template, hours[0], attributes) as file:
         for name, stored, _ in kinds:
             fill(file[stored], fields[name], fast)
 
 
 @contextmanager
 def creating(
-    target: Path | BinaryIO, frame: FileTemplate, first_hour: int, attributes: Mapping[str, Any]
+    target: Path | BinaryIO, template: FileTemplate, first_hour: int, attributes: Mapping[str, Any]
 ) -> Iterator[h5py.File]:
-    """A file that has all but the values of its fields."""
+    """Create a file that has all but the values of its fields."""
     with (
         interrupts_deferred(),
         Sink(target) if isinstance(target, Path) else nullcontext(target) as sink,
     ):
-        sink.write(memoryview(_empty_file(frame)))
+        sink.write(memoryview(_empty_file(template)))
         with _open(sink, "r+") as file:
             set_attributes(file, attributes)
-            hours = first_hour + np.arange(frame.hours)
-            if frame.geos_style:
+            hours = first_hour + np.arange(template.hours)
+            if template.geos_style:
                 set_attributes(file["time"], _geos_time(first_hour))
                 _put(file["time"], (60 * (hours - first_hour)).astype(np.int32))
             else:
                 _put(file["time"], hours + 0.5)
-                _put(file["time_bnds"], bounds(hours, frame.grid)["time"])
+                _put(file["time_bnds"], bounds(hours, template.grid)["time"])
             yield file
 
 
@@ -83,19 +86,19 @@ def fill(dataset: h5py.Dataset, values: np.ndarray, fast: bool, start: int = 0) 
 
 
 def tile_shape(shape: tuple[int, ...], most: tuple[int, int] = _TILE) -> tuple[int, int]:
-    """Equal tiles, as large as they may be."""
+    """Give the shape of equal tiles that cover a map, with sides no longer than ``most``."""
     rows, columns = (-(-size // -(-size // n)) for size, n in zip(shape, most, strict=True))
     return rows, columns
 
 
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
-    """Equal tiles of one hour, or of several hours where the grid is small.
+    """Choose equal tiles of one hour, or of several hours where the grid is small.
 
     >>> chunk_shape((24, 361, 576)), chunk_shape((24, 21, 21))
     ((1, 121, 144), (24, 21, 21))
     """
     rows, columns = tile_shape(shape[1:])
-    return (shape[0] if rows * columns < 2000 else 1), rows, columns
+    return (shape[0] if rows * columns < _SMALL_TILE else 1), rows, columns
 
 
 def bounds(hours: np.ndarray, grid: LatLonGrid) -> dict[str, np.ndarray]:
@@ -105,7 +108,7 @@ def bounds(hours: np.ndarray, grid: LatLonGrid) -> dict[str, np.ndarray]:
 
 
 def add_dimension(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
-    """One that has no coordinate."""
+    """Add a dimension that has no coordinate."""
     dimension = group.create_dataset(name, (size,), ">f4", track_order=True)
     dimension.make_scale(_NO_VARIABLE.format(size))
     return dimension
@@ -132,11 +135,14 @@ def _open(sink: Any, mode: str) -> h5py.File:
 
 
 @lru_cache(maxsize=8)
-def _empty_file(frame: FileTemplate) -> bytes:
-    """Building it takes several times as long as filling it does on a small grid."""
+def _empty_file(template: FileTemplate) -> bytes:
+    """Build a file without values.
+
+    It is cached, since on a small grid building it takes several times as long as filling it.
+    """
     with _open(content := io.BytesIO(), "w") as file:
-        grid, geos = frame.grid, frame.geos_style
-        time = _along_time(file, "time", (frame.hours,), "i4" if geos else "f8")
+        grid, geos = template.grid, template.geos_style
+        time = _along_time(file, "time", (template.hours,), "i4" if geos else "f8")
         lat, lon = (
             file.create_dataset(name, data=axis.centres, track_order=True)
             for name, axis in (("lat", grid.lat), ("lon", grid.lon))
@@ -146,23 +152,23 @@ def _empty_file(frame: FileTemplate) -> bytes:
             set_attributes(axis, ATTRIBUTES[name])
         if not geos:
             set_attributes(time, TIME_ENCODING)
-            _add_bounds(file, frame)
-        for name, stored, kind in frame.fields:
-            dataset = _field(file, stored, np.dtype(kind), frame)
+            _add_bounds(file, template)
+        for name, stored, kind in template.fields:
+            dataset = _field(file, stored, np.dtype(kind), template)
             set_attributes(dataset, ATTRIBUTES[name])
             for dimension, scale in zip(dataset.dims, (time, lat, lon), strict=True):
                 dimension.attach_scale(scale)
     return content.getvalue()
 
 
-def _field(file: h5py.File, name: str, kind: np.dtype, frame: FileTemplate) -> h5py.Dataset:
+def _field(file: h5py.File, name: str, kind: np.dtype, template: FileTemplate) -> h5py.Dataset:
     floats = kind.kind == "f"
     dataset = file.create_dataset(
         name,
-        (frame.hours, *frame.grid.shape),
+        (template.hours, *template.grid.shape),
         kind,
-        maxshape=(None, *frame.grid.shape),
-        chunks=frame.chunks,
+        maxshape=(None, *template.grid.shape),
+        chunks=template.chunks,
         shuffle=True,
         compression="gzip",
         compression_opts=LEVEL,
@@ -184,9 +190,9 @@ def _geos_time(first_hour: int) -> dict[str, Any]:
     }
 
 
-def _add_bounds(file: h5py.File, frame: FileTemplate) -> None:
+def _add_bounds(file: h5py.File, template: FileTemplate) -> None:
     pair = add_dimension(file, "nv", 2)
-    for name, values in bounds(np.arange(frame.hours), frame.grid).items():
+    for name, values in bounds(np.arange(template.hours), template.grid).items():
         if name == "time":
             dataset = _along_time(file, "time_bnds", values.shape, "f8")
         else:
@@ -197,7 +203,7 @@ def _add_bounds(file: h5py.File, frame: FileTemplate) -> None:
 
 
 def _along_time(file: h5py.File, name: str, shape: tuple[int, ...], kind: str) -> h5py.Dataset:
-    """Time is the record dimension, which ncrcat needs to join files."""
+    """Create a dataset whose time is unlimited, which ncrcat needs to join files."""
     record = {"maxshape": (None, *shape[1:]), "chunks": shape}
     return file.create_dataset(name, shape, kind, track_order=True, **record)
 

@@ -29,7 +29,9 @@ from .daily import read_field
 from .netcdf import FileTemplate, add_dimension, creating, fill, set_attributes, tile_shape
 
 _GROUP = "provenance"
-_SLAB_VALUES, _SLAB_DAYS, _CHUNK_VALUES = 2**24, 32, 2**16
+_SLAB_VALUES = 2**24  # of one field in a slab, unless one day has more; to limit memory
+_SLAB_DAYS = 32  # the most in a slab
+_CHUNK_VALUES = 2**16  # the most in a chunk; small, so that a series at one point decodes little
 
 
 class FileSchema(NamedTuple):
@@ -40,6 +42,7 @@ class FileSchema(NamedTuple):
 
     @property
     def slab(self) -> int:
+        """The number of days in a slab."""
         return min(max(_SLAB_VALUES // (24 * math.prod(self.grid.shape)), 1), _SLAB_DAYS)
 
     @property
@@ -86,7 +89,7 @@ class PeriodFile:
         return range(start, min(start + length, next(reversed(self.lines)) + 1))
 
     def values(self, name: str, days: range, box: Box) -> np.ndarray:
-        """Unchecked, from the file as it now is."""
+        """Read a box of some days from the file as it is on the disk, without checking it."""
         with damage_to(self.path), open_hdf5(self.path) as file:
             start = 24 * (days.start - _first_day(file))
             return read_field(file[name], (slice(start, start + 24 * len(days)), *box))
@@ -111,18 +114,19 @@ def write_period(
     kept: set[int],
     fast: bool,
 ) -> set[int]:
-    """Write new days, and keep some of an old file's. Gives those of them that proved damaged.
+    """Write new days, and keep some of an old file's. Give the kept days that proved damaged.
 
     The bytes depend only on the days, and not on the order in which they came.
     """
     records = {day: old.record(day) for day in kept} | dict(new) if old else dict(new)
     records = dict(sorted(records.items()))
-    days, damaged = range(min(records), max(records) + 1), set[int]()
+    days = range(min(records), max(records) + 1)
+    damaged = set[int]()
     types = tuple((name, name, blank(name).dtype.str) for name in kind.names)
-    frame = FileTemplate(
+    template = FileTemplate(
         kind.grid, 24 * len(days), (24 * min(kind.slab, len(days)), *kind.tile), types
     )
-    with creating(path, frame, 24 * days.start, _attributes(records)) as file:
+    with creating(path, template, 24 * days.start, _attributes(records)) as file:
         for at in range(0, len(days), kind.slab):
             slab = days[at : at + kind.slab]
             untouched = old and set(slab) <= kept and old.slab_of(slab.start) == slab
@@ -147,6 +151,7 @@ def write_period(
 
 
 def _copy_slab(old: PeriodFile, target: h5py.File, slab: range, start: int) -> bool:
+    """Copy a slab's chunks without decoding them, and tell whether that was possible."""
     with suppress(DamagedDay), damage_to(old.path), open_hdf5(old.path) as source:
         first = 24 * (slab.start - _first_day(source))
         storage = ("chunks", "dtype", "compression", "shuffle", "fletcher32")
@@ -159,8 +164,9 @@ def _copy_slab(old: PeriodFile, target: h5py.File, slab: range, start: int) -> b
 
 
 def _carry_over(old: PeriodFile, days: list[int], values: Fields, first: int) -> set[int]:
-    """Fill in old days, checked, and give those that cannot be."""
-    shape, damaged = old.kind.grid.shape, set[int]()
+    """Copy old days into ``values``, and give those that fail their checksums."""
+    shape = old.kind.grid.shape
+    damaged = set[int]()
     whole = tuple(slice(0, size) for size in shape)
     for slab in dict.fromkeys(map(old.slab_of, days)):
         for name, stack in values.items():

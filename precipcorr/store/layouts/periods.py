@@ -114,7 +114,7 @@ class PeriodFiles(Layout):
 
         All files are written before any takes its name; then those that lose days go first.
         """
-        found = {path: self._look(path) for path in [main, *self._seconds(main)]}
+        found = {path: self._look(path) for path in [main, *self._second_files(main)]}
         files = {path: file for path, file in found.items() if isinstance(file, PeriodFile)}
         left = {path: file.lines.keys() - new.keys() for path, file in files.items()}
         second = main.with_suffix(f".{hashlib.sha256(str(kind).encode()).hexdigest()[:6]}.nc4")
@@ -142,7 +142,7 @@ class PeriodFiles(Layout):
                 cause = f"its file could not be read, and is now {_set_aside(path)}"
                 damaged += [Damage(day, _UNREADABLE, cause) for day in lost]
         if not main.exists():
-            self._seconds(main)[0].rename(main)
+            self._second_files(main)[0].rename(main)
         return damaged
 
     def unit(self, day: int) -> str:
@@ -154,7 +154,7 @@ class PeriodFiles(Layout):
             self._paths[period] = folder / f"precipcorr.{period}.nc4"
         return self._paths[period]
 
-    def _seconds(self, main: Path) -> list[Path]:
+    def _second_files(self, main: Path) -> list[Path]:
         with suppress(FileNotFoundError, NotADirectoryError):
             names = os.listdir(main.parent)  # noqa: PTH208 - a glob takes five times as long
             fitting = fnmatch.filter(names, f"{main.stem}.{_TAG}.nc4")
@@ -162,11 +162,11 @@ class PeriodFiles(Layout):
         return []
 
     def _holder(self, day: int) -> PeriodFile | DamagedDay | None:
-        """The file that has a day, or else one that may have had it."""
+        """Find the file that has a day, or else the damage to one that may have had it."""
         found = self._look(main := self._path(day))
         if isinstance(found, PeriodFile) and day in found.lines:
             return found
-        others = [found, *map(self._look, self._seconds(main))]
+        others = [found, *map(self._look, self._second_files(main))]
         if (cause := self.state.damage.cause(day, _UNREADABLE)) and any(
             main.parent.glob(f"{main.stem}.*.damaged")
         ):
@@ -175,6 +175,7 @@ class PeriodFiles(Layout):
         return next(held, None) or next((f for f in others if isinstance(f, DamagedDay)), None)
 
     def _look(self, path: Path) -> PeriodFile | DamagedDay | None:
+        """Read a file's records, unless they are cached. It is None if there is no file."""
         try:
             status = path.stat()
         except (FileNotFoundError, NotADirectoryError):
@@ -215,8 +216,9 @@ def _days_of(path: Path) -> range:
 
 
 def _set_aside(path: Path, keep: bool = False) -> str:
-    """Move or copy a damaged file, which may still have sound values. Gives its new name."""
-    names = (f"{path.name}{f'.{n}' * (n > 1)}.damaged" for n in count(1))
+    """Move or copy a damaged file, which may still have sound values. Give its new name."""
+    numbers = (f".{n}" if n > 1 else "" for n in count(1))
+    names = (f"{path.name}{number}.damaged" for number in numbers)
     aside = next(each for each in map(path.with_name, names) if not each.exists())
     if keep:
         with replacing(aside) as temporary:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-_FLUSH_BYTES = 2**21
+_FLUSH_BYTES = 2**21  # written between two requests to the disk to start; for speed
 
 
 class Sink:
@@ -58,13 +58,15 @@ class Sink:
 
     def _start_flushing(self) -> None:
         """Let the disk work while the rest is compressed, so that the closing fsync is short."""
-        self._written, ready = 0, self._file.tell() - self._flushed
+        ready = self._file.tell() - self._flushed
+        self._written = 0
         if ready > 0 and not self._error and hasattr(os, "posix_fadvise"):
             # On pages that are not yet written, this advice only starts the writing.
             os.posix_fadvise(self._file.fileno(), self._flushed, ready, os.POSIX_FADV_DONTNEED)
             self._flushed += ready
 
     def _give_up(self, error: OSError) -> None:
+        """Go on in memory with a copy of the file, and keep the error for the end."""
         with self._file as disk:
             position = disk.tell()
             disk.seek(0)

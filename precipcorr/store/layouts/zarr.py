@@ -111,13 +111,15 @@ class ZarrGroups(Layout):
 def _stage(
     folder: Path, provenance: Provenance, fields: dict[str, np.ndarray]
 ) -> list[tuple[str, str]]:
-    """Write a day's chunks and record aside. Gives each chunk's field, and its row and column."""
-    tile, chunks = tile_of(provenance.grid), []
+    """Write a day's chunks and record aside. Give each chunk's field, and its row and column."""
+    tile = tile_of(provenance.grid)
+    chunks = []
     for name, values in fields.items():
         for corner, inner, outer in tiles(tuple(slice(0, n) for n in values.shape), (24, *tile)):
             chunk = np.full((24, *tile), blank(name))
             chunk[inner] = values[outer]
-            chunks.append((name, place := _place(corner, tile)))
+            place = _place(corner, tile)
+            chunks.append((name, place))
             write_atomically(folder / f"{name}.{place}", codec().encode(chunk))
     write_atomically(folder / "record", provenance.to_json())
     return chunks
@@ -142,7 +144,11 @@ def _read(group: Group, provenance: Provenance, name: str, box: Box) -> np.ndarr
 
 
 def _has_vanished(chunk: Path, provenance: Provenance) -> bool:
-    """With no checksum to go by: whether other fields, or else other days, have this tile."""
+    """Tell whether a chunk is lost, for a day without checksums.
+
+    It is if it is absent though other fields have this tile; or, with one field, the day before or
+    after.
+    """
     if chunk.exists():
         return False
     number, _, place = chunk.name.partition(".")

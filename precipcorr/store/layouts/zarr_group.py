@@ -24,7 +24,7 @@ from ..stored_day import damage_to
 from ..variables import ATTRIBUTES, STATUSES, TIME_ENCODING, blank
 from .base import days_in_names, stamp
 
-_TILE = 181, 192
+_TILE = 181, 192  # the most rows and columns in a chunk
 _BLOSC = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
 _AXES = ("lat", "lon", "time", "status")
 
@@ -46,7 +46,7 @@ def tile_of(grid: LatLonGrid) -> tuple[int, int]:
 
 
 class Group:
-    """Whoever changes it holds the store's lock."""
+    """One Zarr group on the disk. Whoever changes it must hold the store's lock."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -60,15 +60,15 @@ class Group:
             lambda: consolidated()["first_day"],
             lambda: _zarr().open_array(self.path / "time", mode="r")[0] // 24,
         ]
-        said = Counter[int]()
+        votes = Counter[int]()
         for witness in witnesses:
             with suppress(DamagedDay), damage_to(self.path):
-                said[day := int(witness())] += 1
-                if said[day] == 2:
+                votes[day := int(witness())] += 1
+                if votes[day] == 2:
                     return day
-        if not said:
+        if not votes:
             raise FileError(self.path, "has lost its time axis. Remove it, and run again.")
-        return next(iter(said))
+        return next(iter(votes))
 
     def make_room(self, provenance: Provenance, names: Sequence[str]) -> None:
         """Start, shift or lengthen the group, so that it can take a day with these fields."""
@@ -100,7 +100,7 @@ class Group:
         self._mark(provenance.day, provenance.status)
 
     def is_sound(self) -> bool:
-        """Whether a reader who knows only Zarr would find the days as their records have them."""
+        """Tell whether a reader who knows only Zarr finds the days as their records have them."""
         if (sample := next(self._days(), None)) is None:
             return True
         with suppress(DamagedDay), damage_to(self.path):
@@ -175,7 +175,7 @@ class Group:
         self._open("r+")["status"][start : start + 24] = STATUSES.index(status)
 
     def _days(self) -> Iterator[Provenance]:
-        """The records that are legible."""
+        """Read the records that are legible."""
         for path in (self.path / "status").glob("[!.]*.json"):
             with suppress(DamagedDay):
                 yield Provenance.from_json(path.read_bytes(), path)
@@ -200,7 +200,7 @@ class Group:
 
 
 def _plain(metadata: dict[str, Any]) -> dict[str, Any]:
-    """Releases of Zarr differ in the empty entries that they add when they consolidate."""
+    """Drop the empty entries, in which releases of Zarr differ when they consolidate."""
     return {key: value for key, value in metadata.items() if value not in (None, {}, [])}
 
 
