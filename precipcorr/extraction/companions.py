@@ -1,4 +1,4 @@
-"""What can stand beside a stored series: a member, the background, and the observations."""
+"""Series to compare with a stored one: the members, the background, and the observations."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial, reduce
@@ -17,7 +17,7 @@ from .places import Places
 from .series import Companion, DayReader, means_of
 
 log = get_logger(__name__)
-_OBSERVED = 0.98  # of the area that has a result
+_LEAST_OBSERVED_SHARE = 0.98  # of the area that has a result
 
 
 def members(stores: Sequence[DayReader], name: str = "PRECTOT") -> list[Companion]:
@@ -50,13 +50,14 @@ class StoredInputs:
 
     def __init__(self, store: Store, segments: Mapping[int, Inputs]) -> None:
         self._store = store
-        self._segments, self._window = segments, lru_cache(8)(self._observed_window)
+        self._segments = segments
+        self._window = lru_cache(8)(self._observed_window)
 
     def of(self, record: Provenance) -> Inputs | None:
         return self._segments.get(record.segment)
 
     def background_hours(self, record: Provenance) -> np.ndarray | None:
-        """The total as (hour, lat, lon), on the day's own grid."""
+        """Read a day's total background as (hour, lat, lon), if it is on the day's own grid."""
         inputs = self.of(record)
         if not inputs or not inputs.has_day(record.day) or inputs.background.grid != record.grid:
             return None
@@ -71,7 +72,10 @@ class StoredInputs:
         return places.on(record.grid).read(lambda window: hours[:, *window]).values
 
     def observations(self, record: Provenance, places: Places) -> np.ndarray | None:
-        """Each window's total as method B sees it in the cells, spread evenly over its hours.
+        """Give the observed rates at the places, with each window's total even over its hours.
+
+        The totals are those that method B sees in the cells. The mean is over the same cells as the
+        result's, and so it is missing unless nearly all of them are observed.
 
         It is over the same cells as the result, and so is lacking unless nearly all are observed.
         """
@@ -84,7 +88,8 @@ class StoredInputs:
                 weights.cells
             )
             sides = (
-                self._side(record, number, source, late, weights.cells) for late in (False, True)
+                self._rates_in_window(record, number, source, late, weights.cells)
+                for late in (False, True)
             )
             rates = np.where(np.isnan(rates), np.where(early, *sides), rates)
         result = self._store.read(
@@ -94,9 +99,11 @@ class StoredInputs:
         if result is None:
             return None
         seen = weights.means(rates + 0 * result)
-        return np.where(seen.share >= _OBSERVED * weights.means(result).share, seen.values, np.nan)
+        return np.where(
+            seen.share >= _LEAST_OBSERVED_SHARE * weights.means(result).share, seen.values, np.nan
+        )
 
-    def _side(
+    def _rates_in_window(
         self,
         record: Provenance,
         number: int,
@@ -104,6 +111,7 @@ class StoredInputs:
         late: bool,
         cells: np.ndarray,
     ) -> np.ndarray:
+        """Give the observed rate in mm/s in each cell's early or late window."""
         totals = np.full(cells.size, np.nan)
         for label, where in source.windows.choices(record.day, late):
             own = self._window(record.segment, number, label).take(cells)

@@ -14,15 +14,17 @@ from .selection import Selection, cutter
 
 
 class Gauge(NamedTuple):
+    """A gauge's place, and its total over a period."""
+
     name: str
     lat: float
     lon: float
     precip_mm: float  # NaN unless it has a sound report for every date
-    rejected: bool  # whether one of its reports was
+    rejected: bool  # whether one of its reports was rejected
 
 
 def result_map(selection: Selection, window: LatLonGrid) -> np.ndarray:
-    """Of the selection's first field. With an absent day there is no total."""
+    """Total the selection's first field in mm. It is all NaN if a day is absent."""
     cut, name = cutter(selection.grid, window), selection.names[0]
     parts = selection.visit(lambda day, hours: cut(day, name, hours).sum(axis=0, dtype=float))
     total = sum((part for _, part in parts), np.zeros(window.shape))
@@ -30,7 +32,7 @@ def result_map(selection: Selection, window: LatLonGrid) -> np.ndarray:
 
 
 def background_map(selection: Selection, window: LatLonGrid, sources: StoredInputs) -> np.ndarray:
-    """NaN where the background is no longer at hand."""
+    """Total the background in mm. It is all NaN if a day of it is no longer at hand."""
     total = np.zeros(window.shape)
     for day in days_of(selection.hours):
         record = selection.records.get(day)
@@ -47,7 +49,7 @@ def background_map(selection: Selection, window: LatLonGrid, sources: StoredInpu
 
 
 def coarsened(values: np.ndarray, grid: LatLonGrid, most: int) -> tuple[np.ndarray, LatLonGrid]:
-    """Means of the values in square blocks of cells, so that there are at most so many."""
+    """Average the values in square blocks of cells, so that at most ``most`` blocks remain."""
     side = next(
         n for n in range(1, 2**16) if math.prod(-(-each // n) for each in grid.shape) <= most
     )
@@ -66,14 +68,16 @@ def coarsened(values: np.ndarray, grid: LatLonGrid, most: int) -> tuple[np.ndarr
 
 
 def gauges_of(selection: Selection, sources: StoredInputs) -> Iterator[Gauge]:
-    """Each over its own days of the selection's dates. Gridded observations have none."""
+    """Total each gauge over the selection's dates, by its own days. A grid has no gauges."""
     inputs = sources.of(selection.records[max(selection.records)])
     for observations in (
         (source.observations for source in inputs.observation_sources) if inputs else ()
     ):
         if not (gauges := observations.gauges):
             continue
-        totals, seen, rejected = np.zeros(gauges.places.shape), False, set[str]()
+        totals = np.zeros(gauges.places.shape)
+        seen = False
+        rejected = set[str]()
         for observed in map(observations.read, days_of(selection.hours)):
             totals += observed.values if observed else np.nan
             if observed:

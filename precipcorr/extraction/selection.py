@@ -38,7 +38,7 @@ class Selection:
         return slice(max(self.hours.start - 24 * day, 0), min(self.hours.stop - 24 * day, 24))
 
     def touched(self, box: Bounds) -> LatLonGrid | None:
-        """The cells that a box touches; all of a region, if it meets that from both sides."""
+        """Find the cells that a box touches; all of a region, if it meets that from both sides."""
         grid = self.grid
         across, down = min(grid.lon.step, 360 - box.width) / 2, grid.lat.step / 2
         west = box.west - across
@@ -58,7 +58,10 @@ class Selection:
         return max((r.grid for r in self.records.values()), key=lambda g: g.lat.step * g.lon.step)
 
     def visit(self, read: Callable[[StoredDay, slice], Result]) -> Iterator[tuple[slice, Result]]:
-        """What ``read`` gives for the wanted hours of each stored day, and their place in time."""
+        """Call ``read`` on the wanted hours of each stored day, and yield the results.
+
+        Each result comes after its slice of the selection's hours.
+        """
 
         def one(day: int) -> tuple[Provenance, Result] | None:
             hours = self.hours_of(day)
@@ -76,13 +79,13 @@ class Selection:
 
 
 def offered_names(fields: Sequence[str]) -> list[str]:
-    """The stored fields, and the total where they add up to it."""
-    parts = {"PRECCU", "PRECLS", "PRECSNO"} <= set(fields) and "PRECTOT" not in fields
-    return ["PRECTOT"] * parts + list(fields)
+    """List the stored fields, and the total where they add up to it."""
+    add_up_to_total = {"PRECCU", "PRECLS", "PRECSNO"} <= set(fields) and "PRECTOT" not in fields
+    return ["PRECTOT", *fields] if add_up_to_total else list(fields)
 
 
 def window(grid: LatLonGrid, box: tuple[float, float, float, float]) -> LatLonGrid | None:
-    """The cells with their centres in a box, with longitudes that rise from its west side."""
+    """Find the cells with their centres in a box, with longitudes that rise from its west side."""
     west, south, east, north = box
     width = east - west if east >= west else (east - west) % 360
     lat = grid.lat.centres[(grid.lat.centres >= south - 1e-9) & (grid.lat.centres <= north + 1e-9)]
@@ -99,8 +102,9 @@ def window(grid: LatLonGrid, box: tuple[float, float, float, float]) -> LatLonGr
 
 
 def cube_on(selection: Selection, target: LatLonGrid) -> dict[str, np.ndarray]:
-    """The fields in a window."""
-    shape, cut = (len(selection.hours), *target.shape), cutter(selection.grid, target)
+    """Read the selection's fields in a window of its grid, as (hour, lat, lon)."""
+    shape = (len(selection.hours), *target.shape)
+    cut = cutter(selection.grid, target)
     fields = {name: np.full(shape, np.nan, np.float32) for name in selection.names}
     for part, cuts in selection.visit(lambda day, hours: [cut(day, n, hours) for n in fields]):
         for whole, values in zip(fields.values(), cuts, strict=True):
@@ -109,7 +113,10 @@ def cube_on(selection: Selection, target: LatLonGrid) -> dict[str, np.ndarray]:
 
 
 def cutter(model: LatLonGrid, target: LatLonGrid) -> Callable[[StoredDay, str, slice], np.ndarray]:
-    """Reads some hours in a window of a grid. A day on another grid is regridded conservatively."""
+    """Make a function that reads some hours of a stored day in a window of a grid.
+
+    A day on another grid is regridded conservatively.
+    """
     first_row = int(model.rows_of(target.lat.centres)[0])
     rows = slice(first_row, first_row + target.lat.size)
     columns = model.columns_of(target.lon.centres)

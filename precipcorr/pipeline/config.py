@@ -24,6 +24,8 @@ FORMAT_VERSION = 1
 
 
 class SourceConfig(Model):
+    """An entry of ``[sources]``: where its files lie, and how to download them."""
+
     path: Paths = Field(min_length=1)
     fetch: bool = False  # whether nightly downloads it first
     url: str | None = Field(None, pattern="^https?://[^@?#]+$")  # a mirror's root
@@ -38,15 +40,19 @@ class SourceConfig(Model):
 
 
 class NightlyConfig(Model):
+    """The table ``[nightly]``."""
+
     look_back_days: int = Field(45, ge=0)
     status: str | None = None
 
 
 _Origin = Annotated[str, Field(pattern=r"^https?://[^\s@?#/*]+$")]
-_SERIES_DAYS = 36_600
+_SERIES_DAYS = 36_600  # the default limit of a series: a little over 100 years
 
 
 class ServiceConfig(Model):
+    """The table ``[service]``."""
+
     base_url: str | None = Field(None, pattern=r"^https?://[^\s@?#/]+[^\s@?#]*$")
     token_file: str | None = None
     concurrent_jobs: int = Field(2, ge=1)
@@ -59,17 +65,17 @@ class ServiceConfig(Model):
 
     @property
     def series_days(self) -> int:
-        """An operator who has set only ``max_days`` meant it for series too."""
+        """The most days in a series. If only ``max_days`` is set, that holds for series too."""
         usual = self.max_days if "max_days" in self.model_fields_set else _SERIES_DAYS
         return self.max_series_days or usual
 
 
-class _Running(Model):
+class _WorkerKeys(Model):
     workers: int | None = Field(None, ge=1)
     scheduler: str | None = None
 
 
-class _ProductKeys(_Running):
+class _ProductKeys(_WorkerKeys):
     title: str | None = None
     recipe: Annotated[str | None, AnyCase] = None
     start: date | None = None
@@ -77,7 +83,7 @@ class _ProductKeys(_Running):
     out: str | None = None
 
 
-class _TopLevel(_Running):
+class _TopLevel(_WorkerKeys):
     version: int = FORMAT_VERSION
     store: str = Field("store", min_length=1)
     sources: dict[str, Any] = Field(default_factory=dict)
@@ -88,6 +94,8 @@ class _TopLevel(_Running):
 
 @dataclass(frozen=True)
 class ProductConfig:
+    """A table ``[products.NAME]``: the product, its workers, and its first and last day."""
+
     name: str
     title: str
     product: Product
@@ -101,6 +109,8 @@ class ProductConfig:
 
 @dataclass(frozen=True)
 class Config:
+    """A whole configuration file, checked and with its paths resolved."""
+
     path: Path
     store: Path
     sources: dict[str, SourceConfig]
@@ -114,7 +124,7 @@ class Config:
         return Path(_located(status, self.path.parent)) if status else self.store / "status.json"
 
     def readers_of(self, source: str) -> list[Settings]:
-        """The settings of every product that takes its background from a source."""
+        """List the settings of every product that takes its background from a source."""
         paths = set(self.sources[source].path)
         segments = [segment for each in self.products.values() for segment in each.product.segments]
         return [
@@ -159,7 +169,7 @@ def load_config(path: Path) -> Config:
 
 
 def status_file_of(path: Path) -> Path | None:
-    """Where a configuration that does not load keeps its status, if its sound lines tell."""
+    """Find the status file of a configuration that does not load, from its sound lines."""
     found: dict[tuple[str, str], Any] = {}
     table = ""
     try:
@@ -186,7 +196,7 @@ def status_file_of(path: Path) -> Path | None:
 
 
 def source_name(name: str) -> str:
-    """One spelling for each source.
+    """Give the standard spelling of a source's name.
 
     >>> source_name("MERRA-2"), source_name("FPIT"), source_name("My_Radar")
     ('merra2', 'fp-it', 'my_radar')
@@ -196,11 +206,12 @@ def source_name(name: str) -> str:
 
 
 def _plain_spaces(text: str) -> str:
-    """Text copied from a web page may have no-break spaces, which matter only inside quotes."""
+    """Replace no-break spaces outside quotes. Text copied from a web page may have them."""
     return re.sub("(\"[^\"\n]*\"|'[^'\n]*')|\xa0", lambda found: found[1] or " ", text)
 
 
 def _keys(table: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """Spell a table's keys in lower case and with underscores, and refuse duplicates."""
     keys: dict[str, Any] = {}
     for key, value in table.items():
         if (plain := key.strip().lower().replace("-", "_")) in keys:
@@ -264,7 +275,7 @@ def _product(
 
 
 def _paths(value: Any, sources: Mapping[str, SourceConfig], folder: Path, where: str) -> list[str]:
-    """Each item is the name of a source, or else a path."""
+    """Turn items into paths. Each item is the name of a source, or else a path."""
     paths: list[str] = []
     for item in map(str, value if isinstance(value, list) else [value]):
         if source := sources.get(source_name(item.strip())):
@@ -280,7 +291,10 @@ def _paths(value: Any, sources: Mapping[str, SourceConfig], folder: Path, where:
 def _check_names(
     sources: Mapping[str, SourceConfig], products: Mapping[str, ProductConfig], where: str
 ) -> None:
-    """A source may have any name, but an unused one that is nearly a known one is a slip."""
+    """Refuse misspelt sources, and products that share a folder.
+
+    A source may have any name, but an unused one that is close to a known name is a mistake.
+    """
     all_settings = [
         s
         for each in products.values()

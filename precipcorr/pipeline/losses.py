@@ -15,7 +15,7 @@ from .inputs import Inputs
 
 # The two shares are of a window's gauges or observed area, and were set by judgement.
 _MOST_LOST = 0.2  # beyond this, a final day is kept
-_WORTH_SAYING = 0.02  # beyond this, there is a warning
+_WORTH_A_WARNING = 0.02  # beyond this, there is a warning
 _REACH_SETTINGS = ("method", "mask", "taper", "gauge_radius")  # decide which cells are corrected
 _MOST_RECOMPUTED = 100  # days of format version 1 in one run; for speed
 
@@ -38,7 +38,7 @@ def would_blank(store: Store, day: int, fields: Mapping[str, np.ndarray]) -> boo
 
 
 class Losses:
-    """Finds final days whose observations have since shrunk, as when a table is cut off.
+    """The final days whose observations have since shrunk, as when a table is cut off.
 
     ``clearing`` allows for an operator who clears old inputs away.
     """
@@ -87,7 +87,7 @@ class Losses:
             return None
         if now and stored.grid != source.grid and source.settings.bbox and not observations.gauges:
             return None  # only a part of the old area has been read
-        if not _is_much(before, now, _WORTH_SAYING):
+        if not _is_much(before, now, _WORTH_A_WARNING):
             return None
         lost = f"{window} has {100 * now // before} % of its observed area left"
         if observations.gauges:

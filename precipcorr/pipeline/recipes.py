@@ -30,7 +30,10 @@ _FLUXES = ("PRECTOT", "PRECCON", "PRECSNO")
 
 @dataclass(frozen=True)
 class Row:
-    """Later backgrounds take over where earlier ones end; later sources fill in on the map."""
+    """One period of a recipe, with its backgrounds and observations.
+
+    Later backgrounds take over where earlier ones end; later sources fill in on the map.
+    """
 
     first: date
     last: date | None
@@ -40,6 +43,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Recipe:
+    """An application: which fields it corrects, and from which inputs in each period."""
+
     title: str
     variables: tuple[str, ...]
     rows: tuple[Row, ...]
@@ -48,10 +53,12 @@ class Recipe:
     options: Mapping[str, Any] = field(default_factory=dict)  # unless the user gives others
 
 
+_START = date(1979, 1, 1)  # the first day of MERRA
 # GPCP 2.1 ends with August 2009, inside the pentad of 29 August to 2 September. That pentad is
 # never split: it comes from GPCP if GPCP has it, and otherwise from CMAP.
-_START, _GPCP_LAST, _CMAP_FIRST = date(1979, 1, 1), date(2009, 9, 2), date(2009, 8, 29)
-_LAND = ("cpcu", "BMX")
+_GPCP_LAST = date(2009, 9, 2)
+_CMAP_FIRST = date(2009, 8, 29)
+_LAND = ("cpcu", "BMX")  # the observations and the method of merra-2 over land
 
 RECIPES = {
     "seasonal-forecast": Recipe(
@@ -105,13 +112,17 @@ RECIPES = {
 def segments_of(
     recipe: Recipe, sources: Mapping[str, tuple[str, ...]], options: Mapping[str, Any], where: str
 ) -> tuple[Segment, ...]:
-    """A recipe with the user's sources and options. ``background`` replaces all of its own."""
+    """Turn a recipe into segments, with the user's sources and options.
+
+    The option ``background`` replaces all of the recipe's own backgrounds.
+    """
     if decided := options.keys() & {"method", "obs", "obs_format"}:
         raise InputError(f"{where}the recipe decides {min(decided)}. Drop one of the two keys.")
     options = {**recipe.options, **options}
     if "rescale" in options and "cmap" in recipe.rescaled:
         sources = {**sources, FACTORS: (options["rescale"],)}
-    segments, rows = [], recipe.rows
+    segments = []
+    rows = recipe.rows
     if recipe.tapers and "taper" in options:
         rows = tuple(
             replace(r, sources=tuple((obs, f"{m}T") for obs, m in r.sources)) for r in rows
@@ -120,7 +131,9 @@ def segments_of(
         for background in row.backgrounds[: 1 if "background" in options else None]:
             if background not in sources and SUCCESSORS.get(background) in sources:
                 background = SUCCESSORS[background]
-            needs = [obs for obs, _ in row.sources] + [background] * ("background" not in options)
+            needs = [obs for obs, _ in row.sources]
+            if "background" not in options:
+                needs.append(background)
             needs += [f"{name}-factors" for name in needs if name in recipe.rescaled]
             absent = [name for name in needs if name not in sources]
             shared: dict[str, Any] = {
@@ -171,5 +184,6 @@ def _source_settings(
 
 def _lacking(absent: list[str]) -> str | None:
     command = "rescale-cmap" if FACTORS in absent else "rescale"
-    hint = f" (precipcorr {command} makes its file)" * any("-factors" in name for name in absent)
+    lacks_factors = any("-factors" in name for name in absent)
+    hint = f" (precipcorr {command} makes its file)" if lacks_factors else ""
     return f"an entry for {' and '.join(absent)} under [sources]{hint}" if absent else None

@@ -38,8 +38,8 @@ _LIKELY_UNITS = {
     "cm": "cm",
     "m": "metres",
 }
-_ABSURD = 1e6  # mm/day; no slip of the units gives more
-_NAMED = 20  # stations
+_ABSURD_RAIN = 1e6  # mm/day; no slip of the units gives more
+_MOST_NAMED = 20  # stations in one warning
 
 
 class _Sample(NamedTuple):
@@ -52,10 +52,8 @@ def check_inputs(planner: Planner, plans: Sequence[Plan]) -> None:
     """Refuse units that nothing states and that cannot be right, and warn of other misfits."""
     segments = sorted({plan.segment for plan in plans if plan.segment is not None})
     for segment in filter(planner.has_inputs, segments):  # a kept day's may have been cleared away
-        inputs, days = (
-            planner.inputs(segment),
-            [plan.day for plan in plans if plan.segment == segment],
-        )
+        inputs = planner.inputs(segment)
+        days = [plan.day for plan in plans if plan.segment == segment]
         days = days[:_SAMPLED_PERIOD]
         for source in inputs.observation_sources:
             labels = {label for day in days for label in source.windows.labels(day)}
@@ -134,7 +132,7 @@ def _sample(
         if label not in observations.files or not (observations.gauges or label in near):
             return np.full(places.shape, np.nan)[::stride]
         values = observations.stored(label)
-        values = np.where((values >= 0) & (values < _ABSURD), values, np.nan)
+        values = np.where((values >= 0) & (values < _ABSURD_RAIN), values, np.nan)
         values = (
             source.geometry.remap(where, source.grid).mean(values)
             if isinstance(where, LatLonGrid) and finer
@@ -142,7 +140,8 @@ def _sample(
         )
         return values.ravel()[::stride]
 
-    rows, operator = [], None if finer else source.geometry.operator
+    rows = []
+    operator = None if finer else source.geometry.operator
     shifts = (-1, 0, 1) if observations.header.calendar == DAYS else (0,)
     for label in labels:
         with suppress(FileError):
@@ -158,6 +157,7 @@ def _sample(
 
 
 def _units_fit(source: ObservationSource, sample: _Sample) -> bool:
+    """Tell whether the amounts fit the background's. If not, warn, or refuse unstated units."""
     ratio = agreement.ratio(sample.observed[0], sample.background, sample.places)
     if ratio is None or 1 / agreement.RATIO_LIMIT <= ratio <= agreement.RATIO_LIMIT:
         return True
@@ -227,5 +227,5 @@ def _better_eod(source: ObservationSource, shift: agreement.Shift) -> str:
 
 
 def _named(found: Collection[int], text: Callable[[int], str]) -> str:
-    more = f" and {len(found) - _NAMED} more" if len(found) > _NAMED else ""
-    return ", ".join(map(text, sorted(found)[:_NAMED])) + more
+    more = f" and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
+    return ", ".join(map(text, sorted(found)[:_MOST_NAMED])) + more

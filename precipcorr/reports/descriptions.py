@@ -19,7 +19,10 @@ from ..windows.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 
 Rows = list[tuple[str, str]]
 Period = tuple[int | None, int | None]
-_SAMPLED_VALUES, _SAMPLED_STEPS = 200_000_000, range(3, 1001)
+# The size of the sample for the mean and the maximum; for speed.
+_SAMPLED_VALUES = 200_000_000
+_FEWEST_SAMPLED_STEPS = 3
+_MOST_SAMPLED_STEPS = 1000
 
 
 def background_rows(background: Background, period: Period) -> Rows:
@@ -42,7 +45,7 @@ def background_rows(background: Background, period: Period) -> Rows:
         ("Product", background.title),
         ("Files", files_of(rain.files)),
         ("Grid", str(rain.grid)),
-        *[("Output grid", str(background.grid))] * bool(background.refinement),
+        *([("Output grid", str(background.grid))] if background.refinement else []),
         ("Variables", ", ".join(stored)),
         ("Units", first.units),
         ("Each value covers", rain.timing.covers(first) + (ASSUMED if rain.timing.assumed else "")),
@@ -90,7 +93,8 @@ def observation_rows(observations: Observations, period: Period) -> Rows:
 def _end_text(end: int | EndOfDay | ShiftingEnd) -> str:
     if isinstance(end, ShiftingEnd):
         times = [str(end.schedule.times[n]) for n in np.unique(end.schedule.which)]
-        return f"by date: {', '.join(times[:4])}{' and more' * (len(times) > 4)}"
+        more = " and more" if len(times) > 4 else ""
+        return f"by date: {', '.join(times[:4])}{more}"
     hours = [end] if isinstance(end, int) else np.unique(end.hours[end.hours != UNKNOWN])
     return f"hour {hours[0]}" if len(hours) == 1 else "by place"
 
@@ -98,7 +102,7 @@ def _end_text(end: int | EndOfDay | ShiftingEnd) -> str:
 def _steps(
     series: Series | None, unit: str, steps: Collection[int], text: Callable[[int], str]
 ) -> Rows:
-    """How a series is used, and its period; or the values of one that is too short for use."""
+    """Describe how a series is used, and its period; or its values, if it is too short to use."""
     if series is None:
         return period_rows(steps, text, f"{unit}s")
     treatment = "; ".join(filter(None, step_notes(series, unit)))
@@ -116,13 +120,16 @@ def _steps(
 def _values(
     steps: Sequence[int], read: Callable[[int], np.ndarray], size: int, unit: str, per_day: int
 ) -> tuple[str, str]:
-    """The plain mean and the maximum, from evenly spread steps if there are too many."""
-    most = int(np.clip(_SAMPLED_VALUES // size, _SAMPLED_STEPS[0], _SAMPLED_STEPS[-1]))
+    """Describe the plain mean and the maximum, from evenly spaced steps if there are too many."""
+    most = int(np.clip(_SAMPLED_VALUES // size, _FEWEST_SAMPLED_STEPS, _MOST_SAMPLED_STEPS))
     places = np.unique(np.linspace(0, len(steps) - 1, min(most, len(steps))).round().astype(int))
-    total, count, largest = 0.0, 0, 0.0
+    total = 0.0
+    count = 0
+    largest = 0.0
     for values in (read(steps[at]) for at in places):
         valid = values[~np.isnan(values)]
-        total, count = total + valid.sum(dtype=float), count + valid.size
+        total += valid.sum(dtype=float)
+        count += valid.size
         largest = max(largest, valid.max(initial=0))
     label = "Values" if places.size == len(steps) else f"Values, in {places.size:,} sampled {unit}"
     if not count:

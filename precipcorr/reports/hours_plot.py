@@ -17,6 +17,7 @@ def draw_hours(
     label: int,
     spread: MemberSpread | None,
 ) -> None:
+    """Draw the hours of the days ``around`` at one cell, and shade the window ``label``."""
     days = [day for day in around if day in stretch.days]
     background, source = stretch.inputs.background, stretch.inputs.primary
     before = [
@@ -43,10 +44,8 @@ def draw_hours(
     if not np.isnan(seen := source.observed_in_cells(label)[cell]):
         rate = seen * len(source.observations.days(label)) / len(window)
         axes.hlines(rate, *ends, color="#0f9d6b", linewidth=2.5, label=named("Observed", seen))
-    lat, lon = (
-        source.grid.lat.centres[cell[0]],
-        (source.grid.lon.centres[cell[1]] + 180) % 360 - 180,
-    )
+    lat = source.grid.lat.centres[cell[0]]
+    lon = (source.grid.lon.centres[cell[1]] + 180) % 360 - 180
     title = f"Hours at {degrees(lat, 'SN')}, {degrees(lon, 'WE')} (UTC)"
     axes.set(ylabel="mm/h", title=title, xlim=edges[[0, -1]], ylim=(0, None))
     daily = len(days) < 10

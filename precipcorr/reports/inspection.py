@@ -25,25 +25,26 @@ from ..windows.calendar import hour_text, listed
 from . import descriptions
 from .descriptions import Period, Rows
 
-_FEW = 5
+_MOST_DESCRIBED_SINGLY = 5  # files that do not fit together; tables have no limit
 
 
 def inspect(paths: Sequence[str], settings: Settings, period: Period) -> list[Rows | InputError]:
-    """A description, or the reason for a refusal, for each kind of file found."""
+    """Give a description, or the reason for a refusal, for each kind of file found."""
     if len(paths) == 1 and Path(paths[0]).is_dir():
         with suppress(NothingThere):
             return [descriptions.output_rows(store_in(Path(paths[0])))]
-    files, groups = find_files(paths), dict[str, list[Path]]()
+    files = find_files(paths)
+    groups: dict[str, list[Path]] = {}
     for path in files:
         groups.setdefault(_family(path), []).append(path)
     inspector = _Inspector(settings, period, files)
-    found = [each for members in groups.values() for each in inspector.findings(members)]
+    found = [each for group in groups.values() for each in inspector.findings(group)]
     inspector.check_options()
     return found
 
 
 def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
-    """The inputs that the settings name; and with both, all the checks before a run."""
+    """Describe the inputs that the settings name. With both, make the checks before a run."""
     found = []
     if settings.background:
         background = background_from(find_files(settings.background), settings, period[0])
@@ -65,7 +66,10 @@ def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
 
 
 def _family(path: Path) -> str:
-    """Files of one product and collection differ only in their digits and endings."""
+    """Give the key that the files of one product and collection share.
+
+    Their names differ only in their digits and endings.
+    """
     if name := geos.parse_name(path.name):
         return f"{name.product} {name.collection} {name.unusable}"
     if cpcu.claims(path) or is_table(path):  # tables go together, as one may place another's gauges
@@ -85,55 +89,55 @@ class _Inspector:
         if self._has_background and not self._has_observations:
             unused.warn_unused(self._settings, unused.OF_OBSERVATIONS, "this is a background")
 
-    def findings(self, members: list[Path]) -> list[Rows | InputError]:
-        """Files that do not fit together are described one by one, if they are few."""
+    def findings(self, group: list[Path]) -> list[Rows | InputError]:
+        """Describe a group of files; one by one, if they do not fit together and are few."""
         try:
-            return [self._describe(members)]
+            return [self._describe(group)]
         except InputError as error:
-            if len(members) == 1 or (len(members) > _FEW and not is_table(members[0])):
+            if len(group) == 1 or (len(group) > _MOST_DESCRIBED_SINGLY and not is_table(group[0])):
                 return [error]
-            each = [found for path in members for found in self.findings([path])]
+            each = [found for path in group for found in self.findings([path])]
             return each if any(isinstance(found, InputError) for found in each) else [*each, error]
 
-    def _describe(self, members: list[Path]) -> Rows:
-        first, name = members[0], geos.parse_name(members[0].name)
+    def _describe(self, group: list[Path]) -> Rows:
+        first, name = group[0], geos.parse_name(group[0].name)
         if cpcu.is_eod_file(first):
             return descriptions.end_of_day_rows(first)
         if name and name.collection == "inst-lfo":
-            held = {h for path in members if (n := geos.parse_name(path.name)) for h in n.hours}
-            return [*_temperature(members), *descriptions.period_rows(held, hour_text)]
+            held = {h for path in group if (n := geos.parse_name(path.name)) for h in n.hours}
+            return [*_temperature(group), *descriptions.period_rows(held, hour_text)]
         if name:
-            return self._background(members)
-        told = any(value for key, value in self._settings if key.startswith("obs_"))
+            return self._background(group)
+        has_obs_options = any(value for key, value in self._settings if key.startswith("obs_"))
         if (
-            told
+            has_obs_options
             or is_table(first)
             or kind_of(first) not in SELF_DESCRIBING
             or holds_stations(first)
         ):
-            return self._observations(members)
+            return self._observations(group)
         try:
-            return self._background(members)
+            return self._background(group)
         except LongSteps:
-            return self._observations(members)
+            return self._observations(group)
         except UnknownVariable as error:
             with suppress(UnknownVariable):
-                return self._observations(members)
-            if len(self._files) > len(members) and open_container(first).find(*era5.TEMPERATURES):
-                return _temperature(members)
+                return self._observations(group)
+            if len(self._files) > len(group) and open_container(first).find(*era5.TEMPERATURES):
+                return _temperature(group)
             raise FileError(
                 first, f"{error.problem} For observations, use --obs-variable."
             ) from None
 
-    def _background(self, members: list[Path]) -> Rows:
-        others = list(filter(_is_container, sorted(set(self._files) - set(members))))
-        background = background_from(members, self._settings, self._period[0], siblings=others)
+    def _background(self, group: list[Path]) -> Rows:
+        others = list(filter(_is_container, sorted(set(self._files) - set(group))))
+        background = background_from(group, self._settings, self._period[0], siblings=others)
         unused.check_background_options(background, self._settings)
         self._has_background = True
         return descriptions.background_rows(background, self._period)
 
-    def _observations(self, members: list[Path]) -> Rows:
-        observations = observations_from(members, self._settings, self._period[0])
+    def _observations(self, group: list[Path]) -> Rows:
+        observations = observations_from(group, self._settings, self._period[0])
         unused.check_observation_options(observations, alone=True)
         self._has_observations = True
         return descriptions.observation_rows(observations, self._period)
@@ -145,5 +149,5 @@ def _is_container(path: Path) -> bool:
     return False
 
 
-def _temperature(members: list[Path]) -> Rows:
-    return [("Kind", "temperature for option M"), ("Files", file_names(members))]
+def _temperature(group: list[Path]) -> Rows:
+    return [("Kind", "temperature for option M"), ("Files", file_names(group))]

@@ -26,7 +26,7 @@ from .hours_plot import draw_hours
 from .member_spread import MemberSpread
 from .written import WrittenDays
 
-RAIN_LEVELS = (0.1, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
+RAIN_LEVELS = (0.1, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)  # mm/day; the limits between colours
 _RAIN_COLOURS = (
     "#ffffff #eef7d9 #cdebb4 #97d6b9 #5dc0c0 #2fa3c2 #2078b4 #234da0 #2c2479 #7a1a8a #e0359b"
 )
@@ -36,8 +36,8 @@ _FACTOR_COLOURS = (
 )
 _NO_DATA = "#d9dce1"
 _RED = "#e11d1d"
-_AROUND = 32  # days on each side of the date, so that a month's window is whole
-_SAMPLED = 120  # days among which a wet one is sought
+_DAYS_AROUND = 32  # on each side of the date, so that a month's window is whole
+_SAMPLED_DAYS = 120  # among which a wet one is sought; for speed
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,16 @@ _FACTOR = _Scale(_FACTOR_LEVELS, _FACTOR_COLOURS, "factor")
 
 
 def wet_day(product: Product) -> int:
-    """Find the most observed rain in a sample of the stored days, if possible not at an end."""
-    days, means = product.store.days(), {}
+    """Find the day with the most observed rain in a sample of the stored days.
+
+    Days that have both neighbours in the store are preferred.
+    """
+    days = product.store.days()
+    means = {}
     held = set(days)
     inner = [day for day in days if {day - 1, day + 1} <= held] or days
     planner = Planner(product, near=inner[0])
-    for plan in planner.confirmed(inner[:: -(-len(inner) // _SAMPLED)], background=False):
+    for plan in planner.confirmed(inner[:: -(-len(inner) // _SAMPLED_DAYS)], background=False):
         if plan.segment is not None:
             source = planner.inputs(plan.segment).primary
             observed = source.observations.read(source.observations.header.calendar.label(plan.day))
@@ -83,7 +87,7 @@ def draw_correction(
         day = wet_day(product)
     if day is None or day not in held:
         raise InputError(f"{product.folder} holds {listed(held) or 'no days'}. Check --date.")
-    written = WrittenDays(Planner(product, near=day), day - _AROUND, day + _AROUND)
+    written = WrittenDays(Planner(product, near=day), day - _DAYS_AROUND, day + _DAYS_AROUND)
     members = [member.store for member in product.members]
     stretch = next((each for each in written.stretches() if day in each.days), None)
     if stretch is None:
@@ -184,6 +188,7 @@ def _cell(
 
 
 def _squeeze(grid: LatLonGrid) -> float:
+    """Give the width of a degree of longitude over that of latitude, but at least 0.4."""
     return max(float(np.cos(np.radians(grid.lat.centres.mean()))), 0.4)
 
 

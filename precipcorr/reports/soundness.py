@@ -7,7 +7,10 @@ from ..windows.calendar import listed, within
 
 
 def judge_unchecked(store: Store, day: int, agrees: bool) -> None:
-    """A day of format version 1 has no checksums, and is sound if its own inputs give it."""
+    """Mark a day without checksums as sound or damaged, by whether its inputs give it.
+
+    Only days of format version 1 have no checksums.
+    """
     stored = store.legible_record(day)
     if stored is None or stored.checks:
         return
@@ -18,7 +21,7 @@ def judge_unchecked(store: Store, day: int, agrees: bool) -> None:
 
 
 def holes(store: Store, start: int | None, end: int | None) -> tuple[set[int], set[int]]:
-    """The absent days that were made before, and the other ones between the first and the last.
+    """Find the absent days: those made before, and the others between the first and last day.
 
     Unless they are asked for, the oldest days may have been cleared away.
     """
@@ -30,7 +33,7 @@ def holes(store: Store, start: int | None, end: int | None) -> tuple[set[int], s
 
 
 def faults(store: Store, causes: dict[int, str], lost: set[int]) -> Iterator[str]:
-    """Lines for people, from the outcomes of `audit` and `holes`."""
+    """Write lines for people from the outcomes of `Store.audit` and `holes`."""
     if lost:
         yield f"{listed(lost, most=20)}: absent, though made before"
     for cause in dict.fromkeys(causes.values()):

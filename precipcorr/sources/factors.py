@@ -20,13 +20,17 @@ from .climatology import DRY_CLIMATE
 
 log = get_logger(__name__)
 VERSION_ATTRIBUTE = "precipcorr_factors_version"
-OF_CMAP, FORMAT_VERSION = 1, 2  # rescale-cmap writes the first, and rescale the second
-_KEPT = 8  # maps
+OF_CMAP = 1  # the format version that rescale-cmap writes
+FORMAT_VERSION = 2  # the one that rescale writes
+_CACHED_MAPS = 8  # pentads; to limit memory
 
 
 @dataclass(frozen=True)
 class Factors:
-    """A gauge takes the factor of its cell, and a cell their mean over the source's water in it.
+    """The factors of a file, carried to a grid or to gauges.
+
+    A gauge takes the factor of the cell that it stands in. A target cell takes the mean of the
+    factors, weighted by the source's water; from a file for CMAP it takes the factor at its centre.
 
     Where there is none, the factor is 1. Maps are read when they are needed.
     """
@@ -62,7 +66,7 @@ class Factors:
         return f"{crc:08x}"
 
     def over(self, days: range) -> np.ndarray:
-        """The mean of the factors of these days."""
+        """Give the mean of the factors of these days."""
         counts = Counter(pentad_of(day) % PENTADS_A_YEAR for day in days)
         return np.asarray(sum(self._map(n) * (count / len(days)) for n, count in counts.items()))
 
@@ -76,7 +80,7 @@ class Factors:
                 if name in file.variables
             )
             found = np.nan_to_num(self._placed(*maps), nan=1)
-            if len(self._maps) >= _KEPT:
+            if len(self._maps) >= _CACHED_MAPS:
                 self._maps.clear()
             self._maps[pentad] = found
         return found

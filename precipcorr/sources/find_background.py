@@ -73,7 +73,7 @@ def background_from(
 def _sort_by_name(
     sources: Sequence[DataFile], settings: Settings
 ) -> tuple[Collections, list[DataFile]]:
-    """GEOS files by collection, and the rest."""
+    """Sort the files into those of GEOS, by collection, and the rest."""
     names = {s: geos.parse_name(s.name) for s in sources if isinstance(s, Path)}
     usable = {path: name for path, name in names.items() if name and not name.unusable}
     products = sorted({name.product for name in usable.values()})
@@ -116,12 +116,14 @@ def _from_collections(opener: Opener, collections: Collections) -> Background:
 
 
 def _from_files(opener: Opener, sources: Sequence[DataFile]) -> Background:
-    reader, first = opener.rain_reader(), list[FieldSelection]()
+    reader = opener.rain_reader()
+    first: list[FieldSelection] = []  # the fields of the first file, once it has been opened
 
     def look(source: DataFile) -> Evidence:
         fields = choose_fields(opener.open(source), opener.settings.variables)
         evidence = opener.look(reader, source, (first[0] if first else fields).stored)
-        first[:] = first or [fields]
+        if not first:
+            first.append(fields)
         return evidence
 
     found = survey(without_text(sources), look, lambda e: e.stamps, opener.near, opener.skipped)
@@ -136,4 +138,6 @@ def _from_files(opener: Opener, sources: Sequence[DataFile]) -> Background:
 
 def _product(container: Container) -> str:
     name = geos.original_name(container)
-    return name.product if name else "era5" if is_ecmwf(container) else "cf"
+    if name:
+        return name.product
+    return "era5" if is_ecmwf(container) else "cf"

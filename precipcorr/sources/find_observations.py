@@ -114,14 +114,14 @@ def _is_eod(source: DataFile) -> bool:
 
 
 def _of_product(sources: Sequence[DataFile], product: str | None) -> Sequence[DataFile]:
-    """In a folder of several products, the files whose names show the one that was asked for."""
+    """Keep the files whose names show the product that was asked for; all, if none does."""
     marks = {"cpcu": "prcp_cu_gauge", "cmap": "cmap", "gpcp": "gpcp"}
     mark = marks.get(product or "")
     return [s for s in sources if mark and mark in Path(s.name).name.lower()] or sources
 
 
 def _promised_labels(source: DataFile) -> Sequence[int]:
-    """What a native file holds if its name is true; nothing if it must be opened to tell."""
+    """List the windows that a file's name promises; none if it must be opened to tell."""
     if not isinstance(source, Path):
         return ()
     if cpcu.claims(source) and (day := day_in_name(source)) is not None:

@@ -26,19 +26,25 @@ def find_temperature(
     unnamed: Sequence[DataFile],
     needed: bool,
 ) -> Series | None:
-    """Beside the rain, in flx files, or on the hour in inst1 lfo files and ECMWF's own."""
+    """Find the series of temperatures that shares the most hours with the rain.
+
+    It may be in the rain's own files or in flx files; or, on the hour, in inst1 lfo files and
+    ECMWF's own. If there is none and it is ``needed``, raise `FileError`.
+    """
     rain, first = background.rain, background.first
     noon = (24 * (opener.near or 0) + 12) * HOUR // rain.timing.tick
     nearby = min(rain.files.entries, key=lambda e: abs(next(iter(e.parts), 0) - noon)).source
-    ecmwf, found = first.producer is ECMWF or background.product == "era5", []
+    ecmwf = first.producer is ECMWF or background.product == "era5"
+    found = []
     if (ecmwf or first.grib) and unnamed:
         with suppress(OtherData):
             found.append(_on_the_hour(opener, rain, without_text(unnamed)))
     if not collections and not found:
         geos_chem = first.producer and first.producer.title == "GEOS-Chem"
-        if beside := opener.open(nearby).find(TEMPERATURE, *["T2M"] * bool(geos_chem)):
+        other_names = ["T2M"] if geos_chem else []
+        if with_rain := opener.open(nearby).find(TEMPERATURE, *other_names):
             timing = replace(rain.timing, period=None, means=False)
-            return replace(rain, timing=timing, names={TEMPERATURE: (beside.name,)})
+            return replace(rain, timing=timing, names={TEMPERATURE: (with_rain.name,)})
     for key, stamp in (("flx", "middle"), ("inst-lfo", "instant")):
         sample = opener.sample(collections[key]) if key in collections else None
         if sample and (variable := opener.open(sample).find(TEMPERATURE)):
@@ -58,12 +64,14 @@ def find_temperature(
 
 
 def _on_the_hour(opener: Opener, rain: Series, sources: Sequence[DataFile]) -> Series:
-    reader, stored = opener.reader(ReadOptions(stamp="instant", rain=False)), list[str]()
+    reader = opener.reader(ReadOptions(stamp="instant", rain=False))
+    stored: list[str] = []  # the variable's name in the first file, once that has been opened
 
     def look(source: DataFile) -> Evidence:
         variable = opener.open(source).find(*stored, *era5.TEMPERATURES)
         opened = reader.open(source, variable.name if variable else "t2m", rain.grid)
-        stored[:] = stored or [opened.axes.variable.name]
+        if not stored:
+            stored.append(opened.axes.variable.name)
         return opened.evidence
 
     found = survey(sources, look, lambda each: each.stamps, opener.near, opener.skipped)

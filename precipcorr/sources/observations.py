@@ -39,7 +39,8 @@ from .quality import screen
 
 log = get_logger(__name__)
 _QC_DAYS = 15  # on each side of a day, for the test of outliers in time
-_BLOCK_VALUES, _BLOCK_WINDOWS = 2**18, 512  # read at a time
+_BLOCK_VALUES = 2**18  # the most that are read at a time; to limit memory
+_BLOCK_WINDOWS = 512  # the most that are read at a time; reading them together is for speed
 
 
 class Observed(NamedTuple):
@@ -80,11 +81,11 @@ class Observations:
 
     @property
     def text(self) -> Callable[[int], str]:
-        """What names a window in messages."""
+        """The function that names a window in messages."""
         return self.header.calendar.text
 
     def days(self, label: int) -> range:
-        """The dates that a label stands for."""
+        """Give the dates that a label stands for."""
         return self.header.calendar.days(label)
 
     @property
@@ -94,7 +95,7 @@ class Observations:
         return self.header.product == "gpcp" or any(each is not None for each in given)
 
     def end_of_day(self, eod_map: DataFile | None = None) -> int | EndOfDay | ShiftingEnd:
-        """The user's word, or else what the observations say or come with, or else 24."""
+        """Find when the observed days end: by the user, else by the observations, else at 24."""
         eod, stated = self.settings.eod, self.header.eod
         if isinstance(eod, int) and stated is not None and eod != stated:
             # One clock time, so the option can only mean the days that the files describe.
@@ -140,7 +141,7 @@ class Observations:
         )
 
     def confirmed_between(self, first: int | None, last: int | None) -> list[int]:
-        """The windows that touch some days, as far as their files turn out to hold them."""
+        """List the windows that touch some days, as far as their files turn out to hold them."""
 
         def held() -> list[int]:
             labels = sorted(self.files.steps())
@@ -150,7 +151,7 @@ class Observations:
         return held()
 
     def restricted(self, labels: range) -> "Observations":
-        """The same, knowing only what these windows need."""
+        """Give a copy that knows only the files and gauge reports that these windows need."""
         needed = range(self._around(labels[0]).start, self._around(labels[-1]).stop)
         gauges = self.gauges and self.gauges.during(needed)
         files = self.files.listing(needed)
@@ -158,10 +159,14 @@ class Observations:
         return replace(self, files=files, gauges=gauges, series=series, _digests={}, _ahead={})
 
     def read(self, label: int, as_given: bool = False) -> Observed | None:
-        """``as_given`` lists impossible totals, but leaves them in."""
+        """Read and screen one window. It is None if no file holds it.
+
+        With ``as_given``, impossible totals are listed, but the finite ones are left in.
+        """
         if label not in self.files:
             return None
-        values, rejected = self.stored(label), []
+        values = self.stored(label)
+        rejected = []
         if self.gauges:  # a negative in a table is a slip to be listed, not a code
             rejected = self.gauges.left_out(label) + self._displaced(label, values)
             rejected += self._rejections(label, values)
@@ -183,7 +188,10 @@ class Observations:
         return [Finding(kind, *row) for row in zip(names, *numbers, reasons.values(), strict=True)]
 
     def digest(self, label: int) -> str:
-        """Changes when a window is revised, but not when its file merely grows by other windows."""
+        """Give a checksum of a window.
+
+        It changes when the window is revised, but not when its file only grows by other windows.
+        """
         if label not in self._digests:
             entry = self.files.entry(self.files.parts(label)[0])
             plain = self.factors is None and not (self.screened or self.gauges or self.series)
@@ -216,7 +224,7 @@ class Observations:
         return range(label - margin, label + margin + 1)
 
     def stored(self, label: int) -> np.ndarray:
-        """A window before any check."""
+        """Read a window before any check."""
         if self.gauges:
             return self.gauges.days[label]
         if series := self.series:
@@ -230,7 +238,8 @@ class Observations:
             if together < 2 or not isinstance(reader, GriddedReader):
                 values = reader.read(source, label)
                 return self.part.arrange(values) if self.part else values
-            block = range(start := label - label % together, start + together)
+            start = label - label % together
+            block = range(start, start + together)
             shares = (parts for entry, parts in self.files.shares(block) if entry.source is source)
             labels = list(chain(*shares))
             for old in list(self._ahead)[: -2 * together]:
@@ -255,9 +264,8 @@ class Observations:
         beyond = np.flatnonzero(values > most_rain(24 * days) / days).tolist()
         found = self.findings("rejected", values, dict.fromkeys(beyond, IMPOSSIBLE))
         if beyond:
-            values[np.isinf(values) if as_given else np.unravel_index(beyond, values.shape)] = (
-                np.nan
-            )
+            blanked = np.isinf(values) if as_given else np.unravel_index(beyond, values.shape)
+            values[blanked] = np.nan
         return found
 
     def _rejections(self, label: int, values: np.ndarray) -> list[Finding]:

@@ -17,20 +17,25 @@ from .observations import Observations
 _WINTER_AND_SUMMER = 18262, 18444  # 1 January and 1 July 2020
 End = int | EndOfDay | ShiftingEnd
 ASSUMED = " (assumed)"
-_SHOWN = 3  # reading times, or spans that are left out
+_MOST_SHOWN = 3  # reading times, or spans that are left out
 
 
 def background_line(background: Background) -> str:
+    """Say in one line what the background was read as."""
     rain, first = background.rain, background.first
     stored = ", ".join(" + ".join(rain.names[name]) for name in background.fields.total)
     covers = rain.timing.covers(first) + (ASSUMED if rain.timing.assumed else "")
     parts = [f"{background.title}, {files_of(rain.files)}: {stored} in {first.units}"]
-    parts += [] if rain.timing.period is not None else [f"each value covers {covers}"]
+    if rain.timing.period is None:
+        parts.append(f"each value covers {covers}")
     return "; ".join(filter(None, [*parts, *step_notes(rain, "hour")]))
 
 
 def observations_line(observations: Observations, end: End | None) -> str:
-    """``end`` is that of their days, if they are daily."""
+    """Say in one line what the observations were read as.
+
+    ``end`` is the end of their days, if they are daily.
+    """
     header, series = observations.header, observations.series
     if observations.gauges:
         parts = _gauge_parts(observations.gauges)
@@ -59,7 +64,7 @@ def _gauge_parts(gauges: Gauges) -> list[str]:
 
 
 def step_notes(series: Series, unit: str) -> list[str]:
-    """What is done with the steps, and those that cannot be used."""
+    """Say what is done with the steps of a series, and which of them cannot be used."""
     timing = series.timing
     treatment = timing.treatment(unit) or ""
     by_values = timing.period is not None and timing.assumed
@@ -67,15 +72,15 @@ def step_notes(series: Series, unit: str) -> list[str]:
     if strays := series.files.stray_parts():
         spans = (
             f"{minute_text(each.start * timing.tick)} to {minute_text(each.stop * timing.tick)}"
-            for each in strays[:_SHOWN]
+            for each in strays[:_MOST_SHOWN]
         )
-        more = f" and {len(strays) - _SHOWN:,} more" if len(strays) > _SHOWN else ""
+        more = f" and {len(strays) - _MOST_SHOWN:,} more" if len(strays) > _MOST_SHOWN else ""
         parts.append(f"leaving out what makes up no whole {unit}: {', '.join(spans)}{more}")
     return parts
 
 
 def window_text(end: End) -> str:
-    """The hours in UTC that a date stands for.
+    """Say which hours in UTC a date stands for.
 
     >>> window_text(3)
     'each date is from 03 UTC on the day before to 03 UTC on that day'
@@ -83,7 +88,9 @@ def window_text(end: End) -> str:
     if isinstance(end, ShiftingEnd):
         times = [end.schedule.times[n] for n in np.unique(end.schedule.which)]
         hours = np.array([time.hour(day) for time in times for day in _WINTER_AND_SUMMER])
-        named = ", ".join(map(str, times[:_SHOWN])) + (" and more" if len(times) > _SHOWN else "")
+        named = ", ".join(map(str, times[:_MOST_SHOWN])) + (
+            " and more" if len(times) > _MOST_SHOWN else ""
+        )
         return f"each date ends at {named}: {_between(hours)}"
     hours = np.array([end]) if isinstance(end, int) else end.hours[end.hours != UNKNOWN]
     if np.ptp(hours):
@@ -92,7 +99,7 @@ def window_text(end: End) -> str:
 
 
 def clock_window_text(time: LocalTime) -> str:
-    """The same for one time on a clock."""
+    """Say which hours in UTC a date stands for, if it ends at this local time."""
     hours = {time.hour(day) for day in _WINTER_AND_SUMMER}
     return window_text(hours.pop() if len(hours) == 1 else ShiftingEnd(Schedule.of(time)))
 
@@ -103,7 +110,7 @@ def _between(hours: np.ndarray) -> str:
 
 
 def _hour(hour: int) -> str:
-    """An hour that is counted from 00 UTC of a date."""
+    """Name an hour that is counted from 00 UTC of a date."""
     days = {-2: "two days before", -1: "on the day before", 0: "on that day", 1: "on the day after"}
     return f"{hour % 24:02d} UTC {days.get(hour * HOUR // DAY, 'two days after')}"
 

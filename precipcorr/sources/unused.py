@@ -37,13 +37,14 @@ _WHY_NOT_FOR_GAUGES = {
 
 
 def warn_unused(settings: Settings, names: Iterable[str], reason: str) -> None:
-    """Warn of those of some options that the user has set."""
+    """Warn that these options are not used, but only for those that the user has set."""
     for name in names:
         if getattr(settings, name) != Settings.model_fields[name].default:
             log.warning("--%s is not used: %s.", name.replace("_", "-"), reason)
 
 
 def check_background_options(background: Background, settings: Settings) -> None:
+    """Warn of the options that do not apply to this background."""
     if not background.collection:
         warn_unused(settings, ["collection"], "the background's files do not have GEOS's names")
     if settings.background_format != background.product:
@@ -51,7 +52,10 @@ def check_background_options(background: Background, settings: Settings) -> None
 
 
 def check_observation_options(observations: Observations, alone: bool = False) -> None:
-    """``alone`` means without a background, to which ``--bbox`` would apply."""
+    """Warn of the options that do not apply to these observations.
+
+    ``alone`` means that there is no background, to which ``--bbox`` would apply.
+    """
     settings, header = observations.settings, observations.header
     if header.calendar != DAYS and settings.eod != 24:
         warn_unused(settings, ["eod"], f"a {header.calendar.unit} runs from 00 UTC")
