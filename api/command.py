@@ -81,7 +81,10 @@ def serve(
 
 
 def _demo(folder: Path) -> "Config":
-    """The demo's data with the first days made, so that there is something to see and to do."""
+    """Write the demo's data, make its first days, and give its configuration.
+
+    The other days are left for the user to ask for.
+    """
     from precipcorr.demo import DAYS, NOTICE, write_demo
     from precipcorr.pipeline.config import load_config
     from precipcorr.pipeline.execution import run_product
@@ -96,6 +99,7 @@ def _demo(folder: Path) -> "Config":
 
 
 def _token(config: "Config") -> str | None:
+    """Read the bearer token from the environment, or else from the configured file."""
     from precipcorr.formats.containers.text import read_text
 
     token = os.environ.get(TOKEN_VARIABLE, "").strip()

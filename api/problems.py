@@ -14,10 +14,11 @@ from precipcorr.errors import InputError
 from precipcorr.pipeline.config import Config
 from precipcorr.settings import PATH_SETTINGS
 
-_TYPES = "http://www.opengis.net/def/exceptions/ogcapi-processes-1/1.0/"
-_LONGEST = 2000  # characters of a message, which may quote the client
+_EXCEPTION_TYPES_URL = "http://www.opengis.net/def/exceptions/ogcapi-processes-1/1.0/"
+_LONGEST_DETAIL = 2000  # characters of a message, which may quote the client
 
 
+# The JSON body of a refusal. A docstring here would become part of the OpenAPI document.
 class ProblemBody(BaseModel):
     type: str
     title: str
@@ -28,34 +29,37 @@ class ProblemBody(BaseModel):
 
 
 class Problem(Exception):
+    """A refusal of a request, with its HTTP status. Further keywords are added to its body."""
+
     def __init__(
         self,
         status: int,
         detail: str,
         kind: str | None = None,
         headers: Mapping[str, str] | None = None,
-        **members: Any,
+        **extensions: Any,
     ) -> None:
-        self.status, self.kind, self.headers, self.members = status, kind, headers, members
-        self.detail = detail[:_LONGEST].encode(errors="replace").decode()
+        self.status, self.kind, self.headers = status, kind, headers
+        self._extensions = extensions
+        self.detail = detail[:_LONGEST_DETAIL].encode(errors="replace").decode()
 
     def response(self) -> JSONResponse:
         title = HTTPStatus(self.status).phrase
         body = ProblemBody(
-            type=_TYPES + self.kind if self.kind else "about:blank",
+            type=_EXCEPTION_TYPES_URL + self.kind if self.kind else "about:blank",
             title=title,
             status=self.status,
             detail=self.detail,
             code=self.kind or title.replace(" ", ""),
             description=self.detail,
         )
-        content = body.model_dump() | self.members
+        content = body.model_dump() | self._extensions
         return JSONResponse(content, self.status, self.headers, "application/problem+json")
 
 
 @contextmanager
 def as_bad_request() -> Iterator[None]:
-    """For the library's refusals of what the client sent, which would otherwise blame the store."""
+    """Turn an `InputError` into status 400, so that it blames the request and not the store."""
     try:
         yield
     except InputError as error:
@@ -63,7 +67,7 @@ def as_bad_request() -> Iterator[None]:
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """For a route's OpenAPI entry."""
+    """Describe the refusals with these statuses, for a route's OpenAPI entry."""
     content = {"application/problem+json": {"schema": ProblemBody.model_json_schema()}}
     return {s: {"description": HTTPStatus(s).phrase, "content": content} for s in statuses}
 
@@ -73,11 +77,12 @@ def without_paths(message: str, config: Config) -> str:
     paths = {str(config.path), str(config.store)}
     for product in (each.product for each in config.products.values()):
         paths.add(str(product.folder))
-        for settings in (layer for segment in product.segments for layer in segment.sources):
+        for settings in (source for segment in product.segments for source in segment.sources):
             for value in (getattr(settings, name) for name in PATH_SETTINGS):
-                paths.update(
-                    value if isinstance(value, tuple) else [value] * isinstance(value, str)
-                )
+                if isinstance(value, tuple):
+                    paths.update(value)
+                elif isinstance(value, str):
+                    paths.add(value)
     # Known folders go first, since they may hold spaces, where the pattern below would stop.
     for folder in sorted({str(Path(path).parent) for path in paths}, key=len, reverse=True):
         if len(folder) > 1:

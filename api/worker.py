@@ -1,4 +1,4 @@
-"""What a runner does: one job after another, each by the configuration as it now is."""
+"""The runner: a process that does one job after another, each by the latest configuration."""
 
 import logging
 import os
@@ -21,7 +21,7 @@ from .jobs import Job, Queue, Unwritable
 from .problems import without_paths
 
 log = logging.getLogger("precipcorr.service")
-POLL = 0.1  # seconds
+POLL = 0.1  # seconds between two looks at an empty queue
 Result = TypeVar("Result")
 
 
@@ -34,41 +34,44 @@ class _Outdated(Exception):
 
 
 def work(config: Config, database: Path, name: str, parent: int) -> None:
+    """Take jobs from the queue and do them, for as long as the parent process lives."""
     serve_parent(parent)
     if hasattr(os, "nice"):
         os.nice(10)  # answering requests comes first
     queue = Queue(database)
     while True:
-        if job := _patiently(partial(queue.claim, name)):
-            _do(job, config, queue)
+        if job := _retry_until_written(partial(queue.claim, name)):
+            _run_job(job, config, queue)
         else:
             time.sleep(POLL)
 
 
-def _patiently(change: Callable[[], Result]) -> Result:
-    """Wait out a full disk."""
+def _retry_until_written(change: Callable[[], Result]) -> Result:
+    """Make a change to the queue, and try again while it is unwritable, as on a full disk."""
     while True:
         with suppress(Unwritable):
             return change()
         time.sleep(10 * POLL)
 
 
-def _do(job: Job, config: Config, queue: Queue) -> None:
+def _run_job(job: Job, config: Config, queue: Queue) -> None:
+    """Make the days of a job, and report its outcome to the queue."""
     status = "failed"
     try:
         config = load_config(config.path)
         product = config.product(job.product)
-        period, progress = (job.first_day, job.last_day), _Progress(job, queue, config, product)
+        period = job.first_day, job.last_day
+        progress = _Progress(job, queue, config, product)
         summary = run_product(
             product.product, *period, product.workers, progress, keep_finished=True
         )
     except _Withdrawn:
         return
     except _Outdated:
-        _do(job, config, queue)
+        _run_job(job, config, queue)
         return
     except BrokenExecutor:
-        _patiently(partial(queue.requeue, job.runner))
+        _retry_until_written(partial(queue.requeue, job.runner))
         return
     except InputError as error:
         message = without_paths(str(error), config)
@@ -79,27 +82,28 @@ def _do(job: Job, config: Config, queue: Queue) -> None:
     else:
         status = "failed" if summary.damaged or summary.refusal() else "successful"
         message = summary.refusal() or _outcome(summary)
-    _patiently(partial(queue.report, job, status, 100 * (status == "successful"), message))
+    percent = 100 if status == "successful" else 0
+    _retry_until_written(partial(queue.report, job, status, percent, message))
 
 
 class _Progress:
-    """Reports on a job, and ends its run if it is no longer wanted as it was planned."""
+    """The reporter of a job's progress. It ends the run if the job is withdrawn or outdated."""
 
     def __init__(self, job: Job, queue: Queue, config: Config, product: ProductConfig) -> None:
         self._job, self._queue, self._path, self._product = job, queue, config.path, product
-        self._told = ""
+        self._last_message = ""
 
     def __call__(self, done: int, total: int, waiting: str = "") -> None:
         message = f"Made {done} of the {total} days that are due. {waiting}".strip()
-        with suppress(InputError, OSError):  # while it is being edited, say
+        with suppress(InputError, OSError):  # for example, while the file is being edited
             if load_config(self._path).product(self._job.product) != self._product:
                 raise _Outdated
-        if message != self._told:
+        if message != self._last_message:
             with suppress(Unwritable):
                 self._queue.report(self._job, "running", min(100 * done // total, 99), message)
-                self._told = message
-        now = self._queue.get(self._job.id)
-        if now is None or (now.status, now.runner) != ("running", self._job.runner):
+                self._last_message = message
+        current = self._queue.get(self._job.id)
+        if current is None or (current.status, current.runner) != ("running", self._job.runner):
             raise _Withdrawn
 
 
@@ -114,5 +118,5 @@ def _outcome(summary: RunReport) -> str:
     }
     counts["made for members"] = [day for member in summary.members for day in member.made]
     days = ", ".join(f"{len(days)} {what}" for what, days in counts.items() if days)
-    mixed = [f"The store has other settings on {listed(summary.unlike)}."] * bool(summary.unlike)
+    mixed = [f"The store has other settings on {listed(summary.unlike)}."] if summary.unlike else []
     return " ".join([f"Days: {days}.", *summary.doubts(), *mixed])

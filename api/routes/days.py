@@ -26,7 +26,7 @@ from ..problems import Problem, documented
 from ..products import as_ranges
 
 router = APIRouter(tags=["Data"])
-_SOUND: deque[bytes] = deque(maxlen=1000)  # digests of the files that passed their checks
+_SOUND_DIGESTS: deque[bytes] = deque(maxlen=1000)  # of the files that passed their checks
 
 
 @router.get(
@@ -100,14 +100,14 @@ def download(
 
 
 def _as_file(store: Store, stored: StoredDay) -> tuple[BinaryIO, Provenance]:
-    """The day as one open file, all of which has been checked."""
+    """Give the day as one open file, all of which has been checked."""
     provenance = stored.provenance
     if isinstance(store.layout, DailyFiles):
         file = stored.place.open("rb")
         # A client may ask for a hundred ranges, and hashing is far quicker than decoding.
-        if (digest := hashlib.file_digest(file, "sha1").digest()) not in _SOUND:
+        if (digest := hashlib.file_digest(file, "sha1").digest()) not in _SOUND_DIGESTS:
             stored.audit()
-            _SOUND.append(digest)
+            _SOUND_DIGESTS.append(digest)
         return file, provenance
     fields = {name: stored.read(name) for name in stored.names}
     attributes = provenance.checked(fields, tile_shape(provenance.grid.shape)).attributes()
@@ -121,7 +121,7 @@ def _as_file(store: Store, stored: StoredDay) -> tuple[BinaryIO, Provenance]:
 
 
 def _scratch_file() -> BinaryIO:
-    """In memory if the system can, since the disk may be full or read-only."""
+    """Open a temporary file, in memory if possible: the disk may be full or read-only."""
     if hasattr(os, "memfd_create"):
         return os.fdopen(os.memfd_create("day"), "w+b")
     return tempfile.TemporaryFile()

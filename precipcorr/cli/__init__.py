@@ -54,7 +54,7 @@ class _Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
-        """Exit status 2 is for what the user can mend, and 1 for the rest."""
+        """Run a command. The exit status is 2 for errors that the user can mend, else 1."""
         try:
             return super().invoke(ctx)
         except InputError as error:
@@ -83,13 +83,13 @@ _RESUME = "What was finished is whole; run the same command again to go on."
 def command() -> None:
     """Observation-corrected hourly precipitation, after Reichle and Liu (2014)."""
     handler = logging.StreamHandler(sys.stderr)
-    said: set[str] = set()
+    shown: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
-        """An input that is opened twice need not be remarked on twice."""
+        """Tell whether to show a message. An input that is opened twice is reported once."""
         text = record.getMessage()
-        repeated = text in said and not record.name.endswith(("service", "client"))
-        said.add(text)
+        repeated = text in shown and not record.name.endswith(("service", "client"))
+        shown.add(text)
         return not repeated
 
     handler.addFilter(is_new)
@@ -99,6 +99,7 @@ def command() -> None:
 
 
 def main() -> None:
+    """Set the process up for speed and for any locale, and run the command."""
     # Work is shared out by processes; BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # or the collector sweeps again and again during the imports

@@ -12,7 +12,7 @@ from .options import PATH, Command, refuse_overwriting
 if TYPE_CHECKING:
     import xarray as xr
 
-_SHOWN = 5  # rejections; the file has all
+_SHOWN_REJECTIONS = 5  # the output file has them all
 
 
 @click.command(cls=Command)
@@ -68,9 +68,10 @@ def column(out: Path | None, surface_type: str, demo: bool, **options: Any) -> N
     from ..column.dephy import as_dephy
     from ..column.picture import draw_column
 
-    for name, table in zip(("soundings", "surface"), made_up() if demo else (), strict=False):
-        options[name] = out.with_name(f"{out.stem}_{name}.csv")
-        write_atomically(options[name], table.to_csv(index=False))
+    if demo:
+        for name, table in zip(("soundings", "surface"), made_up(), strict=False):
+            options[name] = out.with_name(f"{out.stem}_{name}.csv")
+            write_atomically(options[name], table.to_csv(index=False))
     analysis = analyse_column(**options)
     with replacing(out) as temporary:
         analysis.to_netcdf(temporary, engine="netcdf4")
@@ -81,13 +82,13 @@ def column(out: Path | None, surface_type: str, demo: bool, **options: Any) -> N
         with replacing(driver) as temporary:
             plain = {name: {"_FillValue": None} for name in forcing.variables}
             forcing.to_netcdf(temporary, format="NETCDF3_64BIT", engine="netcdf4", encoding=plain)
-        draw_column(analysis, picture, " of made-up weather" * demo)
+        draw_column(analysis, picture, " of made-up weather" if demo else "")
         rows += [("DEPHY", str(driver)), ("Picture", str(picture))]
     console.show(rows + _summary(analysis))
 
 
 def _summary(analysis: "xr.Dataset") -> list[tuple[str, str]]:
-    def size(values: Any) -> float:
+    def rms(values: Any) -> float:
         return float((values**2).mean() ** 0.5)
 
     first, last = analysis.time.dt.strftime("%Y-%m-%d %H:%M").values[[0, -1]]
@@ -100,13 +101,13 @@ def _summary(analysis: "xr.Dataset") -> list[tuple[str, str]]:
         ("Left out", analysis.constraints_left_out),
     ]
     for name in (str(each) for each in analysis if str(each).endswith("_residual")):
-        before, after = size(analysis[f"{name}_before"]), size(analysis[name])
+        before, after = rms(analysis[f"{name}_before"]), rms(analysis[name])
         label = name.replace("_", " ").capitalize()
         rows.append(
             (label, f"{before:.3g} before and {after:.1g} after, in {analysis[name].units}")
         )
     changes = {
-        name: size(analysis[f"{name}_at_points"] - analysis[f"{name}_at_points_before"])
+        name: rms(analysis[f"{name}_at_points"] - analysis[f"{name}_at_points_before"])
         for name in ("u", "v", "temperature", "mixing_ratio")
     }
     wind = ((changes["u"] ** 2 + changes["v"] ** 2) / 2) ** 0.5
@@ -119,4 +120,4 @@ def _summary(analysis: "xr.Dataset") -> list[tuple[str, str]]:
     )
     if rejected := analysis.rejected.values.tolist():
         rows.append(("Values rejected", f"{len(rejected):,}, listed in the variable rejected"))
-    return rows + [("", text) for text in rejected[:_SHOWN]]
+    return rows + [("", text) for text in rejected[:_SHOWN_REJECTIONS]]

@@ -17,6 +17,7 @@ _LOG_EVERY = 30  # seconds between lines of progress where there is no terminal
 
 
 def show(rows: Iterable[tuple[str, str]]) -> None:
+    """Print rows of a label and a text, with the texts aligned."""
     rows = list(rows)
     indent = max(len(label) for label, _ in rows) + 2
     width = shutil.get_terminal_size().columns - indent if sys.stdout.isatty() else 1000
@@ -32,7 +33,10 @@ def warn(texts: Iterable[str]) -> None:
 
 @contextmanager
 def progress_bar(what: str, unit: str = "days") -> Iterator["Progress"]:
-    """The bar appears with the first report, after any workers have been forked."""
+    """Give a `Progress` that draws a bar, or prints lines where there is no terminal.
+
+    The bar appears with the first report, after any workers have been forked.
+    """
     if not sys.stderr.isatty():
         yield _logged_progress(what, unit)
         return

@@ -26,19 +26,21 @@ def fetch(sources: tuple[str, ...], config: Path, start: int, end: int | None) -
     from ..fetching.sources import fetch_source
     from ..pipeline.config import load_config, source_name
 
-    loaded, failed = load_config(config), False
+    loaded = load_config(config)
     names = [source_name(name) for name in sources] or [n for n in loaded.sources if n in ARCHIVES]
     if not names:
         raise InputError(f"{config}: has no source to download. Add one of {', '.join(ARCHIVES)}.")
     days = range(start, (day_of(datetime.now(UTC).date()) if end is None else end) + 1)
     if not days:
         raise InputError("The end is before the start. Swap the dates.")
+    failed = False
     for name in names:
         with console.progress_bar(name, "files") as progress:
             fetched = fetch_source(loaded, name, days, progress)
         click.echo(f"{name}: {fetched}")
         for message in fetched.errors:
             click.echo(f"Error: {message}", err=True)
-        failed |= bool(fetched.errors)
+        if fetched.errors:
+            failed = True
     if failed:
         raise click.exceptions.Exit(1)

@@ -59,7 +59,7 @@ def inspect(
     if len(found) == 1 and isinstance(found[0], InputError):
         raise found[0]
     for number, each in enumerate(found):
-        click.echo("", nl=number > 0)
+        click.echo("", nl=number > 0)  # an empty line between two descriptions
         console.show([("Refused", str(each))] if isinstance(each, InputError) else each)
     if all(isinstance(each, InputError) for each in found):
         raise InputError("None of these files can be used, for the reasons above.")

@@ -64,7 +64,7 @@ def nightly(config: Path, today: int | None, dry_run: bool) -> None:
 
 
 def _load(config: Path, today: int, dry_run: bool) -> "Config":
-    """A configuration that does not load must not leave last night's "ok" standing."""
+    """Load the configuration. If that fails, replace last night's status by the error."""
     from ..nightly.status import now, write_status
     from ..pipeline.config import load_config, status_file_of
 

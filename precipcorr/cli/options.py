@@ -15,10 +15,12 @@ from ..windows.calendar import day_of
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 ALL_GROUPS = "Input", "Method", "Hours and members", "Method V", "Gauges", "Detection", "Output"
-_REPEATED = ("background", "obs", "ensemble")
+_REPEATABLE_SETTINGS = ("background", "obs", "ensemble")
 
 
 class Day(click.ParamType):
+    """An option's type: a date like 2020-07-01, which becomes days since 1970."""
+
     name = "date"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
@@ -29,6 +31,8 @@ class Day(click.ParamType):
 
 
 class Years(click.ParamType):
+    """An option's type: one year, or the first and last as in 1979-2008."""
+
     name = "years"
 
     def convert(
@@ -47,7 +51,7 @@ class _Grouped(click.Option):
 
 
 class Command(click.Command):
-    """Shows options under headings, and lets a shell glob follow an option that takes paths."""
+    """A command with its options under headings. A shell glob may follow a repeatable option."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -87,7 +91,7 @@ def settings_options(
             keywords: dict[str, Any] = {"metavar": field.title or "|".join(words)}
             if field.annotation in (bool, bool | None):
                 flag, keywords = f"{flag}/--no-{flag[2:]}", {"default": None}
-            elif name in _REPEATED:
+            elif name in _REPEATABLE_SETTINGS:
                 keywords |= {"multiple": True, "required": name in required}
                 text += " May be repeated."
             elif field.default not in (None, ()):
@@ -102,10 +106,12 @@ def settings_options(
 
 
 def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Keep only the options that the user has given."""
     return {name: value for name, value in options.items() if value not in (None, ())}
 
 
 def settings_from(options: Mapping[str, Any]) -> Settings:
+    """Check the options and make settings of them. An error names the option by its flag."""
     try:
         return validated(Settings, given(options))
     except InputError as error:
@@ -116,6 +122,7 @@ def settings_from(options: Mapping[str, Any]) -> Settings:
 
 
 def refuse_overwriting(outputs: Iterable[Path], inputs: Iterable[str | Path | None]) -> None:
+    """Raise `InputError` if an output file is one of the inputs."""
     given = {Path(each).resolve() for each in inputs if each}
     for path in (each for each in outputs if each.resolve() in given):
         raise InputError(f"{path}: is one of the inputs. Choose another --out.")

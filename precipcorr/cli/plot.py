@@ -40,6 +40,7 @@ def draw(
     point: tuple[float, float] | None = None,
     remark: str = "",
 ) -> None:
+    """Draw the picture of a correction, save it, and print its path."""
     from ..reports import coasts
     from ..reports.drawing import save
     from ..reports.plotting import draw_correction

@@ -28,6 +28,7 @@ def verify(folder: Path, start: int | None, end: int | None, **options: Any) -> 
 
 
 def check(product: "Product", start: int | None = None, end: int | None = None) -> None:
+    """Verify a product and print the verdict. Exit with status 1 if it fails."""
     from ..reports import verification
 
     with console.progress_bar("Verifying") as progress:
@@ -43,6 +44,7 @@ def check(product: "Product", start: int | None = None, end: int | None = None) 
 
 
 def recalled(folder: Path, options: dict[str, Any]) -> "Product":
+    """Give the product of the last run into a folder, with the new paths of moved inputs."""
     from ..pipeline.product import Product
 
     return Product.recall(folder).with_moved_inputs(given(options))

@@ -26,15 +26,15 @@ from .schedule import days_to_fetch, decide_night
 from .status import now, write_status
 
 log = logging.getLogger(__name__)
-_ARRIVING = 3600  # seconds for which an unsound file is taken to be still on its way
-_MIXED = (
+_ARRIVAL_SECONDS = 3600  # an unsound file newer than this is taken to be still on its way
+_MIXED_SETTINGS_WARNING = (
     "The store mixes settings: {} have other settings than the configuration. Use run to make "
     "them again, which needs their inputs."
 )
 
 
 class Night:
-    """Fetches the sources, brings every product up to date, and writes the status file."""
+    """One run of the nightly job: it fetches, updates every product, and writes the status."""
 
     def __init__(self, config: Config, today: int, dry_run: bool = False) -> None:
         self._config, self._today, self._dry_run = config, today, dry_run
@@ -75,6 +75,7 @@ class Night:
 
     @contextmanager
     def _recorded(self, name: str, entry: dict[str, Any]) -> Iterator[None]:
+        """Record an exception as a failure of one source or product, and let the night go on."""
         try:
             yield
         except Exception as error:
@@ -156,7 +157,7 @@ class Night:
         other = set(_other_settings(self._indexes[name], planner, 0))
         if other := other.union(*(_other_settings(planner.index(n), planner, n) for n in members)):
             entry["other_settings"] = listed(other, most=20)
-            self._warn(name, _MIXED.format(listed(other)))
+            self._warn(name, _MIXED_SETTINGS_WARNING.format(listed(other)))
 
     def _decide(
         self, product: ProductConfig, planner: Planner, stored: dict[int, IndexEntry]
@@ -194,13 +195,15 @@ class Night:
             log.warning("%s: %s", name, text)
 
     def _describe(self, name: str) -> None:
-        entry, lines = self._products[name], {}
+        """Put the numbers of a product's days, and the newest ones, into its status."""
+        entry = self._products[name]
+        stored = {}
         with suppress(InputError, OSError):
-            lines = self._indexes[name].read()
-            if lines and not self._dry_run:
+            stored = self._indexes[name].read()
+            if stored and not self._dry_run:
                 self._indexes[name].save()
         for status in ("final", "provisional"):
-            days = [day for day, line in lines.items() if line.status == status]
+            days = [day for day, stored_day in stored.items() if stored_day.status == status]
             entry[f"newest_{status}"] = day_text(max(days)) if days else None
             entry[f"{status}_days"] = len(days)
         if damaged := self._config.products[name].product.store.damaged():
@@ -217,6 +220,7 @@ class Night:
                     self._newest[name] = max(day, self._newest.get(name, day))
 
     def _judge_files(self) -> None:
+        """Record each skipped file as a failure, unless it is still arriving."""
         for error in self._skipped:
             if _is_arriving(error):
                 log.info("%s seems to be still arriving, and was not taken.", error.file)
@@ -224,6 +228,7 @@ class Night:
                 self._fail("not taken", {"errors": []}, str(error))
 
     def _judge_sources(self) -> None:
+        """Note how far behind each source is, and record a stale one as a failure."""
         for name, source in self._config.sources.items():
             newest, limit = self._newest.get(name), source.stale_after_days
             lag = None if newest is None else self._today - newest
@@ -263,6 +268,6 @@ def _work(decision: DayDecision, again: bool) -> str | None:
 
 def _is_arriving(error: FileError) -> bool:
     try:
-        return time.time() - Path(error.file).stat().st_mtime < _ARRIVING
+        return time.time() - Path(error.file).stat().st_mtime < _ARRIVAL_SECONDS
     except OSError:
         return not Path(error.file).is_symlink()  # renamed or removed meanwhile

@@ -13,6 +13,8 @@ from ..pipeline.planning import Planner
 from ..store.index import IndexEntry
 from ..windows.calendar import pentad_days, pentad_of
 
+_LONGEST_PENTAD = 6  # days; that of a leap day
+
 
 def decide_night(
     product: ProductConfig,
@@ -31,10 +33,10 @@ def decide_night(
         return []
 
     def matters(day: int) -> bool:
-        line = stored.get(day)
-        if line is None or line.status != "final" or day >= recent:
+        entry = stored.get(day)
+        if entry is None or entry.status != "final" or day >= recent:
             return True
-        return line.segment > 0 and planner.plan(day, member).segment in range(line.segment)
+        return entry.segment > 0 and planner.plan(day, member).segment in range(entry.segment)
 
     return decide(planner, filter(matters, range(first, held[-1] + 1)), member, keep_finished=True)
 
@@ -47,7 +49,8 @@ def days_to_fetch(
     today: int,
 ) -> set[int]:
     """List the days of a source that the recent days and the unfinished days of a product need."""
-    recent, paths = today - config.nightly.look_back_days, set(config.sources[source].path)
+    recent = today - config.nightly.look_back_days
+    paths = set(config.sources[source].path)
     pentad_paths = {
         p for n in config.sources.keys() & {"cmap", "gpcp"} for p in config.sources[n].path
     }
@@ -61,18 +64,18 @@ def days_to_fetch(
         background, row = segment.settings.background, (segment.first, segment.last)
         observed = {path for each in segment.sources for path in each.obs}
         settled = {
-            d for d, line in stored.items() if line.status == "final" and line.segment <= number
+            d for d, entry in stored.items() if entry.status == "final" and entry.segment <= number
         }
-        mine = [
+        wanted = [
             day for day in period if segment.applies(day) and (day >= recent or day not in settled)
         ]
         if paths <= observed:
-            days.update(day + shift for day in mine for shift in (-1, 0, 1))
+            days.update(day + shift for day in wanted for shift in (-1, 0, 1))
         if paths <= set(background):
             method = METHODS[segment.settings.method[0]]
             margin = 2 if method.uses_neighbours else 1  # see ObservationSource.hours_read
             # A stand-in is wanted only from the pentad in which the one before it ends.
-            for day in (each for each in mine if each > reached.get(row, each) - 6):
+            for day in (each for each in wanted if each > reached.get(row, each) - _LONGEST_PENTAD):
                 days.update(range(day - margin, day + margin + 1))
                 days.update(pentad_days(pentad_of(day)) if observed & pentad_paths else ())
         with suppress(NothingThere):

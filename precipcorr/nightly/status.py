@@ -17,7 +17,7 @@ def now() -> str:
 
 
 def write_status(path: Path, today: int, started: str, errors: list[str], **found: Any) -> None:
-    """``found`` may have ``warnings``, ``products`` and ``sources``."""
+    """Write the status file. ``found`` may have ``warnings``, ``products`` and ``sources``."""
     status = {
         "format_version": FORMAT_VERSION,
         "today": day_text(today),
@@ -32,7 +32,7 @@ def write_status(path: Path, today: int, started: str, errors: list[str], **foun
     try:
         write_atomically(path, json.dumps(status | found, indent=2) + "\n")
     except OSError as error:
-        # A full disk takes no new file, but the old one has room to take back its "ok".
+        # A full disk takes no new file, but the old one can be overwritten to remove its "ok".
         failed = {"ok": False, "errors": [f"The status cannot be written: {error.strerror}."]}
         with suppress(OSError), path.open("r+") as old:
             old.write(json.dumps(status | failed) + "\n")

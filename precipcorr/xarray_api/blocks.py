@@ -20,8 +20,9 @@ from ..windows.calendar import day_text, stretches
 from .container import XarrayContainer, as_dataset
 
 log = get_logger(__name__)
-_LOGGED = 100  # rejected or unmet observations of one window
-_BLOCK_BYTES = 200 * 2**20  # of output in one task
+_MOST_LOGGED = 100  # rejected or unmet observations of one window
+_CELL_DAY_BYTES = 96  # 24 hours in float32
+_BLOCK_BYTES = 200 * 2**20  # of output in one task; to limit memory
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any
         names += DIAGNOSTICS
     lazy = any(feed.dataset.chunks for feed in feeds)
     length = min(
-        max(_BLOCK_BYTES // (96 * len(names) * math.prod(shape) * max(count, 1)), 1),
+        max(_BLOCK_BYTES // (_CELL_DAY_BYTES * len(names) * math.prod(shape) * max(count, 1)), 1),
         max(4 * block_days(inputs), 32),
     )
     blocks = [run[at : at + length] for run in stretches(days) for at in range(0, len(run), length)]
@@ -99,7 +100,7 @@ def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any
 
 
 class _BlockCorrection:
-    """Corrects one block of days. Dask sends it to a worker without looking inside."""
+    """The task that corrects one block of days. Dask sends it off without looking inside."""
 
     __name__ = "correct"
 
@@ -140,5 +141,5 @@ def _report(corrected: CorrectedDay) -> None:
         log.warning(doubt)
     for date, findings in corrected.findings.items():
         if findings:
-            lines = "\n".join(f"  {each.kind}: {each}" for each in findings[:_LOGGED])
+            lines = "\n".join(f"  {each.kind}: {each}" for each in findings[:_MOST_LOGGED])
             log.warning("%d findings for %s:\n%s", len(findings), day_text(date), lines)

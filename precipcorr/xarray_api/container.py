@@ -18,11 +18,11 @@ from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..settings import Settings
 
-_HOURS = "hours since 1970-01-01"
+_TIME_UNITS = "hours since 1970-01-01"
 
 
 class XarrayContainer(Container):
-    """Holds a dataset's header. Its copies hold only the fields that `filled` has given them."""
+    """A dataset's header as a container. Its copies hold only the fields from `filled`."""
 
     def __init__(self, dataset: xr.Dataset, name: str) -> None:
         self.name, self.attrs, self.variables = name, dict(dataset.attrs), {}
@@ -36,7 +36,7 @@ class XarrayContainer(Container):
             if "bounds" in variable.encoding:
                 attrs["bounds"] = variable.encoding["bounds"]
             if _is_header(variable):
-                if not variable.chunks or _matters(dataset, variable):
+                if not variable.chunks or _are_needed_bounds(dataset, variable):
                     self._arrays[str(key)] = _header(key, variable, attrs), (0,) * variable.ndim
                 elif variable.ndim == 2 or variable.dtype.kind in "mM":
                     continue  # bounds that are not worth a computation
@@ -53,10 +53,10 @@ class XarrayContainer(Container):
     def filled(
         self, arrays: Mapping[str, np.ndarray], dim: str = "", start: int = 0
     ) -> "XarrayContainer":
-        """A copy that holds these arrays, which begin at ``start`` along one dimension."""
+        """Give a copy that holds these arrays, which begin at ``start`` along one dimension."""
         twin = copy.copy(self)
         twin._arrays = self._arrays | {
-            name: (values, tuple(start * (each == dim) for each in self.variables[name].dims))
+            name: (values, tuple(start if each == dim else 0 for each in self.variables[name].dims))
             for name, values in arrays.items()
         }
         return twin
@@ -74,27 +74,27 @@ class XarrayContainer(Container):
 
 
 def _computed(variable: xr.Variable) -> np.ndarray:
-    """Here, unless the data may lie on a cluster."""
+    """Compute a variable in this thread, unless its data may lie on a cluster."""
     if variable.chunks and dask.config.get("scheduler", None) != "dask.distributed":
         variable = variable.compute(scheduler="synchronous")
     return np.array(variable.values)
 
 
 def _header(name: Hashable, variable: xr.Variable, attrs: dict[str, object]) -> np.ndarray:
-    """The numbers of a coordinate. How a file or a time zone had its times goes into ``attrs``."""
+    """Give the numbers of a coordinate, and note its stored units or time zone in ``attrs``."""
     values = np.asarray(variable.data)
     if stored := variable.encoding.get("units"):
         attrs["stored_units"] = stored
     if name in ("time", "date", "valid_time") and _needs_parsing(values):
         offsets = {each.utcoffset() for each in values.flat if isinstance(each, datetime)}
         if len(offsets) == 1 and (offset := offsets.pop()):
-            attrs["stored_units"] = f"{_HOURS} 00:00{datetime.now(timezone(offset)):%z}"
+            attrs["stored_units"] = f"{_TIME_UNITS} 00:00{datetime.now(timezone(offset)):%z}"
         values = _as_times(values.ravel()).reshape(values.shape)
     return _numbers(values, attrs)
 
 
 def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
-    """A lone array becomes the variable with this name."""
+    """Give the data as a dataset. A lone array becomes the variable with this name."""
     if isinstance(data, xr.DataArray):
         return data.to_dataset(name=name)
     if isinstance(data, xr.Dataset):
@@ -103,7 +103,7 @@ def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
 
 
 def as_gauges(data: xr.Dataset | xr.DataArray, settings: Settings) -> Gauges | None:
-    """Amounts by time and station, if latitude and longitude lie along one dimension."""
+    """Read the data as gauges, if latitude and longitude lie along one dimension; else None."""
     dataset = as_dataset(data, settings.obs_variable or "precip")
     lat, lon = (_named(dataset, *names) for names in (("lat", "latitude"), ("lon", "longitude")))
     if lat is None or lon is None or lat.ndim > 1 or lat.dims != lon.dims:
@@ -116,7 +116,7 @@ def _named(dataset: xr.Dataset, *names: str) -> xr.DataArray | None:
 
 
 def _as_times(values: np.ndarray) -> np.ndarray:
-    """Dates, text and times with a zone, as UTC."""
+    """Convert dates, text and times with a zone to UTC."""
     try:
         return pd.to_datetime(values, utc=True, format="ISO8601").tz_localize(None).to_numpy()
     except (ValueError, TypeError) as error:
@@ -130,12 +130,15 @@ def _needs_parsing(values: np.ndarray) -> bool:
 
 
 def _is_header(variable: xr.Variable) -> bool:
-    """Coordinates and their bounds."""
+    """Tell whether a variable has the shape of a coordinate or of its bounds."""
     return variable.ndim < 2 or (variable.ndim == 2 and variable.shape[1] == 2)
 
 
-def _matters(dataset: xr.Dataset, variable: xr.Variable) -> bool:
-    """Time bounds do, unless hourly stamps at half past already tell which hour is meant."""
+def _are_needed_bounds(dataset: xr.Dataset, variable: xr.Variable) -> bool:
+    """Tell whether a variable holds time bounds that must be read.
+
+    They need not be if hourly stamps at half past already tell which hour is meant.
+    """
     if variable.ndim < 2 or variable.dtype.kind not in "MO":
         return False
     times = dataset[next((dim for dim in variable.dims if dim in dataset.coords), variable.dims[0])]
@@ -147,12 +150,12 @@ def _matters(dataset: xr.Dataset, variable: xr.Variable) -> bool:
 def _numbers(values: np.ndarray, attrs: dict[str, object]) -> np.ndarray:
     """Encode times as a file would have them."""
     if values.dtype.kind == "M":
-        attrs["units"] = _HOURS
+        attrs["units"] = _TIME_UNITS
         return (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "h")
     if values.dtype.kind == "m":
         attrs["units"] = "hours"
         return values / np.timedelta64(1, "h")
     if values.size and isinstance(values.flat[0], cftime.datetime):
-        attrs.update(units=_HOURS, calendar=values.flat[0].calendar)
-        return np.asarray(cftime.date2num(values, _HOURS), float)
+        attrs.update(units=_TIME_UNITS, calendar=values.flat[0].calendar)
+        return np.asarray(cftime.date2num(values, _TIME_UNITS), float)
     return values

@@ -28,7 +28,8 @@ from .building import hourly_dataset, with_status
 
 log = get_logger(__name__)
 _CHUNK_VALUES = 2**22  # in a Dask chunk, unless one day has more
-_WITHOUT_DASK = 2**28  # values of a field
+_WITHOUT_DASK = 2**28  # values of a field (1 GiB); up to this, period files need no Dask
+_MOST_CHUNK_DAYS = 128  # in a Dask chunk
 
 
 def open_product(
@@ -106,7 +107,7 @@ def _members(folder: Path, records: list[Provenance]) -> list[Store]:
 
 
 class _Field(BackendArray):
-    """Reads just the days, and the part of the map, that are asked for."""
+    """One field of a store, which reads only the days and the part of the map asked for."""
 
     def __init__(self, store: Store, name: str, grid: LatLonGrid, days: Sequence[int]) -> None:
         self.store, self._name, self._grid, self._days = store, name, grid, days
@@ -140,7 +141,10 @@ class _Field(BackendArray):
 
 
 def _lazy(field: _Field) -> Any:
-    """Dask reads whole chunks, and so would decode every tile of a file for a series at a point."""
+    """Wrap a field as a lazy array: without Dask for small period files, and else with it.
+
+    Dask reads whole chunks, and so would decode every tile of a file for a series at a point.
+    """
     if isinstance(field.store.layout, PeriodFiles) and math.prod(field.shape) <= _WITHOUT_DASK:
         indexed: Any = indexing.LazilyIndexedArray(field)
         return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexed))
@@ -148,7 +152,7 @@ def _lazy(field: _Field) -> Any:
 
 
 def _chunked(field: _Field) -> da.Array:
-    days = min(max(_CHUNK_VALUES // (24 * math.prod(field.shape[1:])), 1), 128)
+    days = min(max(_CHUNK_VALUES // (24 * math.prod(field.shape[1:])), 1), _MOST_CHUNK_DAYS)
     return da.from_array(
         field,
         chunks=(24 * days, -1, -1),
