@@ -14,7 +14,7 @@ from precipcorr.errors import InputError
 from precipcorr.pipeline.config import Config
 
 from .jobs import Queue, Unwritable
-from .worker import POLL, work
+from .worker import POLL_SECONDS, work
 
 log = logging.getLogger("precipcorr.service")
 # Both are chosen by judgement.
@@ -78,7 +78,7 @@ class Runners:
         """Keep the runners alive and remove old jobs, until the service stops."""
         keep_seconds = self._config.service.keep_jobs_days * 86400
         last_expiry = float("-inf")
-        while not self._stop.wait(_RETRY_SECONDS if self.trouble else 2 * POLL):
+        while not self._stop.wait(_RETRY_SECONDS if self.trouble else 2 * POLL_SECONDS):
             try:
                 if self.trouble and (trouble := self._take_over()):
                     self.trouble = trouble

@@ -11,7 +11,7 @@ import numpy as np
 from precipcorr.extraction.selection import Selection
 from precipcorr.extraction.series import STATUS_NAMES, Extraction, SeriesBlock
 from precipcorr.extraction.steps import time_texts
-from precipcorr.store.findings import inert
+from precipcorr.store.findings import escape_formula
 
 from . import encodings
 
@@ -94,7 +94,7 @@ class SeriesAnswer:
         writer = csv.writer(text)
         count = len(edges) - 1
         for at, (lon, lat) in enumerate(self.centres):
-            table: dict[str, Any] = {} if name is None else {"name": [inert(name)] * count}
+            table: dict[str, Any] = {} if name is None else {"name": [escape_formula(name)] * count}
             table |= times | {"lon": [lon] * count, "lat": [lat] * count}
             table |= {key + unit: encodings.texts(each[at]) for key, each in self.fields.items()}
             table |= self._about(at)

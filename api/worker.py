@@ -21,7 +21,7 @@ from .jobs import Job, Queue, Unwritable
 from .problems import without_paths
 
 log = logging.getLogger("precipcorr.service")
-POLL = 0.1  # seconds between two looks at an empty queue
+POLL_SECONDS = 0.1  # seconds between two looks at an empty queue
 Result = TypeVar("Result")
 
 
@@ -43,7 +43,7 @@ def work(config: Config, database: Path, name: str, parent: int) -> None:
         if job := _retry_until_written(partial(queue.claim, name)):
             _run_job(job, config, queue)
         else:
-            time.sleep(POLL)
+            time.sleep(POLL_SECONDS)
 
 
 def _retry_until_written(change: Callable[[], Result]) -> Result:
@@ -51,7 +51,7 @@ def _retry_until_written(change: Callable[[], Result]) -> Result:
     while True:
         with suppress(Unwritable):
             return change()
-        time.sleep(10 * POLL)
+        time.sleep(10 * POLL_SECONDS)
 
 
 def _run_job(job: Job, config: Config, queue: Queue) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request
 
 from precipcorr.errors import InputError
-from precipcorr.extraction.selection import offered_names, window
+from precipcorr.extraction.selection import cells_in_box, offered_names
 from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.windows.calendar import day_text, within
 
@@ -64,7 +64,7 @@ def collection(
 def _meets(grid: LatLonGrid, box: tuple[float, float, float, float]) -> bool:
     """Tell whether a box holds the centre of any cell of a grid."""
     try:
-        return window(grid, box) is not None
+        return cells_in_box(grid, box) is not None
     except InputError:  # the box meets the grid from both sides
         return True
 

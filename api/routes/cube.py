@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from precipcorr.extraction.selection import cube_on, window
+from precipcorr.extraction.selection import cells_in_box, cube_on
 
 from .. import encodings, parsing, querying
 from ..context import ServiceOf
@@ -29,7 +29,7 @@ def cube(
     with querying.query_slot():
         selection = query.select(service, service.config.service.max_days)
         with as_bad_request():
-            grid = selection and window(selection.grid, box)
+            grid = selection and cells_in_box(selection.grid, box)
         if not (selection and grid):
             return Response(status_code=204)
         values = len(selection.hours) * len(selection.names) * math.prod(grid.shape)

@@ -54,7 +54,7 @@ def inspect(
     found: Sequence[inspection.Rows | InputError] = (
         inspection.inspect(paths, settings, (start, end))
         if paths
-        else inspection.rehearse(settings, (start, end), out)
+        else inspection.check_before_run(settings, (start, end), out)
     )
     if len(found) == 1 and isinstance(found[0], InputError):
         raise found[0]

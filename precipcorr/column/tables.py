@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import AmbiguousDates, FileError
 from ..formats.gauges import dating, spelling
 from ..formats.gauges.columns import compact
-from ..formats.gauges.layouts import TOP, Layout, split
+from ..formats.gauges.layouts import TOP, TableLayout, split
 from ..formats.gauges.rows import NO_TIME, ReadingLog
 from ..formats.gauges.sheets import Sheet, sheets_of
 from ..formats.gauges.tables import Table, read_table
@@ -120,7 +120,7 @@ def _table(sheets: list[Sheet], path: Path, needed: list[str], optional: list[st
                 header = split(line.lstrip("# "), separator)
                 found = _positions(header, [*needed, *optional])
                 if found.keys() >= set(needed):
-                    return read_table(sheet, Layout(number, separator, header, found))
+                    return read_table(sheet, TableLayout(number, separator, header, found))
                 best = max(best, found, key=len)
     lacking = ", ".join("time" if each == "date" else each for each in needed if each not in best)
     raise FileError(

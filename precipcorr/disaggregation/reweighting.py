@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.methods import has_observation, is_changed, stacked
-from ..windows.base import Periods
+from ..windows.base import MultiDayWindows
 from ..windows.calendar import days_of, hours_in
 from . import smoothing
 from .base import Block, Disaggregator, HoursSpec, ModelRain
@@ -120,7 +120,7 @@ class Reweighting(Disaggregator):
             start, end = windows.edges(days, late) or regular
             factor, addition = side.factor, side.addition
             wanted = is_changed(side) & (is_first_day | (start >= 0)) & ((split > 0) | late)
-            if isinstance(windows, Periods) and late:
+            if isinstance(windows, MultiDayWindows) and late:
                 addition = stacked([self._day_total(source, correction, day) for day in days])
                 factor = np.zeros(1)
             else:

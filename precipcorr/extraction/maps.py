@@ -10,7 +10,7 @@ from ..grids.latlon import Axis, LatLonGrid
 from ..grids.regridding import remap
 from ..windows.calendar import days_of
 from .companions import StoredInputs
-from .selection import Selection, cutter
+from .selection import Selection, box_reader
 
 
 class Gauge(NamedTuple):
@@ -23,17 +23,19 @@ class Gauge(NamedTuple):
     rejected: bool  # whether one of its reports was rejected
 
 
-def result_map(selection: Selection, window: LatLonGrid) -> np.ndarray:
+def result_map(selection: Selection, part_of_grid: LatLonGrid) -> np.ndarray:
     """Total the selection's first field in mm. It is all NaN if a day is absent."""
-    cut, name = cutter(selection.grid, window), selection.names[0]
+    cut, name = box_reader(selection.grid, part_of_grid), selection.names[0]
     parts = selection.visit(lambda day, hours: cut(day, name, hours).sum(axis=0, dtype=float))
-    total = sum((part for _, part in parts), np.zeros(window.shape))
+    total = sum((part for _, part in parts), np.zeros(part_of_grid.shape))
     return total * (np.nan if selection.days("absent") else 3600)
 
 
-def background_map(selection: Selection, window: LatLonGrid, sources: StoredInputs) -> np.ndarray:
+def background_map(
+    selection: Selection, part_of_grid: LatLonGrid, sources: StoredInputs
+) -> np.ndarray:
     """Total the background in mm. It is all NaN if a day of it is no longer at hand."""
-    total = np.zeros(window.shape)
+    total = np.zeros(part_of_grid.shape)
     for day in days_of(selection.hours):
         record = selection.records.get(day)
         if record is None or (hours := sources.background_hours(record)) is None:
@@ -41,9 +43,9 @@ def background_map(selection: Selection, window: LatLonGrid, sources: StoredInpu
         whole = hours[selection.hours_of(day)].sum(axis=0, dtype=float)
         same = record.grid == selection.grid
         total += (
-            record.grid.sample(whole, window, np.nan)
+            record.grid.sample(whole, part_of_grid, np.nan)
             if same
-            else remap(record.grid, window).mean(whole)
+            else remap(record.grid, part_of_grid).mean(whole)
         )
     return 3600 * total
 

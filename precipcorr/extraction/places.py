@@ -14,7 +14,7 @@ from ..grids.latlon import LatLonGrid
 from .overlap import area_of, overlaps
 from .shapes import Shape, edges_of
 
-Window = tuple[slice, slice]  # rows and columns of a grid
+Subgrid = tuple[slice, slice]  # rows and columns of a grid
 _TILE = 64  # cells along the side of the parts in which scattered places are read; chosen for speed
 
 
@@ -96,11 +96,11 @@ class Weights:
         self.inside = self._matrix @ np.ones(used.size)
         self._windows = [_window(*np.divmod(used[each], grid.lon.size)) for each in groups]
 
-    def read(self, read: Callable[[Window], np.ndarray]) -> Means:
+    def read(self, read: Callable[[Subgrid], np.ndarray]) -> Means:
         """Return the places' means of a day, given a function that reads its hours in a window."""
         return self.means(self.in_cells(read))
 
-    def in_cells(self, read: Callable[[Window], np.ndarray]) -> np.ndarray:
+    def in_cells(self, read: Callable[[Subgrid], np.ndarray]) -> np.ndarray:
         """Return a day as (hour, cell), given a function that reads its 24 hours in a window."""
         parts = [read(window).reshape(24, -1).take(at, axis=1) for window, at in self._windows]
         return np.hstack(parts) if parts else np.zeros((24, 0))
@@ -128,7 +128,7 @@ def _groups(rows: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
     return [np.flatnonzero(tiles == tile) for tile in range(tiles.max() + 1)]
 
 
-def _window(rows: np.ndarray, columns: np.ndarray) -> tuple[Window, np.ndarray]:
+def _window(rows: np.ndarray, columns: np.ndarray) -> tuple[Subgrid, np.ndarray]:
     """Return the smallest window around some cells, and their flat indices within it."""
     down, across = (slice(int(each.min()), int(each.max()) + 1) for each in (rows, columns))
     width = across.stop - across.start

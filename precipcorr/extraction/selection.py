@@ -43,7 +43,7 @@ class Selection:
         across, down = min(grid.lon.step, 360 - box.width) / 2, grid.lat.step / 2
         west = box.west - across
         try:
-            return window(
+            return cells_in_box(
                 grid, (west, box.south - down, west + box.width + 2 * across, box.north + down)
             )
         except InputError:
@@ -84,7 +84,7 @@ def offered_names(fields: Sequence[str]) -> list[str]:
     return ["PRECTOT", *fields] if add_up_to_total else list(fields)
 
 
-def window(grid: LatLonGrid, box: tuple[float, float, float, float]) -> LatLonGrid | None:
+def cells_in_box(grid: LatLonGrid, box: tuple[float, float, float, float]) -> LatLonGrid | None:
     """Find the cells with their centres in a box, with longitudes that rise from its west side."""
     west, south, east, north = box
     width = east - west if east >= west else (east - west) % 360
@@ -102,9 +102,9 @@ def window(grid: LatLonGrid, box: tuple[float, float, float, float]) -> LatLonGr
 
 
 def cube_on(selection: Selection, target: LatLonGrid) -> dict[str, np.ndarray]:
-    """Read the selection's fields in a window of its grid, as (hour, lat, lon)."""
+    """Read the selection's fields in a part of its grid, as (hour, lat, lon)."""
     shape = (len(selection.hours), *target.shape)
-    cut = cutter(selection.grid, target)
+    cut = box_reader(selection.grid, target)
     fields = {name: np.full(shape, np.nan, np.float32) for name in selection.names}
     for part, cuts in selection.visit(lambda day, hours: [cut(day, n, hours) for n in fields]):
         for whole, values in zip(fields.values(), cuts, strict=True):
@@ -112,8 +112,10 @@ def cube_on(selection: Selection, target: LatLonGrid) -> dict[str, np.ndarray]:
     return fields
 
 
-def cutter(model: LatLonGrid, target: LatLonGrid) -> Callable[[StoredDay, str, slice], np.ndarray]:
-    """Make a function that reads some hours of a stored day in a window of a grid.
+def box_reader(
+    model: LatLonGrid, target: LatLonGrid
+) -> Callable[[StoredDay, str, slice], np.ndarray]:
+    """Make a function that reads some hours of a stored day in a part of a grid.
 
     A day on another grid is regridded conservatively.
     """

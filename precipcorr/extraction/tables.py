@@ -12,7 +12,7 @@ from ..atomic import replacing
 from ..errors import InputError
 from ..formats.containers.base import LIBRARY_LOCK
 from ..pipeline.progress import Progress
-from ..store.findings import inert
+from ..store.findings import escape_formula
 from ..store.variables import ATTRIBUTES, FILL, TIME_ENCODING
 from ..version import __version__
 from .series import STATUS_NAMES, Extraction, SeriesBlock
@@ -78,7 +78,7 @@ def _numbers(values: np.ndarray) -> list[bytes]:
 
 
 def _field(name: str) -> bytes:
-    text = inert(name).encode(errors="replace")
+    text = escape_formula(name).encode(errors="replace")
     return b'"%s"' % text.replace(b'"', b'""') if set(name) & set('",;') else text
 
 

@@ -13,8 +13,8 @@ from ..sources.observation_source import ObservationSource
 from ..sources.observations import array_digest
 from ..store import provenance
 from ..store.provenance import Provenance
-from ..windows.base import Days
-from ..windows.shifting import ShiftingDays
+from ..windows.base import DailyWindows
+from ..windows.shifting import ShiftingWindows
 from .inputs import Inputs
 
 # These change no value, or only through the inputs, whose digests each day records.
@@ -76,10 +76,10 @@ def _recorded_settings(source: ObservationSource, member: int) -> dict[str, Any]
     """Give all settings that decide the values, with the content of maps in place of paths."""
     settings, windows, method = source.settings.of_member(member), source.windows, source.method
     record = declared_settings(settings)
-    if isinstance(windows, Days):
+    if isinstance(windows, DailyWindows):
         eod = windows.eod
         record["eod"] = f"map {array_digest(eod)}" if np.ptp(eod) else int(eod.flat[0])
-    if isinstance(windows, ShiftingDays):
+    if isinstance(windows, ShiftingWindows):
         record["eod"] = "by date"  # the hours themselves are among each day's inputs
     if settings.mask and method.excluded is not None:
         record["mask"] = f"map {array_digest(method.excluded)}"

@@ -16,7 +16,7 @@ from ..messages import get_logger
 from ..sources import agreement
 from ..sources.background import Background
 from ..sources.observation_source import ObservationSource
-from ..windows.base import Days
+from ..windows.base import DailyWindows
 from ..windows.calendar import DAYS, days_of, run_from
 from .accumulation import Accumulator
 from .cache import Cache
@@ -220,7 +220,7 @@ def _better_eod(source: ObservationSource, shift: agreement.Shift) -> str:
     windows, time = source.windows, source.settings.local_eod
     if time and time.minutes - 1440 * shift.days >= 0:
         return f'--eod "{time._replace(minutes=time.minutes - 1440 * shift.days)}" would fit better'
-    if isinstance(windows, Days) and not np.ptp(windows.eod):
+    if isinstance(windows, DailyWindows) and not np.ptp(windows.eod):
         eod = int(windows.eod.flat[0])
         return f"--eod {eod - 24 * shift.days} would fit better than {eod}"
     return f"each day would have to end 24 hours {_way(shift)}"

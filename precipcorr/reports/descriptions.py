@@ -18,14 +18,14 @@ from ..windows.calendar import DAYS, HOUR, day_text, hour_text, listed, within
 from ..windows.end_of_day import UNKNOWN, EndOfDay, ShiftingEnd
 
 Rows = list[tuple[str, str]]
-Period = tuple[int | None, int | None]
+StartAndEnd = tuple[int | None, int | None]
 # The size of the sample for the mean and the maximum; for speed.
 _SAMPLED_VALUES = 200_000_000
 _FEWEST_SAMPLED_STEPS = 3
 _MOST_SAMPLED_STEPS = 1000
 
 
-def background_rows(background: Background, period: Period) -> Rows:
+def background_rows(background: Background, period: StartAndEnd) -> Rows:
     rain, first, fields = background.rain, background.first, background.fields
     rain.files.confirm([hour for hour in rain.files.steps() if within(hour // 24, *period)])
     hours = [hour for hour in rain.files.steps() if within(hour // 24, *period)]
@@ -55,7 +55,7 @@ def background_rows(background: Background, period: Period) -> Rows:
     ]
 
 
-def observation_rows(observations: Observations, period: Period) -> Rows:
+def observation_rows(observations: Observations, period: StartAndEnd) -> Rows:
     def means(label: int) -> np.ndarray:
         observed = observations.read(label)
         assert observed is not None
@@ -114,7 +114,7 @@ def _steps(
     values = series.reader.read(opened, opened.evidence.index[:1]).astype(float) * rate
     values = values[values >= 0]
     found = f"maximum {values.max(initial=0):.6g} mm/h, sum {values.sum():,.2f} mm/h"
-    return [*rows, ("Period", too_short(series, unit)), ("First step", found)]
+    return [*rows, ("StartAndEnd", too_short(series, unit)), ("First step", found)]
 
 
 def _values(
@@ -184,8 +184,8 @@ def _settings(record: Provenance) -> str:
 
 def period_rows(steps: Collection[int], text: Callable[[int], str], unit: str = "steps") -> Rows:
     if not steps:
-        return [("Period", "none")]
+        return [("StartAndEnd", "none")]
     span = range(min(steps), max(steps) + 1)
     gaps = listed((step for step in span if step not in steps), text, most=10)
     count = f"{len(steps):,} {unit if len(steps) > 1 else unit[:-1]}"
-    return [("Period", f"{listed(span, text)} ({count})"), ("Gaps", gaps or "none")]
+    return [("StartAndEnd", f"{listed(span, text)} ({count})"), ("Gaps", gaps or "none")]

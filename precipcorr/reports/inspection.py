@@ -23,12 +23,14 @@ from ..sources.find_observations import observations_from
 from ..sources.readings import file_names
 from ..windows.calendar import hour_text, listed
 from . import descriptions
-from .descriptions import Period, Rows
+from .descriptions import Rows, StartAndEnd
 
 _MOST_DESCRIBED_SINGLY = 5  # files that do not fit together; tables have no limit
 
 
-def inspect(paths: Sequence[str], settings: Settings, period: Period) -> list[Rows | InputError]:
+def inspect(
+    paths: Sequence[str], settings: Settings, period: StartAndEnd
+) -> list[Rows | InputError]:
     """Give a description, or the reason for a refusal, for each kind of file found."""
     if len(paths) == 1 and Path(paths[0]).is_dir():
         with suppress(NothingThere):
@@ -43,7 +45,7 @@ def inspect(paths: Sequence[str], settings: Settings, period: Period) -> list[Ro
     return found
 
 
-def rehearse(settings: Settings, period: Period, out: Path) -> list[Rows]:
+def check_before_run(settings: Settings, period: StartAndEnd, out: Path) -> list[Rows]:
     """Describe the inputs that the settings name. With both, make the checks before a run."""
     found = []
     if settings.background:
@@ -78,7 +80,7 @@ def _family(path: Path) -> str:
 
 
 class _Inspector:
-    def __init__(self, settings: Settings, period: Period, files: list[Path]) -> None:
+    def __init__(self, settings: Settings, period: StartAndEnd, files: list[Path]) -> None:
         self._settings, self._period, self._files = settings, period, files
         self._has_background = self._has_observations = False
 

@@ -18,7 +18,7 @@ from ..grids.latlon import LatLonGrid
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..sources.observation_source import ObservationSource
-from ..windows.base import Days
+from ..windows.base import DailyWindows
 from ..windows.calendar import day_text, days_of, listed
 from . import coasts
 from .drawing import INK, Picture, degrees, plain_text
@@ -154,7 +154,7 @@ def draw_correction(
         series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label, spread
     )
     title = f"Method {stretch.inputs.method}, {source.observations.text(label)}"
-    if isinstance(source.windows, Days) and np.ptp(source.windows.eod):
+    if isinstance(source.windows, DailyWindows) and np.ptp(source.windows.eod):
         title += ", each cell over its own day"
     figure.suptitle(f"{title} ({remark})" if remark else title, fontsize=15, weight="bold")
     return figure

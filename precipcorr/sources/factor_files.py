@@ -13,7 +13,7 @@ from ..formats.observations.totals import RESCALED, Header
 from ..grids.latlon import LatLonGrid
 from ..version import __version__
 from ..windows.calendar import PENTADS, PENTADS_A_YEAR, pentad_days
-from .factors import FORMAT_VERSION, OF_CMAP, VERSION_ATTRIBUTE, Factors
+from .factors import CMAP_FORMAT_VERSION, FORMAT_VERSION, VERSION_ATTRIBUTE, Factors
 
 _Array = tuple[str, np.ndarray, str]  # name, values, units
 
@@ -22,7 +22,7 @@ def write_cmap_factors(path: Path, grid: LatLonGrid, factors: np.ndarray, years:
     attributes = {
         "title": "Factors that rescale CMAP pentads to the climatology of GPCP",
         "years": f"{years[0]}-{years[-1]}",
-        VERSION_ATTRIBUTE: np.int32(OF_CMAP),
+        VERSION_ATTRIBUTE: np.int32(CMAP_FORMAT_VERSION),
     }
     pentads = "pentad", np.arange(1, PENTADS_A_YEAR + 1), "1"
     _write(path, grid, attributes, pentads, ("factor", factors, "1"))
@@ -72,7 +72,7 @@ def _write(
 def factors_for(path: Path, observations: Header) -> Factors | None:
     """Open factors. Those of ``rescale-cmap`` fit only CMAP, and never apply twice."""
     factors, target = Factors.open(path, observations.where), observations.where
-    if factors.version != OF_CMAP:
+    if factors.version != CMAP_FORMAT_VERSION:
         return factors
     if observations.product == RESCALED:
         return None

@@ -20,7 +20,7 @@ from .climatology import DRY_CLIMATE
 
 log = get_logger(__name__)
 VERSION_ATTRIBUTE = "precipcorr_factors_version"
-OF_CMAP = 1  # the format version that rescale-cmap writes
+CMAP_FORMAT_VERSION = 1  # the format version that rescale-cmap writes
 FORMAT_VERSION = 2  # the one that rescale writes
 _CACHED_MAPS = 8  # pentads; to limit memory
 
@@ -50,7 +50,7 @@ class Factors:
         if version > FORMAT_VERSION:
             raise FileError(path, f"has format version {version}. Upgrade precipcorr to read it.")
         factors = cls(path, int(version), orient(file.read("lat"), file.read("lon")), target)
-        if version != OF_CMAP:
+        if version != CMAP_FORMAT_VERSION:
             factors._check_cover()
         return factors
 
@@ -90,7 +90,7 @@ class Factors:
         if isinstance(target, Points):
             padded = np.pad(factors.astype(float), (0, 1), constant_values=np.nan)
             return padded[grid.rows_of(target.lat), grid.columns_of(target.lon)]
-        if self.version == OF_CMAP:
+        if self.version == CMAP_FORMAT_VERSION:
             return grid.sample(factors, target, np.nan)
         weights = np.where(np.isnan(factors), np.nan, np.fmax(source, DRY_CLIMATE, dtype=float))
         return remap(grid, target).mean(factors * weights) / remap(grid, target).mean(weights)

@@ -20,7 +20,7 @@ from ..formats.survey import survey
 from ..messages import get_logger
 from ..settings import Settings
 from .background import Background
-from .factors import OF_CMAP, Factors
+from .factors import CMAP_FORMAT_VERSION, Factors
 from .find_temperature import find_temperature
 
 log = get_logger(__name__)
@@ -63,7 +63,7 @@ def background_from(
     if not settings.rescale_background:
         return background
     factors = Factors.open(Path(settings.rescale_background), background.grid)
-    if factors.version == OF_CMAP:
+    if factors.version == CMAP_FORMAT_VERSION:
         raise FileError(
             factors.path, "rescales CMAP. Make the background's with precipcorr rescale."
         )

@@ -26,10 +26,10 @@ from ..grids.latlon import LatLonGrid
 from ..grids.regridding import check_overlap
 from ..messages import get_logger
 from ..settings import OUTSIDE_NORTH_AMERICA, Settings
-from ..windows.base import Days, Periods, Windows
+from ..windows.base import DailyWindows, MultiDayWindows, Windows
 from ..windows.calendar import DAYS, listed
 from ..windows.end_of_day import EndOfDay, ShiftingEnd
-from ..windows.shifting import ShiftingDays
+from ..windows.shifting import ShiftingWindows
 from ..windows.stretches import Stretches
 from .base import Gaps, Needs, Source
 from .find_observations import observations_from
@@ -72,14 +72,14 @@ class ObservationSource(Source):
         if calendar == DAYS:
             end = observations.end_of_day(eod)
             if isinstance(end, ShiftingEnd):
-                windows: Windows = ShiftingDays(end.schedule, end.owners(grid))
+                windows: Windows = ShiftingWindows(end.schedule, end.owners(grid))
                 observations = replace(observations, schedule=end.schedule if end.places else None)
             else:
-                windows = Days(
+                windows = DailyWindows(
                     end.on(grid) if isinstance(end, EndOfDay) else np.full(grid.shape, end)
                 )
         elif settings.eod in (None, 24):
-            windows = Periods(calendar, grid.shape)
+            windows = MultiDayWindows(calendar, grid.shape)
         else:
             raise InputError(
                 f"{calendar.unit.title()}s run from 00 UTC, so --eod does not apply. Drop it."
@@ -94,7 +94,7 @@ class ObservationSource(Source):
         """Make a source whose observations have not begun to arrive. Every window is a gap."""
         observations = Observations(Header("cf", grid, ()), settings, Catalog([]))
         method = _method(settings, grid, observations, None)
-        return cls(settings, observations, grid, Days(np.full(grid.shape, 24)), method)
+        return cls(settings, observations, grid, DailyWindows(np.full(grid.shape, 24)), method)
 
     @property
     def geometry(self) -> Geometry:
@@ -136,7 +136,9 @@ class ObservationSource(Source):
                 if label in observations.files
             ]
         }
-        if isinstance(self.windows, ShiftingDays):  # the window before gives the first one's start
+        if isinstance(
+            self.windows, ShiftingWindows
+        ):  # the window before gives the first one's start
             ends = map(self.windows.ends, range(labels.start - 1, labels.stop))
             record["ends"] = [array_digest(each) for each in ends]
         return record

@@ -37,7 +37,7 @@ def write_table_faults(folder: Path, findings: Sequence[Finding]) -> None:
     _write(folder / FOLDER / f"{UNDATED}.csv", COLUMNS, None, findings)
 
 
-def inert(name: str) -> str:
+def escape_formula(name: str) -> str:
     """Make a name safe for a CSV file. A spreadsheet would run one that starts like a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
@@ -57,6 +57,6 @@ def _write(
             for n, shown in ((lat, lat), (lon, lon), (value, f"{value:g}"))
         ]
         writer.writerow(
-            ["" if day is None else day_text(day), kind, inert(station), *numbers, reason]
+            ["" if day is None else day_text(day), kind, escape_formula(station), *numbers, reason]
         )
     write_atomically(path, text.getvalue())

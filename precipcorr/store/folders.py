@@ -1,11 +1,11 @@
 """Finding the stores in a folder, whatever their layouts."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import NothingThere
-from ..settings import SAFE_NAME, Settings
+from ..settings import Settings
+from .layouts import LAYOUTS
 from .layouts.base import LayoutSpec
 from .mixed import MixedStore, latest_layouts
 from .store import Store
@@ -17,15 +17,13 @@ def store_for(folder: Path, settings: Settings) -> Store:
 
 def stores_in(folder: Path) -> Iterator[Store]:
     """Give a store for each layout in which a folder holds corrected days."""
-    guesses = [Settings(layout=name) for name in ("cf", "cf-monthly", "cf-yearly", "zarr")]
-    for root in sorted(folder.glob("precip_corr_*")):
-        name = root.name.removeprefix("precip_corr_")
-        guesses += [Settings(layout="geosldas", ldas_name=name)]
-        guesses += [Settings(layout="geosldas-daily", ldas_name=name)]
-    for stream in sorted({path.parent.name for path in folder.glob("[!.]*/Y[0-9]*")}):
-        if re.match(SAFE_NAME, stream):
-            guesses.append(Settings(layout="agcm", stream=stream))
-    stores = (store_for(folder, settings) for settings in guesses)
+    stores = (
+        Store(folder, spec)
+        for name, layout in LAYOUTS.items()
+        for spec in layout.specs_to_try(
+            folder, LayoutSpec.of(Settings.model_validate({"layout": name}))
+        )
+    )
     return (store for store in stores if has_days(store))
 
 

@@ -20,6 +20,9 @@ class EnsembleCheck:
         if own is None or own.origin != central.origin:
             return "is absent or out of date"
         same_size = own.settings[0].get("members", self._size) == self._size
-        if not same_size or self._draws.setdefault(own.segment, own.draw) != own.draw:
+        if (
+            not same_size
+            or self._draws.setdefault(own.segment, own.ensemble_settings) != own.ensemble_settings
+        ):
             return "was made with another seed or size"
         return None

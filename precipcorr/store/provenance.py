@@ -77,7 +77,7 @@ class Provenance:
         return tuple({k: v for k, v in part.items() if k not in _OF_HOURS} for part in parts)
 
     @property
-    def draw(self) -> tuple[Any, ...]:
+    def ensemble_settings(self) -> tuple[Any, ...]:
         """The settings that the members of one ensemble share."""
         return tuple(map(self.settings[0].get, ("seed", "member_totals", "members")))
 

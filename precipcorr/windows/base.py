@@ -115,10 +115,10 @@ class Windows(ABC):
         )
 
 
-class Days(Windows):
+class DailyWindows(Windows):
     """Daily windows. That of day D is the 24 hours that end ``eod`` hours after 00 UTC of D.
 
-    >>> Days(np.array([[30]])).hours(0)
+    >>> DailyWindows(np.array([[30]])).hours(0)
     range(6, 30)
     """
 
@@ -176,7 +176,7 @@ class Days(Windows):
         return signs_at_edges((hour + 24 - self._split.hours) % 24, 24)
 
 
-class Periods(Windows):
+class MultiDayWindows(Windows):
     """Windows of several days, each from 00 UTC: pentads, dekads or months."""
 
     def __init__(self, calendar: Calendar, shape: tuple[int, int]) -> None:

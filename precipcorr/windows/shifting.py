@@ -11,7 +11,7 @@ from .schedule import Schedule
 _REACH = range(-3, 5)  # labels around a day, among which are its windows and the one before them
 
 
-class ShiftingDays(Windows):
+class ShiftingWindows(Windows):
     """Daily windows that follow the reading times of gauges.
 
     ``owners`` says for each cell which gauge of the schedule it follows.

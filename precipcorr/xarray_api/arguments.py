@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..windows.calendar import day_of
 
 PathLike = str | os.PathLike[str]
-Paths = PathLike | Iterable[PathLike]
+PathsLike = PathLike | Iterable[PathLike]
 When = str | date | np.datetime64 | None
 
 
@@ -29,7 +29,7 @@ def settings_given(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]
     return {name: arguments[name] for name in names} | arguments.get("options", {})
 
 
-def as_list(path: Paths) -> list[PathLike]:
+def as_list(path: PathsLike) -> list[PathLike]:
     """Give one path, or several, as a list."""
     if isinstance(path, np.ndarray | pd.DataFrame) and np.asarray(path).dtype.kind not in "OU":
         raise TypeError(f"expected an xarray object or a path, not {type(path).__name__}")

@@ -29,7 +29,7 @@ from ..sources.prior_ensemble import PriorEnsemble, ensemble_files
 from ..store.provenance import describe
 from ..store.variables import DIAGNOSTICS
 from ..windows.calendar import hours_of
-from .arguments import PathLike, Paths, When, as_files, as_list, settings_given, to_day
+from .arguments import PathLike, PathsLike, When, as_files, as_list, settings_given, to_day
 from .blocks import Feed, compute
 from .building import hourly_dataset, with_status
 from .container import XarrayContainer, as_dataset, as_gauges
@@ -41,8 +41,8 @@ _NOT_IN_PYTHON = ("background", "obs", "layout", "ldas_name", "ldas_merra2", "st
 
 @names_keywords
 def correct(
-    background: Data | Paths,
-    observations: Labelled | pd.DataFrame | Paths,
+    background: Data | PathsLike,
+    observations: Labelled | pd.DataFrame | PathsLike,
     method: str = "BM",
     eod: int | xr.DataArray | PathLike | None = None,
     *,
@@ -209,9 +209,9 @@ def correct(
 
 
 def _open(
-    background: Labelled | Paths,
+    background: Labelled | PathsLike,
     observations: Any,
-    ensemble: list[Labelled | Paths],
+    ensemble: list[Labelled | PathsLike],
     maps: dict[str, Any],
     options: dict[str, Any],
 ) -> tuple[Inputs, list[Feed]]:
@@ -223,7 +223,7 @@ def _open(
     settings = validated(Settings, options | stand_ins | {"ensemble": ["member"] * len(ensemble)})
     feeds: list[Feed] = []
 
-    def files_of(model: Labelled | Paths) -> Sequence[DataFile]:
+    def files_of(model: Labelled | PathsLike) -> Sequence[DataFile]:
         if not isinstance(model, Labelled):
             return find_files(as_list(model))
         feeds.append(Feed.of(model, total_name(model), "the background"))

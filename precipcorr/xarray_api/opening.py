@@ -25,7 +25,7 @@ from ..sources.observations import Observations
 from ..sources.readings import End, background_line, observations_line
 from ..windows.calendar import DAYS, hours_of, listed, within
 from ..windows.end_of_day import UNKNOWN, EndOfDay
-from .arguments import PathLike, Paths, When, as_list, settings_given, to_day
+from .arguments import PathLike, PathsLike, When, as_list, settings_given, to_day
 from .building import grid_coordinates, hourly_dataset, lazy_stack
 
 log = get_logger(__name__)
@@ -34,7 +34,7 @@ _TITLES = {"cpcu": "CPC Global Precipitation", "cmap": "CMAP", "gpcp": "GPCP"}
 
 @names_keywords
 def open_background(
-    path: Paths,
+    path: PathsLike,
     *,
     start: When = None,
     end: When = None,
@@ -141,7 +141,7 @@ def open_background(
 
 @names_keywords
 def open_observations(
-    path: Paths,
+    path: PathsLike,
     *,
     start: When = None,
     end: When = None,

@@ -11,7 +11,7 @@ from ..messages import names_keywords
 from ..pipeline.product import Product
 from ..reports.drawing import save
 from ..reports.plotting import draw_correction
-from .arguments import PathLike, Paths, When, as_list, to_day
+from .arguments import PathLike, PathsLike, When, as_list, to_day
 
 
 @names_keywords
@@ -21,8 +21,8 @@ def plot(
     date: When = None,
     point: Sequence[float] | None = None,
     out: PathLike | None = None,
-    background: Paths = (),
-    observations: Paths = (),
+    background: PathsLike = (),
+    observations: PathsLike = (),
     eod: int | PathLike | None = None,
 ) -> Figure:
     """Draw background, observation, result and factor for one window, and the hours at a point.

@@ -15,15 +15,15 @@ from ..pipeline.progress import no_progress
 from ..reports import score_request
 from ..reports.measures import Scores
 from ..settings import BackgroundFormat, ObsFormat, Settings, Stamp, suggest, validated
-from .arguments import PathLike, Paths, When, as_files, as_list, settings_given, to_day
+from .arguments import PathLike, PathsLike, When, as_files, as_list, settings_given, to_day
 from .blocks import Feed
 from .correction import Labelled, total_name
 
 
 @names_keywords
 def score(
-    background: Labelled | Paths,
-    observations: Labelled | pd.DataFrame | Paths,
+    background: Labelled | PathsLike,
+    observations: Labelled | pd.DataFrame | PathsLike,
     methods: str | Sequence[str] = ("AM", "BM", "VM"),
     *,
     folds: int | None = None,
@@ -39,7 +39,7 @@ def score(
     rescale: PathLike | None = None,
     rescale_background: PathLike | None = None,
     mask: PathLike | None = None,
-    ensemble: Paths = (),
+    ensemble: PathsLike = (),
     dry_threshold: float = 0.0001,
     max_factor: float | None = None,
     taper: Sequence[float] = (42.5, 62.5),

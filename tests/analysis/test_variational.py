@@ -21,7 +21,7 @@ from precipcorr.analysis.variational.solver import CostFunction, solve
 from precipcorr.grids.base import Points
 from precipcorr.grids.gauges import Interpolation
 from precipcorr.grids.latlon import Axis, LatLonGrid
-from precipcorr.windows.base import Days
+from precipcorr.windows.base import DailyWindows
 
 SMALL = LatLonGrid(Axis(40, 0.25, 7), Axis(10, 0.25, 8))
 FINE = np.arange(0.125, 3, 0.25), np.arange(0.125, 3, 0.25)
@@ -119,7 +119,7 @@ def test_interpolation_agrees_with_scipy_and_wraps():
 
 
 def test_a_shift_in_time_trades_the_ends_of_each_cells_window():
-    windows, rain = Days(np.array([[24, 30]])), np.arange(48.0).reshape(2, 24, 1, 1) / 3600
+    windows, rain = DailyWindows(np.array([[24, 30]])), np.arange(48.0).reshape(2, 24, 1, 1) / 3600
     tilt = windows.mean(0, lambda day: windows.tilt(day, rain[day]))
     np.testing.assert_allclose(tilt, [[21 + 22 + 23 - 0 - 1 - 2, 27 + 28 + 29 - 6 - 7 - 8]])
 

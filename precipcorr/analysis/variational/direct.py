@@ -25,7 +25,7 @@ _POWER = 0.75
 _DRY_RAIN = 1.0  # mm/day; gives a dry neighbourhood an error too
 NEARBY = 45.0  # km in which a gauge's weight in the neighbourhood's rain falls to 1 / e
 _BACKGROUND_WORTH = 0.3  # gauges; what the background counts as among them
-# For `Network.influence`. A gauge's spacing is the distance to its fourth nearest neighbour.
+# For `GaugeGeometry.influence`. A gauge's spacing is the distance to its fourth nearest neighbour.
 _NEIGHBOUR = 4
 _AROUND = 12  # gauges, over which the median spacing is taken
 _WIDEST_SPACING = 100.0  # km
@@ -128,7 +128,7 @@ def _increment(
 class GaugeErrors(NamedTuple):
     """The errors of one window, as its gauges show them."""
 
-    network: "Network"
+    network: "GaugeGeometry"
     scale: float  # turns `relative_sigma` into mm/day
     sigma: np.ndarray  # mm/day; the background's local error at each gauge
     length: float  # km
@@ -216,7 +216,7 @@ def sigma_of_rain(rain: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Network:
+class GaugeGeometry:
     """What stays the same while the same gauges report."""
 
     positions: np.ndarray
@@ -227,13 +227,13 @@ class Network:
         return cdist(self.positions, self.positions)
 
 
-def network_of(grid: Grid, gauges: Points, least_reach: float | None) -> Network:
+def network_of(grid: Grid, gauges: Points, least_reach: float | None) -> GaugeGeometry:
     """Describe a network. Every gauge has its full influence within ``least_reach`` km."""
     return _network(grid, gauges.positions().tobytes(), least_reach or 0)
 
 
 @lru_cache(maxsize=4)
-def _network(grid: Grid, packed_positions: bytes, least_reach: float) -> Network:
+def _network(grid: Grid, packed_positions: bytes, least_reach: float) -> GaugeGeometry:
     positions = np.frombuffer(packed_positions).reshape(-1, 3)
     tree, count = KDTree(positions), len(positions)
     distances, around = tree.query(positions, np.arange(min(_AROUND, count)) + 1)
@@ -244,7 +244,7 @@ def _network(grid: Grid, packed_positions: bytes, least_reach: float) -> Network
         cell_positions(grid), _NEIGHBOUR, distance_upper_bound=_REACH * full.max()
     )
     outside = (distances / np.append(full, 1)[which]).min(axis=1).reshape(grid.shape)
-    return Network(positions, np.interp(outside, (1, _REACH), (1, 0)))
+    return GaugeGeometry(positions, np.interp(outside, (1, _REACH), (1, 0)))
 
 
 @lru_cache(maxsize=2)

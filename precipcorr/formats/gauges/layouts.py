@@ -42,7 +42,7 @@ _SAMPLED_ROWS = 8  # rows of data by which a header is judged; chosen by judgeme
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a table's header is, and what each of its columns is for.
 
     In a wide table a row has several amounts. Each is for one of the ``labels`` of the role
@@ -84,7 +84,7 @@ def split(line: str, separator: str) -> list[str]:
     return [spelling.plain(cell) for cell in cells]
 
 
-def layout_of(sheet: Sheet, settings: Settings) -> Layout | None:
+def layout_of(sheet: Sheet, settings: Settings) -> TableLayout | None:
     """Find a table's layout among its first lines, or else above dated rows further down."""
     with sheet.lines() as lines:
         top = [line.rstrip("\n") for line in islice(lines, TOP)]
@@ -123,7 +123,7 @@ def _first_dated_rows(top: list[str]) -> Iterator[int]:
             yield number
 
 
-def _find_layout(name: str, top: list[str], settings: Settings) -> Layout | None:
+def _find_layout(name: str, top: list[str], settings: Settings) -> TableLayout | None:
     """Find the header: a known network's, the line with most known headings, or one over dates."""
     asked = column_headings(settings.columns) if settings.columns else {}
     if settings.obs_variable:
@@ -166,7 +166,7 @@ def _rows(top: list[str], start: int, separator: str) -> list[list[str]]:
     return [split(line, separator) for line in lines[:_SAMPLED_ROWS]]
 
 
-def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
+def _of_network(top: list[str], asked: dict[str, str]) -> TableLayout | None:
     """Return the layout of a known network, or None.
 
     Of several networks that fit a header, that with the column which the user named is taken.
@@ -174,7 +174,7 @@ def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
     first = top[0].replace('"', "").strip() if top else ""
     for each in NETWORKS:
         if each.first_row and re.match(each.first_row, first):
-            return _by_network_headings(Layout(0, ",", each.marks.split(), {}, each))
+            return _by_network_headings(TableLayout(0, ",", each.marks.split(), {}, each))
     for start, separator, header in _headers([line if _is_worded(line) else "" for line in top]):
         names = [columns.compact(heading) for heading in header]
         key = next((each for each in ("station", "id") if each in names), "")
@@ -182,7 +182,8 @@ def _of_network(top: list[str], asked: dict[str, str]) -> Layout | None:
         stations = [dict(zip(names, row, strict=False)).get(key, "") for row in rows]
         networks = networks_of(names, stations, "\n".join(top[:start])) if separator != " " else ()
         if found := [
-            _by_network_headings(Layout(start, separator, header, {}, each)) for each in networks
+            _by_network_headings(TableLayout(start, separator, header, {}, each))
+            for each in networks
         ]:
             wanted = columns.named(header, asked.get("amount", ""))
             return next((e for e in found if e.positions.get("amount") == wanted), found[0])
@@ -194,7 +195,7 @@ def _is_worded(line: str) -> bool:
     return len(re.findall(r"[^\W\d_]", line)) > len(re.findall(r"\d", line))
 
 
-def _by_network_headings(layout: Layout) -> Layout:
+def _by_network_headings(layout: TableLayout) -> TableLayout:
     """Return the layout with the columns that its network's headings name."""
     assert layout.network is not None
     names = [columns.compact(heading) for heading in layout.header]
@@ -225,7 +226,7 @@ def _by_network_headings(layout: Layout) -> Layout:
     return replace(layout, positions=positions, wide=wide)
 
 
-def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
+def _most_headings(top: list[str], asked: dict[str, str]) -> TableLayout | None:
     best, most = None, 1
     for start, separator, header in _headers(
         [line if len(line) < _WIDEST_HEADER else "" for line in top[:_USUAL_TITLES]]
@@ -238,12 +239,12 @@ def _most_headings(top: list[str], asked: dict[str, str]) -> Layout | None:
         if columns.months_of_year(header) and (positions | given).keys() >= {"year", "day"}:
             known |= {"year", "day", "amount"}
         if len(known) > most:
-            best = Layout(start, separator, header, positions)
+            best = TableLayout(start, separator, header, positions)
             most = len(known)
     return best
 
 
-def _over_dates(top: list[str]) -> Layout | None:
+def _over_dates(top: list[str]) -> TableLayout | None:
     """Find the header of a column for each station: the first line as wide as the dated rows."""
     for start, separator, header in _headers(top[:_USUAL_TITLES]):
         (at,) = columns.roles(header).get("date", (0,))
@@ -251,7 +252,7 @@ def _over_dates(top: list[str]) -> Layout | None:
         headed = all(header[1:-1]) and any(header[1:]) and not spelling.is_date(header[at])
         as_wide = all(len(row) > 1 and abs(len(row) - len(header)) <= 1 for row in rows)
         if rows and headed and as_wide:
-            return Layout(start, separator, header, {"date": (at,)})
+            return TableLayout(start, separator, header, {"date": (at,)})
     return None
 
 
@@ -263,7 +264,7 @@ def _days_of_month(header: list[str]) -> list[int]:
     return places if days == list(range(1, 32)) else []
 
 
-def _with_wide_columns(layout: Layout, top: list[str], amount_asked: bool) -> Layout:
+def _with_wide_columns(layout: TableLayout, top: list[str], amount_asked: bool) -> TableLayout:
     """Settle the dates; and if no column is the amount, seek one a day, a month or a station."""
     positions, header, wide = layout.positions, layout.header, layout.wide
     if (
@@ -319,7 +320,7 @@ def _worded_columns(rows: list[list[str]]) -> set[int]:
     }
 
 
-def _leading_names(layout: Layout, positions: Positions, top: list[str]) -> Positions:
+def _leading_names(layout: TableLayout, positions: Positions, top: list[str]) -> Positions:
     """Take the columns of words before the date, such as district and village, as the station."""
     rows = _rows(top, layout.start, layout.separator)
     first = min(map(min, positions.values()))

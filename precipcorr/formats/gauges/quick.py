@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from .cells import COMPUTED_TEXT, JOINT, ODD_KEY, CodedColumn, joined
-from .layouts import Layout
+from .layouts import TableLayout
 from .spelling import plain
 
 _BLOCK = 2**21  # bytes that are split at a time; few enough to stay in the processor's cache
@@ -42,7 +42,9 @@ class _Cells(NamedTuple):
         return np.ascontiguousarray(self.words.T).view(np.uint8)
 
 
-def read_clean(stream: IO[bytes], layout: Layout, most_rows: int) -> dict[str, CodedColumn] | None:
+def read_clean(
+    stream: IO[bytes], layout: TableLayout, most_rows: int
+) -> dict[str, CodedColumn] | None:
     """Read the columns of a table, by role; or return None if it is not clean."""
     if layout.wide or layout.separator == " ":
         return None
@@ -53,7 +55,7 @@ def read_clean(stream: IO[bytes], layout: Layout, most_rows: int) -> dict[str, C
         return None
 
 
-def _read_cells(stream: IO[bytes], layout: Layout, most_rows: int) -> dict[int, _Cells]:
+def _read_cells(stream: IO[bytes], layout: TableLayout, most_rows: int) -> dict[int, _Cells]:
     for _ in range(layout.start):
         if b"\r" in stream.readline(_BLOCK).removesuffix(b"\r\n"):
             raise _NotClean
@@ -144,7 +146,7 @@ def _in_one(pieces: list[_Cells]) -> _Cells:
     return _Cells(np.concatenate(codes), whole.words)
 
 
-def _by_role(cells: dict[int, _Cells], layout: Layout) -> dict[str, CodedColumn]:
+def _by_role(cells: dict[int, _Cells], layout: TableLayout) -> dict[str, CodedColumn]:
     positions = layout.positions
     extra = {}
     (date, *_) = positions.get("date", (-1,))

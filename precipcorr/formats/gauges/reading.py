@@ -19,7 +19,7 @@ from ..containers.text import seems_garbled
 from . import columns, netcdf
 from .assembling import assemble, join_rows
 from .hourly import HourlyGauges, sum_to_hours
-from .layouts import TOP, Layout, code_page_advice, layout_of
+from .layouts import TOP, TableLayout, code_page_advice, layout_of
 from .records import Gauges
 from .rows import GaugeRows, ReadingLog
 from .sheets import Sheet, sheets_of
@@ -94,7 +94,7 @@ def _read_rows(
     """Join files of amounts, and files that only give coordinates."""
     sites = Sites(ReadingLog())
     parts = list[GaugeRows | None]()
-    lists: list[tuple[Sheet, Layout | None]] = []
+    lists: list[tuple[Sheet, TableLayout | None]] = []
     station_headings = set()
     with_rain = []
     tables = []
@@ -135,7 +135,7 @@ def _read_rows(
 
 
 def _note_options(
-    tables: list[tuple[Sheet, Layout | None]], settings: Settings, register: ReadingLog
+    tables: list[tuple[Sheet, TableLayout | None]], settings: Settings, register: ReadingLog
 ) -> None:
     """Note the options that served to read the tables, and warn of headings that none has."""
     if not tables:
@@ -149,11 +149,11 @@ def _note_options(
             log.warning("--columns: %s=%s is not used, since no table has it.", role, heading)
 
 
-def _laid_out(path: Path, settings: Settings) -> list[tuple[Sheet, Layout | None]]:
+def _laid_out(path: Path, settings: Settings) -> list[tuple[Sheet, TableLayout | None]]:
     return [(sheet, layout_of(sheet, settings)) for sheet in sheets_of(path, settings.obs_encoding)]
 
 
-def _add_list(sites: Sites, sheet: Sheet, layout: Layout | None, headings: set[str]) -> bool:
+def _add_list(sites: Sites, sheet: Sheet, layout: TableLayout | None, headings: set[str]) -> bool:
     """Add a station list to the sites, and return whether the sheet was one.
 
     A list names its stations in the same columns as the rain's tables, if it has those.
@@ -185,7 +185,7 @@ def _is_metadata(sheet: Sheet) -> bool:
     )
 
 
-def _no_rain(file: str, lists: list[tuple[Sheet, Layout | None]]) -> OtherData:
+def _no_rain(file: str, lists: list[tuple[Sheet, TableLayout | None]]) -> OtherData:
     problem = "has no columns for date and amount"
     if not any(layout for _, layout in lists):
         problem = "has no header row that is recognised"

@@ -16,7 +16,7 @@ import numpy as np
 from ...errors import FileError
 from .cells import COMPUTED_TEXT, JOINT, ODD_KEY, CodedColumn
 from .columns import unit_after_name
-from .layouts import Layout
+from .layouts import TableLayout
 from .quick import read_clean
 from .sheets import Sheet
 from .spelling import plain
@@ -36,7 +36,7 @@ class Table:
     """The cells of a table as text, in columns by role, with the line number of each row."""
 
     sheet: Sheet
-    layout: Layout
+    layout: TableLayout
     columns: dict[str, CodedColumn]
     lines: np.ndarray
     titles: str  # the lines above the header
@@ -111,7 +111,7 @@ class _AmountCoder(_Coder):
         return column._replace(numbers=np.pad(numbers, (before, 0), constant_values=nan))
 
 
-def read_table(sheet: Sheet, layout: Layout) -> Table:
+def read_table(sheet: Sheet, layout: TableLayout) -> Table:
     """Read the cells of a table: with arrays if it is large and clean, and else row by row.
 
     The result is the same either way.
@@ -127,11 +127,11 @@ def read_table(sheet: Sheet, layout: Layout) -> Table:
     return _read_carefully(sheet, layout)
 
 
-def _titles(lines: Iterator[str], layout: Layout) -> str:
+def _titles(lines: Iterator[str], layout: TableLayout) -> str:
     return "".join(islice(lines, layout.start)).rstrip("\n").rpartition("\n")[0]
 
 
-def _read_carefully(sheet: Sheet, layout: Layout) -> Table:
+def _read_carefully(sheet: Sheet, layout: TableLayout) -> Table:
     coders = {
         role: (_AmountCoder if role == "amount" else _Coder)(at, role in layout.wide)
         for role, at in (layout.positions | layout.wide).items()
@@ -162,7 +162,7 @@ def _read_carefully(sheet: Sheet, layout: Layout) -> Table:
 class _RowFilter:
     """Separates the rows of data from remarks, repeated headers and rows with too many fields."""
 
-    def __init__(self, sheet: Sheet, layout: Layout) -> None:
+    def __init__(self, sheet: Sheet, layout: TableLayout) -> None:
         self._sheet, self._layout = sheet, layout
         self.remarks: list[list[str]] = []
         self.ragged: list[str] = []

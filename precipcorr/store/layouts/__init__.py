@@ -10,8 +10,8 @@ LAYOUTS: dict[str, type[Layout]] = {
     "cf": DailyFiles,
     "cf-monthly": PeriodFiles,
     "cf-yearly": PeriodFiles,
+    "zarr": ZarrGroups,
     "geosldas": Ldas,
     "geosldas-daily": Ldas,
     "agcm": Agcm,
-    "zarr": ZarrGroups,
 }

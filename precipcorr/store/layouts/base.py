@@ -51,6 +51,11 @@ class Layout(ABC):
         self.spec = spec
         self.state = State(folder, spec.layout)
 
+    @classmethod
+    def specs_to_try(cls, folder: Path, usual: LayoutSpec) -> list[LayoutSpec]:
+        """List the specifications under which a folder without a record may hold such days."""
+        return [usual]
+
     def check(self, provenance: Provenance) -> None:  # noqa: B027 - most layouts take any day
         """Refuse, before anything is written, a day that this layout cannot hold."""
 

@@ -17,11 +17,12 @@ from ...formats.backgrounds.geos import TRIPLET, parse_name
 from ...formats.backgrounds.streams import crossing_stream
 from ...grids.latlon import LatLonGrid
 from ...messages import get_logger
+from ...settings import SAFE_NAME
 from ...windows.calendar import date_of, hours_of
 from ..provenance import Provenance
 from ..state import Damage
 from ..stored_day import Fields
-from .base import NewDays, days_in_names, stamp
+from .base import LayoutSpec, NewDays, days_in_names, stamp
 from .daily import NetcdfDays, record_in
 
 log = get_logger(__name__)
@@ -77,6 +78,13 @@ class _GeosFiles(NetcdfDays):
 
 class Ldas(_GeosFiles):
     """``precip_corr_NAME`` for GEOSldas's MET_PATH."""
+
+    @classmethod
+    def specs_to_try(cls, folder: Path, usual: LayoutSpec) -> list[LayoutSpec]:
+        names = (each.name.removeprefix("precip_corr_") for each in folder.glob("precip_corr_*"))
+        return [
+            replace(usual, ldas_name=name) for name in sorted(names) if re.match(SAFE_NAME, name)
+        ]
 
     @property
     def hourly(self) -> bool:  # type: ignore[override]
@@ -176,6 +184,11 @@ class Ldas(_GeosFiles):
 
 class Agcm(_GeosFiles):
     """The AGCM's stock PRECIP_FILE template, under ``d5_merra`` unless ``stream`` is set."""
+
+    @classmethod
+    def specs_to_try(cls, folder: Path, usual: LayoutSpec) -> list[LayoutSpec]:
+        streams = sorted({path.parent.name for path in folder.glob("[!.]*/Y[0-9]*")})
+        return [replace(usual, stream=name) for name in streams if re.match(SAFE_NAME, name)]
 
     @property
     def stream(self) -> str:

@@ -78,13 +78,13 @@ class PeriodFile:
         return self._parsed[day]
 
     @cached_property
-    def kind(self) -> FileSchema:
+    def schema(self) -> FileSchema:
         record = self.record(min(self.lines))
         assert record.checks is not None
         return FileSchema(record.grid, tuple(record.checks.sums))
 
     def slab_of(self, day: int) -> range:
-        first, length = next(iter(self.lines)), self.kind.slab
+        first, length = next(iter(self.lines)), self.schema.slab
         start = day - (day - first) % length
         return range(start, min(start + length, next(reversed(self.lines)) + 1))
 
@@ -100,14 +100,14 @@ class PeriodFile:
                 first = _first_day(file)
                 hours = 24 * first + np.arange(len(file["time"]))
                 file["status"][...]  # deflate's checksum guards it
-                self._axes_hold = has_axes(file, hours, self.kind.grid)
+                self._axes_hold = has_axes(file, hours, self.schema.grid)
         if not self._axes_hold:
             raise DamagedDay(self.path, "its coordinates have been altered")
 
 
 def write_period(
     path: Path,
-    kind: FileSchema,
+    schema: FileSchema,
     new: Mapping[int, Provenance],
     fields_of: Callable[[int], Fields],
     old: PeriodFile | None,
@@ -122,24 +122,26 @@ def write_period(
     records = dict(sorted(records.items()))
     days = range(min(records), max(records) + 1)
     damaged = set[int]()
-    types = tuple((name, name, blank(name).dtype.str) for name in kind.names)
+    types = tuple((name, name, blank(name).dtype.str) for name in schema.names)
     template = FileTemplate(
-        kind.grid, 24 * len(days), (24 * min(kind.slab, len(days)), *kind.tile), types
+        schema.grid, 24 * len(days), (24 * min(schema.slab, len(days)), *schema.tile), types
     )
     with creating(path, template, 24 * days.start, _attributes(records)) as file:
-        for at in range(0, len(days), kind.slab):
-            slab = days[at : at + kind.slab]
+        for at in range(0, len(days), schema.slab):
+            slab = days[at : at + schema.slab]
             untouched = old and set(slab) <= kept and old.slab_of(slab.start) == slab
             if old and untouched and _copy_slab(old, file, slab, 24 * at):
                 continue
-            values = {n: np.full((len(slab), 24, *kind.grid.shape), blank(n)) for n in kind.names}
+            values = {
+                n: np.full((len(slab), 24, *schema.grid.shape), blank(n)) for n in schema.names
+            }
             if old:
                 damaged |= _carry_over(old, sorted(kept.intersection(slab)), values, slab.start)
             for day in filter(new.__contains__, slab):
                 for name, hours in fields_of(day).items():
                     values[name][day - slab.start] = hours
             for name, stack in values.items():
-                fill(file[name], stack.reshape(-1, *kind.grid.shape), fast, 24 * at)
+                fill(file[name], stack.reshape(-1, *schema.grid.shape), fast, 24 * at)
         sound = {day: each.status for day, each in records.items() if day not in damaged}
         _add_status(file, [STATUSES.index(sound.get(day, "absent")) for day in days])
         lines = (
@@ -155,7 +157,7 @@ def _copy_slab(old: PeriodFile, target: h5py.File, slab: range, start: int) -> b
     with suppress(DamagedDay), damage_to(old.path), open_hdf5(old.path) as source:
         first = 24 * (slab.start - _first_day(source))
         storage = ("chunks", "dtype", "compression", "shuffle", "fletcher32")
-        pairs = [(source[name], target[name]) for name in old.kind.names]
+        pairs = [(source[name], target[name]) for name in old.schema.names]
         if all(getattr(a, key) == getattr(b, key) for a, b in pairs for key in storage):
             for pair in pairs:
                 copy_raw(*pair, slice(first, first + 24 * len(slab)), start)
@@ -165,7 +167,7 @@ def _copy_slab(old: PeriodFile, target: h5py.File, slab: range, start: int) -> b
 
 def _carry_over(old: PeriodFile, days: list[int], values: Fields, first: int) -> set[int]:
     """Copy old days into ``values``, and give those that fail their checksums."""
-    shape = old.kind.grid.shape
+    shape = old.schema.grid.shape
     damaged = set[int]()
     whole = tuple(slice(0, size) for size in shape)
     for slab in dict.fromkeys(map(old.slab_of, days)):

@@ -87,7 +87,7 @@ class PeriodFiles(Layout):
         else:
             reader = partial(self._read, found, day)
             yield StoredDay(
-                found.path, found.record(day), found.kind.names, reader, found.check_axes
+                found.path, found.record(day), found.schema.names, reader, found.check_axes
             )
 
     def days_in_same_chunks(self, day: int) -> Sequence[int]:
@@ -106,7 +106,7 @@ class PeriodFiles(Layout):
     def _replace(
         self,
         main: Path,
-        kind: FileSchema,
+        schema: FileSchema,
         new: dict[int, Provenance],
         fields_of: Callable[[int], Fields],
     ) -> list[Damage]:
@@ -117,8 +117,8 @@ class PeriodFiles(Layout):
         found = {path: self._look(path) for path in [main, *self._second_files(main)]}
         files = {path: file for path, file in found.items() if isinstance(file, PeriodFile)}
         left = {path: file.lines.keys() - new.keys() for path, file in files.items()}
-        second = main.with_suffix(f".{hashlib.sha256(str(kind).encode()).hexdigest()[:6]}.nc4")
-        alike = (path for path, file in files.items() if file.kind == kind)
+        second = main.with_suffix(f".{hashlib.sha256(str(schema).encode()).hexdigest()[:6]}.nc4")
+        alike = (path for path, file in files.items() if file.schema == schema)
         target = next(alike, second if left.get(main) else main)
         losing = [
             path for path in files if path != target and left[path] != files[path].lines.keys()
@@ -127,7 +127,7 @@ class PeriodFiles(Layout):
         with ExitStack() as pending:
             for path in (target, *filter(left.get, losing)):
                 old = files[path] if left.get(path) else None
-                own, added = (kind, new) if path == target else (files[path].kind, {})
+                own, added = (schema, new) if path == target else (files[path].schema, {})
                 temporary = pending.enter_context(replacing(path))
                 kept, fast = left.get(path, set()), self.spec.fast_io
                 if lost := write_period(temporary, own, added, fields_of, old, kept, fast):
