@@ -105,4 +105,7 @@ def main() -> None:
     gc.set_threshold(100_000)  # or the collector sweeps again and again during the imports
     if isinstance(sys.stdout, io.TextIOWrapper):  # under cron the locale may be plain ASCII
         sys.stdout.reconfigure(errors="backslashreplace")
-    command(prog_name="precipcorr")
+    try:
+        command(prog_name="precipcorr")
+    finally:
+        gc.freeze()  # or the collector sweeps all modules again on the way out

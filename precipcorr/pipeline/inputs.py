@@ -66,7 +66,7 @@ class Inputs:
 
     def needs(self, days: range) -> Needs:
         """Find the hours on which some days depend."""
-        ends = {days[0], days[-1]}
+        ends = days if len(days) == 1 else (days[0], days[-1])
         read = [each.hours_read(day) for each in self.observation_sources for day in ends]
         own = [each.windows.hours_around(day) for each in self.observation_sources for day in ends]
         return Needs(days, _union(read), _union(own))
@@ -75,7 +75,7 @@ class Inputs:
         return self.needs(range(day, day + 1))
 
     def gaps(self, needs: Needs) -> Gaps:
-        """Tell what one day lacks of any input."""
+        """Tell what some days lack of any input."""
         gaps = Gaps()
         for source in self.sources:
             gaps.add(source.gaps(needs))

@@ -25,7 +25,9 @@ def covered_days(planner: Planner, on_gap: str = "error", unobserved: bool = Fal
         return unobserved or planner.inputs(plan.segment).is_observed(plan.day)
 
     member = planner.members[-1]
-    days = [day for day in planner.background_days() if is_covered(planner.plan(day, member))]
+    days = planner.background_days()
+    short = {d for d in planner.doubtful(days, member) if not is_covered(planner.plan(d, member))}
+    days = [day for day in days if day not in short]
     for end in (0, -1):  # the last file of a source often holds less than its name says
         while days and not is_covered(planner.confirmed([days[end]], member)[0]):
             days.pop(end)
@@ -78,7 +80,7 @@ def refuse_gaps(planner: Planner, plans: Sequence[Plan], on_gap: str) -> None:
 
 def refuse_gaps_in_names(planner: Planner, days: range, on_gap: str, keep_finished: bool) -> None:
     """Refuse what the names of the files show to be missing, opening only those near a gap."""
-    short = [day for day in days if planner.plan(day).gaps]
+    short = [day for day in planner.doubtful(days) if planner.plan(day).gaps]
     if keep_finished:
         short = [day for day in short if not planner.product.store.version(day)]
     if short and (on_gap == "error" or len(short) == len(days)):

@@ -1,6 +1,6 @@
 """Finding, before anything is written, which inputs each day would use and what it lacks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..errors import NothingThere
@@ -12,6 +12,8 @@ from ..store.provenance import Provenance
 from .inputs import Inputs
 from .product import Product
 from .recording import Recorder, declared_settings
+
+_DAYS_AT_ONCE = 32  # for speed
 
 
 class Plan(NamedTuple):
@@ -95,6 +97,18 @@ class Planner:
         if best.segment is None:
             best.gaps.reasons |= lacking
         return best
+
+    def doubtful(self, days: Sequence[int], member: int | None = None) -> list[int]:
+        """List those of some rising days that may have a gap, judging a month of days at once."""
+        if len(self.product.segments) > 1 or not self.has_inputs(0):
+            return list(days)
+        segment, inputs, found = self.product.segments[0], self.inputs(0, member), list[int]()
+        for first in range(0, len(days), _DAYS_AT_ONCE):
+            some = days[first : first + _DAYS_AT_ONCE]
+            applies = segment.applies(some[0]) and segment.applies(some[-1])
+            if not applies or inputs.gaps(inputs.needs(range(some[0], some[-1] + 1))):
+                found += some
+        return found
 
     def confirmed(
         self, days: Iterable[int], member: int | None = None, background: bool = True

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from ..errors import FileError, InputError, LongSteps, NothingThere, UnknownVariable
 from ..formats.backgrounds import era5, geos
+from ..formats.cf.stations import holds_stations
 from ..formats.containers.content import SELF_DESCRIBING, kind_of
 from ..formats.containers.opening import open_container
 from ..formats.finding import find_files
-from ..formats.gauges.netcdf import holds_stations
 from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu
 from ..pipeline.period import writable_plans

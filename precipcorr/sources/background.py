@@ -77,7 +77,7 @@ class Background(Source):
         absent = self.rain.files.absent(needs.essential_hours)
         gaps = Gaps.of(BACKGROUND, absent)
         if self.temperature:
-            hours = self.temperature_hours(needs.days.start)
+            hours = self._temperature_span(needs.days)
             gaps.add(Gaps.of("TLML", self.temperature.files.absent(hours) - absent))
         return gaps
 
@@ -103,10 +103,7 @@ class Background(Source):
     def confirm(self, needs: Sequence[Needs]) -> None:
         self.rain.files.confirm(Stretches(each.hours for each in needs))
         if self.temperature:
-            hours = (
-                range(24 * each.days.start, self.temperature_hours(each.days[-1]).stop)
-                for each in needs
-            )
+            hours = (self._temperature_span(each.days) for each in needs)
             self.temperature.files.confirm(Stretches(hours))
 
     def catalogs(self) -> list[Catalog]:
@@ -170,6 +167,9 @@ class Background(Source):
             return range(0)
         hours = hours_of(day)
         return range(hours.start, hours.stop + (self.temperature.timing.stamp == "instant"))
+
+    def _temperature_span(self, days: range) -> range:
+        return range(24 * days.start, self.temperature_hours(days[-1]).stop)
 
     def kelvin(self, day: int, cells: Cells) -> np.ndarray:
         """Read the hourly mean temperature at some hours of a day, rows and columns."""

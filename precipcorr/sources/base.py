@@ -54,7 +54,7 @@ class Source(ABC):
 
     @abstractmethod
     def gaps(self, needs: Needs) -> Gaps:
-        """Tell what one day needs of this input and does not find."""
+        """Tell what some days need of this input and do not find."""
 
     @abstractmethod
     def record(self, needs: Needs) -> dict[str, Any]:

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..errors import FileError, NothingThere
 from ..formats.catalog import Catalog, Entry, Skipped
+from ..formats.cf.stations import holds_stations
 from ..formats.containers.names import day_in_name, rank_in_name
 from ..formats.containers.opening import DataFile, open_container
-from ..formats.gauges.netcdf import holds_stations
-from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu, gpcp_daily
@@ -55,6 +54,8 @@ def _recognised(
             for path in (each for each in tables if str(each) in settings.obs):
                 raise FileError(path, "is a table, among grids. Give either gauges or grids.")
             return _gridded(sources, settings, near, skipped)
+        from ..formats.gauges.reading import read_gauges  # late, for a quicker start with grids
+
         sources = read_gauges(sources if stations else tables or sources, settings)
     header = _header(sources)
     files = Catalog([Entry(Path(sources.name), header.labels, checked=True)])

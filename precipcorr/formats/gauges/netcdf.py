@@ -1,25 +1,23 @@
 """Gauges in NetCDF or an xarray object: CF's time series, rectangular or ragged."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import FileError, OtherData, blamed_on
+from ...errors import OtherData, blamed_on
 from ...local_time import HOURS, UTC, LocalTime
 from ...messages import get_logger
 from ...restarts import Restart
 from ...settings import Settings
 from ...windows.calendar import DAY, HOUR
 from ..cf.axes import bounds_of
-from ..cf.coordinates import role
 from ..cf.day_ends import known_hours
+from ..cf.stations import coordinate
 from ..cf.steps import stamps
 from ..cf.units import is_rate
 from ..cf.values import millimetres, units_of, unpack
 from ..cf.variables import total_parts
 from ..containers.base import Container, Variable
-from ..containers.opening import DataFile, open_container
 from .rows import GaugeRows, Origin
 from .sites import Sites
 from .tables import MAX_VALUES
@@ -27,23 +25,13 @@ from .tables import MAX_VALUES
 log = get_logger(__name__)
 
 
-def holds_stations(source: DataFile) -> bool:
-    """Whether latitude and longitude lie along one dimension, or the file says time series."""
-    with suppress(FileError):
-        container = open_container(source)
-        lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
-        if lat and lon and lat.dims == lon.dims and len(lat.dims) < 2:
-            return bool(lat.dims) or container.text("featuretype").lower() == "timeseries"
-    return False
-
-
 def rows_of(container: Container, settings: Settings, sites: Sites) -> GaugeRows:
     """Read the rain of a container of stations as rows, one for each station and time."""
-    lat, lon = _by_role(container, "lat"), _by_role(container, "lon")
+    lat, lon = coordinate(container, "lat"), coordinate(container, "lon")
     assert lat and lon
     variable = _rain(container, settings)
     sites.register.options_used.add("obs_variable")
-    time = _by_role(container, "time", variable)
+    time = coordinate(container, "time", variable)
     if time is None or np.prod(variable.shape, dtype=float) > MAX_VALUES:
         problem = "has no time" if time is None else f"has more than {MAX_VALUES:,} values"
         raise OtherData(container.name, f"{variable.name} {problem}. Give it by time and station.")
@@ -150,16 +138,6 @@ def _origin(
     restart = Restart.parse(word) if word else None
     return Origin(
         container.name, "", units or "mm", bool(units), rate, usual, stamp, UTC, restart, bool(word)
-    )
-
-
-def _by_role(container: Container, wanted: str, within: Variable | None = None) -> Variable | None:
-    found = [each for each in container.variables.values() if role(each) == wanted]
-    found = [each for each in found if not within or set(each.dims) <= set(within.dims)]
-    return min(
-        found,
-        key=lambda each: (each.dims != (each.name,), "bnd" in each.name, not each.dims),
-        default=None,
     )
 
 

@@ -13,6 +13,7 @@ from ...grids.base import Points
 from ...messages import get_logger
 from ...settings import Settings, column_headings
 from ...windows.calendar import day_text
+from ..cf.stations import holds_stations
 from ..containers.content import kind_of
 from ..containers.opening import DataFile, open_container
 from ..containers.text import seems_garbled
@@ -100,7 +101,7 @@ def _read_rows(
     tables = []
     for source in sources:
         if not isinstance(source, Path) or kind_of(source) in ("hdf5", "classic", "zarr"):
-            if not netcdf.holds_stations(source) and isinstance(source, Path):
+            if not holds_stations(source) and isinstance(source, Path):
                 raise FileError(source, "is a grid, among gauges. Give either gauges or grids.")
             parts.append(netcdf.rows_of(open_container(source), settings, sites))
             continue
