@@ -96,9 +96,10 @@ class Engine:
 
         days = set().union(*due.values())
         self._first_day = min(days, default=0)
-        self._shared_days = shared_days(inputs) if len(due) > 1 else 0
         values = 24 * math.prod(inputs.background.grid.shape) * len(inputs.background.fields.stored)
         shared = len(due) > 1 and 4 * values * (len(days) + 2) <= _SHARED_HOUR_BYTES
+        costly = len(due) > 1 and any(each.method.members_differ for each in self._sources)
+        self._shared_days = shared_days(inputs) if shared or costly else 0
         self.cache = Cache(last_member=max(due, default=0))
         self._hours = BackgroundHours(
             inputs.background, self.cache, days, shared, self._note_impossible
