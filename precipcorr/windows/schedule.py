@@ -11,6 +11,7 @@ from ..local_time import UTC, LocalTime
 ALWAYS = -(10**6)  # days since 1970: the first day of a gauge's first spell, before any real date
 _KEY_STRIDE = 4 * 10**6  # days; more than lie between any two dates, so one key holds gauge and day
 _CACHE_SIZE = 256  # arrays of recent days that are kept; chosen for memory
+_SHORTEST_SEASON = 28  # days that a zone keeps another offset; Morocco does so for Ramadan
 _JUMP_DAYS = 4  # days after which a jump of the reading time is over; a day ends within -24 to 48 h
 
 
@@ -58,7 +59,7 @@ class Schedule:
     def steady(self, days: range) -> np.ndarray | None:
         """Return the reading hours if they hold through these days and a further year, or None."""
         hours = self.hours(days.start)
-        seasons = range(days.start, days.stop + 366, 45) if self._zoned else ()
+        seasons = range(days.start, days.stop + 366, _SHORTEST_SEASON) if self._zoned else ()
         changed = self.firsts > ALWAYS
         later = self.hours(self.firsts[changed], self.owners[changed])
         same = np.array_equal(later, hours[self.owners[changed]]) and all(

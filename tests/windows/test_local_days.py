@@ -10,6 +10,8 @@ import xarray as xr
 from makers import MM_H, daily, dates, hourly, merra2, millimetres, showers, written
 
 from precipcorr import InputError, correct, open_observations
+from precipcorr.local_time import LocalTime
+from precipcorr.windows.schedule import Schedule
 
 SYDNEY = np.array([-34, -33.5]), np.array([151, 151.625])
 
@@ -140,3 +142,10 @@ def test_an_hour_that_no_gauge_needs_is_warned_of(caplog):
     gauge((7, 7))
     assert open_observations("g.csv", eod=12).eod == 7
     assert "--eod 12 is not used" in caplog.text
+
+
+def test_a_clock_that_changes_for_only_a_month_is_seen_from_any_first_day():
+    """Morocco is an hour behind its usual time for the five weeks around Ramadan."""
+    schedule = Schedule.of(LocalTime.parse("07:00 Africa/Casablanca"))
+    for first in range(18600, 18690):  # from December 2020
+        assert schedule.steady(range(first, first + 10)) is None
