@@ -77,7 +77,9 @@ def without_paths(message: str, config: Config) -> str:
     paths = {str(config.path), str(config.store)}
     for product in (each.product for each in config.products.values()):
         paths.add(str(product.folder))
-        for settings in (source for segment in product.segments for source in segment.sources):
+        for settings in (
+            source for segment in product.segments for source in segment.source_settings
+        ):
             for value in (getattr(settings, name) for name in PATH_SETTINGS):
                 if isinstance(value, tuple):
                     paths.update(value)

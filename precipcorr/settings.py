@@ -72,7 +72,10 @@ SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 
 def option(default: Any, text: str, group: str, shown: str | None = None, **rules: Any) -> Any:
-    """Declare a setting, with its line in ``--help`` and the heading that it stands under."""
+    """Declare a setting, with its line in ``--help`` and the heading that it stands under.
+
+    ``shown`` stands for its value there. With PATH or FILE in it, it is one of `PATH_SETTINGS`.
+    """
     return Field(
         default, description=text, title=shown, json_schema_extra={"group": group}, **rules
     )
@@ -251,7 +254,8 @@ class Settings(Model):
         if not re.fullmatch(f"[{METHOD_LETTERS}][MTX]*", letters) or len(set(letters)) < len(
             letters
         ):
-            raise ValueError("use A, B or V followed by any of M, T and X, such as BMTX")
+            first = f"{', '.join(METHOD_LETTERS[:-1])} or {METHOD_LETTERS[-1]}"
+            raise ValueError(f"use {first} followed by any of M, T and X, such as BMTX")
         return letters[0] + "".join(sorted(letters[1:]))
 
     @field_validator("eod", mode="before")
@@ -317,7 +321,7 @@ class Settings(Model):
             raise ValueError("give a step in degrees, such as 0.05 or 1/120, or a file")
         return step
 
-    @field_validator("stations", "mask", "rescale", "rescale_background", mode="before")
+    @field_validator("*", mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -453,16 +457,12 @@ RECORDED_DEFAULTS: dict[str, Any] = {
     "ldas_merra2": "m2cor",
     "fast_io": True,
 }
-PATH_SETTINGS = (
-    "background",
-    "obs",
-    "eod",
-    "rescale",
-    "rescale_background",
-    "mask",
-    "ensemble",
-    "stations",
-    "grid",
+# The settings that may name files, known by the word for their value in --help. Their paths are
+# stored in full for `verify`, hidden by the service, and kept out of the fingerprint.
+PATH_SETTINGS = tuple(
+    name
+    for name, field in Settings.model_fields.items()
+    if re.search("PATH|FILE", field.title or "")
 )
 ModelType = TypeVar("ModelType", bound=BaseModel)
 

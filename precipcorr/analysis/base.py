@@ -14,6 +14,11 @@ from .spec import AnalysisSpec
 Analysis = Callable[[int], Correction]  # of one window, for a member; 0 is the central product
 
 
+def for_all_members(correction: Correction) -> Analysis:
+    """Make the analysis of a method whose members all have the same totals."""
+    return lambda member: correction
+
+
 class WindowTotals(NamedTuple):
     """What a method is given of one window. All amounts are means in mm/day."""
 
@@ -42,7 +47,11 @@ class Method(ABC):
 
     @abstractmethod
     def analyse(self, windows: Sequence[WindowTotals]) -> list[Analysis]:
-        """Find the correction of each window. The last step is to call `with_options`."""
+        """Find the correction of each window, as a function of the member.
+
+        `methods.divide` turns corrected totals into a `Correction`, `with_options` must then be
+        applied to it, and `for_all_members` serves if the members do not differ.
+        """
 
     @property
     def couples_members(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..grids.base import Grid
 from ..grids.gauges import half_degree_cover
-from .base import Analysis, Method, WindowTotals
+from .base import Analysis, Method, WindowTotals, for_all_members
 from .methods import Correction, method_a, method_b, stacked
 
 
@@ -27,7 +27,7 @@ class RatioMethod(Method):
         observed = stacked([each.observed for each in windows])
         gridded = self.geometry.gridded(observed, self.observed_grid)
         stack = self.with_options(self._divide(background, gridded))
-        return [_for_all_members(Correction(*maps)) for maps in zip(*stack, strict=True)]
+        return [for_all_members(Correction(*maps)) for maps in zip(*stack, strict=True)]
 
     @abstractmethod
     def _grid_for_gauges(self) -> Grid: ...
@@ -59,7 +59,3 @@ class MethodB(RatioMethod):
     def _divide(self, background: np.ndarray, observed: np.ndarray) -> Correction:
         back = self.geometry.remap(self.observed_grid, self.geometry.grid)
         return method_b(background, observed, back, self.spec.limits)
-
-
-def _for_all_members(correction: Correction) -> Analysis:
-    return lambda member: correction

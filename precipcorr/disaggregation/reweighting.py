@@ -18,10 +18,10 @@ _CHUNK_VALUES = 2**16  # of a block's hours, so that they stay in the processor'
 
 
 class WindowHours(NamedTuple):
-    """The windows of some cells, side by side. Arrays are (hour, window), in kg m-2 s-1."""
+    """The windows of some cells, side by side, in kg m-2 s-1. Shorter ones are padded."""
 
-    model: np.ndarray  # the background's total
-    total: np.ndarray  # what the hours of each window must add up to
+    model: np.ndarray  # the background's total, as (hour, window)
+    total: np.ndarray  # one value for each window: what its hours must add up to
     aligned: Aligned  # takes any (hour, cell) array to these windows
     hours: range  # of such an array, since 1970
     cells: np.ndarray  # of such an array, as flat indices of the grid
@@ -43,7 +43,11 @@ class Reweighting(Disaggregator):
 
     @abstractmethod
     def share_out(self, windows: WindowHours) -> np.ndarray:
-        """Give the new hours of some windows, as (hour, window)."""
+        """Give the new hours of some windows, as (hour, window).
+
+        Make weights that are 0 outside ``windows.aligned.inside``, and pass them to
+        `smoothing.shared_out`.
+        """
 
     def reweight_days(self, days: range, weights: np.ndarray) -> None:
         """Change, in place, the maps by which a pentad or a month is shared among its days."""

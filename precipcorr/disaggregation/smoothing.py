@@ -36,6 +36,7 @@ class Aligned:
     def __init__(self, windows: CellWindows, first_hour: int, shape: tuple[int, ...]) -> None:
         lengths, self._shape = windows.end - windows.start, shape
         hours = np.arange(lengths.max())[:, None]
+        # As (hour, window): whether an hour lies in the window, and is no padding.
         self.inside = hours < (lengths if np.ptp(lengths) else lengths[:1])
         starts = (windows.start - first_hour) * shape[1] + windows.column
         self._index = starts + np.minimum(hours, lengths[: self.inside.shape[1]] - 1) * shape[1]

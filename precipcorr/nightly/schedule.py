@@ -62,7 +62,7 @@ def days_to_fetch(
         if segment.lacks:
             continue
         background, row = segment.settings.background, (segment.first, segment.last)
-        observed = {path for each in segment.sources for path in each.obs}
+        observed = {path for each in segment.source_settings for path in each.obs}
         settled = {
             d for d, entry in stored.items() if entry.status == "final" and entry.segment <= number
         }

@@ -10,7 +10,7 @@ from .cache import Cache
 
 
 class Accumulator:
-    """Totals any hourly rain over the windows of each source of observations.
+    """Totals any hourly rain over the windows of each source of observations, by its number.
 
     ``read`` gives the rain of some days in kg m-2 s-1, as parts that add up to the whole, each as
     (day, hour, row, column). Only two sums of each day are kept, so a month takes little memory.
@@ -28,14 +28,14 @@ class Accumulator:
         self._cache = cache
         self._shared = shared
 
-    def window_mean(self, source: int, label: int) -> np.ndarray:
+    def window_mean(self, number: int, label: int) -> np.ndarray:
         """Give the mean over one window in mm/day: the paper's step (i)."""
-        return self._windows[source].mean(label, lambda day: self.day_sums(source, day))
+        return self._windows[number].mean(label, lambda day: self.day_sums(number, day))
 
-    def day_sums(self, source: int, day: int) -> DaySums:
+    def day_sums(self, number: int, day: int) -> DaySums:
         """Give a day's rain before and after the hour at which a source's windows meet."""
         sums = self._cache.get((self, day)) or self._sum(range(day, day + 1))[0]
-        return sums[source]
+        return sums[number]
 
     def read_ahead(self, days: Iterable[int]) -> None:
         """Sum many days at once, which on a small grid is far quicker than one by one."""

@@ -299,7 +299,7 @@ def _check_names(
         s
         for each in products.values()
         for segment in each.product.segments
-        for s in segment.sources
+        for s in segment.source_settings
     ]
     used = {path for s in all_settings for path in (*s.background, *s.obs, *s.ensemble)}
     for name, source in sources.items():

@@ -81,7 +81,8 @@ class Engine:
     """Corrects days, in memory that does not grow with their number.
 
     ``due`` has the days that will be asked for, by member; 0 is the central product. It is
-    quickest to ask for them member by member, and in rising order.
+    quickest to ask for them member by member, and in rising order. A source of observations is
+    named by its ``number``, from 0 for the preferred one.
     """
 
     def __init__(self, inputs: Inputs, due: Mapping[int, Collection[int]]) -> None:
@@ -105,7 +106,7 @@ class Engine:
             inputs.background, self.cache, days, shared, self._note_impossible
         )
         windows = [each.windows for each in self._sources]
-        self.background = Accumulator(windows, self._hours.total_parts, self.cache, shared)
+        self.background_totals = Accumulator(windows, self._hours.total_parts, self.cache, shared)
         self._prior_ensemble = [
             Accumulator(windows, BackgroundHours(each, self.cache).total_parts, self.cache)
             for each in inputs.prior_ensemble.backgrounds
@@ -127,16 +128,17 @@ class Engine:
 
     def _correct_block(self, days: range, member: int) -> list[CorrectedDay]:
         self.cache.move_to(member, days)
+        # Hours are read when a window first needs them; but those of a long block, all at once.
         if len(days) > 1:
-            self.background.read_ahead(days_of(self._inputs.needs(days).hours))  # read
+            self.background_totals.read_ahead(days_of(self._inputs.needs(days).hours))
         by_source = []
         for number, source in enumerate(self._sources):
-            self._analyse(number, source.labels(days))  # accumulate, observe, analyse
+            self._analyse(number, source.labels(days))  # read, accumulate, observe, analyse
             by_source.append(self._by_day(number, days, member))
         correction = reduce(_composite, by_source)
 
         disaggregator = self._disaggregator_of(member)
-        sums = [self.background.day_sums(0, day) for day in days]
+        sums = [self.background_totals.day_sums(0, day) for day in days]
         rains = {
             name: self._hours.take(days, name, keep=disaggregator.looks_back)
             for name in self._inputs.background.fields.written
@@ -156,13 +158,14 @@ class Engine:
         new = [n for n in labels if n in source.observations.files and not self._window(number, n)]
         if not new:
             return
-        background = [self.background.window_mean(number, label) for label in new]  # accumulate
-        observed = [source.observe(label) for label in new]  # observe
+        # Read and accumulate; observe; analyse.
+        background = [self.background_totals.window_mean(number, label) for label in new]
+        observed = [source.observe(label) for label in new]
         totals = [
             self.window_totals(number, label, mean, each.values)
             for label, mean, each in zip(new, background, observed, strict=True)
         ]
-        analyses = source.method.analyse(totals)  # analyse
+        analyses = source.method.analyse(totals)
 
         for window, seen, analysis in zip(totals, observed, analyses, strict=True):
             days = self._days_in(number, window.label)
@@ -186,7 +189,7 @@ class Engine:
         tilt = partial(windows.mean, label, tilt_of)
         return WindowTotals(label, background, observed, prior_ensemble, tilt)
 
-    def correction(self, number: int, label: int, member: int = 0) -> Correction:
+    def window_correction(self, number: int, label: int, member: int = 0) -> Correction:
         """Give the correction of one window of one source: steps (ii) to (iv), and the options."""
         key = "correction", number, label, member
         if (found := self.cache.get(key)) is not None:
@@ -220,9 +223,11 @@ class Engine:
 
         def part_of_day(day: int, late: bool) -> Correction:
             *others, last = source.windows.choices(day, late)
-            result = self.correction(number, last.label, member)
+            result = self.window_correction(number, last.label, member)
             for label, cells in others:
-                result = methods.choose(cells, self.correction(number, label, member), result)
+                result = methods.choose(
+                    cells, self.window_correction(number, label, member), result
+                )
             return result
 
         parts = ([part_of_day(day, late) for day in days] for late in (False, True))
@@ -239,7 +244,7 @@ class Engine:
                 stored=tuple(background.fields.stored),
                 written=background.fields.written,
                 hours=self._hours.look_at,
-                day_sums=self.background.day_sums,
+                day_sums=self.background_totals.day_sums,
                 has_temperature=background.temperature is not None,
                 kelvin=background.kelvin,
                 kelvin_maps=background.kelvin_maps,

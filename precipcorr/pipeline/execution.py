@@ -19,7 +19,7 @@ from .progress import Progress, ProgressTracker, no_progress
 from .report import RunReport
 from .sanity_checks import check_inputs
 from .store_update import StoreUpdate
-from .tasks import Decisions, MemberResult, Task, divide, run_task
+from .tasks import Decisions, MemberResult, Task, run_task, tasks_for
 from .workers import Pool, Workers, pool
 
 log = get_logger(__name__)
@@ -119,7 +119,7 @@ class _Execution:
             self._advise_on_layout(next(iter(first.values()))[0])
             with pool(workers, self._progress.total) as available:
                 tasks = (
-                    divide(self._planner, each, self._progress.unstarted, available.size)
+                    tasks_for(self._planner, each, self._progress.unstarted, available.size)
                     for each in chain([first], due)
                 )
                 self._run_tasks(chain.from_iterable(tasks), available)

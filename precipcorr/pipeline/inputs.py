@@ -1,14 +1,18 @@
 """The opened inputs of one segment of a product."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..errors import FileError, NothingThere
 from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import Series
+from ..formats.containers.opening import DataFile
 from ..formats.finding import find_files
+from ..formats.gauges.records import Gauges
 from ..grids.latlon import LatLonGrid
 from ..settings import Settings
 from ..sources.background import Background
@@ -22,32 +26,60 @@ from .product import Segment
 _CONFIRMED_AT_ONCE = 64  # days; few enough that TLML finds the rain's headers still in memory
 
 
+class StandIns(NamedTuple):
+    """Objects from Python that take the place of the files which the settings name."""
+
+    background: Sequence[DataFile] | None = None
+    observations: Sequence[DataFile] | Gauges | None = None
+    prior_ensemble: Sequence[Sequence[DataFile]] | None = None
+    eod: DataFile | None = None
+    mask: DataFile | None = None
+    grid: DataFile | None = None
+
+
 @dataclass(frozen=True)
 class Inputs:
-    """A background with its observations. A new kind of input is added to `sources`."""
+    """A background with its observations. A new kind of input is a field, filled in by `open`.
+
+    Every field after the settings is a `Source`, or a tuple of them. Their order is that of the
+    entries in a day's provenance.
+    """
 
     settings: Settings  # of the segment
     background: Background
+    prior_ensemble: PriorEnsemble
     observation_sources: tuple[ObservationSource, ...]  # a later one fills in for an earlier one
-    prior_ensemble: PriorEnsemble = PriorEnsemble()  # noqa: RUF009 - frozen
 
     @classmethod
     def open(
-        cls, segment: Segment, near: int | None = None, skipped: Skipped | None = None
+        cls,
+        segment: Segment,
+        near: int | None = None,
+        skipped: Skipped | None = None,
+        given: StandIns = StandIns(),  # noqa: B008 - frozen
     ) -> "Inputs":
         """Open all that the segment and its members need. Files ``near`` a day are seen first."""
         settings = segment.settings
-        paths = find_files(settings.background)
-        background = background_from(paths, settings.for_all_members(), near, skipped)
-        observations = [_open(each, background.grid, near, skipped) for each in segment.sources]
-        files = ensemble_files(settings.ensemble)
-        prior_ensemble = PriorEnsemble.open(files, background, settings, near, skipped)
-        return cls(settings, background, tuple(observations), prior_ensemble)
+        paths = given.background or find_files(settings.background)
+        background = background_from(
+            paths, settings.for_all_members(), near, skipped, grid=given.grid
+        )
+        observations = [
+            _open_observations(each, background.grid, near, skipped, given)
+            for each in segment.source_settings
+        ]
+        runs = given.prior_ensemble or ensemble_files(settings.ensemble)
+        prior_ensemble = PriorEnsemble.open(runs, background, settings, near, skipped)
+        return cls(settings, background, prior_ensemble, tuple(observations))
 
     @cached_property
     def sources(self) -> tuple[Source, ...]:
-        """Every input, in the order of its entries in a day's provenance."""
-        return self.background, self.prior_ensemble, *self.observation_sources
+        """Every input."""
+        groups = (each if isinstance(each, tuple) else (each,) for each in self._fields().values())
+        return tuple(chain.from_iterable(groups))
+
+    def _fields(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)[1:]}
 
     @property
     def primary(self) -> ObservationSource:
@@ -115,13 +147,13 @@ class Inputs:
 
     def restricted(self, days: range) -> "Inputs":
         """Give a copy that knows only the files of some days, small enough to send to a worker."""
-        hours = self.needs(days).hours
-        return Inputs(
-            self.settings,
-            self.background.restricted(hours),
-            tuple(each.restricted(days) for each in self.observation_sources),
-            self.prior_ensemble.restricted(hours),
-        )
+        needs, parts = self.needs(days), self._fields()
+        for name, part in parts.items():
+            if isinstance(part, tuple):
+                parts[name] = tuple(each.restricted(needs) for each in part)
+            else:
+                parts[name] = part.restricted(needs)
+        return replace(self, **parts)
 
     def series(self) -> list[Series]:
         """List all inputs that have steps shorter than a day."""
@@ -134,17 +166,18 @@ class Inputs:
         return list(dict.fromkeys(each for source in self.sources for each in source.catalogs()))
 
     @property
-    def revision(self) -> int:
+    def catalog_changes(self) -> int:
         """A count that rises when some file turns out to hold other steps than its name says."""
         return sum(catalog.revision for catalog in self.catalogs())
 
 
-def _open(
-    settings: Settings, grid: LatLonGrid, near: int | None, skipped: Skipped | None
+def _open_observations(
+    settings: Settings, grid: LatLonGrid, near: int | None, skipped: Skipped | None, given: StandIns
 ) -> ObservationSource:
     """Open observations. If bad files are only ``skipped``, an empty folder is no error either."""
     try:
-        return ObservationSource.open(settings, grid, find_files(settings.obs), near, skipped)
+        files = find_files(settings.obs) if given.observations is None else given.observations
+        return ObservationSource.open(settings, grid, files, near, skipped, given.eod, given.mask)
     except FileError as error:
         empty = isinstance(error, NothingThere) and all(Path(p).is_dir() for p in settings.obs)
         if skipped is None or not (empty or any(error.file == each.file for each in skipped)):

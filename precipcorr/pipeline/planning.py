@@ -122,9 +122,9 @@ class Planner:
             changed = False
             for segment in {plan.segment for plan in plans if plan.segment is not None}:
                 inputs = self.inputs(segment, plans[0].member)
-                before = inputs.revision
+                before = inputs.catalog_changes
                 inputs.confirm([plan.day for plan in plans if plan.segment == segment], background)
-                changed |= inputs.revision != before
+                changed |= inputs.catalog_changes != before
             if not changed:
                 return plans
             plans = [self.plan(plan.day, plan.member) for plan in plans]
@@ -145,7 +145,7 @@ class Planner:
             each.observations.files.span() for each in inputs.observation_sources
         ):
             return recorded == self._recorder(segment, member).settings
-        sources = self.product.segments[segment].sources
+        sources = self.product.segments[segment].source_settings
         return [declared_settings(each.of_member(member)) for each in sources] == [
             {key: value for key, value in each.items() if key not in (*PATH_SETTINGS, "members")}
             for each in recorded

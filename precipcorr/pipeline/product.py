@@ -33,7 +33,7 @@ OF_LAYOUTS = {"ldas_name", "ldas_merra2", "stream"}  # settings that only some l
 class Segment:
     """One background with its observations, for a part of a product's period."""
 
-    sources: tuple[Settings, ...]  # for each source of observations; a later one fills in
+    source_settings: tuple[Settings, ...]  # for each source of observations, the preferred first
     first: int | None = None
     last: int | None = None
     lacks: str | None = None  # why it cannot be used, as when a source is not configured
@@ -41,7 +41,7 @@ class Segment:
     @property
     def settings(self) -> Settings:
         """The settings of the background and of the hours, which all its sources have alike."""
-        return self.sources[0]
+        return self.source_settings[0]
 
     def applies(self, day: int) -> bool:
         return within(day, self.first, self.last)
@@ -109,7 +109,7 @@ class Product:
 
     def with_moved_inputs(self, paths: dict[str, Any]) -> "Product":
         """Give a recalled product the places where its inputs are now."""
-        if paths and (len(self.segments) > 1 or len(self.segments[0].sources) > 1):
+        if paths and (len(self.segments) > 1 or len(self.segments[0].source_settings) > 1):
             raise InputError(
                 "A recipe has several inputs. Run it again to record where they are now."
             )
@@ -117,7 +117,7 @@ class Product:
 
     def with_settings(self, change: Callable[[Settings], Settings]) -> "Product":
         segments = (
-            replace(segment, sources=tuple(map(change, segment.sources)))
+            replace(segment, source_settings=tuple(map(change, segment.source_settings)))
             for segment in self.segments
         )
         return replace(self, segments=tuple(segments))
@@ -126,7 +126,7 @@ class Product:
         """Note where the inputs are, so that ``verify`` and ``plot`` need only the folder."""
         segments = [
             {
-                "layers": [each.recorded() for each in segment.sources],
+                "layers": [each.recorded() for each in segment.source_settings],
                 "first": segment.first,
                 "last": segment.last,
                 "lacks": segment.lacks,

@@ -83,7 +83,7 @@ def _write(
     return result
 
 
-def divide(planner: Planner, due: Decisions, total: int, workers: int) -> Iterator[Task]:
+def tasks_for(planner: Planner, due: Decisions, total: int, workers: int) -> Iterator[Task]:
     """Cut the days that are due into tasks, so that ``total`` days keep all workers equally busy.
 
     Members whose totals differ go together, to share the costly analyses. Others are dealt into

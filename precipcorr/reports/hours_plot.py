@@ -39,7 +39,7 @@ def draw_hours(
 
     result = named("Result", stretch.result.window_mean(0, label)[cell])
     axes.stairs(after, edges, fill=not spread, lw=2 if spread else 0, color=ACCENT, label=result)
-    model = named("Background", stretch.engine.background.window_mean(0, label)[cell])
+    model = named("Background", stretch.engine.background_totals.window_mean(0, label)[cell])
     axes.stairs(np.hstack(before) * 3600, edges, color="#111827", linewidth=1.3, label=model)
     if not np.isnan(seen := source.observed_in_cells(label)[cell]):
         rate = seen * len(source.observations.days(label)) / len(window)

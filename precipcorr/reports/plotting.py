@@ -98,7 +98,7 @@ def draw_correction(
     label = source.observations.header.calendar.label(day)
     days = days_of(source.windows.hours(label))
     grid, observed = source.grid, source.observations.read(label)
-    background = stretch.engine.background.window_mean(0, label)
+    background = stretch.engine.background_totals.window_mean(0, label)
     correction = stretch.correction(0, label)
     # Where the window reaches past the written days, show what those days would complete.
     result = stretch.result.window_mean(0, label)

@@ -63,7 +63,7 @@ def score_days(
     for done, label in enumerate(labels):
         progress(done, len(labels))
         engine.cache.move_to(0, days_of(inputs.primary.windows.hours(label))[:1])
-        background = engine.background.window_mean(0, label)
+        background = engine.background_totals.window_mean(0, label)
         table = np.full((first_rows[-1] + (1 if has_gauges else 0), len(truth.stations)), np.nan)
         table[:2] = truth.days[label], background[cells]
         for (tested, _), sources in zip(splits, trained, strict=True):

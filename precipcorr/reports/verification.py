@@ -242,7 +242,7 @@ def _check_window(
     source = stretch.inputs.observation_sources[number]
     observed = source.observations.read(label)
     result = stretch.result.window_mean(number, label)
-    background = stretch.engine.background.window_mean(number, label)
+    background = stretch.engine.background_totals.window_mean(number, label)
     cells = ~np.isnan(result) & ~np.isnan(background)
     if number:
         cells &= ~claimed
@@ -259,7 +259,7 @@ def _check_window(
     _count_misses(source, observed.values, np.where(cells & (weight == 1), result, np.nan), verdict)
 
     totals = stretch.engine.window_totals(number, label, background, observed.values)
-    correction = partial(stretch.engine.correction, number, label)
+    correction = partial(stretch.engine.window_correction, number, label)
     window = WrittenWindow(source, totals, result, weight, cells, stretch.member, correction)
     found = PROMISES[source.method.spec.letter](window)
     written, expected = found.written, found.expected

@@ -46,7 +46,7 @@ class WrittenStretch:
         )
 
     def correction(self, source: int, label: int) -> Correction:
-        return self.engine.correction(source, label, self.member)
+        return self.engine.window_correction(source, label, self.member)
 
     def field(self, day: int, name: str) -> np.ndarray | None:
         """Read a written field, if the day has it."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -152,8 +152,8 @@ class Background(Source):
         totals = (reduce(np.add, (part.values for part in each)) for each in parts)
         return [r._replace(values=onto(r.values, t)) for r, t in zip(rains, totals, strict=True)]
 
-    def restricted(self, hours: range) -> "Background":
-        """Give a copy that knows only the files of these hours."""
+    def restricted(self, needs: Needs) -> Self:
+        hours = needs.hours
         temperature = self.temperature and self.temperature.restricted(
             range(hours.start, hours.stop + 1)
         )

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ..formats.catalog import Catalog
 from ..windows.calendar import hour_text, listed
@@ -58,7 +58,10 @@ class Source(ABC):
 
     @abstractmethod
     def record(self, needs: Needs) -> dict[str, Any]:
-        """Give this input's entries in one day's provenance. They change when its data do."""
+        """Give this input's entries in one day's provenance. They change when its data do.
+
+        Where two sources use one key, their lists are joined.
+        """
 
     @abstractmethod
     def confirm(self, needs: Sequence[Needs]) -> None:
@@ -67,6 +70,10 @@ class Source(ABC):
     @abstractmethod
     def catalogs(self) -> list[Catalog]:
         """List the catalogues of this input's files."""
+
+    @abstractmethod
+    def restricted(self, needs: Needs) -> Self:
+        """Give a copy that knows only the files of some days, small enough to send to a worker."""
 
     def reaches(self, needs: Needs) -> bool:
         """Tell whether the input goes far enough for one day, whatever holes it has."""

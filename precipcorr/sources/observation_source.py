@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -163,9 +163,8 @@ class ObservationSource(Source):
         lack = too_short(observations.series, "day") if observations.series else "nothing"
         return [f"The observations hold {held or lack}."]
 
-    def restricted(self, days: range) -> "ObservationSource":
-        """Give a copy that knows only the files of some days."""
-        return replace(self, observations=self.observations.restricted(self.labels(days)))
+    def restricted(self, needs: Needs) -> Self:
+        return replace(self, observations=self.observations.restricted(self.labels(needs.days)))
 
     def coverage(self, observed: np.ndarray, grid: Grid | None = None) -> int:
         """Count the gauges, or the km2, observed over a grid; by default the background's."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from ..errors import InputError
 from ..formats.catalog import Catalog, Skipped
@@ -21,7 +21,7 @@ _ONLY_OF_BACKGROUND = {"number", "variables", "grid", "rescale_background", "hou
 class PriorEnsemble(Source):
     """Further runs of the model. Only the total of each is used. There may be none."""
 
-    backgrounds: tuple[Background, ...] = ()
+    backgrounds: tuple[Background, ...]
 
     @classmethod
     def open(
@@ -67,8 +67,8 @@ class PriorEnsemble(Source):
     def catalogs(self) -> list[Catalog]:
         return [each.rain.files for each in self.backgrounds]
 
-    def restricted(self, hours: range) -> "PriorEnsemble":
-        return PriorEnsemble(tuple(each.restricted(hours) for each in self.backgrounds))
+    def restricted(self, needs: Needs) -> Self:
+        return replace(self, backgrounds=tuple(each.restricted(needs) for each in self.backgrounds))
 
 
 def ensemble_files(paths: tuple[str, ...]) -> list[list[DataFile]]:

@@ -17,15 +17,13 @@ from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..messages import names_keywords
 from ..pipeline.announcing import announce
-from ..pipeline.inputs import Inputs
+from ..pipeline.inputs import Inputs, StandIns
 from ..pipeline.period import writable_plans
 from ..pipeline.planning import Planner
-from ..pipeline.product import Product
+from ..pipeline.product import Product, Segment
 from ..pipeline.sanity_checks import check_inputs
 from ..settings import BackgroundFormat, ObsFormat, Settings, Stamp, validated
-from ..sources.find_background import background_from
-from ..sources.observation_source import ObservationSource
-from ..sources.prior_ensemble import PriorEnsemble, ensemble_files
+from ..sources.prior_ensemble import ensemble_files
 from ..store.provenance import describe
 from ..store.variables import DIAGNOSTICS
 from ..windows.calendar import hours_of
@@ -229,9 +227,7 @@ def _open(
         feeds.append(Feed.of(model, total_name(model), "the background"))
         return [feeds[-1].container]
 
-    opened = background_from(files_of(background), settings.for_all_members(), grid=grid)
-    prior_ensemble = PriorEnsemble.open(list(map(files_of, ensemble)), opened, settings)
-
+    model, *runs = map(files_of, [background, *ensemble])
     sources: Sequence[DataFile] | Gauges
     if isinstance(observations, pd.DataFrame):
         with as_files(data_frame=observations) as files:
@@ -244,8 +240,8 @@ def _open(
         feeds.append(Feed.of(observations, settings.obs_variable or "precip", "the observations"))
         sources = [feeds[-1].container]
     eod, mask = (_map(value, key) for key, value in maps.items())
-    source = ObservationSource.open(settings, opened.grid, sources, eod=eod, mask=mask)
-    return Inputs(settings, opened, (source,), prior_ensemble), feeds
+    objects = StandIns(model, sources, runs, eod, mask, grid)
+    return Inputs.open(Segment((settings,)), given=objects), feeds
 
 
 def _stand_in(value: Any, name: str) -> Any:

@@ -83,7 +83,7 @@ def test_a_slip_is_named(old, new, words):
 
 def test_options_reach_only_the_layers_that_take_them():
     Path("c.toml").write_text('[products.p]\nrecipe = "merra-2"\neod = 12\nmax_factor = 5')
-    gauges, pentads = load_config(Path("c.toml")).product("p").product.segments[0].sources
+    gauges, pentads = load_config(Path("c.toml")).product("p").product.segments[0].source_settings
     assert (gauges.eod, pentads.eod, gauges.max_factor, pentads.max_factor) == (12, None, 5, 5)
     Path("c.toml").write_text('[products.p]\nrecipe = "merra-land"\ntaper = [50, 60]')
     with pytest.raises(InputError, match="taper has no effect"):

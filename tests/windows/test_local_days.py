@@ -141,7 +141,7 @@ def test_a_jump_back_by_a_whole_day_is_reported(cli):
 def test_an_hour_that_no_gauge_needs_is_warned_of(caplog):
     gauge((7, 7))
     assert open_observations("g.csv", eod=12).eod == 7
-    assert "--eod 12 is not used" in caplog.text
+    assert "eod=12 is not used" in caplog.text
 
 
 def test_a_clock_that_changes_for_only_a_month_is_seen_from_any_first_day():

@@ -60,23 +60,31 @@ class Layout(ABC):
         """Refuse, before anything is written, a day that this layout cannot hold."""
 
     def unit(self, day: int) -> str:
-        """Name the lock of a day. Consecutive days with one name are written together."""
+        """Name a day's unit, and so its lock. Consecutive days with one name go together.
+
+        By default each day is a unit, and days far apart share a name, so that locks stay few.
+        """
         return str(day % _LOCK_FILES)
 
     @abstractmethod
     def prepare(self, provenance: Provenance, fields: Fields) -> tuple[Provenance, Fields]:
-        """Give a day's fields as they will be stored, and its record with their checksums."""
+        """Give a day's fields as they will be stored, and its record from `Provenance.checked`."""
 
     @abstractmethod
     def writing(self, days: NewDays) -> AbstractContextManager[Sequence[Damage]]:
         """Write the days of one unit. They are in place once the context has been left.
 
-        Entering gives the older days of the unit that turned out to be damaged.
+        Entering writes them aside, as `atomic.replacing` does, and gives the older days of the
+        unit that turned out to be damaged. Another thread leaves the context, so that step may
+        only wait for the disk and rename. `DailyFiles` is the plainest example.
         """
 
     @abstractmethod
     def open(self, day: int) -> AbstractContextManager[StoredDay | None]:
-        """Open a day. It is None if the day is absent, or if only some of its files are there."""
+        """Open a day. It is None if the day is absent, or if only some of its files are there.
+
+        `Provenance.from_json` reads its record, and `damage_to` turns failures into `DamagedDay`.
+        """
 
     @abstractmethod
     def days(self) -> list[int]:
