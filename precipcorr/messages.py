@@ -22,8 +22,9 @@ _FLAG = re.compile(
     (?:[ ](?:
         (?P<literal>'[^']*'|"[^"]*"|-?\d+(?:\.\d+)?(?![\w:+]|[.,]\d))
       | (?P<text>(?:
-            \d[\w:+,]*\w | \w+=[\w+]+ | cp\d+ | [A-Z][A-Z_0-9]+(?:,\w+)*
+            \d[\w:+,-]*\w | \w+=[\w+]+ | cp\d+ | [A-Z][A-Z_0-9]+(?:,\w+)*
           | none|daily|run|start|middle|end|standard|local|smooth|xesmf|keep-background
+          | (?<=variables[ ])[\w/-]+(?=\.)
         )(?![\w-]))
     ))?""",
     re.VERBOSE,

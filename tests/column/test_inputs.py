@@ -208,7 +208,7 @@ def one_station(table, heading, change):
         (soundings(), surface(), {"constraints": "mass,momentum"}, "needs stress_u_pa"),
         (soundings(), surface(), {"constraints": "water"}, "Add mass"),
         (soundings(), None, {"start": "2021-01-01"}, "inputs run from"),
-        (None, surface(), {}, "Give --soundings"),
+        (None, surface(), {}, "Give `soundings`"),
     ],
 )
 def test_refusals(upper, ground, options, words):

@@ -139,7 +139,7 @@ def test_corrected_fields_are_taken_only_when_asked_for():
     assert open_background("flx").PRECTOT.max() == 1
     assert open_background("flx", variables="PRECTOTCORR").PRECTOT.max() == 2
     merra2("model", [DAY], collection="lfo")
-    with pytest.raises(InputError, match=r"already corrected.*--variables PRECCUCORR"):
+    with pytest.raises(InputError, match=r"already corrected.*variables='PRECCUCORR,"):
         open_background("model")
     merra2("model", [DAY], collection="int")
     assert_holds(open_background("model"), weather(DAY, names=TRIPLET), "merra2")
@@ -230,7 +230,7 @@ def test_time_stamps_by_bounds_or_by_option(stamp, minutes):
     for opened in open_background("bounded.nc"), open_background("bare.nc", time_stamp=stamp):
         assert opened.PRECTOT.sel(time="2020-07-01 05:30").max() == 5
     if minutes:
-        with pytest.raises(InputError, match="--time-stamp"):
+        with pytest.raises(InputError, match="`time_stamp`"):
             open_background("bare.nc")
 
 

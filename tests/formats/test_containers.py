@@ -101,7 +101,7 @@ def test_grib_with_several_members_says_how_to_choose():
     Path("members.grib").write_bytes(b"".join(members))
     with pytest.raises(InputError, match="several series") as caught:
         open_background("members.grib")
-    advice = str(caught.value).rpartition("--variables ")[2].rstrip(".")
+    advice = str(caught.value).rpartition("variables=")[2].strip(".'")
     assert_hours(open_background("members.grib", variables=advice).PRECTOT, [[[1]]], atol=1e-4)
 
 
@@ -201,7 +201,7 @@ def test_plain_hdf5_with_groups_as_imerg_has_it():
 def test_two_groups_with_one_name_are_not_chosen_between():
     daily(1).to_netcdf("obs.nc", group="raw")
     daily(2, ([0, 1], [0, 1])).to_netcdf("obs.nc", group="adjusted", mode="a")
-    with pytest.raises(InputError, match=r"raw/precip, adjusted/precip.*--obs-variable"):
+    with pytest.raises(InputError, match=r"raw/precip, adjusted/precip.*`obs_variable`"):
         open_observations("obs.nc")
     assert open_observations("obs.nc", obs_variable="adjusted/precip").values.tolist() == [
         [[2, 2]] * 2
@@ -256,7 +256,7 @@ def test_geotiffs_of_longer_windows(path, days):
 
 def test_a_geotiff_of_no_known_product_needs_its_units():
     geotiff("rain_20200701.tif", [[30, 255]], 5, 5, 1, dtype="u1", nodata=255)
-    with pytest.raises(InputError, match="--obs-units"):
+    with pytest.raises(InputError, match="`obs_units`"):
         open_observations("rain_20200701.tif")
     np.testing.assert_allclose(open_observations("rain*", obs_units="0.1 mm"), [[[3, np.nan]]])
 

@@ -133,7 +133,7 @@ def test_copies_of_a_real_forecast_are_read_rightly_or_refused(cases):
     copy.assign_coords(time=copy.time + HOUR).to_netcdf("later.nc")
     in_mm = (copy.tp * 1000).drop_attrs(deep=False).assign_attrs(units="mm")
     in_mm.to_netcdf("mm.nc")
-    with pytest.raises(InputError, match="Set --accumulation run"):
+    with pytest.raises(InputError, match="Set accumulation='run'"):
         rain("mm.nc", time_stamp="end")
     for found in (rain("array.nc"), rain("later.nc"), rain("mm.nc", accumulation="run")):
         assert float(found.sum("time").mean()) * 3600 == pytest.approx(5.196, abs=1e-3)
@@ -187,7 +187,7 @@ def test_smooth_rain_in_three_hourly_buckets_from_wgrib2(seed):
     dataset.to_netcdf("x.nc")
     assert_hours(rain("x.nc"), evenly(hours, leads))
     dataset.isel(time=slice(4)).to_netcdf("short.nc")
-    with pytest.raises(InputError, match="Set --accumulation to 6h or none"):
+    with pytest.raises(InputError, match="Set `accumulation` to 6h or none"):
         rain("short.nc")
     assert_hours(rain("short.nc", accumulation="6h"), evenly(hours, leads[:4]))
 
@@ -210,7 +210,7 @@ def test_an_instantaneous_rate_is_read_only_if_it_is_named():
         message = grib_message(mean, REGION, RUN, None, n, "prate", **GFS, **_mean_over(0, n))
         grib(f"gfs/f00{n}", [instants[n], message])
     assert_hours(rain("gfs"), HOURS[:6], atol=1e-4)
-    with pytest.raises(InputError, match=r"at an instant.*--variables prate"):
+    with pytest.raises(InputError, match=r"at an instant.*variables='prate'"):
         rain(grib("instants.grib2", instants))
     assert rain("instants.grib2", variables="prate").max() == pytest.approx(9e-3)
 

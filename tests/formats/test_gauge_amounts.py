@@ -37,7 +37,7 @@ def days(path, **options):
 def test_a_counter_that_starts_anew_each_day(hour, stamp):
     counter = HOURS.groupby((HOURS.index - pd.Timedelta(hours=hour)).date).cumsum()
     path = saved(counter.shift(int(stamp == "end"), "h"), f"time_{stamp}")
-    with pytest.raises(InputError, match="Set --obs-accumulation daily"):
+    with pytest.raises(InputError, match="Set obs_accumulation='daily'"):
         days(path)
     for word in ("daily", f"24h+{hour}"):
         np.testing.assert_allclose(days(path, obs_accumulation=word)["2020-07-02":], SUMS[1:])
@@ -55,7 +55,7 @@ def test_a_restart_that_shows_no_fall():
 def test_daily_totals_of_a_season_a_month_or_a_week(by):
     path = saved(DAYS.groupby(DAYS.index.to_period(by)).cumsum())
     for options in ({}, {"obs_accumulation": "daily"}):
-        with pytest.raises(InputError, match="Set --obs-accumulation run"):
+        with pytest.raises(InputError, match="Set obs_accumulation='run'"):
             days(path, **options)
     np.testing.assert_allclose(days(path, obs_accumulation="run")[1:], DAYS[1:])
     earlier = days(path, obs_accumulation="run", obs_time_stamp="end")
@@ -128,7 +128,7 @@ def test_the_onset_of_a_storm_at_many_gauges_is_no_running_total():
 
 
 def test_plain_rain_is_not_taken_apart():
-    with pytest.raises(InputError, match="Drop --obs-accumulation"):
+    with pytest.raises(InputError, match="Drop `obs_accumulation`"):
         days(saved(DAYS), obs_accumulation="run")
 
 
@@ -168,7 +168,7 @@ def test_units_in_the_headings_of_stations(header, expected):
 
 def test_a_station_without_a_unit_among_inches_is_refused():
     Path("g.csv").write_text("date,A (in),B\nLAT,1,2\nLON,1,2\n2020-07-01,1,2\n")
-    with pytest.raises(InputError, match=r"others have no unit. Set --obs-units"):
+    with pytest.raises(InputError, match=r"others have no unit. Set `obs_units`"):
         open_observations("g.csv")
     assert open_observations("g.csv", obs_units="mm").sum() == pytest.approx(27.4)
 
@@ -222,7 +222,7 @@ def test_a_table_in_another_code_page(code_page, header, name):
     Path("g.csv").write_text(f"{header}\n{name},2020-07-01,5\n", code_page)
     Path("list.csv").write_text(f"station,lat,lon\n{name},10,20\nB,1,2\n", "utf-8")
     options = {"columns": "station={},date={},amount={}".format(*header.split(","))}
-    with pytest.raises(InputError, match="--obs-encoding"):
+    with pytest.raises(InputError, match="obs_encoding="):
         open_observations("g.csv", stations="list.csv", **options)
     found = open_observations("g.csv", stations="list.csv", obs_encoding=code_page, **options)
     assert (found.station.item(), found.item()) == (name, 5)

@@ -49,7 +49,7 @@ def test_the_zone_is_named_by_an_option(zone, option, caplog):
 
 def test_a_zone_that_is_assumed_is_warned_of_whatever_else_is_given(caplog):
     days(saved(logger()), obs_time_stamp="end", eod="24:00 Asia/Seoul")
-    assert "taking its times to be UTC. Set --obs-timezone" in caplog.text
+    assert "taking its times to be UTC. Set `obs_timezone`" in caplog.text
 
 
 def test_the_tables_own_offsets_outrank_a_heading_and_the_option(caplog):
@@ -57,7 +57,7 @@ def test_the_tables_own_offsets_outrank_a_heading_and_the_option(caplog):
     path = saved(rain, VIENNA, "time_local", "%FT%H:%M%z")
     found = days(path, obs_timezone="Asia/Seoul", obs_time_stamp="end")
     np.testing.assert_allclose(found, by_day(rain))
-    assert "--obs-timezone is not used" in caplog.text
+    assert "`obs_timezone` is not used" in caplog.text
 
 
 def test_an_unknown_zone_is_refused():
@@ -164,8 +164,8 @@ def test_special_reports_are_not_counted_again():
 def test_a_time_without_a_zone_as_the_end_of_day_is_warned_of(caplog):
     path = saved(logger())
     assert open_observations(path, eod="08:30").eod == 9
-    assert "--eod 08:30 names no time zone, so each day ends at 09 UTC" in caplog.text
+    assert "eod='08:30' names no time zone, so each day ends at 09 UTC" in caplog.text
     caplog.clear()
     for eod in ("08:30 UTC", 9, "9", "08:30 Asia/Kolkata"):
         open_observations(path, eod=eod)
-    assert "--eod" not in caplog.text
+    assert "no time zone" not in caplog.text

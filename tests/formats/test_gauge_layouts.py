@@ -214,7 +214,7 @@ def test_a_time_of_day_that_is_not_recognised_is_no_repeat():
     table = logger_table("date", spelling="%F").assign(stunde=np.arange(73) % 24, rain_mm=0)
     table.loc[30, "rain_mm"] = 5
     table.to_csv("g.csv", index=False)
-    with pytest.raises(InputError, match=r"two values for 2020-07-02.*--columns"):
+    with pytest.raises(InputError, match=r"two values for 2020-07-02.*`columns`"):
         open_observations("g.csv")
 
 
@@ -285,7 +285,7 @@ def test_a_station_that_moves_is_a_gauge_at_each_place(caplog):
 def test_stations_that_share_a_name_are_refused():
     rows = [f"same,{n},20,2020-07-01,5" for n in range(20)]
     Path("g.csv").write_text("\n".join(["station,lat,lon,date,rain", *rows]))
-    with pytest.raises(InputError, match=r"has many places.*--columns"):
+    with pytest.raises(InputError, match=r"has many places.*columns="):
         open_observations("g.csv")
 
 

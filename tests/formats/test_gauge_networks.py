@@ -223,7 +223,7 @@ def test_joined_files_that_only_their_titles_tell_apart_are_refused():
 
 def test_noaa_numbers_that_could_be_in_any_unit_are_refused(listed):
     Path("g.csv").write_text(f"STATION,DATE,PRCP\n{GHCN},2020-07-01,191.0\n{GHCN},2020-07-02,0.0")
-    with pytest.raises(InputError, match=r"inches, mm or tenths.*--obs-units"):
+    with pytest.raises(InputError, match=r"inches, mm or tenths.*`obs_units`"):
         open_observations("g.csv", stations=listed)
 
 

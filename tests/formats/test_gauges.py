@@ -123,7 +123,7 @@ def test_gauges_in_python_in_every_shape(caplog):
     assert millimetres(correct(hourly(MM_H), opened[:, 14]), "2020-07-01")[2, 2] == pytest.approx(5)
     table.loc[table.station == "=3", "lon"] *= -1
     correct(hourly(MM_H), table)
-    assert "set --eod" in caplog.text and "1 of the gauges, such as =3" in caplog.text
+    assert "set `eod`" in caplog.text and "1 of the gauges, such as =3" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -131,17 +131,17 @@ def test_gauges_in_python_in_every_shape(caplog):
     [
         (
             dated("01/07/2020", "02/07/2020"),
-            r"line 2, column date: '01/07/2020' is ambiguous.*--date-order",
+            r"line 2, column date: '01/07/2020' is ambiguous.*`date_order`",
         ),
         (re.sub(r"(?<=\d\d,)[\d.]*\n", "wet\n", CLEAN), "'wet' is not a n"),
         (HEADER + "\n" + BODY.replace("0.0", "0,0").replace("12.5", "12,5") * 2, "has 6 fields"),
         (CLEAN.replace("-07-", "-13-"), "line 2, column date: '2020-13-01' is not a date"),
         (CLEAN.replace("10.5", "110.5").replace("11.25", "111.25"), "is not a latitude"),
-        (CLEAN.replace("lat,lon", "a,b"), "no coordinates for Köln, B 2.*--stations"),
-        (CLEAN.replace("precip_mm", "wetness"), "--obs-variable"),
-        (CLEAN.replace("_mm", " (mm x 10)"), "--obs-units"),
-        (CLEAN.replace("_mm", " (mm/h)"), "--obs-units"),
-        (CLEAN.replace("_mm", " (hundredths of inches)"), "--obs-units"),
+        (CLEAN.replace("lat,lon", "a,b"), "no coordinates for Köln, B 2.*`stations`"),
+        (CLEAN.replace("precip_mm", "wetness"), "`obs_variable`"),
+        (CLEAN.replace("_mm", " (mm x 10)"), "`obs_units`"),
+        (CLEAN.replace("_mm", " (mm/h)"), "`obs_units`"),
+        (CLEAN.replace("_mm", " (hundredths of inches)"), "`obs_units`"),
         ("Rainfall in inches\n" + CLEAN.replace("_mm", ""), "units are unclear"),
         (dated("20-07-01", "20-07-13"), "ambiguous"),
         (

@@ -22,7 +22,7 @@ def running(values, period, phase=0, means=False):
 def advice(opener, path, **options):
     with pytest.raises(InputError, match="seems to hold") as refusal:
         opener(path, **options)
-    return re.search(r"Set --(?:obs-)?accumulation ([\w+-]+)", str(refusal.value))[1]
+    return re.search(r"Set (?:obs_)?accumulation='([\w+-]+)'", str(refusal.value))[1]
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_cpcu_unpacked_under_its_gzip_name_or_renamed():
     path = path.rename(f"{path}.gz")
     assert open_observations(path).max() == 3
     path = path.rename("obs/rain_2020-07-01.bin")
-    with pytest.raises(InputError, match="--obs-format"):
+    with pytest.raises(InputError, match="`obs_format`"):
         open_observations(path)
     assert open_observations(path, obs_format="cpcu").max() == 3
 
@@ -213,9 +213,9 @@ def test_gpcp_3_and_imerg():
 
 def test_an_unknown_variable_or_units_name_their_options():
     daily(0.2, units=None).rename("wet").to_netcdf("obs.nc")
-    with pytest.raises(InputError, match=r"holds wet.*--obs-variable"):
+    with pytest.raises(InputError, match=r"holds wet.*`obs_variable`"):
         open_observations("obs.nc")
-    with pytest.raises(InputError, match="--obs-units"):
+    with pytest.raises(InputError, match="`obs_units`"):
         open_observations("obs.nc", obs_variable="wet")
     assert open_observations("obs.nc", obs_variable="wet", obs_units="cm").max() == 2
 

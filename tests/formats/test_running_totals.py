@@ -167,7 +167,7 @@ def test_totals_that_start_anew_twice_a_day():
 def test_the_option_overrides_and_a_wrong_one_is_caught():
     land().to_netcdf("land.nc")
     assert_hours(rain("land.nc", accumulation="none"), since_midnight(HOURS))
-    with pytest.raises(InputError, match=r"falls by .* at 2020-07-0\d 01:00.*--accumulation"):
+    with pytest.raises(InputError, match=r"falls by .* at 2020-07-0\d 01:00.*`accumulation`"):
         rain("land.nc", accumulation="run").load()
     steady = np.ones((24, 1, 1))
     stamped(since_midnight(steady), "2020-07-01 01:00").to_netcdf("steady.nc")
@@ -176,13 +176,13 @@ def test_the_option_overrides_and_a_wrong_one_is_caught():
 
 def test_too_little_to_go_by_is_said(caplog):
     land(np.ones((24, 1, 1))).to_netcdf("ramp.nc")
-    assert rain("ramp.nc").max() * 3600 == pytest.approx(24) and "--accumulation" in caplog.text
+    assert rain("ramp.nc").max() * 3600 == pytest.approx(24) and "`accumulation`" in caplog.text
 
 
 def test_evidence_in_conflict_is_refused_and_each_remedy_works():
     ends = land().time.values
     bounded(land(), ends - np.timedelta64(1, "h"), ends).to_netcdf("bounded.nc")
-    with pytest.raises(InputError, match="Set --accumulation to daily or none"):
+    with pytest.raises(InputError, match="Set `accumulation` to daily or none"):
         rain("bounded.nc")
     assert_hours(rain("bounded.nc", accumulation="daily"), HOURS)
 
@@ -218,7 +218,7 @@ def test_era5_lands_midnight_steps_are_the_days_before():
 def test_some_of_era5s_hours_are_not_the_rain_between_them():
     hours = from_the_cds(stamped(HOURS / 1000, "2020-07-01 01:00", name="tp", units="m"))
     hours.isel(valid_time=slice(2, None, 3)).to_netcdf("third.nc")
-    with pytest.raises(InputError, match=r"covers one hour.*--accumulation none"):
+    with pytest.raises(InputError, match=r"covers one hour.* accumulation='none'"):
         rain("third.nc")
     assert_hours(rain("third.nc", accumulation="none"), np.repeat(HOURS[2::3], 3, axis=0) / 3)
     hours.isel(valid_time=slice(23, None, 24)).to_netcdf("midnight.nc")
@@ -231,7 +231,7 @@ def test_some_of_era5s_hours_are_not_the_rain_between_them():
 def test_days_of_tp_are_moved_only_on_signs_of_era5_land(caplog):
     days = stamped([0.01, 0.02], "2020-07-01", "D", "tp", "m", FINE)
     days.to_netcdf("totals.nc")
-    assert open_observations("totals.nc").time[0].dt.day == 1 and "daily if it is" in caplog.text
+    assert open_observations("totals.nc").time[0].dt.day == 1 and "='daily' if it is" in caplog.text
     assert open_observations("totals.nc", obs_accumulation="daily").time[0].dt.day == 30
     from_the_cds(land(grid=FINE)).resample(valid_time="D").sum(keep_attrs=True).to_netcdf("sums.nc")
     open_observations("sums.nc")

@@ -104,11 +104,11 @@ def test_shorter_steps_are_summed_to_the_users_day_and_a_short_day_is_missing(ca
     steps = stamped(np.arange(24.0), "2020-07-01", "3h", "precip")
     one_file_a_step(steps, "obs")
     np.testing.assert_array_equal(open_observations("obs")[:, 0, 0], [28, 92, 156])
-    assert "--obs-time-stamp" in caplog.text
+    assert "`obs_time_stamp`" in caplog.text
     ending = open_observations("obs", eod=6)
     assert dates_of(ending) == ["07-02", "07-03"] and ending[0, 0, 0] == sum(range(2, 10))
     assert open_observations("obs", obs_time_stamp="end")[0, 0, 0] == sum(range(1, 9))
-    with pytest.raises(InputError, match="Set --eod to 3 or 6"):
+    with pytest.raises(InputError, match="Set `eod` to 3 or 6"):
         open_observations("obs", eod=4)
     result = correct(hourly(MM_H, hours=72), steps.chunk(time=3), eod=6)
     np.testing.assert_allclose(millimetres(result, "2020-07-02", 6), sum(range(2, 10)) / 4, 1e-6)
@@ -161,7 +161,7 @@ def test_a_stamp_option_that_contradicts_the_bounds_is_pointed_out(caplog):
     ends = pd.date_range("2020-07-01 01:00", periods=24, freq="h")
     bounded(stamped(np.ones(24), ends), ends - pd.Timedelta(hours=1), ends).to_netcdf("model.nc")
     assert_hours(open_background("model.nc", time_stamp="start").PRECTOT, [[[1]]] * 24, ends[0])
-    assert "--time-stamp contradicts the time bounds" in caplog.text
+    assert "`time_stamp` contradicts the time bounds" in caplog.text
 
 
 def test_bounds_in_their_own_units():
@@ -267,7 +267,7 @@ def test_a_month_takes_no_more_memory_than_a_pentad(cli):
 def test_ecmwfs_monthly_means_are_metres_a_day():
     means = stamped([0.002, 0.003], ["2021-01-01", "2021-02-01"], name="tp", units="m")
     means.to_netcdf("unclear.nc")
-    with pytest.raises(InputError, match="--obs-units to m/day or m/month"):
+    with pytest.raises(InputError, match="`obs_units` to m/day or m/month"):
         open_observations("unclear.nc")
     assert open_observations("unclear.nc", obs_units="m/month")[1].max() == pytest.approx(3 / 28)
     means.tp.attrs["GRIB_paramId"] = 228
@@ -389,7 +389,7 @@ def test_units_that_cdos_sums_and_means_leave_behind(operator, step, units, righ
     stamped([2] * count, "2021-01-01", step, units=units).to_netcdf("steps.nc")
     cdo(operator, "steps.nc", "obs.nc")
     if right:
-        with pytest.raises(InputError, match=f"but is still in {units}. Set --obs-units .*{right}"):
+        with pytest.raises(InputError, match=f"but is still in {units}. Set `obs_units` .*{right}"):
             open_observations("obs.nc")
     np.testing.assert_allclose(open_observations("obs.nc", obs_units=right), mean)
 

@@ -156,10 +156,12 @@ def test_messages_in_python_name_keywords_and_those_of_the_command_flags(cli, ca
         ("--eod 08:30 names no zone", "eod='08:30' names no zone"),
         ('--eod "09:00 Asia/Seoul" fits', 'eod="09:00 Asia/Seoul" fits'),
         ("Set --obs-accumulation 6h; or", "Set obs_accumulation='6h'; or"),
+        ("Set --accumulation 6h+3-mean.", "Set accumulation='6h+3-mean'."),
+        ("set --variables prate.", "set variables='prate'."),
         ("with --variables PRECCU,PRECLS.", "with variables='PRECCU,PRECLS'."),
         ("runs/--eod.csv: a--eod, --force", "runs/--eod.csv: a--eod, --force"),
     ],
 )
 def test_a_flag_and_its_value_become_a_keyword(text, expected):
-    names = "eod", "obs_accumulation", "variables"
+    names = "eod", "accumulation", "obs_accumulation", "variables"
     assert with_keywords(text, {name.replace("_", "-"): name for name in names}) == expected
