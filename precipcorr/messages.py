@@ -74,6 +74,7 @@ def names_keywords(function: Callable[Arguments, Result]) -> Callable[Arguments,
     """Let the messages of a public function name its own keywords."""
     parameters = signature(function).parameters.values()
     names = [each.name for each in parameters if each.kind != Parameter.VAR_KEYWORD]
+    names = [name for name in names if name != "out"]  # --out in a message is that of a run
     keywords = {_FLAGS_OF.get(name, name).replace("_", "-"): name for name in names}
 
     @wraps(function)

@@ -34,8 +34,8 @@ def members(stores: Sequence[DayReader], name: str = "PRECTOT") -> list[Companio
         if (fault := found or str(check.fault(None, central))) not in warned:
             warned.add(fault)
             log.warning(
-                "%s %s on %s. Such days of the members are left blank: run the whole period "
-                "with one --members and --seed.",
+                "%s %s on %s. Such days of the members are left blank: correct the whole "
+                "period again, with one seed and one number of members.",
                 store.folder,
                 fault,
                 day_text(central.day),

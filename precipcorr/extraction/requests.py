@@ -1,6 +1,6 @@
 """What the command and ``precipcorr.extract`` ask of an output folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import compress
 from pathlib import Path
@@ -63,17 +63,17 @@ def _point_name(lat: float, lon: float) -> str:
     return f"{abs(lat):.8g}{'NS'[int(lat < 0)]} {abs(lon):.8g}{'EW'[int(lon < 0)]}"
 
 
-def stores_of(folder: Path, members: bool) -> list[DayReader]:
+def stores_of(folder: Path, members: bool) -> dict[int, DayReader]:
     """Give the store in a folder and, on request, those of the members of its last run."""
     stores: list[DayReader] = [store_in(folder)]
     if members:
         with suppress(FileError):
             stores += [with_other_layouts(each.store) for each in Product.recall(folder).members]
-    return stores
+    return dict(enumerate(stores))
 
 
 def extraction_from(
-    stores: Sequence[DayReader],
+    stores: Mapping[int, DayReader],
     places: Places,
     start: int | None,
     end: int | None,
@@ -81,8 +81,8 @@ def extraction_from(
     eod: int | str | None,
     variable: str,
 ) -> Extraction:
-    """Check a request for series. The first store is the product's, and the others its members'."""
-    store, *members = stores
+    """Check a request for series. The stores are by member; 0 is the central product."""
+    store, members = stores[0], {number: each for number, each in stores.items() if number}
     folder, day_end = store.folder, DayEnd.parse(eod)
     hours = day_end.hours(_period(store, start, end, day_end))
     if eod is not None:
@@ -105,9 +105,8 @@ def extraction_from(
             len(beyond),
             beyond[0],
         )
-    others = {
-        f"member_{n:03d}": each for n, each in enumerate(companions.members(members, name), 1)
-    }
+    series = companions.members(list(members.values()), name)
+    others = {f"member_{n:03d}": each for n, each in zip(members, series, strict=True)}
     return Extraction(store, places, Steps.of(step, hours, day_end), [name], others)
 
 

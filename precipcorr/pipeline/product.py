@@ -174,7 +174,7 @@ def member_stores(folder: Path) -> list[Store]:
     paths = takewhile(Path.is_dir, (member_folder(folder, number) for number in count(1)))
     if stores := [store_in(path) for path in paths]:
         return stores
-    raise FileError(folder, "has no members. Make some with --members.")
+    raise FileError(folder, "has no members. Make some with precipcorr correct --members N.")
 
 
 def _settings(values: dict[str, Any]) -> Settings:

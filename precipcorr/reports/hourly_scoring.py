@@ -10,6 +10,8 @@ from ..errors import GapError, InputError
 from ..formats.finding import find_files
 from ..formats.gauges.hourly import HourlyGauges
 from ..formats.gauges.reading import read_hours
+from ..formats.gauges.records import Gauges
+from ..messages import get_logger
 from ..pipeline.announcing import announce
 from ..pipeline.engine import Engine, shared_days
 from ..pipeline.inputs import Inputs
@@ -23,13 +25,26 @@ from ..windows.calendar import listed, stretches
 from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
 from .scoring import method_name
 
+log = get_logger(__name__)
 
-def _for_truth(settings: Settings, table: Path) -> Settings:
-    """Give the settings for the hourly table: the observations' only if it is one of them."""
+
+def _for_truth(settings: Settings, table: Path, gauges: Gauges | None) -> Settings:
+    """Give the settings for the hourly table: those of the observations only if it is one of them.
+
+    Daily ``gauges`` have no use for a time stamp, so that option is then the table's.
+    """
     observed = {each.resolve() for each in find_files(settings.obs)}
     if {each.resolve() for each in find_files([table])} <= observed:
         return settings
     own = {"stations", "obs_timezone", "obs_encoding"}
+    if gauges and "obs_time_stamp" not in gauges.options_used:
+        own.add("obs_time_stamp")
+    elif settings.obs_time_stamp:
+        log.warning(
+            "--obs-time-stamp applies to the observations here, and not to %s. If its times are "
+            "the starts of their steps, call their column time_start.",
+            table.name,
+        )
     return Settings(**settings.model_dump(include=own))
 
 
@@ -41,10 +56,11 @@ def score_hours(
     progress: Progress,
 ) -> Scores:
     """Score each method with the model's hours, with smooth ones, and with any members."""
-    truth = read_hours(find_files([table]), _for_truth(variants[0], table))
     planners = [
         Planner(Product.simple(Path(), each.changed(hours="smooth")), start) for each in variants
     ]
+    gauges = planners[0].inputs(0).primary.observations.gauges
+    truth = read_hours(find_files([table]), _for_truth(variants[0], table, gauges))
     announce(planners[0].inputs(0), check_options=False)  # some may be meant for the table
     days = _days(planners, truth, start, end)
     grid = (background := planners[0].inputs(0).background).grid

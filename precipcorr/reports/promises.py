@@ -145,10 +145,17 @@ def _check_strong(window: WrittenWindow, analysis: np.ndarray, found: Comparison
     sigma = operator.mean(weak.sigma)
     judged &= ~np.isnan(observed + written) & (sigma > 0)
     ours, theirs = (
-        np.linalg.norm((each - observed)[judged] / sigma[judged])
+        (each - observed)[judged]
         for each in (written, operator.mean(_expected(window, weak.analysis)))
     )
-    if ours > _STRONG_MARGIN * theirs + 0.01 * np.sqrt(judged.sum()):
+    # Among contradictory observations the two solvers weigh the misses differently. So the result
+    # must be worse both in mm/day and in units of the background's error.
+    scales = sigma[judged], np.full(ours.shape, np.mean(sigma[judged]) if ours.size else 1)
+    if all(
+        np.linalg.norm(ours / scale)
+        > _STRONG_MARGIN * np.linalg.norm(theirs / scale) + 0.01 * np.sqrt(ours.size)
+        for scale in scales
+    ):
         found.faults.append("strong V is further from the observations than a weak solution is")
 
 

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 from ..analysis.registry import METHODS
 from ..errors import InputError
+from ..messages import get_logger
 from ..pipeline.progress import Progress
 from ..settings import NEEDS_LETTER, Settings
 from .hourly_scoring import score_hours
 from .measures import Scores
 from .scoring import score_days
 
-_FOLDS = 5
+log = get_logger(__name__)
+_FOLDS = 5  # unless --folds is given
 
 
 class Truth(NamedTuple):
@@ -29,6 +31,10 @@ def options_by_method(methods: Iterable[str], options: Mapping[str, Any]) -> lis
     codes = ",".join(methods).upper().replace(",", " ").split()
     if not codes:
         raise InputError("Name at least one method in --methods, such as VM.")
+    for name, letter in NEEDS_LETTER.items():
+        given = options.get(name) not in (None, (), [], Settings.model_fields[name].default)
+        if given and not any(letter in code for code in codes):
+            log.warning("--%s is not used: no method has %s.", name.replace("_", "-"), letter)
     return [
         {key: value for key, value in options.items() if NEEDS_LETTER.get(key, "") in code}
         | {"method": code}
@@ -45,6 +51,8 @@ def score(
         raise InputError("Give either --blocks or --withheld or --hourly.")
     if hourly and folds is not None:
         raise InputError("With --hourly nothing is withheld. Drop --folds.")
+    if withheld and folds is not None:
+        log.warning("--folds is not used, since the gauges of --withheld are the one group.")
     if folds is not None and folds < 2:
         raise InputError("Cross-validation needs at least two groups. Raise --folds.")
     if variants[0].members == 1:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import FileError, InputError
 from ..settings import Settings
 from ..windows.calendar import day_of
 
@@ -25,6 +25,8 @@ def settings_given(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]
 
     Keywords that the function does not name are passed on too, so that they can be refused.
     """
+    if isinstance(arguments.get("stations"), pd.DataFrame):
+        raise InputError("--stations takes a file. Save the table, or merge it with the gauges.")
     names = (name for name in Settings.model_fields if name in arguments and name not in others)
     return {name: arguments[name] for name in names} | arguments.get("options", {})
 
@@ -47,7 +49,12 @@ def as_files(**tables: pd.DataFrame | PathLike | None) -> Iterator[dict[str, Pat
                 table.to_csv(files[name], index=any(table.index.names))
             elif table is not None:
                 files[name] = Path(table)
-        yield files
+        try:
+            yield files
+        except FileError as error:
+            if Path(error.file).parent == Path(scratch):  # a path that is about to go
+                error.file = Path(error.file).name
+            raise
 
 
 def to_day(when: When) -> int | None:

@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from ..grids.base import Grid
+from ..grids.latlon import LatLonGrid
 from ..messages import current_keywords, using_keywords
 from ..store.variables import ATTRIBUTES
 
+CELL_SIZE = "cell_size"  # in a coordinate's encoding, since one centre alone does not tell it
 _DIMENSIONS = "member", "time", "lat", "lon"
 _TEMPERATURE = {"long_name": "air temperature at the lowest model level", "units": "K"}
 
@@ -35,7 +37,11 @@ def hourly_dataset(
     coordinates = {"time": ("time", times, ATTRIBUTES["time"]), **grid_coordinates(grid)}
     for count in {values.shape[0] for values in fields.values() if values.ndim == 4}:
         coordinates["member"] = "member", np.arange(1, count + 1), ATTRIBUTES["member"]
-    return xr.Dataset(variables, coordinates, dict(attrs))
+    dataset = xr.Dataset(variables, coordinates, dict(attrs))
+    if isinstance(grid, LatLonGrid):
+        dataset.lat.encoding[CELL_SIZE] = grid.lat.step
+        dataset.lon.encoding[CELL_SIZE] = grid.lon.step
+    return dataset
 
 
 def with_status(dataset: xr.Dataset, provisional: Sequence[bool]) -> xr.Dataset:

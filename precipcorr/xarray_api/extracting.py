@@ -57,7 +57,7 @@ def extract(
     eod
         When a day ends: hours after 00 UTC of its date, or a time like "09:00 Australia/Sydney".
     variable
-        The field, such as "PRECSNO".
+        The field, such as "PRECSNO". A DataArray has only its own.
     members
         Whether the members come along, each as a column.
     name_field, layer
@@ -99,10 +99,12 @@ def extract(
         pairs, table = points, None
     with as_files(points=table) as files:
         places = requests.places_from(pairs, files.get("points"), regions, bbox, name_field, layer)
-    stores: Sequence[DayReader]
+    stores: dict[int, DayReader]
     if isinstance(folder, xr.Dataset | xr.DataArray):
         hours = ResultHours(folder)
-        stores = [ResultDays(hours, n) for n in range(1 + (hours.members if members else 0))]
+        stores = {n: ResultDays(hours, n) for n in [0, *(hours.members if members else ())]}
+        if variable == "PRECTOT" and isinstance(folder, xr.DataArray):
+            variable = hours.names[0]
     else:
         stores = requests.stores_of(Path(folder), members)
     period = to_day(start), to_day(end)

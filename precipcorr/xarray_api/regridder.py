@@ -1,7 +1,6 @@
 """``precipcorr.Regridder``: the exchange grid, for the user's own fields."""
 
 import os
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..errors import InputError
 from ..formats.cf.axes import grid_of
 from ..formats.cf.day_ends import known_hours
 from ..formats.containers.opening import open_container
+from ..formats.finding import find_files
 from ..grids.orientation import Orientation, orient
 from ..grids.regridding import remap
 from ..messages import names_keywords
@@ -138,11 +138,16 @@ class Regridder:
 def _grid(grid: GridLike) -> tuple[Orientation, tuple[xr.Variable, xr.Variable]]:
     """Recognise a grid, and give the user's own two coordinates with it."""
     if isinstance(grid, str | os.PathLike):
-        orientation, _ = grid_of(open_container(Path(grid)))
-        grid = orientation.grid.lat.centres, orientation.grid.lon.centres
+        container = open_container(find_files([grid])[0])
+        orientation, dims = grid_of(container)
+        lat, lon = (
+            xr.Variable(name, container.read(dim).astype(float))
+            for name, dim in zip(("lat", "lon"), dims, strict=True)
+        )
+        return orientation, (lat, lon)
     if not isinstance(grid, xr.Dataset | xr.DataArray):
-        lat, lon = (np.asarray(axis, float) for axis in grid)
-        return orient(lat, lon), (xr.Variable("lat", lat), xr.Variable("lon", lon))
+        rows, columns = (np.asarray(axis, float) for axis in grid)
+        return orient(rows, columns), (xr.Variable("lat", rows), xr.Variable("lon", columns))
     dataset = as_dataset(grid, "field")
     orientation, dims = grid_of(XarrayContainer(dataset, "the grid"))
     return orientation, (dataset[dims[0]].variable, dataset[dims[1]].variable)

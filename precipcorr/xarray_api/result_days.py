@@ -15,6 +15,7 @@ from ..store.provenance import Provenance
 from ..store.store import Result
 from ..store.stored_day import StoredDay
 from ..store.variables import ATTRIBUTES
+from .building import CELL_SIZE
 from .container import as_dataset
 
 _FLUX = "kg m-2 s-1"
@@ -35,8 +36,11 @@ class ResultHours:
         if any(dataset[name].attrs.get("units") != _FLUX for name in self.names):
             raise InputError(f"The result's units are not {_FLUX}. {_HINT}")
         self._dataset = dataset
-        self.members = dataset.sizes.get("member", 0)
-        self._orientation = orient(dataset.lat.values, dataset.lon.values)
+        self.members: list[int] = dataset.member.values.tolist() if "member" in dataset.dims else []
+        if not all(isinstance(each, int) and each > 0 for each in self.members):
+            raise InputError(f"The result's members are not numbered from 1. {_HINT}")
+        steps = dataset.lat.encoding.get(CELL_SIZE), dataset.lon.encoding.get(CELL_SIZE)
+        self._orientation = orient(dataset.lat.values, dataset.lon.values, steps)
         self.grid = self._orientation.grid
         hours, minutes = np.divmod(dataset.time.values.astype("M8[m]").astype(int), 60)
         if not hours.size or np.any(minutes != 30) or np.any(np.diff(hours) < 1):
@@ -57,7 +61,7 @@ class ResultHours:
             if start < stop and first < end:
                 low, high = max(first, start), min(stop, end)
                 part = self._chunk(name, start, end)[:, low - start : high - start]
-                own = part[member - 1] if member else part.mean(axis=0, dtype=float)
+                own = part[self.members.index(member)] if member else part.mean(axis=0, dtype=float)
                 values[self._hours[low:high] % 24] = own
         return values
 

@@ -165,3 +165,32 @@ def test_messages_in_python_name_keywords_and_those_of_the_command_flags(cli, ca
 def test_a_flag_and_its_value_become_a_keyword(text, expected):
     names = "eod", "accumulation", "obs_accumulation", "variables"
     assert with_keywords(text, {name.replace("_", "-"): name for name in names}) == expected
+
+
+def test_a_grid_from_a_file_keeps_the_files_own_order():
+    daily(1, ([45, -45], [45, 135, -135, -45])).to_netcdf("fine.nc")
+    daily(1, ([45, -45], [-90, 90])).to_netcdf("coarse.nc")
+    field = np.array([[1, 3, 10, 30], [5, 7, 50, 70]])
+    assert Regridder("fine.nc", "coarse.nc")(field).tolist() == [[20, 2], [60, 6]]
+
+
+def test_extract_in_memory_keeps_the_numbers_of_members_and_takes_one_cell():
+    members = correct(hourly(MM_H), daily(12), members=3)
+    found = extract(members.sel(member=[3, 1], lat=[11.0]), point=(11.2, 21.25))
+    assert list(found.filter(like="member")) == ["member_003_mm", "member_001_mm"]
+    expected = 3600 * members.sel(member=3, lat=11, lon=21.25)
+    np.testing.assert_allclose(found.member_003_mm, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("heading, stamp", [("time", "start"), ("time_start", None)])
+def test_an_hourly_table_that_is_stamped_at_the_start_is_scored_in_its_hours(
+    heading, stamp, caplog
+):
+    rain = np.random.default_rng(0).gamma(1, 1, 24)
+    place = {"station": "A", "lat": 11.0, "lon": 21.25}
+    times = pd.date_range("2020-07-01", periods=24, freq="h", tz="UTC")
+    truth = pd.DataFrame({**place, heading: times, "precip_mm": rain})
+    day = pd.DataFrame([{**place, "date": "2020-07-01", "precip_mm": rain.sum()}])
+    model = hourly(MM_H * rain[:, None, None])
+    scores = precipcorr.score(model, day, "B", hourly=truth, obs_time_stamp=stamp, length_scale=9)
+    assert scores.rmse["B"] < 1e-5 and "`length_scale` is not used" in caplog.text
