@@ -47,7 +47,7 @@ def test_unstated_units_that_cannot_be_mm_are_refused(cli, scale, units):
     outcome = cli("correct", **inputs, check=False)
     assert outcome.status == 2 and f"set --obs-units '{units}'" in outcome.err
     assert not Path("out").exists()
-    with pytest.raises(InputError, match=f"set --obs-units '{units}'"):
+    with pytest.raises(InputError, match=f"set obs_units='{units}'"):
         correct(BACKGROUND, "g.csv")
     assert "Check the units" not in cli("correct", **inputs, obs_units=units).err
 
@@ -69,7 +69,7 @@ def test_too_little_rain_is_not_judged(caplog):
 @pytest.mark.parametrize("kind", [gauges, daily])
 def test_a_wrong_day_is_warned_of(caplog, kind, eod, better):
     correct(BACKGROUND, kind(MEASURED), eod=eod)
-    assert f"--eod {better} would fit better than {eod}" in caplog.text
+    assert f"eod={better} would fit better than {eod}" in caplog.text
 
 
 def test_single_gauges_that_are_off_are_named(caplog):
