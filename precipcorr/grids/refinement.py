@@ -1,11 +1,19 @@
 """Carrying hourly rain to another grid: smoothly, and with the water of every cell kept.
 
-Along each axis in turn, a cell's rain is given the parabola that has the cell's mean and meets its
-neighbours' parabolas at the edges. The value at an edge is the harmonic mean of the two cells, as
-in Fritsch and Butland's monotone interpolation of their running sum. So it is zero beside a dry
-cell, and no parabola goes below zero. A new cell takes the mean of the surface over its area.
+Each hour is interpolated bilinearly between values n at the old cells' centres. With n = r, the
+cells' own rain, that would flatten the peaks, and move water between cells. So five times
+
+    n <- n r / m(n)
+
+where m(n) is the mean of the bilinear surface over a cell. Last, the surface in each cell is
+multiplied by r / m(n), which is by then near 1. So each cell keeps its water exactly, nothing is
+negative, and a dry cell stays dry. A new cell takes the mean of the surface over its area.
+
+A surface that had to be continuous in every hour would fall to zero at each dry neighbour. Over a
+season that starves the edges of all cells, and prints the old grid into the totals.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,17 +22,24 @@ import numpy as np
 from .latlon import LatLonGrid
 from .regridding import SLIVER, globe_turns
 
+ITERATIONS = 5  # on ERA5 in Telangana, 20 change the centres of a month's total by under 0.5 %
+_WHOLE_CELL = np.array([[0.125], [0.75], [0.125]])  # the weights of three centres in a cell's mean
+_LARGE = 50_000  # new cells; more are made an hour at a time, which needs far less memory
+_NEGLIGIBLE = 1e-30  # a smaller value at a centre is zero, since single precision is slow there
+
 
 @dataclass(frozen=True)
 class _Pieces:
     """The overlaps of the cells of an old axis and a new one, in the order of the new one."""
 
-    parents: np.ndarray  # for each cell that is used: the one before it, itself, and the next
-    which: np.ndarray  # of those, for each piece
-    weights: np.ndarray  # of the first edge, the mean and the last edge in each piece's mean
+    span: np.ndarray  # the old cells that can influence a piece; the next two index into these
+    neighbours: np.ndarray  # for each of those: the one before it, itself, and the next
+    parent: np.ndarray  # the old cell of each piece
+    weights: np.ndarray  # of the three neighbours in each piece's mean
     cells: np.ndarray  # the new cell of each piece
     sizes: np.ndarray
     count: int  # of new cells
+    splits: bool  # whether some piece is only a part of its old cell
 
     @classmethod
     def of(cls, old: np.ndarray, new: np.ndarray, wraps: bool, sines: bool) -> "_Pieces":
@@ -44,29 +59,30 @@ class _Pieces:
             a, b = ((measure(side) - first) / length for side in (low, high))
             found.append([parent, cell, a, b, (b - a) * length])
         parent, cell, a, b, sizes = map(np.concatenate, zip(*found, strict=True))
-        # The means of 1, 2 t and 3 t ** 2 over a piece give those of the three parabolas.
-        linear, square = a + b, a * a + a * b + b * b
-        weights = [1 - 2 * linear + square, 3 * linear - 2 * square, square - linear]
-        used, which = np.unique(parent, return_inverse=True)
-        around = used + np.array([[-1], [0], [1]])
-        around = around % count if wraps else around.clip(0, count - 1)
-        return cls(around, which, np.array(weights, np.float32), cell, sizes, len(new) - 1)
+        # Across a cell, t runs from 0 to 1. The one before has the weight max(0.5 - t, 0).
+        before = (np.maximum(0.5 - a, 0) ** 2 - np.maximum(0.5 - b, 0) ** 2) / (2 * (b - a))
+        after = (np.maximum(b - 0.5, 0) ** 2 - np.maximum(a - 0.5, 0) ** 2) / (2 * (b - a))
+        weights = np.array([before, 1 - before - after, after], np.float32)
 
-    def surface(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """Give the mean over each piece. Next to a missing cell, an edge has the cell's value."""
-        before, own, after = (values.take(each, axis) for each in self.parents)
-        first, mean, last = self.weights if axis == -1 else self.weights[..., None]
-        result = mean * own.take(self.which, axis)
-        for weight, other in ((first, before), (last, after)):
-            other = np.where(np.isnan(other), own, other)
-            both = own + other
-            share = np.divide(other, both, out=np.zeros_like(own), where=both > 0)
-            result += weight * (2 * own * share).take(self.which, axis)
-        return np.maximum(result, 0, out=result)
+        def moved(cells: np.ndarray, reach: int) -> np.ndarray:
+            around = cells + np.arange(-reach, reach + 1)[:, None]
+            return around % count if wraps else around.clip(0, count - 1)
 
-    def steps(self, values: np.ndarray, axis: int) -> np.ndarray:
-        """Give each piece the value of the old cell in which it lies."""
-        return values.take(self.parents[1][self.which], axis)
+        span = np.unique(moved(np.unique(parent), ITERATIONS + 1))
+        # A neighbour outside the span is too far off to matter, so any cell may stand for it.
+        neighbours = span.searchsorted(moved(span, 1)).clip(max=span.size - 1)
+        splits = bool(np.any(b - a < 1 - 1e-6))
+        return cls(
+            span, neighbours, span.searchsorted(parent), weights, cell, sizes, len(new) - 1, splits
+        )
+
+    def cell_means(self, centres: np.ndarray, axis: int) -> np.ndarray:
+        """Give the mean over each cell of the span, of the line through the values at centres."""
+        return _weighted(centres, self.neighbours, _WHOLE_CELL, axis)
+
+    def piece_means(self, centres: np.ndarray, axis: int) -> np.ndarray:
+        """Give the mean of that line over each piece."""
+        return _weighted(centres, self.neighbours[:, self.parent], self.weights, axis)
 
     @cached_property
     def nests(self) -> bool:
@@ -82,14 +98,33 @@ class _Pieces:
         return np.moveaxis(result, -1, axis)
 
 
+def _weighted(values: np.ndarray, index: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
+    """Add up three neighbours along an axis. A missing one takes the value of the middle one."""
+    weights = weights if axis == -1 else weights[..., None]
+    own = values.take(index[1], axis)
+    result = own * weights[1]
+    has_gaps = np.isnan(values.max(initial=0))
+    for side in (0, 2):
+        other = values.take(index[side], axis)
+        if has_gaps:
+            np.copyto(other, own, where=np.isnan(other))
+        other *= weights[side]
+        result += other
+    return result
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return np.divide(above, below, out=np.zeros(below.shape, below.dtype), where=below > 0)
+
+
 class Refinement:
     """A smooth, conservative regridding of rain to another grid, finer or not.
 
     Fields are float32, and their last two axes are latitude and longitude.
 
     >>> halves = Refinement(LatLonGrid.geos(3, 4), LatLonGrid.geos(3, 4).divided(45))
-    >>> halves(np.float32([[0, 0, 0, 0], [0, 8, 8, 0], [0, 0, 0, 0]]))[1].round(3).tolist()
-    [0.0, 0.0, 6.0, 10.0, 10.0, 6.0, 0.0, 0.0]
+    >>> halves(np.float32([[0, 0, 0, 0], [0, 7, 7, 0], [0, 0, 0, 0]]))[1].round(3).tolist()
+    [0.0, 0.0, 6.0, 8.0, 8.0, 6.0, 0.0, 0.0]
     """
 
     def __init__(self, source: LatLonGrid, target: LatLonGrid) -> None:
@@ -97,21 +132,32 @@ class Refinement:
         self._rows = _Pieces.of(source.lat_edges, target.lat_edges, wraps=False, sines=True)
         self._columns = _Pieces.of(source.lon.edges, target.lon.edges, source.wraps, sines=False)
 
+    @property
+    def interpolates(self) -> bool:
+        """Whether old cells are divided. If they are only joined, the surface plays no part."""
+        return self._rows.splits or self._columns.splits
+
     def __call__(self, rain: np.ndarray, total: np.ndarray | None = None) -> np.ndarray:
         """Carry rain to the new grid.
 
         Rain that is a part of a ``total`` keeps its share in each old cell, and so never exceeds
         the total.
         """
+        if rain.ndim == 3 and len(rain) > 1 and math.prod(self.target.shape) > _LARGE:
+            result = np.empty((len(rain), *self.target.shape), np.float32)
+            for hour, one in enumerate(rain):
+                result[hour] = self(one, None if total is None else total[hour])
+            return result
         rows, columns = self._rows, self._columns
-        pieces = columns.surface(rows.surface(rain if total is None else total, -2), -1)
+        rain = self._in_span(rain)
+        whole = rain if total is None else self._in_span(total)
+        pieces = self._surface(whole) if self.interpolates else self._steps(whole)
         if total is not None:
-            share = np.divide(rain, total, out=np.zeros_like(rain), where=total > 0)
             # After rounding, a part may be above zero where the total is zero.
-            rest = np.where(total > 0, 0, rain)
-            pieces = pieces * self._steps(share) + self._steps(rest)
+            rest = np.where(whole > 0, 0, rain)
+            pieces = pieces * self._steps(_ratio(rain, whole)) + self._steps(rest)
         if rows.nests and columns.nests:
-            return np.ascontiguousarray(pieces)
+            return np.ascontiguousarray(pieces, np.float32)
         valid = ~np.isnan(pieces)
         water, area = (
             columns.totals(rows.totals(each, -2), -1)
@@ -119,6 +165,25 @@ class Refinement:
         )
         with np.errstate(invalid="ignore"):
             return np.ascontiguousarray(water / area, np.float32)
+
+    def _surface(self, rain: np.ndarray) -> np.ndarray:
+        """Give the mean of the surface over each piece."""
+        rows, columns = self._rows, self._columns
+
+        def cell_means(centres: np.ndarray) -> np.ndarray:
+            return columns.cell_means(rows.cell_means(centres, -2), -1)
+
+        centres = rain.astype(float)
+        for _ in range(ITERATIONS):
+            centres *= _ratio(rain, cell_means(centres))
+        centres[centres < _NEGLIGIBLE] = 0
+        means = cell_means(centres)
+        # Rows go first here as in `cell_means`, so that both treat missing cells alike.
+        pieces = columns.piece_means(rows.piece_means(centres.astype(np.float32), -2), -1)
+        pieces *= self._steps(_ratio(rain, means).astype(np.float32))
+        if (flat := (means == 0) & (rain > 0)).any():
+            pieces += self._steps(np.where(flat, rain, 0))
+        return pieces
 
     @cached_property
     def parents(self) -> tuple[np.ndarray, np.ndarray]:
@@ -130,8 +195,12 @@ class Refinement:
                 for side in ("left", "right")
             )
             middle = ((first + stop) // 2).clip(0, axis.cells.size - 1)
-            found.append(axis.parents[1][axis.which[middle]])
+            found.append(axis.span[axis.parent[middle]])
         return found[0], found[1]
 
+    def _in_span(self, values: np.ndarray) -> np.ndarray:
+        return values.take(self._rows.span, -2).take(self._columns.span, -1)
+
     def _steps(self, values: np.ndarray) -> np.ndarray:
-        return self._columns.steps(self._rows.steps(values, -2), -1)
+        """Give each piece the value of the old cell in which it lies."""
+        return values.take(self._rows.parent, -2).take(self._columns.parent, -1)

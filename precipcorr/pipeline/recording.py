@@ -58,7 +58,7 @@ def _revision(inputs: Inputs, member: int) -> int:
     methods = {type(each.method) for each in inputs.observation_sources}
     hours = disaggregator_for(HoursSpec(inputs.settings.hours, inputs.settings.seed, member))
     revision = provenance.ALGORITHM_REVISION + sum(each.revision for each in methods)
-    revision += hours.revision
+    revision += hours.revision + sum(source.revision for source in inputs.sources)
     weights = (each.method.taper_weight() for each in inputs.observation_sources)
     if any(each is not None and np.any((each > 0) & (each < 1)) for each in weights):
         revision += hours.taper_revision

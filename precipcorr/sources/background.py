@@ -73,6 +73,10 @@ class Background(Source):
             found["factors"] = self.factors.digest
         return found
 
+    @property
+    def revision(self) -> int:
+        return 1 if self.refinement and self.refinement.interpolates else 0
+
     def gaps(self, needs: Needs) -> Gaps:
         absent = self.rain.files.absent(needs.essential_hours)
         gaps = Gaps.of(BACKGROUND, absent)

@@ -75,6 +75,11 @@ class Source(ABC):
     def restricted(self, needs: Needs) -> Self:
         """Give a copy that knows only the files of some days, small enough to send to a worker."""
 
+    @property
+    def revision(self) -> int:
+        """Rises when a release changes the values that this input gives, as `Method.revision`."""
+        return 0
+
     def reaches(self, needs: Needs) -> bool:
         """Tell whether the input goes far enough for one day, whatever holes it has."""
         return True

@@ -8,11 +8,12 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from makers import MM_H, REGION, daily, dates, globe, hourly, merra2, millimetres, showers, written
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import RegularGridInterpolator
 
 from precipcorr import Regridder, correct, open_background
 from precipcorr.grids.latlon import Axis, LatLonGrid
 from precipcorr.grids.refinement import Refinement
+from precipcorr.store.folders import find_store
 
 SOURCE = LatLonGrid(Axis(50, 1, 5), Axis(-2, 1, 6))
 DAY = "2020-07-01"
@@ -22,13 +23,52 @@ def centres(grid):
     return grid.lat.centres, grid.lon.centres
 
 
-def test_along_a_row_it_is_the_slope_of_scipys_monotone_running_sum():
-    row = np.float32([3, 1, 0, 0, 7, 9, 2, 2, 40, 5])
-    source = LatLonGrid(Axis(0, 1, 1), Axis(0.5, 1, 10))
-    edges = np.arange(1, 9.01, 0.4)  # the ends, which scipy treats otherwise, are left out
-    ours = Refinement(source, LatLonGrid(source.lat, Axis(1.2, 0.4, 20)))(row[None])[0]
-    running = PchipInterpolator(np.arange(11), np.r_[0, row.cumsum()])
-    np.testing.assert_allclose(ours, np.diff(running(edges)) / 0.4, atol=1e-5)
+def slow_surface(rain, parts):
+    """The method as the manual words it, with SciPy's interpolation, for cells of equal area."""
+    axes = [np.arange(size) for size in rain.shape]
+    # Two points in each new cell and direction give the exact mean of a surface without a kink.
+    fine = [
+        ((np.arange(2 * parts * n) + 0.5) / (2 * parts) - 0.5).clip(0, n - 1) for n in rain.shape
+    ]
+    places = np.stack(np.meshgrid(*fine, indexing="ij"), axis=-1)
+
+    def means(values, side):
+        surface = RegularGridInterpolator(axes, values)(places)
+        return surface.reshape(len(surface) // side, side, -1, side).mean(axis=(1, 3))
+
+    def ratio(values):
+        return np.divide(rain, means(values, 2 * parts), out=0 * rain, where=rain > 0)
+
+    values = rain
+    for _ in range(5):
+        values = values * ratio(values)
+    return means(values, 2) * np.kron(ratio(values), np.ones((parts, parts)))
+
+
+def test_it_is_bilinear_interpolation_that_keeps_each_cells_water():
+    source = LatLonGrid(Axis(0, 0.01, 5), Axis(0, 0.01, 6))
+    rain = showers(1, centres(source))[0]
+    assert (rain == 0).any()
+    ours = Refinement(source, source.divided(0.01 / 3))(rain.astype("f4"))
+    np.testing.assert_allclose(ours, slow_surface(rain, 3), rtol=1e-4)
+
+
+def test_a_part_of_the_grid_and_an_hour_alone_have_the_values_of_the_whole(monkeypatch):
+    source = LatLonGrid(Axis(0, 1, 30), Axis(0, 1, 40))
+    rain, whole = showers(2, centres(source)).astype("f4"), source.divided(0.5)
+    expected = Refinement(source, whole)(rain)
+    part = np.s_[28:32], np.s_[30:44]
+    np.testing.assert_array_equal(Refinement(source, whole.window(*part))(rain), expected[:, *part])
+    monkeypatch.setattr("precipcorr.grids.refinement._LARGE", 1)
+    np.testing.assert_array_equal(Refinement(source, whole)(rain), expected)
+
+
+def test_the_tiniest_rain_beside_a_storm_is_kept():
+    rain = np.zeros(SOURCE.shape, "f4")
+    rain[0, 0], rain[3, 3], rain[3, 4] = 1e-36, 1e-2, 1e-20
+    target = SOURCE.divided(0.25)
+    back = Regridder(centres(target), centres(SOURCE))(Refinement(SOURCE, target)(rain))
+    np.testing.assert_allclose(back, rain, 1e-5)
 
 
 @given(st.integers(0, 99), st.sampled_from([2, 3, 10]))
@@ -41,13 +81,24 @@ def test_each_parent_keeps_its_water_in_each_hour(seed, parts):
     np.testing.assert_allclose(Regridder(centres(target), centres(SOURCE))(fine), rain, 1e-5)
 
 
-def test_there_are_no_blocks_even_beside_dry_cells():
-    """On a continuous surface the largest step between neighbours falls with their size."""
-    rain = showers(1, centres(SOURCE)).astype("f4")[0]
-    fields = [Refinement(SOURCE, SOURCE.divided(step))(rain) for step in (0.05, 0.005)]
-    for axis in (0, 1):
-        coarse, fine = (np.abs(np.diff(field, axis=axis)).max() for field in fields)
-        assert fine < 0.13 * coarse
+def test_a_months_total_does_not_show_the_old_cells(real):
+    era5 = next(real.glob("telangana/era5*"))
+    rain = open_background(era5, grid=0.05, start="2023-08-01", end="2023-08-30").PRECTOT
+    total = rain.sum("time").values
+    cells = total.reshape(21, 5, 21, 5)
+    assert 0.95 < (cells[:, 2, :, 2] / cells[:, ::4, :, ::4].mean(axis=(1, 3))).mean() < 1.07
+    for steps in (np.abs(np.diff(total, axis=0)), np.abs(np.diff(total, axis=1)).T):
+        assert steps[4::5].mean() < 1.6 * steps.mean()  # plain blocks would give 5
+
+
+@pytest.mark.parametrize("grid, revision", [(0.25, 2), (1, 2), ("joined.nc", 1), (None, 1)])
+def test_days_are_made_again_only_where_cells_are_divided(cli, grid, revision):
+    """Earlier releases recorded the revision 1 for method B."""
+    merra2("model", dates(DAY, DAY))
+    daily(48).to_netcdf("obs.nc")
+    daily(0, ([10.25, 11.25], [20.3125, 21.5625])).to_netcdf("joined.nc")
+    cli("correct", background="model", obs="obs.nc", out="out", **{"grid": grid} if grid else {})
+    assert find_store(Path("out")).record(18444).revision == revision
 
 
 @pytest.mark.parametrize("step", [0.7, 4, 12, 45])

@@ -180,7 +180,8 @@ def test_smap_takes_gauges_in_north_america_and_imerg_elsewhere(cli):
 
 
 def test_fine_factors_give_a_coarse_source_the_references_mean_in_every_day_of_its_month(cli):
-    daily([[3, 8, 2, 4]], COARSE, "2021-07-01", 31).to_netcdf("source.nc")
+    daily([[3, 8, 3, 4]], COARSE, "2021-07-01", 31).to_netcdf("source.nc")
     cli("rescale", source="source.nc", reference=normals("month"), out="f.nc")
+    assert xr.load_dataset("f.nc").factor.max() < 10  # or the limit would take some water
     expected = np.broadcast_to(7 * Regridder(FINE, COARSE)(MOUNTAINS), (31, 4, 4))
     np.testing.assert_allclose(open_observations("source.nc", rescale="f.nc"), expected, 1e-5)

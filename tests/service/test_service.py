@@ -193,6 +193,9 @@ def test_a_cube_across_the_dateline_or_greenwich(client, early, bbox, lons):
     )
     cube = xr.load_dataset("cube.nc")
     assert (
+        client.get("collections/early/cube", params=query).json()["domain"]["domainType"] == "Grid"
+    )
+    assert (
         cube.lon.values.tolist() == lons
         and cube.absent_days == "2020-07-02"
         and cube.PRECTOT[:24].isnull().all()
