@@ -1,5 +1,7 @@
 """Between grids and gauges: interpolation one way, Barnes and Cressman analysis the other."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..errors import InputError
@@ -7,6 +9,11 @@ from .base import Grid, Points
 from .latlon import Axis, LatLonGrid, as_latlon
 from .remap import Remap
 
+if TYPE_CHECKING:
+    from scipy import sparse
+    from scipy.spatial import KDTree
+
+_CELLS_AT_ONCE = 10_000  # whose pairs with the gauges are in memory; it changes no value
 _REACH = 2.0  # length scales; a cell with no gauge this near has no observation
 
 
@@ -65,33 +72,53 @@ def grid_gauges(
     A cell with no gauge within ``2 * length`` is NaN. The result has the units of the values.
     ``values`` may be a stack of windows, which then share the search for neighbours.
     """
-    from scipy import sparse
     from scipy.spatial import KDTree
 
     stack = values.reshape(-1, values.shape[-1]).T
     used = ~np.isnan(stack).all(axis=1)
     stack, sites = stack[used], gauges[used].positions()
-    known = ~np.isnan(stack)
-    places = np.concatenate([sites, grid.points().positions()])
+    known, tree = ~np.isnan(stack), KDTree(sites)
+
+    def correction(weights: "sparse.csr_array", residuals: np.ndarray, number: int) -> np.ndarray:
+        total = weights @ known.astype(float)
+        with np.errstate(invalid="ignore"):
+            # A later correction fades out where it rests on less than one nearby gauge.
+            return (weights @ residuals) / (np.maximum(total, 1) if number else total)
+
+    # What each pass has left to explain depends only on the field at the gauges themselves.
+    at_gauges, residuals = np.zeros(stack.shape), []
+    for number, weights in enumerate(_passes(sites, tree, scheme, length)):
+        residuals.append(np.where(known, stack - at_gauges, 0))
+        at_gauges = at_gauges + correction(weights, residuals[number], number)
+
+    cells = grid.points().positions()
+    field = np.zeros((len(cells), stack.shape[1]))
+    for first in range(0, len(cells), _CELLS_AT_ONCE):
+        some = slice(first, first + _CELLS_AT_ONCE)
+        for number, weights in enumerate(_passes(cells[some], tree, scheme, length)):
+            field[some] += correction(weights, residuals[number], number)
+    return np.maximum(field.T, 0).reshape(*values.shape[:-1], *grid.shape)
+
+
+def _passes(
+    places: np.ndarray, gauges: "KDTree", scheme: str, length: float
+) -> list["sparse.csr_array"]:
+    """Give the weights of each pass, as (place, gauge)."""
+    from scipy import sparse
+    from scipy.spatial import KDTree
+
     pairs = KDTree(places, balanced_tree=False).sparse_distance_matrix(
-        KDTree(sites), _REACH * length, output_type="ndarray"
+        gauges, _REACH * length, output_type="ndarray"
     )
-    pairs = pairs[np.lexsort((pairs["j"], pairs["i"]))]
+    pairs = pairs[np.argsort(pairs["i"] * gauges.n + pairs["j"])]
     ratio, starts = pairs["v"] / length, np.searchsorted(pairs["i"], np.arange(len(places) + 1))
     if scheme == "barnes":
         passes = [np.exp(-(ratio**2) / narrowing) for narrowing in (1.0, 0.3)]
     else:
         passes = [np.maximum(r**2 - ratio**2, 0) / (r**2 + ratio**2) for r in (_REACH, 1.0, 0.5)]
-
-    field = np.zeros((len(places), stack.shape[1]))
-    for number, each in enumerate(passes):
-        weights = sparse.csr_array((each, pairs["j"], starts), (len(places), len(sites)))
-        total = weights @ known.astype(float)
-        change = weights @ np.where(known, stack - field[: len(sites)], 0)
-        with np.errstate(invalid="ignore"):
-            # A correction fades out where it rests on less than one nearby gauge.
-            field = field + change / (np.maximum(total, 1) if number else total)
-    return np.maximum(field[len(sites) :].T, 0).reshape(*values.shape[:-1], *grid.shape)
+    return [
+        sparse.csr_array((each, pairs["j"], starts), (len(places), gauges.n)) for each in passes
+    ]
 
 
 def half_degree_cover(grid: Grid) -> LatLonGrid:

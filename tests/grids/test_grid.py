@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from precipcorr.grids.base import Points
+from precipcorr.grids.gauges import grid_gauges
 from precipcorr.grids.latlon import Axis, LatLonGrid
 
 ACROSS_THE_DATELINE = LatLonGrid(Axis(10.0, 2.0, 3), Axis(178.0, 1.0, 4))
@@ -29,3 +30,14 @@ def test_a_window_has_the_places_and_areas_of_its_cells():
 def test_two_maps_of_ones_add_up_to_twice_the_earth():
     globe = LatLonGrid.geos(19, 24)
     assert globe.integrate(np.ones((2, 19, 24))) == pytest.approx(2 * 4 * np.pi * 6371**2)
+
+
+@pytest.mark.parametrize("scheme", ["barnes", "cressman"])
+def test_gauges_are_gridded_alike_in_parts_of_any_size(scheme, monkeypatch):
+    random = np.random.default_rng(0)
+    gauges = Points(random.uniform(10, 14, 30), random.uniform(178, 181, 30))
+    values = np.where(random.random((3, 30)) < 0.2, np.nan, random.gamma(1, 9, (3, 30)))
+    grid = ACROSS_THE_DATELINE.divided(0.25)
+    whole = grid_gauges(gauges, values, grid, scheme, 50)
+    monkeypatch.setattr("precipcorr.grids.gauges._CELLS_AT_ONCE", 7)
+    np.testing.assert_array_equal(grid_gauges(gauges, values, grid, scheme, 50), whole)
