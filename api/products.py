@@ -37,7 +37,7 @@ class Served:
         self.store = entry.product.store
         self._config, self._index = config, DayIndex(self.store)
         self._lock, self._looked = threading.RLock(), float("-inf")
-        self._planner, self._possible = Planner(entry.product), list[int]()
+        self._planner, self._possible = Planner(entry.product, works_here=False), list[int]()
 
     def store_of(self, member: int | None) -> Store:
         """Give the store of a member, or else the central product's."""
@@ -118,7 +118,7 @@ class Served:
         with self._lock:
             try:
                 if time.monotonic() - self._looked > age:
-                    planner = Planner(entry.product)
+                    planner = Planner(entry.product, works_here=False)
                     days = covered_days(planner, entry.product.settings.on_gap, unobserved=True)
                     self._possible = [day for day in days if entry.allows(day)]
                     self._planner, self._looked = planner, time.monotonic()

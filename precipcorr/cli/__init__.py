@@ -61,6 +61,9 @@ class _Commands(click.Group):
             message, status = str(error), 2
         except BrokenExecutor:
             message, status = f"A worker died, perhaps for lack of memory. {_RESUME}", 1
+        except MemoryError:
+            remedy = "Use fewer --workers, a part of the grid with --bbox, or a coarser --grid."
+            message, status = f"The memory has run out. {remedy} What was finished is whole.", 1
         except BrokenPipeError:
             raise
         except OSError as error:

@@ -126,7 +126,9 @@ class Night:
     def _update(self, product: ProductConfig) -> None:
         """Decide on a product's days and on those of its members, and make them."""
         name, entry = product.name, self._products[product.name]
-        planner = Planner(product.product, near=self._today, skipped=self._skipped)
+        planner = Planner(
+            product.product, self._today, self._skipped, works_here=not product.workers.scheduler
+        )
         stored = self._indexes[name].read()
         with self._warnings_noted(name):
             own = self._decide(product, planner, stored)

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..messages import get_logger
 from ..windows.calendar import date_of
 from .announcing import Show, announce, to_the_log
+from .memory import workers_that_fit
 from .overwrite import Action, DayDecision, decide, describe_losses
 from .period import lack_outside, period_of, refuse_gaps, refuse_gaps_in_names
 from .planning import Planner
@@ -45,7 +46,9 @@ def run_product(
     year is. With ``keep_finished``, a final day stays even if some of its inputs have been cleared
     away. With ``force``, every day is made again. ``show`` is told how the inputs were read.
     """
-    planner = Planner(product, near=end if start is None else start)
+    planner = Planner(
+        product, near=end if start is None else start, works_here=not workers.scheduler
+    )
     on_gap = product.settings.on_gap
     days = period_of(planner, start, end, on_gap)
     if is_long := len(days) > _ONE_BATCH:
@@ -117,6 +120,7 @@ class _Execution:
         due = filter(None, map(self._due, batches))
         if first := next(due, None):
             self._advise_on_layout(next(iter(first.values()))[0])
+            workers = self._within_memory(workers, first)
             with pool(workers, self._progress.total) as available:
                 tasks = (
                     tasks_for(self._planner, each, self._progress.unstarted, available.size)
@@ -128,6 +132,19 @@ class _Execution:
         due = {member: self._updates[member].enter(batch[member]) for member in batch}
         self._progress.total -= sum(len(batch[member]) - len(due[member]) for member in batch)
         return {member: decisions for member, decisions in due.items() if decisions}
+
+    def _within_memory(self, workers: Workers, due: Decisions) -> Workers:
+        """Start fewer workers than there are cores, if the memory is not enough for all."""
+        segments = {each.plan.segment or 0 for decisions in due.values() for each in decisions}
+        inputs = map(self._planner.inputs, segments)
+        fitting = min(workers_that_fit(each.background, each.settings) for each in inputs)
+        if workers.scheduler or min(workers.wanted, self._progress.total) <= fitting:
+            return workers
+        if workers.count:
+            log.warning("The memory here may be enough for only %d of the --workers.", fitting)
+            return workers
+        log.info("Using %d of the cores, since the memory is not enough for more.", fitting)
+        return replace(workers, count=int(fitting))
 
     def _advise_on_layout(self, sample: DayDecision) -> None:
         assert sample.provenance is not None

@@ -21,6 +21,7 @@ from ..sources.find_background import background_from
 from ..sources.observation_source import ObservationSource
 from ..sources.prior_ensemble import PriorEnsemble, ensemble_files
 from ..windows.calendar import days_of, hours_of, stretches
+from .memory import refuse_if_too_large
 from .product import Segment
 
 _CONFIRMED_AT_ONCE = 64  # days; few enough that TLML finds the rain's headers still in memory
@@ -57,13 +58,19 @@ class Inputs:
         near: int | None = None,
         skipped: Skipped | None = None,
         given: StandIns = StandIns(),  # noqa: B008 - frozen
+        works_here: bool = True,
     ) -> "Inputs":
-        """Open all that the segment and its members need. Files ``near`` a day are seen first."""
+        """Open all that the segment and its members need. Files ``near`` a day are seen first.
+
+        If the work will be done on this machine, a grid that cannot fit is refused at once.
+        """
         settings = segment.settings
         paths = given.background or find_files(settings.background)
         background = background_from(
             paths, settings.for_all_members(), near, skipped, grid=given.grid
         )
+        if works_here:
+            refuse_if_too_large(background, settings)
         observations = [
             _open_observations(each, background.grid, near, skipped, given)
             for each in segment.source_settings

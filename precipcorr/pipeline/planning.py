@@ -30,6 +30,7 @@ class Planner:
 
     A method that takes a ``member`` plans by default for the product itself. ``near`` is a day
     whose files are opened first. If ``skipped`` is a list, bad files go there and raise no error.
+    Unless it ``works_here``, this machine's memory sets no limit to the grid.
     """
 
     def __init__(
@@ -38,10 +39,12 @@ class Planner:
         near: int | None = None,
         skipped: Skipped | None = None,
         opened: Inputs | None = None,
+        works_here: bool = True,
     ) -> None:
         self.product = product
         self.members = product.member_numbers
         self._near = near
+        self._works_here = works_here
         self._skipped = skipped
         # By segment: its inputs, or else what it lacks. A recipe can do without some sources.
         self._opened: dict[int, Inputs | str] = {0: opened} if opened else {}
@@ -193,7 +196,9 @@ class Planner:
         if number not in self._opened:
             segment = self.product.segments[number]
             try:
-                found = segment.lacks or Inputs.open(segment, self._near, self._skipped)
+                found = segment.lacks or Inputs.open(
+                    segment, self._near, self._skipped, works_here=self._works_here
+                )
             except NothingThere as error:
                 if len(self.product.segments) == 1:
                     raise

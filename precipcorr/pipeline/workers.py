@@ -31,6 +31,11 @@ class Workers:
     count: int | None = None
     scheduler: str | None = None
 
+    @property
+    def wanted(self) -> int:
+        """The number of local processes."""
+        return self.count or cores()
+
 
 @dataclass(frozen=True)
 class Pool:
@@ -51,7 +56,7 @@ def cores() -> int:
 @contextmanager
 def pool(workers: Workers, tasks: int) -> Iterator[Pool]:
     """Start the workers. Leaving the context by an exception stops the work under way."""
-    size = min(workers.count or cores(), tasks)
+    size = min(workers.wanted, tasks)
     if workers.scheduler:
         with _cluster(workers.scheduler) as cluster:
             yield cluster
