@@ -62,8 +62,7 @@ class _Commands(click.Group):
         except BrokenExecutor:
             message, status = f"A worker died, perhaps for lack of memory. {_RESUME}", 1
         except MemoryError:
-            remedy = "Use fewer --workers, a part of the grid with --bbox, or a coarser --grid."
-            message, status = f"The memory has run out. {remedy} What was finished is whole.", 1
+            message, status = _OUT_OF_MEMORY, 2
         except BrokenPipeError:
             raise
         except OSError as error:
@@ -75,6 +74,10 @@ class _Commands(click.Group):
         raise click.exceptions.Exit(status)
 
 
+_OUT_OF_MEMORY = (
+    "The memory has run out. What was finished is whole. Allow more memory, or correct fewer cells "
+    "(--bbox, or a coarser --grid) with fewer --workers."
+)
 _RESUME = "What was finished is whole; run the same command again to go on."
 
 

@@ -15,6 +15,8 @@ _DAY = 24 * 4  # the hours of one field
 _MAPS = 100  # sums, observations and corrections
 _DIAGNOSTICS = 24 * (4 + 4 + 1)
 _USUAL = 2.0  # times that least need, for a longer period with windows that cross midnight
+_AMPLE = 3.5  # times that least need: the most that was seen, for gauges by method B
+_PROGRAM = 0.5e9  # bytes of address space that Python and the libraries take
 _CGROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
@@ -34,12 +36,13 @@ def refuse_if_too_large(background: Background, settings: Settings) -> None:
     if needed <= available:
         return
     rows, columns = background.grid.shape
-    share = available / (_USUAL * needed)
+    share = max(available - _PROGRAM, available / 4) / (_AMPLE * needed)
     remedy = "Take a part of the background with --bbox"
     if background.refinement:
         step = background.grid.lat.step / math.sqrt(share)
         unit = 10 ** math.floor(math.log10(step))
-        remedy += f", or larger cells such as --grid {math.ceil(step / unit) * unit:g}"
+        fits_globe = next(unit * each for each in (1, 2, 5, 10) if unit * each >= step)
+        remedy += f", or larger cells such as --grid {fits_globe:g}"
     raise InputError(
         f"A day on {rows:,} x {columns:,} cells needs at least {needed / 1e9:.2g} GB of memory, "
         f"and {available / 1e9:.2g} GB can be had here. That is enough for about "

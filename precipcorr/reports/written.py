@@ -105,7 +105,8 @@ class WrittenDays:
             raise FileError(
                 store.folder,
                 "its days were made with other inputs or settings than those of the last run into "
-                "it. Run that again, or give --background and --obs.",
+                "it, or by a release that gave other values. Run that again, or give "
+                "--background and --obs.",
             )
 
     def stretches(

@@ -30,6 +30,7 @@ def test_the_advised_grid_is_accepted_and_members_need_more(cli, monkeypatch):
     outcome = cli("correct", **FILES, grid=0.01, check=False)
     outcome.refused("250 x 375 cells", "--bbox")
     step = re.search(r"--grid ([\d.]+\d)", outcome.err)[1]
+    assert (180 / float(step)).is_integer()  # so it also serves a global background
     cli("correct", **FILES, grid=step)
     cli("correct", **FILES, grid=0.05, members=2, check=False).refused("50 x 75 cells")
     cli("correct", **FILES, grid=0.05)
@@ -48,4 +49,4 @@ def test_running_out_of_memory_all_the_same_gives_a_message(cli, monkeypatch):
 
     monkeypatch.setattr("precipcorr.pipeline.tasks.Engine", exhausted)
     outcome = cli("correct", **FILES, check=False)
-    assert outcome.status == 1 and "The memory has run out" in outcome.err
+    assert outcome.status == 2 and "The memory has run out" in outcome.err
