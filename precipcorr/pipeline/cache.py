@@ -60,6 +60,10 @@ class Cache:
             self._entries[key] = _Entry(value, (member, last_day), size)
             self._bytes += size
 
+    def clear(self) -> None:
+        self._entries.clear()
+        self._bytes = 0
+
     def remove(self, key: Hashable) -> None:
         if entry := self._entries.pop(key, None):
             self._bytes -= entry.size

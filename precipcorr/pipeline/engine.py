@@ -4,6 +4,7 @@ It works in blocks of days: one day of a global grid, or months of a catchment.
 """
 
 import math
+import weakref
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -102,8 +103,12 @@ class Engine:
         costly = len(due) > 1 and any(each.method.members_differ for each in self._sources)
         self._shared_days = shared_days(inputs) if shared or costly else 0
         self.cache = Cache(last_member=max(due, default=0))
+        # The entries refer back to the cache, so they would wait for the garbage collector. They
+        # go with the engine instead; for that, nothing that it hands out may refer to it.
+        weakref.finalize(self, self.cache.clear)
+        engine = weakref.proxy(self)
         self._hours = BackgroundHours(
-            inputs.background, self.cache, days, shared, self._note_impossible
+            inputs.background, self.cache, days, shared, lambda day: engine._note_impossible(day)
         )
         windows = [each.windows for each in self._sources]
         self.background_totals = Accumulator(windows, self._hours.total_parts, self.cache, shared)
@@ -177,13 +182,13 @@ class Engine:
         self, number: int, label: int, background: np.ndarray, observed: np.ndarray
     ) -> WindowTotals:
         """Gather what a method is given of one window."""
-        windows = self._sources[number].windows
+        windows, runs, hours = self._sources[number].windows, self._prior_ensemble, self._hours
 
         def prior_ensemble() -> np.ndarray:
-            return np.array([each.window_mean(number, label) for each in self._prior_ensemble])
+            return np.array([each.window_mean(number, label) for each in runs])
 
         def tilt_of(day: int) -> DaySums:
-            parts = self._hours.total_parts(range(day, day + 1))
+            parts = hours.total_parts(range(day, day + 1))
             return windows.tilt(day, *(part[0] for part in parts))
 
         tilt = partial(windows.mean, label, tilt_of)
