@@ -19,7 +19,7 @@ from precipcorr.store.index import DayIndex
 from precipcorr.store.provenance import Provenance
 from precipcorr.store.state import STATE_FOLDER
 from precipcorr.store.store import Store
-from precipcorr.windows.calendar import day_text, days_of, listed, stretches
+from precipcorr.windows.calendar import date_ranges, days_of, listed
 
 from .jobs import Unwritable
 from .problems import Problem, without_paths
@@ -110,7 +110,7 @@ class Served:
         missing = f" Missing: {'; '.join(gaps.describe())}." if gaps else ""
         covered = listed(possible) or "no day"
         detail = f"Cannot make {listed(short)}.{missing} The inputs cover {covered}."
-        raise Problem(400, without_paths(detail, self._config), available=as_ranges(possible))
+        raise Problem(400, without_paths(detail, self._config), available=date_ranges(possible))
 
     @contextmanager
     def _sources(self, age: float) -> Iterator[Planner]:
@@ -126,8 +126,3 @@ class Served:
             except InputError as error:
                 detail = f"The sources of {self.name} cannot be used: {error}"
                 raise Problem(409, without_paths(detail, self._config), available=[]) from None
-
-
-def as_ranges(days: list[int]) -> list[list[str]]:
-    """Write days as pairs of first and last date."""
-    return [[day_text(run[0]), day_text(run[-1])] for run in stretches(days)]

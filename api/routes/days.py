@@ -19,11 +19,10 @@ from precipcorr.store.layouts.netcdf import tile_shape, write_netcdf
 from precipcorr.store.provenance import Provenance
 from precipcorr.store.store import Store
 from precipcorr.store.stored_day import StoredDay
-from precipcorr.windows.calendar import day_of, hours_of
+from precipcorr.windows.calendar import date_ranges, day_of, hours_of
 
 from ..context import NETCDF, JsonFormat, Member, ServiceOf
 from ..problems import Problem, documented
-from ..products import as_ranges
 
 router = APIRouter(tags=["Data"])
 _SOUND_DIGESTS: deque[bytes] = deque(maxlen=1000)  # of the files that passed their checks
@@ -42,12 +41,12 @@ def calendar(service: ServiceOf, product: str, f: JsonFormat = "json") -> dict[s
     served = service.product(product, "collection")
     statuses = served.statuses()
     stored = {
-        s: as_ranges([day for day in statuses if statuses[day] == s])
+        s: date_ranges([day for day in statuses if statuses[day] == s])
         for s in ("final", "provisional")
     }
     if damaged := served.store.damaged():
-        stored["damaged"] = as_ranges(damaged)
-    return stored | {"possible": as_ranges(served.possible())}
+        stored["damaged"] = date_ranges(damaged)
+    return stored | {"possible": date_ranges(served.possible())}
 
 
 @router.head("/collections/{product}/days/{day}", include_in_schema=False)

@@ -2,11 +2,10 @@
 
 import json
 from collections.abc import Collection, Sequence
-from datetime import date
 
 from ..atomic import write_and_sweep
 from ..errors import FileError
-from ..windows.calendar import date_of, day_of, stretches
+from ..windows.calendar import date_ranges, days_in_ranges
 from .state import STATE_FOLDER
 from .store import Store
 
@@ -23,16 +22,11 @@ def latest_layouts(store: Store) -> dict[int, str]:
             return {
                 day: layout
                 for layout, spans in record["days"].items()
-                for first, last in spans
-                for day in range(_day(first), _day(last) + 1)
+                for day in days_in_ranges(spans)
             }
     except (OSError, ValueError, KeyError, TypeError):
         return {}
     raise FileError(path, "was written by a later release. Upgrade precipcorr.")
-
-
-def _day(text: str) -> int:
-    return day_of(date.fromisoformat(text))
 
 
 def note_latest(store: Store, days: Collection[int]) -> None:
@@ -41,10 +35,10 @@ def note_latest(store: Store, days: Collection[int]) -> None:
         before = latest_layouts(store)
         if (latest := before | dict.fromkeys(days, store.spec.layout)) == before:
             return
-        spans: dict[str, list[tuple[str, str]]] = {}
-        for layout in sorted(set(latest.values())):
-            own = stretches(day for day in sorted(latest) if latest[day] == layout)
-            spans[layout] = [(str(date_of(each[0])), str(date_of(each[-1]))) for each in own]
+        spans = {
+            layout: date_ranges(day for day in latest if latest[day] == layout)
+            for layout in sorted(set(latest.values()))
+        }
         text = json.dumps({"format_version": _LATEST_VERSION, "days": spans})
         write_and_sweep(store.folder / STATE_FOLDER / _LATEST, text)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from filelock import FileLock
 
 from ..atomic import write_and_sweep
-from ..windows.calendar import day_of, day_text, stretches
+from ..windows.calendar import date_ranges, day_of, day_text, days_in_ranges
 
 STATE_FOLDER = ".precipcorr"
 _MADE_DAYS_VERSION = 1  # of the file's format
@@ -81,15 +81,13 @@ class State:
         with suppress(OSError, KeyError, TypeError, ValueError):
             record = json.loads(self._made.read_text())
             if record["format_version"] <= _MADE_DAYS_VERSION:
-                ends = ([day_of(date.fromisoformat(d)) for d in pair] for pair in record["days"])
-                return {day for first, last in ends for day in range(first, last + 1)}
+                return days_in_ranges(record["days"])
         return set()
 
     def add_made_days(self, days: Collection[int]) -> None:
         if self.made_days().issuperset(days):
             return
         with self.lock("memory"):
-            known = self.made_days().union(days)
-            ends = [[day_text(each[0]), day_text(each[-1])] for each in stretches(known)]
+            ends = date_ranges(self.made_days().union(days))
             record = {"format_version": _MADE_DAYS_VERSION, "days": ends}
             write_and_sweep(self._made, json.dumps(record))

@@ -200,3 +200,18 @@ PENTADS = _Pentads("pentad")  # of CMAP and GPCP
 CHIRPS_PENTADS = _PartsOfMonths("pentad", (1, 6, 11, 16, 21, 26))
 DEKADS = _PartsOfMonths("dekad", (1, 11, 21))
 MONTHS = _PartsOfMonths("month")
+
+
+def date_ranges(days: Iterable[int]) -> list[list[str]]:
+    """Write days as pairs of a first and a last date.
+
+    >>> date_ranges([0, 1, 5])
+    [['1970-01-01', '1970-01-02'], ['1970-01-06', '1970-01-06']]
+    """
+    return [[day_text(each[0]), day_text(each[-1])] for each in stretches(days)]
+
+
+def days_in_ranges(pairs: Iterable[Iterable[str]]) -> set[int]:
+    """Read the days that `date_ranges` has written."""
+    ends = ([day_of(date.fromisoformat(text)) for text in pair] for pair in pairs)
+    return {day for first, last in ends for day in range(first, last + 1)}
