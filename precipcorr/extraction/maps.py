@@ -61,7 +61,7 @@ def coarsened(values: np.ndarray, grid: LatLonGrid, most: int) -> tuple[np.ndarr
         Axis(each.first + each.step * (side - 1) / 2, each.step * side, -(-each.size // side))
         for each in (grid.lat, grid.lon)
     )
-    known, weights = ~np.isnan(values), grid.row_areas[:, None]
+    known, weights = ~np.isnan(values), grid.cell_areas
     sums = np.array([np.where(known, values, 0) * weights, known * weights])
     for axis in (1, 2):
         sums = np.add.reduceat(sums, range(0, sums.shape[axis], side), axis)

@@ -147,7 +147,9 @@ class Inputs:
         for observations in self.observation_sources:
             observations.confirm(needs)
         for first in range(0, len(days) if background else 0, _CONFIRMED_AT_ONCE):
-            needs = [self.needs(each) for each in stretches(days[first:][:_CONFIRMED_AT_ONCE])]
+            needs = [
+                self.needs(each) for each in stretches(days[first : first + _CONFIRMED_AT_ONCE])
+            ]
             for source in self.sources:
                 if not isinstance(source, ObservationSource):
                     source.confirm(needs)

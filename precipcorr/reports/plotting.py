@@ -165,7 +165,7 @@ def _observed_cells(source: ObservationSource, seen: np.ndarray) -> np.ndarray:
     if isinstance(where := source.observations.where, LatLonGrid):
         return ~np.isnan(where.sample(seen, source.grid, np.nan))
     cells, gauges = np.zeros(np.add(source.grid.shape, 1), bool), where[~np.isnan(seen)]
-    cells[source.grid.rows_of(gauges.lat), source.grid.columns_of(gauges.lon)] = True
+    cells[source.grid.cells_of(gauges)] = True
     return cells[:-1, :-1]
 
 
