@@ -9,6 +9,7 @@ import orjson
 
 from precipcorr.extraction.selection import Selection
 from precipcorr.extraction.steps import time_texts
+from precipcorr.grids.base import Bounds, Grid, Points
 from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.store.layouts.netcdf import write_netcdf
 from precipcorr.store.provenance import describe_days
@@ -67,17 +68,27 @@ def day_lists(selection: Selection) -> dict[str, list[str]]:
     }
 
 
-def cube_json(selection: Selection, grid: LatLonGrid, fields: Mapping[str, np.ndarray]) -> bytes:
+def cube_json(
+    selection: Selection, grid: Grid, box: Bounds, fields: Mapping[str, np.ndarray]
+) -> bytes:
+    """Encode a cube. The cells of a projected or curvilinear grid are listed as points."""
+    times = time_texts(60 * np.array(selection.hours) + 30)
+    if not isinstance(grid, LatLonGrid):
+        inside = box.holds(grid.latitudes, grid.longitudes)
+        centres = np.stack([(grid.longitudes + 180) % 360 - 180, grid.latitudes], -1)[inside]
+        points = {"dataType": "tuple", "coordinates": ["x", "y"], "values": centres.round(7)}
+        series = {name: values[:, inside] for name, values in fields.items()}
+        domain = {"t": {"values": times}, "composite": points}
+        return as_json(coverage(selection, "MultiPointSeries", domain, series))
     axes = {
         "x": grid.lon.centres,
         "y": grid.lat.centres,
-        "t": time_texts(60 * np.array(selection.hours) + 30),
+        "t": times,
     }
     return as_json(coverage(selection, "Grid", {k: {"values": v} for k, v in axes.items()}, fields))
 
 
-def map_csv(values: np.ndarray, grid: LatLonGrid, layer: str) -> str:
-    cells = grid.points()
+def map_csv(values: np.ndarray, cells: Points, layer: str) -> str:
     columns = ((cells.lon + 180) % 360 - 180).round(9), cells.lat, values.ravel().astype(np.float32)
     rows = [("lon", "lat", f"{layer}_mm"), *zip(*map(texts, columns), strict=True)]
     return "".join(f"{','.join(row)}\r\n" for row in rows)
@@ -88,7 +99,7 @@ def texts(values: np.ndarray) -> list[str]:
     return np.where(np.isnan(values), "", values.astype(str)).tolist()
 
 
-def cube_netcdf(selection: Selection, grid: LatLonGrid, fields: Mapping[str, np.ndarray]) -> bytes:
+def cube_netcdf(selection: Selection, grid: Grid, fields: Mapping[str, np.ndarray]) -> bytes:
     lists = {name: " ".join(days) or "none" for name, days in day_lists(selection).items()}
     attributes = describe_days(selection.records.values()) | {"history": "cut out by precipcorr"}
     write_netcdf(file := io.BytesIO(), selection.hours, grid, fields, attributes | lists)
@@ -108,7 +119,7 @@ def coverage(
         name: {
             "type": "NdArray",
             "dataType": "float",
-            "axisNames": ["t", "y", "x"][: values.ndim],
+            "axisNames": ["t", "composite"] if values.ndim == 2 else ["t", "y", "x"][: values.ndim],
             "shape": values.shape,
             "values": values.ravel(),
         }

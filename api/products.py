@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from precipcorr.errors import InputError
 from precipcorr.extraction.companions import StoredInputs
 from precipcorr.extraction.selection import Selection
-from precipcorr.grids.latlon import LatLonGrid
+from precipcorr.grids.base import Grid
 from precipcorr.pipeline.config import Config, ProductConfig
 from precipcorr.pipeline.period import covered_days
 from precipcorr.pipeline.planning import Planner
@@ -65,7 +65,7 @@ class Served:
             return self._possible
         return []
 
-    def appearance(self) -> tuple[LatLonGrid, tuple[str, ...]] | None:
+    def appearance(self) -> tuple[Grid, tuple[str, ...]] | None:
         """Give the grid and fields of the newest stored day, or else of the sources."""
         for day in reversed(self.store.days()):
             with suppress(InputError):  # one stray file must not hide every product

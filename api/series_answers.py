@@ -11,6 +11,7 @@ import numpy as np
 from precipcorr.extraction.selection import Selection
 from precipcorr.extraction.series import STATUS_NAMES, Extraction, SeriesBlock
 from precipcorr.extraction.steps import time_texts
+from precipcorr.grids.base import Points
 from precipcorr.store.findings import escape_formula
 
 from . import encodings
@@ -64,10 +65,10 @@ class SeriesAnswer:
         lon, lat = np.array(found).T
         grids = dict.fromkeys(record.grid for record in reversed(self.selection.records.values()))
         for grid in reversed(grids):
-            rows, columns = grid.rows_of(lat), grid.columns_of(lon)
+            rows, columns = grid.cells_of(Points(lat, lon))
             for at in np.flatnonzero((rows >= 0) & (columns >= 0)):
-                east = (grid.lon.centres[columns[at]] + 180) % 360 - 180
-                found[at] = round(float(east), 9), float(grid.lat.centres[rows[at]])
+                north, east = grid.centre_of(rows[at], columns[at])
+                found[at] = round((east + 180) % 360 - 180, 9), north
         return found
 
     def json(self, several: bool) -> bytes:

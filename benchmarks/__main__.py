@@ -10,7 +10,7 @@ import click
 
 import precipcorr
 
-from . import analyses, batch, column, gauges, regional, service
+from . import analyses, batch, column, gauges, projected, regional, service
 from .measuring import Bench
 
 PARTS = {
@@ -26,6 +26,8 @@ PARTS = {
         batch.scaling,
         batch.first_day,
         analyses.fine,
+        projected.lambert,
+        projected.national,
         analyses.network,
         analyses.variational,
         column.column,

@@ -10,7 +10,8 @@ from scipy import ndimage
 from .atomic import replacing, write_atomically
 from .errors import FileError
 from .formats.observations import cpcu
-from .grids.latlon import Axis, LatLonGrid
+from .grids.axes import Axis
+from .grids.latlon import LatLonGrid
 from .grids.regridding import remap
 from .windows.calendar import date_of, day_of
 

@@ -38,6 +38,12 @@ def _separated(value: Any) -> Any:
     return value.replace(",", " ").split() if isinstance(value, str) else value
 
 
+def _metres(text: str) -> float | None:
+    """Read a length such as 1km or 250 m."""
+    length = re.fullmatch(r"(\d*\.?\d+) ?(k?)m", text.lower())
+    return round(float(length[1]) * (1000 if length[2] else 1), 9) if length else None
+
+
 AnyCase = BeforeValidator(_lower)
 OneOrMore = BeforeValidator(_listed)
 Paths = Annotated[tuple[str, ...], OneOrMore]
@@ -68,6 +74,7 @@ COLUMN_ROLES = [
 _ACCUMULATIONS = "none|daily|run|6h|..."
 _ENSEMBLE_SHARE = 0.1  # of method V's covariance, if --ensemble is given
 OUTSIDE_NORTH_AMERICA = "outside-north-america"  # a mask that needs no file
+GRID_NAMES = ("ease2-m09", "ease2-m36")  # the keys of `grids.projected.EASE2_GRIDS`
 SAFE_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 
@@ -230,9 +237,13 @@ class Settings(Model):
 
     grid: float | str | None = option(
         None,
-        "The output's grid: a step in degrees, or a file's grid. Default: the background's.",
+        "The output's grid: a step in degrees, a size such as 1km, ease2-m09, ease2-m36, or a "
+        "file's grid. Default: the background's.",
         "Output",
-        "STEP|FILE",
+        "STEP|NAME|FILE",
+    )
+    crs: str | None = option(
+        None, "The projection of a --grid in km, such as EPSG:3035.", "Output", "CODE"
     )
     layout: Annotated[LayoutName, AnyCase] = option("cf", "How the output is stored.", "Output")
     diagnostics: bool = option(False, "Also write factor, added amount and flag.", "Output")
@@ -309,6 +320,12 @@ class Settings(Model):
         if value is None:
             return None
         text = os.fspath(value) if isinstance(value, os.PathLike) else str(value).strip()
+        if text.lower() in GRID_NAMES:
+            return text.lower()
+        if (metres := _metres(text)) is not None:
+            if not 1 <= metres <= 5e6:
+                raise ValueError("give a size from 1m to 5000km")
+            return f"{metres / 1000:.12g}km"
         if re.fullmatch(r"\d+/[1-9]\d*", text):  # as 1/120, which no decimal gives exactly
             text = str(float(Fraction(text)))
         try:
@@ -320,6 +337,14 @@ class Settings(Model):
         if not 0 < step <= 90:
             raise ValueError("give a step in degrees, such as 0.05 or 1/120, or a file")
         return step
+
+    @field_validator("crs", mode="before")
+    @classmethod
+    def _code_or_definition(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        text = value.to_wkt() if hasattr(value, "to_wkt") else str(value).strip()
+        return f"EPSG:{text}" if text.isdigit() else text
 
     @field_validator("*", mode="before")
     @classmethod
@@ -367,6 +392,8 @@ class Settings(Model):
         for name in ("seed", "member_totals"):
             if getattr(self, name) and not self.members:
                 raise ValueError(f"{name} would have no effect: it needs members")
+        if self.crs is not None and not (self.grid_metres or isinstance(self.grid, float)):
+            raise ValueError("crs would have no effect: it needs grid to be a size, such as 1km")
         if self.regridder == "xesmf" and self.weighting == "simple":
             raise ValueError("xESMF has no simple weighting; drop one of the two options")
         return self
@@ -374,6 +401,17 @@ class Settings(Model):
     @property
     def local_eod(self) -> LocalTime | None:
         return LocalTime.parse(self.eod) if isinstance(self.eod, str) else None
+
+    @property
+    def grid_metres(self) -> float | None:
+        """The side of the output's cells, if that was given as a length."""
+        return _metres(self.grid) if isinstance(self.grid, str) else None
+
+    @property
+    def grid_file(self) -> str | None:
+        """The path of the file with the output's grid, if one was given."""
+        is_file = isinstance(self.grid, str) and self.grid not in GRID_NAMES
+        return str(self.grid) if is_file and not self.grid_metres else None
 
     @property
     def ensemble_share(self) -> float:

@@ -55,7 +55,7 @@ DETECTION += "obs-variable obs-units stations date-order"
 METHOD = "background obs eod dry-threshold max-factor taper mask weighting constraint ensemble "
 METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc no-qc"
 DETECTION += " accumulation obs-time-stamp obs-accumulation obs-timezone obs-encoding"
-METHOD += " bbox columns grid rescale rescale-background members seed member-totals"
+METHOD += " bbox columns grid crs rescale rescale-background members seed member-totals"
 CORRECT = f"out start end workers scheduler method rescale on-gap regridder {METHOD} {DETECTION} "
 CORRECT += "layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io"
 CORRECT += " force hours"
@@ -64,7 +64,7 @@ OPTIONS = {
     "correct": CORRECT,
     "run": "config start end workers scheduler on-gap force",
     "recipes": "",
-    "rescale": "source reference out years bbox grid source-variable source-units "
+    "rescale": "source reference out years bbox grid crs source-variable source-units "
     "reference-variable reference-units",
     "rescale-cmap": "cmap gpcp out years series",
     "fetch": "config start end",

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request
 
 from precipcorr.errors import InputError
 from precipcorr.extraction.selection import cells_in_box, offered_names
-from precipcorr.grids.latlon import LatLonGrid
+from precipcorr.grids.base import Grid
 from precipcorr.windows.calendar import day_text, within
 
 from .. import parsing
@@ -61,7 +61,7 @@ def collection(
     return _describe(request, service.product(product, "collection"))
 
 
-def _meets(grid: LatLonGrid, box: tuple[float, float, float, float]) -> bool:
+def _meets(grid: Grid, box: tuple[float, float, float, float]) -> bool:
     """Tell whether a box holds the centre of any cell of a grid."""
     try:
         return cells_in_box(grid, box) is not None
@@ -124,11 +124,12 @@ def _query(kind: str) -> dict[str, Any]:
     } | ({"height_units": ["m"]} if kind == "cube" else {})
 
 
-def _bounds(grid: LatLonGrid | None) -> list[float]:
+def _bounds(grid: Grid | None) -> list[float]:
     """Return a grid's west, south, east and north; or the globe's, if no grid is known."""
     if grid is None:
         return [-180, -90, 180, 90]
-    west, east = (grid.lon.edges[0] + 180) % 360 - 180, 180 - (180 - grid.lon.edges[-1]) % 360
-    if grid.wraps:
+    box = grid.bounds()
+    west, east = (box.west + 180) % 360 - 180, 180 - (180 - box.east) % 360
+    if box.width > 360 - 1e-6:
         west, east = -180, 180
-    return [round(float(edge), 9) for edge in (west, grid.lat_edges[0], east, grid.lat_edges[-1])]
+    return [round(float(edge), 9) for edge in (west, box.south, east, box.north)]

@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from precipcorr.extraction.selection import cells_in_box, cube_on
+from precipcorr.grids.base import Bounds
 
 from .. import encodings, parsing, querying
 from ..context import ServiceOf
@@ -36,6 +37,8 @@ def cube(
         querying.check_size(service, values * (1 if form == "NetCDF" else TEXT_COST))
         fields = cube_on(selection, grid)
         if form == "CoverageJSON":
-            return querying.answer(encodings.cube_json(selection, grid, fields), form, selection)
+            return querying.answer(
+                encodings.cube_json(selection, grid, Bounds(*box), fields), form, selection
+            )
         content = encodings.cube_netcdf(selection, grid, fields)
         return querying.answer(content, form, selection, f"{query.product}.nc")

@@ -43,13 +43,14 @@ def total_map(
 ) -> Response:
     """In mm, of the first parameter, in the cells that the box touches.
 
-    More than 70,000 cells are given as the means of square blocks.
+    More than 70,000 cells are given as the means of square blocks. In `float32`, a grid that is not
+    regular in latitude and longitude is sampled on one that is.
     """
-    west, south, east, north = parsing.box(bbox)
+    view = Bounds(*parsing.box(bbox))
     with querying.query_slot():
         if not (selection := query.select(service, service.config.service.max_days)):
             return Response(status_code=204)
-        if not (grid := selection.touched(Bounds(west, south, east, north))):
+        if not (grid := selection.touched(view)):
             return Response(status_code=204)
         if layer != "result" and selection.names[0] != "PRECTOT":
             raise Problem(400, f"layer={layer} needs parameter-name=PRECTOT.")
@@ -61,13 +62,19 @@ def total_map(
             sources = service.product(query.product, "collection").sources_of(selection, True)
             before = maps.background_map(selection, grid, sources)
             values = before if layer == "background" else values - before
-        shown, grid = maps.coarsened(np.asarray(values), grid, MOST_CELLS)
+        blocks = maps.Blocks.of(np.asarray(values), grid, MOST_CELLS)
     if f == "CSV":
         return querying.answer(
-            encodings.map_csv(shown, grid, layer), f, selection, f"{query.product}.csv"
+            encodings.map_csv(blocks.values, blocks.centres(), layer),
+            f,
+            selection,
+            f"{query.product}.csv",
         )
+    shown, raster = blocks.raster(view, MOST_CELLS)
     answer = querying.answer(shown.astype("<f4").tobytes(), f, selection)
-    numbers = (n for axis in (grid.lon, grid.lat) for n in (axis.edges[0], axis.step, axis.size))
+    numbers = (
+        n for axis in (raster.lon, raster.lat) for n in (axis.edges[0], axis.step, axis.size)
+    )
     answer.headers["Precipcorr-Grid"] = ",".join(f"{each:.12g}" for each in numbers)
     return answer
 

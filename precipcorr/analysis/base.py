@@ -53,6 +53,10 @@ class Method(ABC):
         applied to it, and `for_all_members` serves if the members do not differ.
         """
 
+    def prepare(self) -> None:
+        """Build now the weights to a projected or curvilinear grid, which `analyse` will need."""
+        self.geometry.prepare(self.geometry.observed_at)
+
     @property
     def couples_members(self) -> bool:
         """Whether a member's totals depend on how many members there are."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..grids.base import Grid, Points
 from ..grids.gauges import Interpolation, grid_gauges
+from ..grids.mesh import MeshGrid
 from ..grids.regridding import remap
 from ..grids.remap import Remap
 from .spec import RegriddingSpec
@@ -34,6 +35,12 @@ class Geometry:
     def remap(self, source: Grid, target: Grid) -> Remap:
         """Give the weights between two grids."""
         return remap(source, target, self.spec.weighting, self.spec.regridder)
+
+    def prepare(self, other: Grid | Points) -> None:
+        """Build the weights between the background's grid and another, if they are costly."""
+        grids = self.grid, other
+        if isinstance(other, Grid) and any(isinstance(each, MeshGrid) for each in grids):
+            self.remap(other, self.grid)
 
     def gridded(self, observed: np.ndarray, grid: Grid) -> np.ndarray:
         """Put gauges on a grid. Observations that have a grid of their own stay on it."""

@@ -39,6 +39,9 @@ class RatioMethod(Method):
 class MethodA(RatioMethod):
     """Finds the factors on the grid of the observations, and so keeps the model's fine pattern."""
 
+    def prepare(self) -> None:
+        self.geometry.prepare(self.observed_grid)
+
     def _grid_for_gauges(self) -> Grid:
         return half_degree_cover(self.geometry.grid)
 

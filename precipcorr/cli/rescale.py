@@ -26,7 +26,7 @@ from .options import PATH, Command, Years, settings_from, settings_options
 @click.option("--source-units", metavar="UNITS", help="In place of the files' own.")
 @click.option("--reference-variable", metavar="NAME", help="If it is not detected.")
 @click.option("--reference-units", metavar="UNITS", help="In place of the files' own.")
-@settings_options(only=["bbox", "grid"])
+@settings_options(only=["bbox", "grid", "crs"])
 def rescale(out: Path, years: range | None, **options: Any) -> None:
     """Find the factors by pentad that give a source the climatology of a reference.
 

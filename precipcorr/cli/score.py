@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         "eod",
         "bbox",
         "grid",
+        "crs",
         "rescale",
         "rescale_background",
         "dry_threshold",

@@ -9,8 +9,9 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from ..grids.base import Points
+from ..grids.base import Grid, Points
 from ..grids.latlon import LatLonGrid
+from .mesh_overlap import overlaps_on_mesh
 from .overlap import area_of, overlaps
 from .shapes import Shape, edges_of
 
@@ -33,7 +34,7 @@ class Places:
 
     def __init__(self, names: Sequence[str], shapes: Sequence[Shape]) -> None:
         self.shapes = shapes
-        self._weights: dict[LatLonGrid, Weights] = {}
+        self._weights: dict[Grid, Weights] = {}
         self.names: list[str] = []
         taken = set(names)
         counts = Counter[str]()
@@ -60,20 +61,24 @@ class Places:
         lon, lat = shapely.get_coordinates(shapely.point_on_surface(self.shapes)).T
         return Points(lat, np.where(np.abs(lon) > 180, (lon + 180) % 360 - 180, lon))
 
-    def on(self, grid: LatLonGrid) -> "Weights":
+    def on(self, grid: Grid) -> "Weights":
         """Return the places' weights on a grid. They are computed once for each grid."""
         if grid not in self._weights:
             self._weights[grid] = Weights(grid, [_shares(each, grid) for each in self.shapes])
         return self._weights[grid]
 
 
-def _shares(shape: Shape, grid: LatLonGrid) -> tuple[np.ndarray, np.ndarray]:
+def _shares(shape: Shape, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells that a place touches, and its share in each. A point is in one cell."""
     if shape.geom_type == "Point":
-        row, column = grid.rows_of(np.array([shape.y])), grid.columns_of(np.array([shape.x]))
-        cell = (row * grid.lon.size + column)[(row >= 0) & (column >= 0)]
+        row, column = grid.cells_of(Points(np.array([shape.y]), np.array([shape.x])))
+        cell = (row * grid.shape[1] + column)[(row >= 0) & (column >= 0)]
         return cell, np.ones(cell.size)
-    cells, areas = overlaps(edges := edges_of(shape), grid)
+    edges = edges_of(shape)
+    if isinstance(grid, LatLonGrid):
+        cells, areas = overlaps(edges, grid)
+    else:
+        cells, areas = overlaps_on_mesh(shape, grid)
     return cells, areas / area_of(edges)
 
 
@@ -84,17 +89,17 @@ class Weights:
     are read. ``inside`` is the share of each place that lies on the grid.
     """
 
-    def __init__(self, grid: LatLonGrid, shares: list[tuple[np.ndarray, np.ndarray]]) -> None:
+    def __init__(self, grid: Grid, shares: list[tuple[np.ndarray, np.ndarray]]) -> None:
         cells, values = map(np.concatenate, zip(*shares, strict=True))
         used, columns = np.unique(cells, return_inverse=True)
-        groups = _groups(*np.divmod(used, grid.lon.size))
+        groups = _groups(*np.divmod(used, grid.shape[1]))
         order = np.concatenate([np.zeros(0, int), *groups])
         owners = np.repeat(np.arange(len(shares)), [len(each) for each, _ in shares])
         index = owners, np.argsort(order)[columns]
         self._matrix = sparse.csr_array((values, index), (len(shares), used.size))
         self.cells = used[order]
         self.inside = self._matrix @ np.ones(used.size)
-        self._windows = [_window(*np.divmod(used[each], grid.lon.size)) for each in groups]
+        self._windows = [_window(*np.divmod(used[each], grid.shape[1])) for each in groups]
 
     def read(self, read: Callable[[Subgrid], np.ndarray]) -> Means:
         """Return the places' means of a day, given a function that reads its hours in a window."""

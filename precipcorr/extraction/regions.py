@@ -135,7 +135,8 @@ def _layers(path: Path, pyogrio: Any) -> dict[str, tuple[str, str]]:
 def _in_degrees(features: _Features) -> Sequence[shapes.Shape]:
     if not features.crs or str(features.crs).endswith(("CRS84", ":4326")):
         return features.shapes
-    pyproj = require("pyproj", "regions", "Reading regions in another coordinate system")
+    import pyproj
+
     try:
         transform = pyproj.Transformer.from_crs(features.crs, "OGC:CRS84", always_xy=True).transform
         projected = pyproj.CRS(features.crs).is_projected

@@ -9,8 +9,11 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError
-from ..grids.base import Bounds
-from ..grids.latlon import Axis, LatLonGrid
+from ..grids.axes import Axis
+from ..grids.base import Bounds, Grid
+from ..grids.latlon import LatLonGrid
+from ..grids.orientation import window_around
+from ..grids.regridding import coarsest
 from ..store.provenance import Provenance
 from ..store.store import Store
 from ..store.stored_day import StoredDay
@@ -37,9 +40,12 @@ class Selection:
     def hours_of(self, day: int) -> slice:
         return slice(max(self.hours.start - 24 * day, 0), min(self.hours.stop - 24 * day, 24))
 
-    def touched(self, box: Bounds) -> LatLonGrid | None:
+    def touched(self, box: Bounds) -> Grid | None:
         """Find the cells that a box touches; all of a region, if it meets that from both sides."""
         grid = self.grid
+        if not isinstance(grid, LatLonGrid):
+            window = window_around(grid, box, touching=True)
+            return grid.window(*window) if window else None
         across, down = min(grid.lon.step, 360 - box.width) / 2, grid.lat.step / 2
         west = box.west - across
         try:
@@ -53,9 +59,9 @@ class Selection:
         return [day for day in days_of(self.hours) if self.status(day) == status]
 
     @property
-    def grid(self) -> LatLonGrid:
+    def grid(self) -> Grid:
         """The coarsest of the days' grids."""
-        return max((r.grid for r in self.records.values()), key=lambda g: g.lat.step * g.lon.step)
+        return coarsest(record.grid for record in self.records.values())
 
     def visit(self, read: Callable[[StoredDay, slice], Result]) -> Iterator[tuple[slice, Result]]:
         """Call ``read`` on the wanted hours of each stored day, and yield the results.
@@ -84,25 +90,33 @@ def offered_names(fields: Sequence[str]) -> list[str]:
     return ["PRECTOT", *fields] if add_up_to_total else list(fields)
 
 
-def cells_in_box(grid: LatLonGrid, box: tuple[float, float, float, float]) -> LatLonGrid | None:
-    """Find the cells with their centres in a box, with longitudes that rise from its west side."""
+def cells_in_box(grid: Grid, box: tuple[float, float, float, float]) -> Grid | None:
+    """Find the cells with their centres in a box, with longitudes that rise from its west side.
+
+    Of a projected or curvilinear grid, give the fewest rows and columns that hold those cells.
+    """
+    if not isinstance(grid, LatLonGrid):
+        if not Bounds(*box).holds(grid.latitudes, grid.longitudes).any():
+            return None
+        window = window_around(grid, Bounds(*box), touching=False)
+        return grid.window(*window) if window else None
     west, south, east, north = box
     width = east - west if east >= west else (east - west) % 360
-    lat = grid.lat.centres[(grid.lat.centres >= south - 1e-9) & (grid.lat.centres <= north + 1e-9)]
+    rows = np.flatnonzero((grid.lat.centres >= south - 1e-9) & (grid.lat.centres <= north + 1e-9))
     offsets = (grid.lon.centres - west + 1e-9) % 360 - 1e-9
     offsets = np.sort(offsets[offsets <= width + 1e-9])
-    if not lat.size or not offsets.size:
+    if not rows.size or not offsets.size:
         return None
     first, count = round(west + float(offsets[0]), 9), offsets.size
     if not math.isclose(offsets[-1] - offsets[0], (count - 1) * grid.lon.step, abs_tol=1e-6):
         raise InputError("bbox meets the product's region from both sides. Ask for each in turn.")
     return LatLonGrid(
-        Axis(float(lat[0]), grid.lat.step, lat.size), Axis(first, grid.lon.step, count)
+        grid.lat.part(slice(rows[0], rows[-1] + 1)), Axis(first, grid.lon.step, count)
     )
 
 
-def cube_on(selection: Selection, target: LatLonGrid) -> dict[str, np.ndarray]:
-    """Read the selection's fields in a part of its grid, as (hour, lat, lon)."""
+def cube_on(selection: Selection, target: Grid) -> dict[str, np.ndarray]:
+    """Read the selection's fields in a part of its grid, as (hour, row, column)."""
     shape = (len(selection.hours), *target.shape)
     cut = box_reader(selection.grid, target)
     fields = {name: np.full(shape, np.nan, np.float32) for name in selection.names}
@@ -112,16 +126,14 @@ def cube_on(selection: Selection, target: LatLonGrid) -> dict[str, np.ndarray]:
     return fields
 
 
-def box_reader(
-    model: LatLonGrid, target: LatLonGrid
-) -> Callable[[StoredDay, str, slice], np.ndarray]:
+def box_reader(model: Grid, target: Grid) -> Callable[[StoredDay, str, slice], np.ndarray]:
     """Make a function that reads some hours of a stored day in a part of a grid.
 
     A day on another grid is regridded conservatively.
     """
-    first_row = int(model.rows_of(target.lat.centres)[0])
-    rows = slice(first_row, first_row + target.lat.size)
-    columns = model.columns_of(target.lon.centres)
+    down, across = target.axes
+    first_row, columns = model.cells_of(target.mesh(down.centres[:1], across.centres))
+    rows, columns = slice(int(first_row[0, 0]), int(first_row[0, 0]) + down.size), columns[0]
     pieces = np.split(columns, np.flatnonzero(np.diff(columns) != 1) + 1)
 
     def cut(stored: StoredDay, name: str, hours: slice) -> np.ndarray:

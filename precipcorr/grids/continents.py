@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .latlon import LatLonGrid
+from .base import Grid
 
 # (longitude, latitude), clockwise through the seas around the continent and Madagascar.
 # Sinai, Arabia, Socotra, Sicily, the Canaries and Cape Verde lie outside.
@@ -25,12 +25,12 @@ _NORTH_AMERICA = np.array([
 # fmt: on
 
 
-def africa(grid: LatLonGrid) -> np.ndarray:
+def africa(grid: Grid) -> np.ndarray:
     """Mark the cells that have their centre in Africa or Madagascar."""
     return _inside(_AFRICA, grid)
 
 
-def north_america(grid: LatLonGrid) -> np.ndarray:
+def north_america(grid: Grid) -> np.ndarray:
     """Mark the cells that have their centre in Canada, the United States or Mexico.
 
     Hawaii is left out.
@@ -38,13 +38,13 @@ def north_america(grid: LatLonGrid) -> np.ndarray:
     return _inside(_NORTH_AMERICA, grid)
 
 
-def _inside(outline: np.ndarray, grid: LatLonGrid) -> np.ndarray:
+def _inside(outline: np.ndarray, grid: Grid) -> np.ndarray:
     """Mark the centres in a polygon: an odd number of its sides lies to the east of them."""
-    lat, lon = grid.lat.centres, (grid.lon.centres + 180) % 360 - 180
+    lat, lon = grid.latitudes, (grid.longitudes + 180) % 360 - 180
     inside = np.zeros(grid.shape, bool)
     for (x0, y0), (x1, y1) in zip(outline, np.roll(outline, -1, axis=0), strict=True):
-        rows = (y0 > lat) != (y1 > lat)
-        if rows.any():
+        beside = (y0 > lat) != (y1 > lat)
+        if (rows := beside.any(axis=1)).any():
             crossing = x0 + (lat[rows] - y0) * (x1 - x0) / (y1 - y0)
-            inside[rows] ^= lon < crossing[:, None]
+            inside[rows] ^= beside[rows] & (np.broadcast_to(lon, grid.shape)[rows] < crossing)
     return inside

@@ -5,6 +5,7 @@ from types import ModuleType
 import numpy as np
 
 from ..errors import InputError
+from .base import Grid
 from .latlon import LatLonGrid
 from .remap import Remap
 
@@ -31,7 +32,7 @@ class EsmfWeights(Remap):
     exchange grid.
     """
 
-    def __init__(self, source: LatLonGrid, target: LatLonGrid) -> None:
+    def __init__(self, source: Grid, target: Grid) -> None:
         super().__init__(source, target)
         regridder = load_xesmf().Regridder(
             _corners(source), _corners(target), "conservative", ignore_degenerate=True
@@ -50,7 +51,11 @@ class EsmfWeights(Remap):
         return (self._weights.T @ field.ravel()).reshape(self.source.shape)
 
 
-def _corners(grid: LatLonGrid) -> dict[str, np.ndarray]:
+def _corners(grid: Grid) -> dict[str, np.ndarray]:
+    if not isinstance(grid, LatLonGrid):
+        corners = grid.mesh(*grid.edges)
+        centres = {"lat": grid.latitudes, "lon": grid.longitudes}
+        return centres | {"lat_b": corners.lat, "lon_b": corners.lon}
     return {
         "lat": grid.lat.centres,
         "lon": grid.lon.centres,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from .base import Grid, Points
-from .latlon import Axis, LatLonGrid, as_latlon
+from .latlon import LatLonGrid, latlon_around
 from .remap import Remap
 
 if TYPE_CHECKING:
@@ -123,9 +123,4 @@ def _passes(
 
 def half_degree_cover(grid: Grid) -> LatLonGrid:
     """Give the cells of CPCU's grid that cover a background. Method A puts gauges on them."""
-    grid = as_latlon(grid)
-    axes = []
-    for edges in (grid.lat_edges, grid.lon.edges):
-        first, last = np.floor(2 * edges[0]), np.ceil(2 * edges[-1])
-        axes.append(Axis(float(first / 2 + 0.25), 0.5, min(int(last - first), 720)))
-    return LatLonGrid(*axes)
+    return latlon_around(grid, 0.5)

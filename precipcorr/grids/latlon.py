@@ -1,34 +1,19 @@
-"""Regular latitude-longitude grids."""
+"""Latitude-longitude grids: regular and Gaussian."""
 
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
-from .base import EARTH_RADIUS, Bounds, Grid, Points
+from .axes import Axis, GaussianAxis
+from .base import EARTH_RADIUS, LATITUDE, LONGITUDE, Bounds, Coordinate, Grid, Points
 
 EDGE_NUDGE = 1e-7  # degrees: sends a point that lies on an edge north or east
 
 
 @dataclass(frozen=True)
-class Axis:
-    """Evenly spaced, rising cell centres."""
-
-    first: float
-    step: float
-    size: int
-
-    @property
-    def centres(self) -> np.ndarray:
-        return np.round(self.first + self.step * np.arange(self.size), 12) + 0.0
-
-    @property
-    def edges(self) -> np.ndarray:
-        return self.first + self.step * (np.arange(self.size + 1) - 0.5)
-
-
-@dataclass(frozen=True)
 class LatLonGrid(Grid):
-    """Cells with edges midway between their centres, cut at the poles."""
+    """Cells between parallels and meridians, cut at the poles."""
 
     lat: Axis
     lon: Axis
@@ -45,8 +30,24 @@ class LatLonGrid(Grid):
         return cls(Axis(-90.0, 180 / (rows - 1), rows), Axis(-180.0, 360 / columns, columns))
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self.lat.size, self.lon.size
+    def axes(self) -> tuple[Axis, Axis]:
+        return self.lat, self.lon
+
+    @property
+    def is_angular(self) -> bool:
+        return True
+
+    @property
+    def period(self) -> float:
+        return 360.0
+
+    @property
+    def reach(self) -> float:
+        return self.lat.step + self.lon.step / 2
+
+    @property
+    def dimensions(self) -> tuple[str, str]:
+        return "lat", "lon"
 
     @property
     def wraps(self) -> bool:
@@ -82,6 +83,13 @@ class LatLonGrid(Grid):
         lat, lon = self.lat_edges, self.lon.edges
         return Bounds(lon[0] - margin, lat[0] - margin, lon[-1] + margin, lat[-1] + margin)
 
+    def to_points(self, y: np.ndarray, x: np.ndarray) -> Points:
+        return Points(y, x)
+
+    def from_points(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        west = self.lon.edges[0]
+        return points.lat, (points.lon - west + EDGE_NUDGE) % 360 - EDGE_NUDGE + west
+
     def divided(self, step: float) -> "LatLonGrid":
         """Cover this grid with cells of ``step`` degrees, from its south-west corner."""
         axes = []
@@ -90,29 +98,27 @@ class LatLonGrid(Grid):
             axes.append(Axis(round(float(edges[0]) + step / 2, 10), step, count))
         return LatLonGrid(*axes)
 
-    def fractional_index(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        west = self.lon.edges[0]
-        lon = (points.lon - west + EDGE_NUDGE) % 360 - EDGE_NUDGE + west
-        return (points.lat - self.lat.first) / self.lat.step, (lon - self.lon.first) / self.lon.step
-
     def cells_of(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
         return self.rows_of(points.lat), self.columns_of(points.lon)
 
     def window(self, rows: slice, columns: slice) -> "LatLonGrid":
-        lat, lon = self.lat.centres[rows], self.lon.centres[columns]
-        return LatLonGrid(
-            Axis(float(lat[0]), self.lat.step, lat.size),
-            Axis(float(lon[0]), self.lon.step, lon.size),
-        )
+        return LatLonGrid(self.lat.part(rows), self.lon.part(columns))
 
-    def coordinates(self) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-        return {"lat": (("lat",), self.lat.centres), "lon": (("lon",), self.lon.centres)}
+    def coordinates(self) -> dict[str, Coordinate]:
+        return {
+            "lat": Coordinate(("lat",), self.lat.centres, LATITUDE | {"axis": "Y"}),
+            "lon": Coordinate(("lon",), self.lon.centres, LONGITUDE | {"axis": "X"}),
+        }
+
+    def cell_bounds(self) -> dict[str, Coordinate]:
+        return {
+            name: Coordinate((name, "nv"), np.stack([edges[:-1], edges[1:]], axis=1), {})
+            for name, edges in zip(self.dimensions, self.edges, strict=True)
+        }
 
     def rows_of(self, lat: np.ndarray) -> np.ndarray:
         """Give the row that holds each latitude, or -1."""
-        inside = np.minimum(np.asarray(lat) + EDGE_NUDGE, 90 - EDGE_NUDGE)
-        rows = np.floor((inside - self.lat.edges[0]) / self.lat.step).astype(int)
-        return np.where((rows >= 0) & (rows < self.lat.size), rows, -1)
+        return self.lat.cells_of(np.minimum(np.asarray(lat) + EDGE_NUDGE, 90 - EDGE_NUDGE))
 
     def columns_of(self, lon: np.ndarray) -> np.ndarray:
         """Give the column that holds each longitude, or -1."""
@@ -120,22 +126,33 @@ class LatLonGrid(Grid):
         columns = np.floor(east / self.lon.step).astype(int)
         return np.where(columns < self.lon.size, columns, -1)
 
-    def sample(self, field: np.ndarray, target: "LatLonGrid", outside: float) -> np.ndarray:
-        """Give each cell of the target the value of the cell that holds its centre."""
+    def sample(self, field: np.ndarray, target: Grid | Points, outside: float) -> np.ndarray:
+        if not isinstance(target, LatLonGrid):
+            return super().sample(field, target, outside)
         padded = np.pad(field, (0, 1), constant_values=outside)
         return padded[np.ix_(self.rows_of(target.lat.centres), self.columns_of(target.lon.centres))]
 
     def __str__(self) -> str:
         lat, lon = self.lat_edges, self.lon.edges
+        kind = ", Gaussian" if isinstance(self.lat, GaussianAxis) else ""
         return (
             f"{self.lat.size} x {self.lon.size} cells of {self.lat.step:.4g} x "
-            f"{self.lon.step:.4g} degrees (latitude {lat[0]:g} to {lat[-1]:g}, "
+            f"{self.lon.step:.4g} degrees{kind} (latitude {lat[0]:g} to {lat[-1]:g}, "
             f"longitude {lon[0]:g} to {lon[-1]:g})"
         )
 
 
-def as_latlon(grid: Grid | Points) -> LatLonGrid:
-    """Mark a place in the stages that needs separable axes, and refuse any other grid there."""
-    if not isinstance(grid, LatLonGrid):
-        raise TypeError(f"A latitude-longitude grid is needed here, not {grid}.")
-    return grid
+def is_regular(where: Grid | Points) -> TypeGuard[LatLonGrid]:
+    """Tell whether this is a grid with evenly spaced latitudes and longitudes."""
+    return isinstance(where, LatLonGrid) and not isinstance(where.lat, GaussianAxis)
+
+
+def latlon_around(grid: Grid, step: float) -> LatLonGrid:
+    """Cover any grid with cells of ``step`` degrees, whose edges are multiples of the step."""
+    west, south, east, north = grid.bounds()
+    axes = []
+    for low, high in ((south, north), (west, east)):
+        first, last = np.floor(low / step), np.ceil(high / step)
+        count = min(int(last - first), round(360 / step))
+        axes.append(Axis(round(float(first * step + step / 2), 10), step, count))
+    return LatLonGrid(*axes)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .base import Grid
-from .latlon import Axis, as_latlon
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -58,25 +57,24 @@ def _parts(
     grid: Grid, scales: NoiseScales
 ) -> tuple[float, list[tuple["sparse.csr_array", "sparse.csr_array"]]]:
     """Split the scales into a deviation that no two cells share, and weights from lattices."""
-    grid = as_latlon(grid)
     height, breadth = _sides(grid)
     white, smooth = 0.0, []
     for variance, width in _averaged(grid, scales):
         if 2 * width < min(height, breadth):
             white += variance
         else:
-            down = _weights(grid.lat, width / height, False) * np.float32(math.sqrt(variance))
-            smooth.append((down, _weights(grid.lon, width / breadth, grid.wraps)))
+            down = _weights(grid.shape[0], width / height, False) * np.float32(math.sqrt(variance))
+            smooth.append((down, _weights(grid.shape[1], width / breadth, grid.wraps)))
     return math.sqrt(white), smooth
 
 
-def _weights(axis: Axis, width: float, wraps: bool) -> "sparse.csr_array":
+def _weights(size: int, width: float, wraps: bool) -> "sparse.csr_array":
     """Weigh points about ``width`` cells apart for each cell, keeping a variance of 1."""
     from scipy import sparse
 
-    count = math.ceil(axis.size / max(width, 1))
-    spacing = axis.size / count if wraps else max(width, 1)
-    places = np.arange(axis.size)[:, None] / spacing
+    count = math.ceil(size / max(width, 1))
+    spacing = size / count if wraps else max(width, 1)
+    places = np.arange(size)[:, None] / spacing
     points = places.astype(int) + _TAPS
     weights = np.exp(-(((points - places) * spacing / width) ** 2))
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)

@@ -1,15 +1,21 @@
-"""Recognising a regular grid in stored coordinates, and cutting a part out of it."""
+"""Recognising a grid in stored coordinates, and cutting a part out of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError
-from .base import Bounds
-from .latlon import Axis, LatLonGrid
+from .axes import Axis, GaussianAxis
+from .base import Bounds, Grid, Points
+from .latlon import LatLonGrid
+from .projected import ProjectedGrid
+from .projections import Projection
 
 _ON_THE_SIDE = 1e-6  # degrees: a centre this near to the side of a box is inside it
 _FLOAT32_NOISE = 5e-5  # degrees: what single precision does to a longitude near 360
+_FLOAT64_NOISE = 1e-8  # m: what double precision does to a distance of 10,000 km
+_UNEVEN = 0.03  # of a step; centres that lie further from an even axis are not just rounded
+_NEARLY_EVEN = 2e-4  # degrees; latitudes within this of an even axis are taken as one
 # Of the fractions of a degree that count as round numbers, such as 2/3 or 5/16.
 _ROUND_DENOMINATORS = [q for q in range(1, 1025) if (2**10 * 3**2 * 5**3) % q == 0]
 
@@ -18,9 +24,16 @@ _ROUND_DENOMINATORS = [q for q in range(1, 1025) if (2**10 * 3**2 * 5**3) % q ==
 class Orientation:
     """A grid, and which stored row and column is each of its own."""
 
-    grid: LatLonGrid
+    grid: Grid
     rows: np.ndarray
     columns: np.ndarray
+
+    @classmethod
+    def as_stored(cls, grid: Grid) -> "Orientation":
+        return cls(grid, *map(np.arange, grid.shape))
+
+    def window(self, rows: slice, columns: slice) -> "Orientation":
+        return Orientation(self.grid.window(rows, columns), self.rows[rows], self.columns[columns])
 
     def arrange(self, stored: np.ndarray) -> np.ndarray:
         """Put the last two axes of a stored array in the grid's order."""
@@ -33,12 +46,17 @@ class Orientation:
         """Cut out the cells with their centres in a box.
 
         With ``touching``, or along an axis with no centre in the box, take the cells that touch it.
+        Of a projected or curvilinear grid, take the fewest rows and columns that hold those cells.
 
         >>> whole = orient(np.array([0.0, 10.0]), np.arange(0.0, 360, 90))
         >>> part = whole.cut(Bounds(-90, 0, 90, 5))
         >>> part.grid.lon.centres.tolist(), part.columns.tolist(), part.rows.tolist()
         ([-90.0, 0.0, 90.0], [3, 0, 1], [0])
         """
+        if not isinstance(self.grid, LatLonGrid):
+            if (window := window_around(self.grid, box, touching)) is None:
+                raise InputError(f"the box {box} lies outside its {self.grid}. Give --bbox W,S,E,N")
+            return self.window(*window)
         lat, lon = self.grid.lat, self.grid.lon
         rows = _inside(lat, box.south, box.north - box.south, touching)
         columns = _inside(lon, box.west, box.width, touching)
@@ -51,10 +69,31 @@ class Orientation:
             raise InputError(f"the box {box} meets its {self.grid} from both sides. Narrow --bbox")
         west = float(lon.centres[columns[0]])
         grid = LatLonGrid(
-            Axis(float(lat.centres[rows[0]]), lat.step, rows.size),
+            lat.part(slice(rows[0], rows[-1] + 1)),
             Axis(round(west - 360, 12) if seam and west >= 180 else west, lon.step, columns.size),
         )
         return Orientation(grid, self.rows[rows], self.columns[columns])
+
+
+def window_around(grid: Grid, box: Bounds, touching: bool) -> tuple[slice, slice] | None:
+    """Find the rows and columns that hold the centres in a box; None if it misses the grid.
+
+    With ``touching``, or if the box holds no centre, they hold all cells that touch it.
+    """
+    inside = box.holds(grid.latitudes, grid.longitudes, _ON_THE_SIDE)
+    if touching or not inside.any():
+        count = int(np.clip(8 * max(box.width, box.north - box.south) / grid.reach, 2, 100_000))
+        along = box.west + np.linspace(0, box.width, count)
+        up = np.linspace(box.south, box.north, count).clip(-90, 90)
+        lat = np.concatenate([np.full(count, up[0]), np.full(count, up[-1]), up, up])
+        lon = np.concatenate([along, along, np.full(count, along[0]), np.full(count, along[-1])])
+        rows, columns = grid.cells_of(Points(lat, lon))
+        hit = np.minimum(rows, columns) >= 0
+        inside[rows[hit], columns[hit]] = True
+    if not inside.any():
+        return None
+    down, across = (np.flatnonzero(inside.any(axis=axis)).tolist() for axis in (1, 0))
+    return slice(down[0], down[-1] + 1), slice(across[0], across[-1] + 1)
 
 
 def _inside(axis: Axis, start: float, length: float, touching: bool) -> np.ndarray:
@@ -70,7 +109,7 @@ def _inside(axis: Axis, start: float, length: float, touching: bool) -> np.ndarr
 def orient(
     lat: np.ndarray, lon: np.ndarray, steps: tuple[float | None, float | None] = (None, None)
 ) -> Orientation:
-    """Recognise a grid from centres in any order and convention.
+    """Recognise a regular or Gaussian grid from centres in any order and convention.
 
     ``steps`` is needed only for an axis of one cell.
 
@@ -96,8 +135,60 @@ def orient(
         across = Axis(across.first, 360 / across.size, across.size)
     if across.size * across.step > 360.001:
         raise InputError("the longitudes go round more than once; cut them to 360 degrees")
-    north = _regular_axis(_with_whole_polar_cells(lat[rows]), "latitude", steps[0])
+    gaussian = _gaussian_axis(lat[rows])
+    north = gaussian or _regular_axis(_with_whole_polar_cells(lat[rows]), "latitude", steps[0])
     return Orientation(LatLonGrid(north, across), rows, columns)
+
+
+def orient_projected(
+    projection: Projection,
+    y: np.ndarray,
+    x: np.ndarray,
+    steps: tuple[float | None, float | None] = (None, None),
+) -> Orientation:
+    """Recognise a grid from its centres on a map, in any order. ``steps`` is as for `orient`."""
+    if projection.is_rotated:
+        found = orient(y, x, steps)
+        rows, columns = found.grid.axes
+        if columns.first >= 180:
+            columns = Axis(round(columns.first - 360, 12), columns.step, columns.size)
+        return replace(found, grid=ProjectedGrid(projection, rows, columns))
+    down, across = np.argsort(y), np.argsort(x)
+    axes = _even_axis(y[down], "y", steps[0]), _even_axis(x[across], "x", steps[1])
+    grid = ProjectedGrid(projection, *axes)
+    if not grid.is_on_earth:
+        raise InputError(
+            f"some cells of its grid ({grid.kind}) lie beyond the earth. Check the units of its "
+            "axes, or cut it to the part that is needed"
+        )
+    return Orientation(grid, down, across)
+
+
+def _even_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
+    """Fit an axis in m, with the fewest decimals that its rounding noise allows."""
+    index = np.arange(centres.size)
+    if centres.size > 1:
+        step = float(centres[-1] - centres[0]) / (centres.size - 1)
+    elif step is None:
+        raise InputError(f"one {name} without bounds gives no cell size; take a wider subset")
+    noise = float(np.abs(centres - centres[0] - step * index).max())
+    if not (step > 0 and noise <= _UNEVEN * step):
+        raise InputError(f"the {name} axis is not evenly spaced; regrid to a regular grid")
+    noise = max(noise, _FLOAT64_NOISE)
+
+    def simplest(value: float, tolerance: float) -> float:
+        rounded = (round(value, decimals) for decimals in range(10))
+        return next((each for each in rounded if abs(each - value) <= tolerance), value)
+
+    step = simplest(step, 2 * noise / max(centres.size - 1, 1))
+    return Axis(simplest(float(np.mean(centres - step * index)), noise), step, centres.size)
+
+
+def _gaussian_axis(lat: np.ndarray) -> GaussianAxis | None:
+    """Recognise Gaussian latitudes. Away from the poles they are as good as evenly spaced."""
+    if lat.size < 4 or np.abs(lat - np.linspace(lat[0], lat[-1], lat.size)).max() < _NEARLY_EVEN:
+        return None
+    return GaussianAxis.matching(lat)
 
 
 def _with_whole_polar_cells(lat: np.ndarray) -> np.ndarray:
@@ -122,7 +213,7 @@ def _regular_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
     elif step is None:
         raise InputError(f"one {name} without bounds gives no cell size; take a wider subset")
     noise = float(np.abs(centres - centres[0] - step * index).max())
-    if step <= 0 or noise > 0.03 * step:
+    if step <= 0 or noise > _UNEVEN * step:
         if step > 0 and (axis := _rounded_axis(centres, step)):
             return axis
         raise InputError(

@@ -1,17 +1,4 @@
-"""Carrying hourly rain to another grid: smoothly, and with the water of every cell kept.
-
-Each hour is interpolated bilinearly between values n at the old cells' centres. With n = r, the
-cells' own rain, that would flatten the peaks, and move water between cells. So five times
-
-    n <- n r / m(n)
-
-where m(n) is the mean of the bilinear surface over a cell. Last, the surface in each cell is
-multiplied by r / m(n), which is by then near 1. So each cell keeps its water exactly, nothing is
-negative, and a dry cell stays dry. A new cell takes the mean of the surface over its area.
-
-A surface that had to be continuous in every hour would fall to zero at each dry neighbour. Over a
-season that starves the edges of all cells, and prints the old grid into the totals.
-"""
+"""Carrying hourly rain between latitude-longitude grids, by the smooth `surface`."""
 
 import math
 from dataclasses import dataclass
@@ -21,20 +8,17 @@ import numpy as np
 
 from .latlon import LatLonGrid
 from .regridding import SLIVER, globe_turns
+from .surface import Span, cell_means, centre_values, in_spans, ratio, weighted
 
-ITERATIONS = 5  # on ERA5 in Telangana, 20 change the centres of a month's total by under 0.5 %
-_WHOLE_CELL = np.array([[0.125], [0.75], [0.125]])  # the weights of three centres in a cell's mean
 _LARGE = 50_000  # new cells; more are made an hour at a time, which needs far less memory
-_NEGLIGIBLE = 1e-30  # a smaller value at a centre is zero, since single precision is slow there
 
 
 @dataclass(frozen=True)
 class _Pieces:
     """The overlaps of the cells of an old axis and a new one, in the order of the new one."""
 
-    span: np.ndarray  # the old cells that can influence a piece; the next two index into these
-    neighbours: np.ndarray  # for each of those: the one before it, itself, and the next
-    parent: np.ndarray  # the old cell of each piece
+    span: Span
+    parent: np.ndarray  # the old cell of each piece, as a place in the span
     weights: np.ndarray  # of the three neighbours in each piece's mean
     cells: np.ndarray  # the new cell of each piece
     sizes: np.ndarray
@@ -63,26 +47,15 @@ class _Pieces:
         before = (np.maximum(0.5 - a, 0) ** 2 - np.maximum(0.5 - b, 0) ** 2) / (2 * (b - a))
         after = (np.maximum(b - 0.5, 0) ** 2 - np.maximum(a - 0.5, 0) ** 2) / (2 * (b - a))
         weights = np.array([before, 1 - before - after, after], np.float32)
-
-        def moved(cells: np.ndarray, reach: int) -> np.ndarray:
-            around = cells + np.arange(-reach, reach + 1)[:, None]
-            return around % count if wraps else around.clip(0, count - 1)
-
-        span = np.unique(moved(np.unique(parent), ITERATIONS + 1))
-        # A neighbour outside the span is too far off to matter, so any cell may stand for it.
-        neighbours = span.searchsorted(moved(span, 1)).clip(max=span.size - 1)
+        span = Span.around(parent, count, wraps)
         splits = bool(np.any(b - a < 1 - 1e-6))
         return cls(
-            span, neighbours, span.searchsorted(parent), weights, cell, sizes, len(new) - 1, splits
+            span, span.cells.searchsorted(parent), weights, cell, sizes, len(new) - 1, splits
         )
 
-    def cell_means(self, centres: np.ndarray, axis: int) -> np.ndarray:
-        """Give the mean over each cell of the span, of the line through the values at centres."""
-        return _weighted(centres, self.neighbours, _WHOLE_CELL, axis)
-
     def piece_means(self, centres: np.ndarray, axis: int) -> np.ndarray:
-        """Give the mean of that line over each piece."""
-        return _weighted(centres, self.neighbours[:, self.parent], self.weights, axis)
+        """Give the mean over each piece of the line through the values at the centres."""
+        return weighted(centres, self.span.neighbours[:, self.parent], self.weights, axis)
 
     @cached_property
     def nests(self) -> bool:
@@ -96,25 +69,6 @@ class _Pieces:
         result = np.zeros((*sums.shape[:-1], self.count))
         result[..., covered] = sums
         return np.moveaxis(result, -1, axis)
-
-
-def _weighted(values: np.ndarray, index: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
-    """Add up three neighbours along an axis. A missing one takes the value of the middle one."""
-    weights = weights if axis == -1 else weights[..., None]
-    own = values.take(index[1], axis)
-    result = own * weights[1]
-    has_gaps = np.isnan(values.max(initial=0))
-    for side in (0, 2):
-        other = values.take(index[side], axis)
-        if has_gaps:
-            np.copyto(other, own, where=np.isnan(other))
-        other *= weights[side]
-        result += other
-    return result
-
-
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
-    return np.divide(above, below, out=np.zeros(below.shape, below.dtype), where=below > 0)
 
 
 class Refinement:
@@ -137,6 +91,9 @@ class Refinement:
         """Whether old cells are divided. If they are only joined, the surface plays no part."""
         return self._rows.splits or self._columns.splits
 
+    def prepare(self) -> None:
+        """Do nothing: the weights are small, and travel with the object."""
+
     def __call__(self, rain: np.ndarray, total: np.ndarray | None = None) -> np.ndarray:
         """Carry rain to the new grid.
 
@@ -155,7 +112,7 @@ class Refinement:
         if total is not None:
             # After rounding, a part may be above zero where the total is zero.
             rest = np.where(whole > 0, 0, rain)
-            pieces = pieces * self._steps(_ratio(rain, whole)) + self._steps(rest)
+            pieces = pieces * self._steps(ratio(rain, whole)) + self._steps(rest)
         if rows.nests and columns.nests:
             return np.ascontiguousarray(pieces, np.float32)
         valid = ~np.isnan(pieces)
@@ -169,25 +126,21 @@ class Refinement:
     def _surface(self, rain: np.ndarray) -> np.ndarray:
         """Give the mean of the surface over each piece."""
         rows, columns = self._rows, self._columns
-
-        def cell_means(centres: np.ndarray) -> np.ndarray:
-            return columns.cell_means(rows.cell_means(centres, -2), -1)
-
-        centres = rain.astype(float)
-        for _ in range(ITERATIONS):
-            centres *= _ratio(rain, cell_means(centres))
-        centres[centres < _NEGLIGIBLE] = 0
-        means = cell_means(centres)
+        centres = centre_values(rain, rows.span, columns.span)
+        means = cell_means(centres, rows.span, columns.span)
         # Rows go first here as in `cell_means`, so that both treat missing cells alike.
         pieces = columns.piece_means(rows.piece_means(centres.astype(np.float32), -2), -1)
-        pieces *= self._steps(_ratio(rain, means).astype(np.float32))
+        pieces *= self._steps(ratio(rain, means).astype(np.float32))
         if (flat := (means == 0) & (rain > 0)).any():
             pieces += self._steps(np.where(flat, rain, 0))
         return pieces
 
+    def parents(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the old cell in the middle of some new cells; any, for those outside."""
+        return self._parents[0][rows], self._parents[1][columns]
+
     @cached_property
-    def parents(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each new row and column, the old one in its middle; any, for those outside."""
+    def _parents(self) -> tuple[np.ndarray, np.ndarray]:
         found = []
         for axis in (self._rows, self._columns):
             first, stop = (
@@ -195,11 +148,11 @@ class Refinement:
                 for side in ("left", "right")
             )
             middle = ((first + stop) // 2).clip(0, axis.cells.size - 1)
-            found.append(axis.span[axis.parent[middle]])
+            found.append(axis.span.cells[axis.parent[middle]])
         return found[0], found[1]
 
     def _in_span(self, values: np.ndarray) -> np.ndarray:
-        return values.take(self._rows.span, -2).take(self._columns.span, -1)
+        return in_spans(values, self._rows.span, self._columns.span)
 
     def _steps(self, values: np.ndarray) -> np.ndarray:
         """Give each piece the value of the old cell in which it lies."""

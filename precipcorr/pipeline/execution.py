@@ -8,9 +8,11 @@ from dataclasses import replace
 from itertools import chain, groupby, islice
 
 from ..errors import InputError
+from ..grids.sharing import Weights
 from ..messages import get_logger
 from ..windows.calendar import date_of
 from .announcing import Show, announce, to_the_log
+from .inputs import Inputs
 from .memory import workers_that_fit
 from .overwrite import Action, DayDecision, decide, describe_losses
 from .period import lack_outside, period_of, refuse_gaps, refuse_gaps_in_names
@@ -121,7 +123,7 @@ class _Execution:
         if first := next(due, None):
             self._advise_on_layout(next(iter(first.values()))[0])
             workers = self._within_memory(workers, first)
-            with pool(workers, self._progress.total) as available:
+            with pool(workers, self._progress.total, self._weights(first)) as available:
                 tasks = (
                     tasks_for(self._planner, each, self._progress.unstarted, available.size)
                     for each in chain([first], due)
@@ -133,10 +135,17 @@ class _Execution:
         self._progress.total -= sum(len(batch[member]) - len(due[member]) for member in batch)
         return {member: decisions for member, decisions in due.items() if decisions}
 
+    def _inputs(self, due: Decisions) -> list[Inputs]:
+        segments = {each.plan.segment or 0 for decisions in due.values() for each in decisions}
+        return [self._planner.inputs(segment) for segment in sorted(segments)]
+
+    def _weights(self, due: Decisions) -> Weights:
+        built = (inputs.build_weights() for inputs in self._inputs(due))
+        return {key: weights for each in built for key, weights in each.items()}
+
     def _within_memory(self, workers: Workers, due: Decisions) -> Workers:
         """Start fewer workers than there are cores, if the memory is not enough for all."""
-        segments = {each.plan.segment or 0 for decisions in due.values() for each in decisions}
-        inputs = map(self._planner.inputs, segments)
+        inputs = self._inputs(due)
         fitting = min(workers_that_fit(each.background, each.settings) for each in inputs)
         if workers.scheduler or min(workers.wanted, self._progress.total) <= fitting:
             return workers

@@ -13,7 +13,8 @@ from ..formats.cf.series import Series
 from ..formats.containers.opening import DataFile
 from ..formats.finding import find_files
 from ..formats.gauges.records import Gauges
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid
+from ..grids.sharing import Weights, weights_of
 from ..settings import Settings
 from ..sources.background import Background
 from ..sources.base import Gaps, Needs, Source
@@ -164,6 +165,15 @@ class Inputs:
                 parts[name] = part.restricted(needs)
         return replace(self, **parts)
 
+    def build_weights(self) -> Weights:
+        """Build the costly weights between the grids, so that they can be given to the workers."""
+        background = self.background
+        if background.refinement:
+            background.refinement.prepare()
+        for source in self.observation_sources:
+            source.method.prepare()
+        return weights_of([background.grid])
+
     def series(self) -> list[Series]:
         """List all inputs that have steps shorter than a day."""
         found = [self.background.rain, self.background.temperature]
@@ -181,7 +191,7 @@ class Inputs:
 
 
 def _open_observations(
-    settings: Settings, grid: LatLonGrid, near: int | None, skipped: Skipped | None, given: StandIns
+    settings: Settings, grid: Grid, near: int | None, skipped: Skipped | None, given: StandIns
 ) -> ObservationSource:
     """Open observations. If bad files are only ``skipped``, an empty folder is no error either."""
     try:

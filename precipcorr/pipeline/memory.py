@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
+from ..grids.latlon import LatLonGrid
 from ..settings import Settings
 from ..sources.background import Background
 
@@ -13,6 +14,7 @@ from ..sources.background import Background
 # that no run which would have fitted is refused.
 _DAY = 24 * 4  # the hours of one field
 _MAPS = 100  # sums, observations and corrections
+_MESH = 40  # the places, areas and weights of a projected or curvilinear grid
 _DIAGNOSTICS = 24 * (4 + 4 + 1)
 _USUAL = 2.0  # times that least need, for a longer period with windows that cross midnight
 _AMPLE = 3.5  # times that least need: the most that was seen, for gauges by method B
@@ -27,6 +29,8 @@ def least_bytes(background: Background, settings: Settings) -> int:
     if settings.for_all_members().moves_hours:
         days += fields + 2  # a copy of the model's hours, their factors, and the change
     per_cell = _MAPS + days * _DAY + (_DIAGNOSTICS if settings.diagnostics else 0)
+    if not isinstance(background.grid, LatLonGrid):
+        per_cell += _MESH
     return per_cell * math.prod(background.grid.shape)
 
 
@@ -39,10 +43,12 @@ def refuse_if_too_large(background: Background, settings: Settings) -> None:
     share = max(available - _PROGRAM, available / 4) / (_AMPLE * needed)
     remedy = "Take a part of the background with --bbox"
     if background.refinement:
-        step = background.grid.lat.step / math.sqrt(share)
+        grid = background.grid
+        in_degrees = isinstance(grid, LatLonGrid)
+        step = (grid.axes[0].step if in_degrees else grid.spacing) / math.sqrt(share)
         unit = 10 ** math.floor(math.log10(step))
         fits_globe = next(unit * each for each in (1, 2, 5, 10) if unit * each >= step)
-        remedy += f", or larger cells such as --grid {fits_globe:g}"
+        remedy += f", or larger cells such as --grid {fits_globe:g}{'' if in_degrees else 'km'}"
     raise InputError(
         f"A day on {rows:,} x {columns:,} cells needs at least {needed / 1e9:.2g} GB of memory, "
         f"and {available / 1e9:.2g} GB can be had here. That is enough for about "

@@ -201,6 +201,8 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
         del paths["eod"]
     if settings.mask == OUTSIDE_NORTH_AMERICA:
         del paths["mask"]
+    if not settings.grid_file:
+        del paths["grid"]
     return settings.model_copy(
         update={name: full(value) for name, value in paths.items() if isinstance(value, str)}
         | {

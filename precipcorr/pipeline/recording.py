@@ -1,12 +1,12 @@
 """What a day records of its settings and inputs. The fingerprint is made from that."""
 
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from ..disaggregation.base import HoursSpec
 from ..disaggregation.registry import disaggregator_for
+from ..grids.records import grid_identity
 from ..settings import PATH_SETTINGS, Settings
 from ..sources.base import BACKGROUND, Gaps
 from ..sources.observation_source import ObservationSource
@@ -19,7 +19,7 @@ from .inputs import Inputs
 
 # These change no value, or only through the inputs, whose digests each day records.
 _UNRECORDED = {*PATH_SETTINGS, "on_gap", "fast_io", "background_format", "obs_format", "members"}
-_UNRECORDED |= {"obs_timezone", "obs_encoding"}
+_UNRECORDED |= {"obs_timezone", "obs_encoding", "crs"}
 _OF_MEMBERS = {"seed", "member_totals"}
 
 
@@ -86,7 +86,7 @@ def _recorded_settings(source: ObservationSource, member: int) -> dict[str, Any]
     if member and method.couples_members:
         record["members"] = settings.members
     if settings.grid:
-        record["grid"] = [list(astuple(axis)) for axis in (source.grid.lat, source.grid.lon)]
+        record["grid"] = grid_identity(source.grid)
     for name in ("rescale", "rescale_background"):  # the factors are among each day's inputs
         if getattr(settings, name):
             record[name] = True

@@ -13,10 +13,10 @@ from ..formats.backgrounds.geos import parse_name
 from ..formats.backgrounds.output_grid import refinement_to
 from ..formats.finding import find_files
 from ..formats.observations.normals import Normals
-from ..grids.base import Bounds, Points
+from ..grids.base import Bounds, Grid, Points
 from ..grids.gauges import grid_gauges
-from ..grids.latlon import LatLonGrid, as_latlon
-from ..grids.refinement import Refinement
+from ..grids.latlon import is_regular
+from ..grids.mesh_refinement import refinement_between
 from ..grids.regridding import check_overlap
 from ..messages import get_logger
 from ..settings import Settings, validated
@@ -59,7 +59,7 @@ class RescaleInput:
 class _Record:
     """Rain over many years: a series of windows or, if it has none, twelve monthly maps."""
 
-    where: LatLonGrid | Points
+    where: Grid | Points
     windows: dict[int, range]  # the days of each label
     read: Callable[[int], np.ndarray]  # a window or a month, in mm/day
     product: str = ""
@@ -102,7 +102,7 @@ def find_factors(
 ) -> list[tuple[str, str]]:
     """Save the factors, and say what was found. Of the settings, ``bbox`` and ``grid`` count."""
     given = _open(source, Bounds(*settings.bbox) if settings.bbox else None)
-    region = given.where.bounds() if isinstance(given.where, LatLonGrid) else _around(given.where)
+    region = given.where.bounds() if isinstance(given.where, Grid) else _around(given.where)
     wanted = _open(reference, region)
     grid = _grid(given.where, wanted.where, settings)
     periods = _periods(given, wanted, years)
@@ -142,8 +142,12 @@ def find_cmap_factors(
     """Save the paper's factors from CMAP to GPCP and, on request, all of CMAP rescaled by them."""
     pentads = range(years.start * PENTADS_A_YEAR, years.stop * PENTADS_A_YEAR)
     source, reference = _pentads("cmap", cmap, pentads), _pentads("gpcp", gpcp, pentads)
-    grid, other = as_latlon(source.where), as_latlon(reference.where)
-    if (grid.lat.step, grid.lon.step) != (other.lat.step, other.lon.step):
+    grid, other = source.where, reference.where
+    if not (
+        is_regular(grid)
+        and is_regular(other)
+        and (grid.lat.step, grid.lon.step) == (other.lat.step, other.lon.step)
+    ):
         raise InputError(f"CMAP has {grid}, but GPCP has {other}. Give both on one grid.")
     factors = rescaling_factors(
         (
@@ -235,11 +239,9 @@ def _around(gauges: Points) -> Bounds:
     return Bounds(gauges.lon.min() - _MARGIN, south, gauges.lon.max() + _MARGIN, north)
 
 
-def _grid(
-    source: LatLonGrid | Points, reference: LatLonGrid | Points, settings: Settings
-) -> LatLonGrid:
+def _grid(source: Grid | Points, reference: Grid | Points, settings: Settings) -> Grid:
     """Choose the factors' grid: the reference's, so that a finer one brings its pattern."""
-    grids = [each for each in (source, reference) if isinstance(each, LatLonGrid)]
+    grids = [each for each in (source, reference) if isinstance(each, Grid)]
     if not grids:
         raise InputError(
             "The source and the reference are both gauges. Give a grid as one of them."
@@ -247,7 +249,7 @@ def _grid(
     check_overlap(grids[0], grids[-1])
     grid = grids[-1]
     if settings.grid:
-        refinement = refinement_to(settings.grid, grids[0])
+        refinement = refinement_to(settings, grids[0])
         grid = refinement.target if refinement else grids[0]
     if math.prod(grid.shape) > _MOST_CELLS:
         raise InputError(
@@ -277,11 +279,11 @@ def _periods(source: _Record, reference: _Record, years: range | None) -> list[s
 
 
 def _on_grid(
-    climate: np.ndarray, where: LatLonGrid | Points, grid: LatLonGrid, settings: Settings
+    climate: np.ndarray, where: Grid | Points, grid: Grid, settings: Settings
 ) -> np.ndarray:
     """Regrid a climate in the way that the background's hours go to ``--grid``."""
     if isinstance(where, Points):
         return grid_gauges(
             where, climate.astype(float), grid, settings.gauge_gridding, settings.gauge_radius
         )
-    return climate if where == grid else np.array([*map(Refinement(where, grid), climate)])
+    return climate if where == grid else np.array([*map(refinement_between(where, grid), climate)])

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import FileError
 from ..formats.cf.units import to_millimetres
-from ..grids.base import Points
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid, Points
+from ..grids.regridding import is_finer
 from ..messages import get_logger
 from ..sources import agreement
 from ..sources.background import Background
@@ -99,12 +99,9 @@ def _sample(
 ) -> _Sample | None:
     """Take both sides to the gauges, or to the coarser grid. Bad files are left to the run."""
     observations, where = source.observations, source.observations.where
-    finer = (
-        isinstance(where, LatLonGrid)
-        and where.lat.step * where.lon.step < source.grid.lat.step * source.grid.lon.step
-    )
+    finer = isinstance(where, Grid) and is_finer(where, source.grid)
     target = source.grid if finer else where
-    places = target.points() if isinstance(target, LatLonGrid) else target
+    places = target.points() if isinstance(target, Grid) else target
     stride = 1 if observations.gauges else -(-places.lat.size // _SAMPLED_PLACES)
 
     cache = Cache()
@@ -135,7 +132,7 @@ def _sample(
         values = np.where((values >= 0) & (values < _ABSURD_RAIN), values, np.nan)
         values = (
             source.geometry.remap(where, source.grid).mean(values)
-            if isinstance(where, LatLonGrid) and finer
+            if isinstance(where, Grid) and finer
             else values
         )
         return values.ravel()[::stride]

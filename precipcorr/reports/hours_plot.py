@@ -44,8 +44,8 @@ def draw_hours(
     if not np.isnan(seen := source.observed_in_cells(label)[cell]):
         rate = seen * len(source.observations.days(label)) / len(window)
         axes.hlines(rate, *ends, color="#0f9d6b", linewidth=2.5, label=named("Observed", seen))
-    lat = source.grid.lat.centres[cell[0]]
-    lon = (source.grid.lon.centres[cell[1]] + 180) % 360 - 180
+    lat, lon = source.grid.centre_of(*cell)
+    lon = (lon + 180) % 360 - 180
     title = f"Hours at {degrees(lat, 'SN')}, {degrees(lon, 'WE')} (UTC)"
     axes.set(ylabel="mm/h", title=title, xlim=edges[[0, -1]], ylim=(0, None))
     daily = len(days) < 10

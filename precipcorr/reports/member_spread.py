@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid
 from ..pipeline.accumulation import Accumulator
 from ..pipeline.cache import Cache
 from ..store.store import Store
@@ -18,7 +18,7 @@ class MemberSpread:
     """Standard deviations over a window are in mm/day, and NaN where a member is absent."""
 
     stores: Sequence[Store]
-    grid: LatLonGrid
+    grid: Grid
     windows: Windows
 
     def of_totals(self, label: int) -> np.ndarray:

@@ -13,16 +13,15 @@ from matplotlib.figure import Figure
 from ..analysis.methods import has_observation
 from ..errors import InputError
 from ..formats.findings import Finding
-from ..grids.base import Points
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid, Points
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product
 from ..sources.observation_source import ObservationSource
 from ..windows.base import DailyWindows
 from ..windows.calendar import day_text, days_of, listed
-from . import coasts
-from .drawing import INK, Picture, degrees, plain_text
+from .drawing import INK, Picture, plain_text
 from .hours_plot import draw_hours
+from .map_views import MapView, view_of
 from .member_spread import MemberSpread
 from .written import WrittenDays
 
@@ -112,9 +111,8 @@ def draw_correction(
     seen = observed.values if observed else np.full(where.shape, np.nan)
     cell = _cell(grid, point, np.nan_to_num(result + 1) * (1 + 1e6 * _observed_cells(source, seen)))
 
-    height = float(
-        np.clip(5.4 * np.ptp(grid.lat_edges) / np.ptp(grid.lon.edges) / _squeeze(grid), 2.2, 4.6)
-    )
+    view = view_of(grid)
+    height = float(np.clip(5.4 * view.height_over_width, 2.2, 4.6))
     spread = MemberSpread(members, grid, source.windows) if len(members) > 1 else None
     rows = 3 if spread else 2
     figure = Picture(figsize=(12, rows * height + 4), layout="constrained")
@@ -123,33 +121,33 @@ def draw_correction(
     axes = maps.subplots(rows, 2, sharex=True, sharey=True).ravel()
     _map(
         axes[0],
-        grid,
+        view,
         grid,
         background,
         _RAIN,
         f"Background ({stretch.inputs.background.title})",
     )
-    _map(axes[1], grid, where, seen, _RAIN, "Observation (grey: none)")
+    _map(axes[1], view, where, seen, _RAIN, "Observation (grey: none)")
     if observed and observed.rejected:
-        _mark_rejected(axes[1], grid, observed.rejected)
-    _map(axes[2], grid, grid, result, _RAIN, "Result")
-    _map(axes[3], grid, grid, factor, _FACTOR, "Factor (white: unchanged; grey: unobserved)")
+        _mark_rejected(axes[1], view, observed.rejected)
+    _map(axes[2], view, grid, result, _RAIN, "Result")
+    _map(axes[3], view, grid, factor, _FACTOR, "Factor (white: unchanged; grey: unobserved)")
     if spread:
         _map(
             axes[4],
-            grid,
+            view,
             grid,
             spread.of_totals(label),
             _RAIN,
             f"Spread of {len(members)} members' totals",
         )
-        _map(axes[5], grid, grid, spread.of_hours(label), _RAIN, "Spread of their hours, added up")
-    place = grid.lat.centres[cell[0]], grid.lon.centres[cell[1]]
-    lines = coasts.lines_in(grid.bounds())
+        _map(axes[5], view, grid, spread.of_hours(label), _RAIN, "Spread of their hours, added up")
+    place = view.xy(Points(*np.array(grid.centre_of(*cell))[:, None]))
+    lines = view.coast_lines()
     for each in axes:
         for kind, colour in (("borders", INK), ("coasts", "#111827")):
             each.add_collection(LineCollection(lines[kind], colors=colour, linewidths=0.6), False)
-        each.plot(place[1], place[0], "o", mfc="none", mec=_RED, mew=1.8, ms=11)
+        each.plot(*place, "o", mfc="none", mec=_RED, mew=1.8, ms=11)
     draw_hours(
         series.subplots(), stretch, range(days.start - 1, days.stop + 1), cell, label, spread
     )
@@ -162,60 +160,41 @@ def draw_correction(
 
 def _observed_cells(source: ObservationSource, seen: np.ndarray) -> np.ndarray:
     """Mark the cells that hold a gauge with a report, or lie in an observed cell."""
-    if isinstance(where := source.observations.where, LatLonGrid):
+    if isinstance(where := source.observations.where, Grid):
         return ~np.isnan(where.sample(seen, source.grid, np.nan))
     cells, gauges = np.zeros(np.add(source.grid.shape, 1), bool), where[~np.isnan(seen)]
     cells[source.grid.cells_of(gauges)] = True
     return cells[:-1, :-1]
 
 
-def _mark_rejected(axes: Axes, grid: LatLonGrid, rejected: list[Finding]) -> None:
-    lat, lon = np.array([(each.lat, each.lon) for each in rejected]).T
-    west, label = grid.lon.edges[0], f"{len(rejected):,} rejected"
-    axes.scatter((lon - west) % 360 + west, lat, 60, _RED, marker="x", zorder=3, label=label)
+def _mark_rejected(axes: Axes, view: MapView, rejected: list[Finding]) -> None:
+    places = Points(*np.array([(each.lat, each.lon) for each in rejected]).T)
+    label = f"{len(rejected):,} rejected"
+    axes.scatter(*view.xy(places), 60, _RED, marker="x", zorder=3, label=label)
     axes.legend(loc="lower left")
 
 
-def _cell(
-    grid: LatLonGrid, point: tuple[float, float] | None, interest: np.ndarray
-) -> tuple[int, int]:
+def _cell(grid: Grid, point: tuple[float, float] | None, interest: np.ndarray) -> tuple[int, int]:
     if point is None:
-        return divmod(int(interest.argmax()), grid.lon.size)
-    row, column = int(grid.rows_of(np.array(point[0]))), int(grid.columns_of(np.array(point[1])))
+        return divmod(int(interest.argmax()), grid.shape[1])
+    row, column = (int(each[0]) for each in grid.cells_of(Points(*np.array(point, float)[:, None])))
     if min(row, column) < 0 or abs(point[0]) > 90:
         raise InputError(f"The point {point[0]:g},{point[1]:g} is outside {grid}. Give LAT,LON.")
     return row, column
 
 
-def _squeeze(grid: LatLonGrid) -> float:
-    """Give the width of a degree of longitude over that of latitude, but at least 0.4."""
-    return max(float(np.cos(np.radians(grid.lat.centres.mean()))), 0.4)
-
-
 def _map(
-    axes: Axes,
-    frame: LatLonGrid,
-    where: LatLonGrid | Points,
-    values: np.ndarray,
-    scale: _Scale,
-    title: str,
+    axes: Axes, view: MapView, where: Grid | Points, values: np.ndarray, scale: _Scale, title: str
 ) -> None:
-    west, east = frame.lon.edges[[0, -1]]
-    axes.set(facecolor=_NO_DATA, title=title, aspect=1 / _squeeze(frame))
+    axes.set(facecolor=_NO_DATA, title=title)
     keywords: dict[str, Any] = scale.keywords()
     drawn: ScalarMappable
-    if isinstance(where, LatLonGrid):
-        for turn in (-360, 0, 360):  # the two grids may count longitude differently
-            edges = where.lon.edges + turn
-            if edges[0] < east and edges[-1] > west:
-                drawn = axes.pcolorfast(
-                    edges, where.lat_edges, np.ma.masked_invalid(values), **keywords
-                )
+    if isinstance(where, Grid):
+        drawn = view.draw(axes, where, values, **keywords)
     else:
-        lon = (where.lon - west) % 360 + west
-        drawn = axes.scatter(lon, where.lat, 34, values, edgecolors=INK, linewidths=0.3, **keywords)
-    axes.set(xlim=(west, east), ylim=frame.lat_edges[[0, -1]])
-    axes.xaxis.set_major_formatter(lambda x, _: degrees((x + 180) % 360 - 180, "WE"))
-    axes.yaxis.set_major_formatter(lambda y, _: degrees(y, "SN"))
+        drawn = axes.scatter(
+            *view.xy(where), 34, values, edgecolors=INK, linewidths=0.3, **keywords
+        )
+    view.frame(axes)
     bar = axes.figure.colorbar(drawn, ax=axes, label=scale.label, ticks=scale.levels, shrink=0.9)
     bar.formatter = ticker.FormatStrFormatter("%g")

@@ -18,8 +18,7 @@ from ..analysis.variational.analysis import is_solved_directly
 from ..analysis.variational.estimation import REGIONAL_LENGTH, REGIONAL_VARIANCE
 from ..analysis.variational.iterative import cost_function
 from ..analysis.variational.method import MethodV
-from ..grids.base import Grid, Points
-from ..grids.latlon import as_latlon
+from ..grids.base import Grid
 
 # Both tolerances are shares of the background's error in the cell, sigma. They are several times
 # the largest difference that was seen between the two solutions on real and on made-up data.
@@ -112,12 +111,12 @@ def _among_gauges(
     own_errors = np.diag((errors.obs_error + 1e-6) * errors.sigma**2)
     weights = np.linalg.solve(among + own_errors, gauges.observed - gauges.background)
 
-    axes, centres = as_latlon(grid), grid.points()[cells.ravel()]
+    y, x = (axis.centres[at] for axis, at in zip(grid.axes, cells.nonzero(), strict=True))
     background, deviations, found = maps[0, cells], maps[1:, cells].T, []
     offsets = (np.arange(errors.points_per_side) + 0.5) / errors.points_per_side - 0.5
-    for north in offsets * axes.lat.step:
-        for east in offsets * axes.lon.step:
-            km = cdist(Points(centres.lat + north, centres.lon + east).positions(), sites)
+    for down in offsets * grid.axes[0].step:
+        for across in offsets * grid.axes[1].step:
+            km = cdist(grid.to_points(y + down, x + across).positions(), sites)
             near = np.exp(-km / direct.NEARBY)
             sums = near @ gauges.observed, near.sum(axis=1)
             sigma = errors.scale * direct.relative_sigma(*sums, background)

@@ -21,9 +21,9 @@ from ..formats.cf.series import Series, too_short
 from ..formats.cf.steps.evidence import Evidence
 from ..formats.cf.steps.titles import product_title
 from ..formats.containers.content import identity
-from ..grids.base import Cells
-from ..grids.latlon import LatLonGrid
-from ..grids.refinement import Refinement
+from ..grids.base import Cells, Grid
+from ..grids.latlon import is_regular
+from ..grids.mesh_refinement import AnyRefinement
 from ..windows.calendar import hour_text, hours_of, listed
 from ..windows.stretches import Stretches
 from .base import BACKGROUND, Gaps, Needs, Source
@@ -39,7 +39,7 @@ class Background(Source):
     rain: Series
     first: Evidence  # of one of its files
     temperature: Series | None = None
-    refinement: Refinement | None = None  # to the output's grid, if that is another
+    refinement: AnyRefinement | None = None  # to the output's grid, if that is another
     factors: Factors | None = None  # to a climatology, on the output's grid
     collection: str = ""  # of GEOS, if the files have its names
     revised: bool = False  # see `Container.revised`
@@ -49,7 +49,7 @@ class Background(Source):
     )
 
     @property
-    def grid(self) -> LatLonGrid:
+    def grid(self) -> Grid:
         return self.refinement.target if self.refinement else self.rain.grid
 
     @property
@@ -75,7 +75,9 @@ class Background(Source):
 
     @property
     def revision(self) -> int:
-        return 1 if self.refinement and self.refinement.interpolates else 0
+        # Gaussian grids, WRF's Mercator and projected rasters were once read as regular grids.
+        revision = 0 if is_regular(self.rain.grid) else 1
+        return revision + 1 if self.refinement and self.refinement.interpolates else revision
 
     def gaps(self, needs: Needs) -> Gaps:
         absent = self.rain.files.absent(needs.essential_hours)
@@ -180,7 +182,7 @@ class Background(Source):
         assert self.temperature is not None
         hours, rows, columns = 24 * day + cells[0], cells[1], cells[2]
         if self.refinement:
-            rows, columns = self.refinement.parents[0][rows], self.refinement.parents[1][columns]
+            rows, columns = self.refinement.parents(rows, columns)
         if self.temperature.timing.stamp != "instant":
             return read_kelvin(self.temperature, (hours, rows, columns))
         both = np.concatenate([hours, hours + 1]), np.tile(rows, 2), np.tile(columns, 2)
@@ -191,8 +193,7 @@ class Background(Source):
         assert self.temperature is not None
         maps = read_kelvin_maps(self.temperature, self.temperature_hours(day))
         if self.refinement:
-            rows, columns = self.refinement.parents
-            maps = maps[:, rows[:, None], columns]
+            maps = maps[:, *self.refinement.parents(*np.indices(self.grid.shape, sparse=True))]
         return maps if len(maps) == 24 else _midway(maps[:-1], maps[1:])
 
 

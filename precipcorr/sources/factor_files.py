@@ -10,10 +10,17 @@ from ..atomic import replacing
 from ..errors import FileError
 from ..formats.containers.base import LIBRARY_LOCK
 from ..formats.observations.totals import RESCALED, Header
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Coordinate, Grid
+from ..grids.latlon import LatLonGrid, is_regular
 from ..version import __version__
 from ..windows.calendar import PENTADS, PENTADS_A_YEAR, pentad_days
-from .factors import CMAP_FORMAT_VERSION, FORMAT_VERSION, VERSION_ATTRIBUTE, Factors
+from .factors import (
+    CMAP_FORMAT_VERSION,
+    FORMAT_VERSION,
+    REGULAR_FORMAT_VERSION,
+    VERSION_ATTRIBUTE,
+    Factors,
+)
 
 _Array = tuple[str, np.ndarray, str]  # name, values, units
 
@@ -29,13 +36,13 @@ def write_cmap_factors(path: Path, grid: LatLonGrid, factors: np.ndarray, years:
 
 
 def write_factors(
-    path: Path, grid: LatLonGrid, factors: np.ndarray, source: np.ndarray, about: dict[str, str]
+    path: Path, grid: Grid, factors: np.ndarray, source: np.ndarray, about: dict[str, str]
 ) -> None:
     """Save factors with the source's climate, which weighs them within a larger cell."""
     attributes = {
         "title": "Factors that give a source the climatology of a reference",
         **about,
-        VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),
+        VERSION_ATTRIBUTE: np.int32(REGULAR_FORMAT_VERSION if is_regular(grid) else FORMAT_VERSION),
     }
     pentads = "pentad", np.arange(1, PENTADS_A_YEAR + 1), "1"
     fields = ("factor", factors.astype("f4"), "1"), ("source", source.astype("f4"), "mm/day")
@@ -50,23 +57,26 @@ def write_rescaled(path: Path, grid: LatLonGrid, labels: list[int], means: np.nd
 
 
 def _write(
-    path: Path, grid: LatLonGrid, attributes: dict[str, Any], steps: _Array, *fields: _Array
+    path: Path, grid: Grid, attributes: dict[str, Any], steps: _Array, *fields: _Array
 ) -> None:
-    axes = (
-        steps,
-        ("lat", grid.lat.centres, "degrees_north"),
-        ("lon", grid.lon.centres, "degrees_east"),
-    )
+    step, times, time_units = steps
+    variables = {step: Coordinate((step,), times.astype(float), {"units": time_units})}
+    variables |= grid.variables(with_bounds=not is_regular(grid))
+    for name, values, units in fields:
+        about = {"units": units} | grid.field_attributes
+        variables[name] = Coordinate((step, *grid.dimensions), values, about)
     with replacing(path) as temporary, LIBRARY_LOCK, netCDF4.Dataset(temporary, "w") as file:
         file.setncatts(attributes | {"source": f"precipcorr {__version__}"})
-        for name, values, _ in axes:
-            file.createDimension(name, len(values))
-        for name, values, units in (*axes, *fields):
-            dims = (name,) if values.ndim == 1 else tuple(file.dimensions)
-            kind = np.float32 if values.dtype == np.float32 else np.float64
-            chunks = (1, *grid.shape) if values.ndim == 3 else None
-            variable = file.createVariable(name, kind, dims, "zlib", complevel=1, chunksizes=chunks)
-            variable[:], variable.units = values, units
+        for name, (dims, values, attrs) in variables.items():
+            for dim, size in zip(dims, values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.createDimension(dim, size)
+            chunks = (1, *grid.shape) if dims == (step, *grid.dimensions) else None
+            variable = file.createVariable(
+                name, values.dtype, dims, "zlib", complevel=1, chunksizes=chunks
+            )
+            variable[...] = values
+            variable.setncatts(attrs)
 
 
 def factors_for(path: Path, observations: Header) -> Factors | None:
@@ -81,7 +91,7 @@ def factors_for(path: Path, observations: Header) -> Factors | None:
     if (
         pentads
         and isinstance(target, LatLonGrid)
-        and target.lon.step == grid.lon.step
+        and target.lon.step == grid.axes[1].step
         and grid.sample(np.ones(grid.shape), target, 0).all()
     ):
         return factors

@@ -9,10 +9,10 @@ import numpy as np
 from isal import isal_zlib
 
 from ..errors import FileError, InputError
+from ..formats.cf.axes import grid_of
 from ..formats.containers.opening import open_container
-from ..grids.base import Points
-from ..grids.latlon import LatLonGrid
-from ..grids.orientation import Orientation, orient
+from ..grids.base import Grid, Points
+from ..grids.orientation import Orientation
 from ..grids.regridding import remap
 from ..messages import get_logger
 from ..windows.calendar import PENTADS_A_YEAR, pentad_of
@@ -21,7 +21,8 @@ from .climatology import DRY_CLIMATE
 log = get_logger(__name__)
 VERSION_ATTRIBUTE = "precipcorr_factors_version"
 CMAP_FORMAT_VERSION = 1  # the format version that rescale-cmap writes
-FORMAT_VERSION = 2  # the one that rescale writes
+REGULAR_FORMAT_VERSION = 2  # the one that rescale writes on a regular grid,
+FORMAT_VERSION = 3  # and on any other
 _CACHED_MAPS = 8  # pentads; to limit memory
 
 
@@ -38,18 +39,18 @@ class Factors:
     path: Path
     version: int
     orientation: Orientation
-    target: LatLonGrid | Points
+    target: Grid | Points
     _maps: dict[int, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
 
     @classmethod
-    def open(cls, path: Path, target: LatLonGrid | Points) -> "Factors":
+    def open(cls, path: Path, target: Grid | Points) -> "Factors":
         file = open_container(path)
         version = file.attrs.get(VERSION_ATTRIBUTE)
         if version is None:
             raise FileError(path, "is not a file of factors. Make one with precipcorr rescale.")
         if version > FORMAT_VERSION:
             raise FileError(path, f"has format version {version}. Upgrade precipcorr to read it.")
-        factors = cls(path, int(version), orient(file.read("lat"), file.read("lon")), target)
+        factors = cls(path, int(version), grid_of(file)[0], target)
         if version != CMAP_FORMAT_VERSION:
             factors._check_cover()
         return factors
@@ -88,8 +89,7 @@ class Factors:
     def _placed(self, factors: np.ndarray, source: np.ndarray | float = 1.0) -> np.ndarray:
         grid, target = self.orientation.grid, self.target
         if isinstance(target, Points):
-            padded = np.pad(factors.astype(float), (0, 1), constant_values=np.nan)
-            return padded[grid.rows_of(target.lat), grid.columns_of(target.lon)]
+            return grid.sample(factors.astype(float), target, np.nan)
         if self.version == CMAP_FORMAT_VERSION:
             return grid.sample(factors, target, np.nan)
         weights = np.where(np.isnan(factors), np.nan, np.fmax(source, DRY_CLIMATE, dtype=float))

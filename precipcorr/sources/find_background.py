@@ -34,14 +34,15 @@ def background_from(
     skipped: Skipped | None = None,
     siblings: Sequence[DataFile] = (),
     grid: DataFile | None = None,
+    takes_days: bool = False,
 ) -> Background:
     """Recognise the product. Where names tell the dates, only files ``near`` a day are opened.
 
     The temperature is sought in the ``siblings`` too, and ``grid`` stands in for the file
-    that the settings name.
+    that the settings name. With ``takes_days``, daily totals are spread over their hours.
     """
     collections, unnamed = _sort_by_name(sources, settings)
-    opener = Opener(settings, near, skipped)
+    opener = Opener(settings, near, skipped, takes_days)
     background = (
         _from_collections(opener, collections) if collections else _from_files(opener, unnamed)
     )
@@ -57,9 +58,7 @@ def background_from(
             )
         temperature = find_temperature(opener, background, collections, unnamed, settings.uses("M"))
         background = replace(background, temperature=temperature)
-    background = replace(
-        background, refinement=refinement_to(grid or settings.grid, background.grid)
-    )
+    background = replace(background, refinement=refinement_to(settings, background.grid, grid))
     if not settings.rescale_background:
         return background
     factors = Factors.open(Path(settings.rescale_background), background.grid)

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import FileError, NothingThere
 from ..formats.catalog import Catalog, Entry, Skipped
 from ..formats.cf.stations import holds_stations
@@ -17,8 +15,7 @@ from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu, gpcp_daily
 from ..formats.observations.listing import Lister
 from ..formats.observations.totals import Header
-from ..grids.base import Bounds
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Bounds, Grid
 from ..grids.orientation import Orientation
 from ..local_time import LocalTime
 from ..settings import Settings
@@ -94,8 +91,8 @@ def _gridded(
     part = None
     if settings.bbox and lister.readers(sample) is not lister.readers.gridded:
         grid = header.where
-        assert isinstance(grid, LatLonGrid)
-        whole = Orientation(grid, np.arange(grid.lat.size), np.arange(grid.lon.size))
+        assert isinstance(grid, Grid)
+        whole = Orientation.as_stored(grid)
         part = whole.cut(Bounds(*settings.bbox), touching=True)
         header = replace(header, where=part.grid)
     siblings = [source for source in sources if _is_eod(source)] or [data[0], data[-1]]

@@ -22,7 +22,7 @@ from ..formats.observations.maps import read_mask
 from ..formats.observations.totals import Header
 from ..grids.base import Grid
 from ..grids.continents import africa, north_america
-from ..grids.latlon import LatLonGrid
+from ..grids.latlon import is_regular
 from ..grids.regridding import check_overlap
 from ..messages import get_logger
 from ..settings import OUTSIDE_NORTH_AMERICA, Settings
@@ -46,7 +46,7 @@ class ObservationSource(Source):
 
     settings: Settings
     observations: Observations
-    grid: LatLonGrid  # the background's
+    grid: Grid  # the background's
     windows: Windows
     method: Method
     reading: str = ""  # for people: what the observations were read as
@@ -55,7 +55,7 @@ class ObservationSource(Source):
     def open(
         cls,
         settings: Settings,
-        grid: LatLonGrid,
+        grid: Grid,
         files: Sequence[DataFile] | Gauges,
         near: int | None = None,
         skipped: Skipped | None = None,
@@ -90,7 +90,7 @@ class ObservationSource(Source):
         return cls(settings, observations, grid, windows, method, reading)
 
     @classmethod
-    def awaiting(cls, settings: Settings, grid: LatLonGrid) -> "ObservationSource":
+    def awaiting(cls, settings: Settings, grid: Grid) -> "ObservationSource":
         """Make a source whose observations have not begun to arrive. Every window is a gap."""
         observations = Observations(Header("cf", grid, ()), settings, Catalog([]))
         method = _method(settings, grid, observations, None)
@@ -121,6 +121,12 @@ class ObservationSource(Source):
         observed = self.observations.read(label)
         assert observed is not None
         return observed
+
+    @property
+    def revision(self) -> int:
+        """As that of the background: some other grids were once read as regular ones."""
+        where = self.observations.where
+        return 1 if isinstance(where, Grid) and not is_regular(where) else 0
 
     def gaps(self, needs: Needs) -> Gaps:
         observations, product = self.observations, self.observations.header.product
@@ -201,9 +207,7 @@ def _method(
     return METHODS[spec.letter](spec, Geometry(grid, observations.where, spec.regridding), excluded)
 
 
-def _excluded_cells(
-    settings: Settings, grid: LatLonGrid, mask: DataFile | None
-) -> np.ndarray | None:
+def _excluded_cells(settings: Settings, grid: Grid, mask: DataFile | None) -> np.ndarray | None:
     """Find the cells that option X leaves alone."""
     if settings.mask == OUTSIDE_NORTH_AMERICA:
         return ~north_america(grid)

@@ -24,8 +24,7 @@ from ..formats.observations import cpcu
 from ..formats.observations.gridded import GriddedReader
 from ..formats.observations.maps import read_end_of_day
 from ..formats.observations.totals import Header, TotalsReader
-from ..grids.base import Points
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid, Points
 from ..grids.orientation import Orientation
 from ..local_time import LOCAL, STANDARD, LocalTime
 from ..messages import get_logger
@@ -71,7 +70,7 @@ class Observations:
     _ahead: dict[int, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
 
     @property
-    def where(self) -> LatLonGrid | Points:
+    def where(self) -> Grid | Points:
         return self.header.where
 
     @property
@@ -217,7 +216,7 @@ class Observations:
 
     @cached_property
     def _places(self) -> Points:
-        return self.where.points() if isinstance(self.where, LatLonGrid) else self.where
+        return self.where.points() if isinstance(self.where, Grid) else self.where
 
     def _around(self, label: int) -> range:
         margin = _QC_DAYS if self.screened else 0

@@ -6,15 +6,26 @@ from typing import Any, Self
 
 from ..errors import InputError
 from ..formats.catalog import Catalog, Skipped
+from ..formats.cf.place_maps import kilometres_apart, tolerance
 from ..formats.containers.content import is_zarr
 from ..formats.containers.opening import DataFile
 from ..formats.finding import expand, find_files
+from ..grids.base import Grid
+from ..grids.latlon import is_regular
+from ..grids.mesh import spread_over
 from ..settings import Settings
 from .background import Background
 from .base import Gaps, Needs, Source
 from .find_background import background_from
 
-_ONLY_OF_BACKGROUND = {"number", "variables", "grid", "rescale_background", "hours"}  # settings
+_ONLY_OF_BACKGROUND = {
+    "number",
+    "variables",
+    "grid",
+    "crs",
+    "rescale_background",
+    "hours",
+}  # settings
 
 
 @dataclass(frozen=True)
@@ -39,8 +50,8 @@ class PriorEnsemble(Source):
         plain = Settings.model_validate(own | {"method": settings.method.replace("M", "")})
         opened = []
         for paths in files:
-            one = background_from(paths, plain, near, skipped)
-            if one.grid != background.rain.grid:
+            one = background_from(paths, plain, near, skipped, takes_days=True)
+            if not _has_same_cells(one.grid, background.rain.grid):
                 raise InputError(
                     f"{paths[0].name}: this member has {one.grid}, but the background has "
                     f"{background.rain.grid}. Regrid it."
@@ -69,6 +80,18 @@ class PriorEnsemble(Source):
 
     def restricted(self, needs: Needs) -> Self:
         return replace(self, backgrounds=tuple(each.restricted(needs) for each in self.backgrounds))
+
+
+def _has_same_cells(first: Grid, second: Grid) -> bool:
+    """Tell whether two grids differ only as two files' accounts of one projection do."""
+    if first.shape != second.shape or (is_regular(first) and is_regular(second)):
+        return first == second
+    rows, columns = map(spread_over, first.shape)
+    centres = (
+        each.mesh(each.axes[0].centres[rows], each.axes[1].centres[columns])
+        for each in (first, second)
+    )
+    return kilometres_apart(*centres) <= tolerance(first.spacing)
 
 
 def ensemble_files(paths: tuple[str, ...]) -> list[list[DataFile]]:

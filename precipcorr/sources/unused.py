@@ -19,6 +19,7 @@ OF_BACKGROUND = (
     "accumulation",
     "rescale_background",
     "grid",
+    "crs",
 )
 OF_TABLES = ("stations", "columns", "date_order", "obs_timezone", "obs_encoding")
 _OF_VALUES = ("obs_variable", "obs_units", "obs_time_stamp", "obs_accumulation")

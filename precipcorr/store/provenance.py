@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import DamagedDay, FileError
-from ..grids.latlon import Axis, LatLonGrid
+from ..grids.base import Grid
+from ..grids.latlon import is_regular
+from ..grids.records import StoredPlaces, grid_from_record, grid_record
 from ..version import __version__
 from ..windows.calendar import day_text
 from .checksums import Checksums
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_REGULAR_FORMAT_VERSION = 2  # version 3 adds only the other grids, so older releases read these
 # Raise this when a release changes all results, so that reruns make the stored days again. A day
 # records it plus the revisions of its own stages, so raising any of them changes the sum.
 ALGORITHM_REVISION = 1
@@ -35,7 +38,7 @@ class Provenance:
     """
 
     day: int
-    grid: LatLonGrid
+    grid: Grid
     fields: tuple[str, ...]
     background: str
     method: str
@@ -48,6 +51,10 @@ class Provenance:
     # These are known only once the day has been made, and version 1 has neither.
     coverage: dict[str, int] | None = None  # of each window's observations: gauges, or km2
     checks: Checksums | None = None
+
+    @property
+    def format_version(self) -> int:
+        return _REGULAR_FORMAT_VERSION if is_regular(self.grid) else FORMAT_VERSION
 
     @property
     def status(self) -> str:
@@ -83,25 +90,31 @@ class Provenance:
 
     def to_json(self) -> str:
         """Write the record as JSON. Its last key, ``seal``, is a checksum of the others."""
-        grid = {"lat": vars(self.grid.lat), "lon": vars(self.grid.lon)}
         record = {
             _STORED_AS.get(name, name): getattr(self, name) for name in self.__dataclass_fields__
         }
-        record = {"format_version": FORMAT_VERSION, **record, "grid": grid}
+        record = {"format_version": self.format_version, **record, "grid": grid_record(self.grid)}
         text = json.dumps(record)
         return f'{text[:-1]}, "seal": "{_seal(text)}"}}'
 
     @classmethod
     def from_json(
-        cls, text: str | bytes, file: str | PathLike[str], day: int | None = None
+        cls,
+        text: str | bytes,
+        file: str | PathLike[str],
+        day: int | None = None,
+        places: StoredPlaces | None = None,
     ) -> "Provenance":
-        """Read a record. Raise `DamagedDay` if it is altered, or is not that of ``day``."""
+        """Read a record. Raise `DamagedDay` if it is altered, or is not that of ``day``.
+
+        ``places`` reads a curvilinear grid from the file, if that is not yet in memory.
+        """
         try:
             record = json.loads(text)
             if (version := record["format_version"]) <= FORMAT_VERSION:
                 if day not in (None, record["day"]):
                     raise DamagedDay(file, "it holds another day")
-                return cls._unsealed(record)
+                return cls._unsealed(record, places)
         except DamagedDay:
             raise
         except (AttributeError, KeyError, TypeError, ValueError):
@@ -109,7 +122,7 @@ class Provenance:
         raise FileError(file, f"has format version {version}. Upgrade precipcorr to use it.")
 
     @classmethod
-    def _unsealed(cls, record: dict[str, Any]) -> "Provenance":
+    def _unsealed(cls, record: dict[str, Any], places: StoredPlaces | None) -> "Provenance":
         if record["format_version"] != 1:
             if record.pop("seal") != _seal(json.dumps(record)):
                 raise ValueError
@@ -117,7 +130,7 @@ class Provenance:
         del record["format_version"]
         for name, key in _STORED_AS.items():
             record[name] = record.pop(key)
-        record["grid"] = LatLonGrid(Axis(**record["grid"]["lat"]), Axis(**record["grid"]["lon"]))
+        record["grid"] = grid_from_record(record["grid"], places)
         record["fields"], record["missing"] = tuple(record["fields"]), tuple(record["missing"])
         return cls(**record)
 
@@ -130,7 +143,7 @@ class Provenance:
         return {
             **describe(self.method, self.title),
             "history": f"precipcorr {self.version} corrected {day_text(self.day)}",
-            "precipcorr_format_version": FORMAT_VERSION,
+            "precipcorr_format_version": self.format_version,
             "precipcorr_status": self.status,
             ATTRIBUTE: self.to_json(),
         }

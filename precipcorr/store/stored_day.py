@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import DamagedDay, InputError
 from ..formats.containers.chunks import Box
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid, Points
 from ..grids.regridding import remap
 from .provenance import Provenance
 from .variables import DIAGNOSTICS
@@ -58,7 +59,7 @@ class StoredDay:
             raise DamagedDay(self.place, f"{name} is not as it was written")
         return values
 
-    def read_on(self, grid: LatLonGrid, name: str, box: Box) -> np.ndarray:
+    def read_on(self, grid: Grid, name: str, box: Box) -> np.ndarray:
         """Read a box of some grid. A day on another grid is regridded conservatively."""
         if self.provenance.grid == grid:
             return self.read(name, box)
@@ -75,6 +76,13 @@ class StoredDay:
     @property
     def has_total(self) -> bool:
         return "PRECTOT" in self.names or {"PRECCU", "PRECLS", "PRECSNO"} <= set(self.names)
+
+
+def stored_places(group: Any, place: Path) -> tuple[Points, Points]:
+    """Read the centres and bounds of a curvilinear grid from an HDF5 file or a Zarr group."""
+    with damage_to(place):
+        lat, lon, *bounds = (group[name][...] for name in ("lat", "lon", "lat_bnds", "lon_bnds"))
+    return Points(lat, lon), Points(*bounds)
 
 
 @contextmanager

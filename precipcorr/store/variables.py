@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.methods import Flag
+from ..grids.base import LATITUDE, LONGITUDE
 
 FILL = np.float32(1e15)  # as in GEOS files
 DIAGNOSTICS = ("FACTOR", "ADDED", "FLAG")
@@ -41,18 +42,8 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "flag_values": np.arange(len(STATUSES), dtype=np.int8),
         "flag_meanings": " ".join(STATUSES),
     },
-    "lat": {
-        "standard_name": "latitude",
-        "long_name": "latitude",
-        "units": "degrees_north",
-        "axis": "Y",
-    },
-    "lon": {
-        "standard_name": "longitude",
-        "long_name": "longitude",
-        "units": "degrees_east",
-        "axis": "X",
-    },
+    "lat": LATITUDE | {"axis": "Y"},
+    "lon": LONGITUDE | {"axis": "X"},
     "member": {"standard_name": "realization", "long_name": "member of the ensemble", "units": "1"},
     "time": {"standard_name": "time", "long_name": "time", "axis": "T"},
 }

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..grids.base import Points
-from ..grids.latlon import EDGE_NUDGE, LatLonGrid
+from ..grids.base import Grid, Points
+from ..grids.latlon import EDGE_NUDGE
 from .schedule import Schedule
 
 UNKNOWN = -99  # in place of an hour; no day can end then
@@ -15,29 +15,27 @@ UNKNOWN = -99  # in place of an hour; no day can end then
 class EndOfDay:
     """The hour at which the day ends in each cell or at each gauge, or UNKNOWN."""
 
-    where: LatLonGrid | Points
+    where: Grid | Points
     hours: np.ndarray
 
-    def at(self, where: LatLonGrid | Points) -> np.ndarray:
+    def at(self, where: Grid | Points) -> np.ndarray:
         """Return the hours at the observations' own cells or gauges.
 
         On the map's own grid, UNKNOWN stays. Elsewhere it is filled with the nearest known hour,
         except at a gauge outside the map.
         """
-        if not isinstance(self.where, LatLonGrid) or self.where == where:
+        if not isinstance(self.where, Grid) or self.where == where:
             return self.hours
-        if isinstance(where, LatLonGrid):
+        if isinstance(where, Grid):
             return self.on(where)
-        rows = self.where.rows_of(where.lat)
-        columns = self.where.columns_of(where.lon)
-        return np.where((rows >= 0) & (columns >= 0), self.on(self.where)[rows, columns], UNKNOWN)
+        return self.where.sample(self.on(self.where), where, UNKNOWN)
 
-    def on(self, grid: LatLonGrid) -> np.ndarray:
+    def on(self, grid: Grid) -> np.ndarray:
         """Return the hour of each cell of a grid: that at its centre, or else the nearest one."""
         known = self.hours != UNKNOWN
         if np.ptp(self.hours[known]) == 0:
             return np.full(grid.shape, self.hours[known][0])
-        if isinstance(self.where, LatLonGrid):
+        if isinstance(self.where, Grid):
             hours = self.where.sample(self.hours, grid, outside=UNKNOWN)
             donors = np.flatnonzero(_border(known))  # the nearest cell is never an inner one
             places = self.where.points()[donors]
@@ -57,7 +55,7 @@ class ShiftingEnd:
     schedule: Schedule
     places: EndOfDay | None = None  # in place of hours, it has the schedule's number of each gauge
 
-    def owners(self, grid: LatLonGrid) -> np.ndarray:
+    def owners(self, grid: Grid) -> np.ndarray:
         """Return, for each cell, the number of the gauge whose reading time it follows."""
         return self.places.on(grid) if self.places else np.zeros(grid.shape, int)
 

@@ -14,12 +14,19 @@ from ..messages import current_keywords, using_keywords
 from ..store.variables import ATTRIBUTES
 
 CELL_SIZE = "cell_size"  # in a coordinate's encoding, since one centre alone does not tell it
-_DIMENSIONS = "member", "time", "lat", "lon"
 _TEMPERATURE = {"long_name": "air temperature at the lowest model level", "units": "K"}
 
 
 def grid_coordinates(grid: Grid) -> dict[str, Any]:
-    return {name: (*each, ATTRIBUTES[name]) for name, each in grid.coordinates().items()}
+    return {
+        name: (dims, values.copy(), attrs)
+        for name, (dims, values, attrs) in grid.coordinates().items()
+    }
+
+
+def grid_attributes(grid: Grid) -> dict[str, str]:
+    """Give the attributes that tie a field to its grid, but for those that xarray writes."""
+    return {key: value for key, value in grid.field_attributes.items() if key != "coordinates"}
 
 
 def hourly_dataset(
@@ -30,8 +37,9 @@ def hourly_dataset(
 ) -> xr.Dataset:
     """Label hourly fields, or stacks of members. They are stamped at half past, as in files."""
     times = (np.array(hours) * 60 + 30).astype("datetime64[m]").astype("datetime64[ns]")
+    dims, placed = ("member", "time", *grid.dimensions), grid_attributes(grid)
     variables = {
-        name: (_DIMENSIONS[-values.ndim :], values, ATTRIBUTES.get(name, _TEMPERATURE))
+        name: (dims[-values.ndim :], values, ATTRIBUTES.get(name, _TEMPERATURE) | placed)
         for name, values in fields.items()
     }
     coordinates = {"time": ("time", times, ATTRIBUTES["time"]), **grid_coordinates(grid)}

@@ -12,6 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
+from ..formats.cf.coordinates import role
+from ..formats.cf.mappings import MAPPING_MARKS
 from ..formats.containers.base import Container, Variable
 from ..formats.containers.chunks import Box
 from ..formats.gauges.reading import read_gauges
@@ -33,8 +35,7 @@ class XarrayContainer(Container):
         self._file_name = Path(str(next(filter(None, origins), name))).name
         for key, variable in dataset.variables.items():
             attrs = dict(variable.attrs)
-            if "bounds" in variable.encoding:
-                attrs["bounds"] = variable.encoding["bounds"]
+            attrs |= {k: v for k, v in variable.encoding.items() if k in ("bounds", "grid_mapping")}
             if _is_header(variable):
                 if not variable.chunks or _are_needed_bounds(dataset, variable):
                     self._arrays[str(key)] = _header(key, variable, attrs), (0,) * variable.ndim
@@ -102,11 +103,21 @@ def as_dataset(data: xr.Dataset | xr.DataArray, name: str) -> xr.Dataset:
     raise TypeError(f"expected an xarray Dataset or DataArray, not {type(data).__name__}")
 
 
+def places_grid(data: xr.DataArray) -> bool:
+    """Tell whether a variable is a grid mapping, or a map of latitudes or longitudes."""
+    if not data.ndim:
+        return bool(MAPPING_MARKS & data.attrs.keys())
+    about = Variable(str(data.name), tuple(map(str, data.dims)), data.shape, data.attrs)
+    return data.ndim > 1 and role(about) in ("lat", "lon")
+
+
 def as_gauges(data: xr.Dataset | xr.DataArray, settings: Settings) -> Gauges | None:
     """Read the data as gauges, if latitude and longitude lie along one dimension; else None."""
     dataset = as_dataset(data, settings.obs_variable or "precip")
     lat, lon = (_named(dataset, *names) for names in (("lat", "latitude"), ("lon", "longitude")))
     if lat is None or lon is None or lat.ndim > 1 or lat.dims != lon.dims:
+        return None
+    if not lat.ndim and {"y", "x"} <= set(dataset.dims):  # the place of a radar, beside its grid
         return None
     return read_gauges([XarrayContainer(dataset.compute(), "the gauges")], settings)
 

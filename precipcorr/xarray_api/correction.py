@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..formats.backgrounds.geos import field_name
-from ..formats.cf.coordinates import role_of
+from ..formats.cf.coordinates import grid_dimensions, role_of
 from ..formats.containers.opening import DataFile
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
@@ -30,7 +30,7 @@ from ..windows.calendar import hours_of
 from .arguments import PathLike, PathsLike, When, as_files, as_list, settings_given, to_day
 from .blocks import Feed, compute
 from .building import hourly_dataset, with_status
-from .container import XarrayContainer, as_dataset, as_gauges
+from .container import XarrayContainer, as_dataset, as_gauges, places_grid
 
 Labelled = xr.Dataset | xr.DataArray
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -50,6 +50,7 @@ def correct(
     ensemble: Sequence[Labelled | PathLike] | Labelled | PathLike = (),
     bbox: Sequence[float] | None = None,
     grid: float | Labelled | PathLike | None = None,
+    crs: str | None = None,
     rescale: PathLike | None = None,
     rescale_background: PathLike | None = None,
     on_gap: Literal["error", "keep-background"] = "error",
@@ -119,8 +120,11 @@ def correct(
     bbox
         West, south, east and north in degrees. Only this part is read and corrected.
     grid
-        The result's grid: a step in degrees, an xarray object or a file. By default, the
-        background's.
+        The result's grid: a step in degrees, a size such as "1km", "ease2-m09", "ease2-m36", an
+        xarray object or a file. By default, the background's. On a projected or curvilinear grid
+        the result is ``(time, y, x)``, with maps of ``lat`` and ``lon``.
+    crs
+        The projection of a grid that is given by its size, such as "EPSG:3035".
     rescale, rescale_background
         Files from ``precipcorr rescale``, for the observations and for the background.
     on_gap
@@ -268,7 +272,8 @@ def _prior_ensemble(ensemble: Any) -> list[Any]:
     if not isinstance(ensemble, xr.Dataset | xr.DataArray):
         return list(ensemble)
     container = XarrayContainer(as_dataset(ensemble, "PRECTOT"), "the ensemble")
-    extra = [dim for dim in ensemble.dims if not role_of(container, str(dim))]
+    of_grid = grid_dimensions(container) or ()
+    extra = [d for d in ensemble.dims if d not in of_grid and not role_of(container, str(d))]
     if len(extra) != 1:
         raise InputError("The ensemble needs one dimension besides time, latitude and longitude.")
     return [ensemble.isel({extra[0]: number}) for number in range(ensemble.sizes[extra[0]])]
@@ -287,5 +292,7 @@ def total_name(background: xr.Dataset | xr.DataArray) -> str:
 def _map(value: object, name: str) -> XarrayContainer | None:
     if not isinstance(value, xr.DataArray) or not value.ndim:
         return None
-    dataset = value.reset_coords(drop=True).astype(float).to_dataset(name=name)
-    return XarrayContainer(dataset, name).filled({name: dataset[name].values})
+    others = [key for key in value.coords if key not in value.dims and not places_grid(value[key])]
+    dataset = value.drop_vars(others).astype(float).to_dataset(name=name)
+    maps = {str(key): each.values for key, each in dataset.variables.items() if each.ndim > 1}
+    return XarrayContainer(dataset, name).filled(maps)

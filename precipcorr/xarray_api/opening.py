@@ -13,7 +13,7 @@ from ..formats.cf.day_ends import LONG_NAME
 from ..formats.cf.series import too_short
 from ..formats.finding import find_files
 from ..formats.findings import IMPOSSIBLE, Finding, most_rain
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid
 from ..local_time import HOURS
 from ..messages import get_logger, names_keywords
 from ..settings import BackgroundFormat, ObsFormat, Settings, Stamp, validated
@@ -26,7 +26,7 @@ from ..sources.readings import End, background_line, observations_line
 from ..windows.calendar import DAYS, hours_of, listed, within
 from ..windows.end_of_day import UNKNOWN, EndOfDay
 from .arguments import PathLike, PathsLike, When, as_list, settings_given, to_day
-from .building import grid_coordinates, hourly_dataset, lazy_stack
+from .building import grid_attributes, grid_coordinates, hourly_dataset, lazy_stack
 
 log = get_logger(__name__)
 _TITLES = {"cpcu": "CPC Global Precipitation", "cmap": "CMAP", "gpcp": "GPCP"}
@@ -40,6 +40,7 @@ def open_background(
     end: When = None,
     bbox: Sequence[float] | None = None,
     grid: float | PathLike | None = None,
+    crs: str | None = None,
     rescale_background: PathLike | None = None,
     fast_io: bool = True,
     background_format: BackgroundFormat | None = None,
@@ -60,8 +61,8 @@ def open_background(
         The first and last UTC day. By default, all that there are.
     bbox
         West, south, east and north in degrees. Only this part is read.
-    grid
-        Another grid for the result: a step in degrees, or a file.
+    grid, crs
+        Another grid for the result, as for `correct`.
     rescale_background
         A file of climatological factors from ``precipcorr rescale``.
     fast_io
@@ -84,7 +85,8 @@ def open_background(
     -------
     xarray.Dataset
         Lazy fields with GEOS's names: float32 ``(time, lat, lon)`` in kg m-2 s-1, stamped HH:30,
-        with latitude rising. TLML comes too, if it is there and option M would need it.
+        with latitude rising; or ``(time, y, x)`` on a projected or curvilinear grid. TLML comes
+        too, if it is there and option M would need it.
 
     Raises
     ------
@@ -204,9 +206,9 @@ def open_observations(
     Returns
     -------
     xarray.DataArray
-        Means in mm/day, with NaN where there is none: ``(time, lat, lon)`` or ``(time, station)``.
-        ``time`` is each window's first day. Daily data have a coordinate ``eod``, which `correct`
-        uses.
+        Means in mm/day, with NaN where there is none: ``(time, lat, lon)``, ``(time, y, x)`` or
+        ``(time, station)``. ``time`` is each window's first day. Daily data have a coordinate
+        ``eod``, which `correct` uses.
 
     Raises
     ------
@@ -235,8 +237,8 @@ def open_observations(
     header, where = observations.header, observations.where
     times = np.array([observations.days(label)[0] for label in labels], "datetime64[D]")
     coordinates: dict[str, Any] = {"time": times.astype("datetime64[ns]")}
-    if isinstance(where, LatLonGrid):
-        dims: tuple[str, ...] = ("lat", "lon")
+    if isinstance(where, Grid):
+        dims: tuple[str, ...] = where.dimensions
         coordinates |= grid_coordinates(where)
         read = partial(_read_window, observations)
         values: Any = lazy_stack(read, dict.fromkeys(labels, 1), where.shape, float)
@@ -257,6 +259,8 @@ def open_observations(
         "units": "mm/day",
         "dataset": _TITLES.get(header.product, header.product),
     }
+    if isinstance(where, Grid):
+        attrs |= grid_attributes(where)
     return xr.DataArray(values, coordinates, ("time", *dims), "precip", attrs)
 
 

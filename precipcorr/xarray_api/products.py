@@ -15,7 +15,8 @@ from xarray.core import indexing
 
 from ..errors import FileError
 from ..formats.containers.chunks import Box
-from ..grids.latlon import LatLonGrid
+from ..grids.base import Grid
+from ..grids.regridding import coarsest
 from ..messages import get_logger
 from ..pipeline.product import member_stores, store_in
 from ..store.layouts.periods import PeriodFiles
@@ -78,7 +79,7 @@ def open_product(
         raise FileError(folder, f"holds only {listed(store.days())}. Choose dates among these.")
     if len({str(record.settings) for record in records}) > len({r.segment for r in records}):
         log.warning("%s holds days made with different settings; see precipcorr inspect.", folder)
-    grid = max((record.grid for record in records), key=lambda g: g.lat.step * g.lon.step)
+    grid = coarsest(record.grid for record in records)
     names = [name for name in records[0].fields if all(name in r.fields for r in records)]
     days = [record.day for record in records]
     stores = _members(Path(folder), records) if members else []
@@ -109,7 +110,7 @@ def _members(folder: Path, records: list[Provenance]) -> list[Store]:
 class _Field(BackendArray):
     """One field of a store, which reads only the days and the part of the map asked for."""
 
-    def __init__(self, store: Store, name: str, grid: LatLonGrid, days: Sequence[int]) -> None:
+    def __init__(self, store: Store, name: str, grid: Grid, days: Sequence[int]) -> None:
         self.store, self._name, self._grid, self._days = store, name, grid, days
         self.shape, self.dtype = (24 * len(days), *grid.shape), np.dtype(np.float32)
 

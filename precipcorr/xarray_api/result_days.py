@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..formats.cf.axes import grid_of
 from ..formats.containers.chunks import Box
 from ..formats.findings import most_rain
 from ..grids.orientation import orient
@@ -16,10 +17,9 @@ from ..store.store import Result
 from ..store.stored_day import StoredDay
 from ..store.variables import ATTRIBUTES
 from .building import CELL_SIZE
-from .container import as_dataset
+from .container import XarrayContainer, as_dataset
 
 _FLUX = "kg m-2 s-1"
-_AXES = "time", "lat", "lon"
 _HINT = "Give it as correct or open_product returns it."
 _CHUNKS_KEPT = 3  # one for each part of the total
 
@@ -31,7 +31,9 @@ class ResultHours:
         name = str(getattr(result, "name", None))
         dataset = as_dataset(result, name if name in ATTRIBUTES else "PRECTOT")
         self.names = tuple(str(each) for each in dataset if str(each).startswith("PREC"))
-        if not self.names or any(set(dataset[n].dims) - {"member"} != {*_AXES} for n in self.names):
+        self._dims = ("time", "y", "x") if "y" in dataset.dims else ("time", "lat", "lon")
+        shapes = {frozenset(dataset[name].dims) - {"member"} for name in self.names}
+        if shapes != {frozenset(self._dims)}:
             raise InputError(f"The result has no precipitation by time, lat and lon. {_HINT}")
         if any(dataset[name].attrs.get("units") != _FLUX for name in self.names):
             raise InputError(f"The result's units are not {_FLUX}. {_HINT}")
@@ -39,8 +41,12 @@ class ResultHours:
         self.members: list[int] = dataset.member.values.tolist() if "member" in dataset.dims else []
         if not all(isinstance(each, int) and each > 0 for each in self.members):
             raise InputError(f"The result's members are not numbered from 1. {_HINT}")
-        steps = dataset.lat.encoding.get(CELL_SIZE), dataset.lon.encoding.get(CELL_SIZE)
-        self._orientation = orient(dataset.lat.values, dataset.lon.values, steps)
+        if "y" in dataset.dims:
+            ordered = XarrayContainer(dataset.transpose(..., "y", "x"), "the result")
+            self._orientation = grid_of(ordered)[0]
+        else:
+            steps = dataset.lat.encoding.get(CELL_SIZE), dataset.lon.encoding.get(CELL_SIZE)
+            self._orientation = orient(dataset.lat.values, dataset.lon.values, steps)
         self.grid = self._orientation.grid
         hours, minutes = np.divmod(dataset.time.values.astype("M8[m]").astype(int), 60)
         if not hours.size or np.any(minutes != 30) or np.any(np.diff(hours) < 1):
@@ -67,7 +73,7 @@ class ResultHours:
 
     def _load(self, name: str, start: int, stop: int) -> np.ndarray:
         """Give some hours as (member, hour, lat, lon)."""
-        part = self._dataset[name].isel(time=slice(start, stop)).transpose(..., *_AXES).values
+        part = self._dataset[name].isel(time=slice(start, stop)).transpose(..., *self._dims).values
         if np.any(part > 10 * most_rain(1) / 3600):
             raise InputError(f"The result's values are too large for {_FLUX}. {_HINT}")
         return self._orientation.arrange(part if part.ndim == 4 else part[None])

@@ -36,6 +36,7 @@ def score(
     eod: int | PathLike | None = None,
     bbox: Sequence[float] | None = None,
     grid: float | PathLike | None = None,
+    crs: str | None = None,
     rescale: PathLike | None = None,
     rescale_background: PathLike | None = None,
     mask: PathLike | None = None,
@@ -92,7 +93,7 @@ def score(
         The first and last date. By default, all that can be scored.
     out
         A file for the picture of the scores. By default none is drawn.
-    eod, bbox, grid, rescale, rescale_background, mask, ensemble
+    eod, bbox, grid, crs, rescale, rescale_background, mask, ensemble
         As for `correct`, but maps and runs of the model are given as files.
     dry_threshold, max_factor, taper, weighting, gauge_gridding, gauge_radius
         As for `correct`. A keyword goes only to the methods that use it.

@@ -11,9 +11,10 @@ from precipcorr.analysis.variational.analysis import analyse
 from precipcorr.analysis.variational.covariance import CorrelationShape, Covariance
 from precipcorr.analysis.variational.solver import CostFunction, solve_unbounded
 from precipcorr.analysis.variational.summation import decaying_sums
+from precipcorr.grids.axes import Axis
 from precipcorr.grids.base import Points
 from precipcorr.grids.gauges import Interpolation
-from precipcorr.grids.latlon import Axis, LatLonGrid
+from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.grids.regridding import remap
 from precipcorr.settings import Settings
 

@@ -18,9 +18,10 @@ from precipcorr.analysis.variational.correlation import Correlation
 from precipcorr.analysis.variational.covariance import CorrelationShape, Covariance
 from precipcorr.analysis.variational.estimation import estimate
 from precipcorr.analysis.variational.solver import CostFunction, solve
+from precipcorr.grids.axes import Axis
 from precipcorr.grids.base import Points
 from precipcorr.grids.gauges import Interpolation
-from precipcorr.grids.latlon import Axis, LatLonGrid
+from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.windows.base import DailyWindows
 
 SMALL = LatLonGrid(Axis(40, 0.25, 7), Axis(10, 0.25, 8))

@@ -17,7 +17,8 @@ from hypothesis import strategies as st
 
 from precipcorr import InputError
 from precipcorr.extraction.regions import read_regions
-from precipcorr.grids.latlon import Axis, LatLonGrid
+from precipcorr.grids.axes import Axis
+from precipcorr.grids.latlon import LatLonGrid
 
 GRID, GLOBE = LatLonGrid(Axis(50.05, 0.1, 40), Axis(10.05, 0.1, 50)), LatLonGrid.geos(91, 144)
 RAIN = np.random.default_rng(0).gamma(1, 5, (2, 91, 144))

@@ -85,12 +85,13 @@ def test_time_and_step_axes_as_cfgrib_gives_them():
 @pytest.mark.parametrize(
     "keys, named",
     [
-        ({"gridType": "rotated_ll"}, "rotated grid"),
-        ({"gridType": "lambert"}, r"projected .*lambert"),
+        ({"gridType": "rotated_ll", "angleOfRotationInDegrees": 9}, "turned about its pole"),
+        ({"gridType": "albers"}, r"not read \(albers"),
+        ({"gridType": "lambert"}, "projection is impossible"),
     ],
 )
 def test_grib_on_other_grids_is_named(keys, named):
-    keys = keys | ({"Nx": 6, "Ny": 5} if keys["gridType"] == "lambert" else {})
+    keys = keys | ({"Nx": 6, "Ny": 5} if keys["gridType"] != "rotated_ll" else {})
     Path("x.grib2").write_bytes(grib_message(1, REGION, "2020-07-01", 0, 1, edition=2, **keys))
     with pytest.raises(InputError, match=named):
         open_background("x.grib2")
@@ -265,8 +266,8 @@ def test_a_projected_geotiff_lands_in_its_place():
     """UTM zone 31 has its central meridian, at 500 km, on 3 E."""
     field = np.where(np.arange(20) < 10, 2, 8) * np.ones((20, 1))
     geotiff("chirps.2020.07.01.tif", field, 450_000, 100_000, 5000, "EPSG:32631")
-    opened = open_observations("chirps.2020.07.01.tif")[0].sel(lat=0.45, method="nearest")
-    np.testing.assert_allclose(opened.sel(lon=[2.9, 3.1], method="nearest"), [2, 8])
+    opened = open_observations("chirps.2020.07.01.tif")[0]
+    np.testing.assert_array_equal(opened, np.where(opened.lon < 3, 2, 8))
 
 
 def test_a_rasters_mask_band_marks_missing_pixels():

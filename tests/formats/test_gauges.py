@@ -12,9 +12,10 @@ from makers import MM_H, REGION, daily, dates, hourly, merra2, millimetres, writ
 from matplotlib.image import imread
 
 from precipcorr import InputError, correct, open_observations
+from precipcorr.grids.axes import Axis
 from precipcorr.grids.base import Points
 from precipcorr.grids.gauges import grid_gauges
-from precipcorr.grids.latlon import Axis, LatLonGrid
+from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.reports.measures import Score
 from precipcorr.sources.quality import screen
 

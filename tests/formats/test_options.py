@@ -76,6 +76,7 @@ OTHER = {
     "ensemble_weight": 0.5,
     "length_scale": 10,
     "obs_error": 1,
+    "crs": "EPSG:3035",  # and this without a grid
 }
 SAME_BY_DESIGN = {"fast_io", "qc"}  # the same values either way; and sound values pass
 

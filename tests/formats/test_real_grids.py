@@ -118,7 +118,7 @@ def test_the_other_made_up_cases(grids, cli):
     assert (open_observations(made / "chirps-pentads.nc") == 1).all()
     rounded = correct(hourly(MM_H, ([11, 12], [11, 12]), hours=72), made / "rounded-centres.nc")
     np.testing.assert_allclose(millimetres(rounded, "2020-07-01", 72), 30, 1e-6)
-    for name, word in (("rotated-pole.nc", "rotated"), ("snow-without-t2m.nc", "t2m, which")):
-        cli("inspect", made / name, check=False).refused(word)
-        with pytest.raises(InputError, match=word):
-            correct(xr.load_dataset(made / name), made / "observations.nc")
+    assert "rotated pole" in cli("inspect", made / "rotated-pole.nc").out
+    cli("inspect", made / "snow-without-t2m.nc", check=False).refused("t2m, which")
+    with pytest.raises(InputError, match="t2m, which"):
+        correct(xr.load_dataset(made / "snow-without-t2m.nc"), made / "observations.nc")

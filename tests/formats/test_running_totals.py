@@ -127,14 +127,14 @@ def wrf(lat, lon):
     return xr.Dataset(fields, attrs={"SIMULATION_START_DATE": "2020-07-01_00:00:00"})
 
 
-def test_wrf_on_a_latitude_longitude_grid_and_on_a_projected_one():
+def test_wrf_on_a_latitude_longitude_grid_and_on_a_curvilinear_one():
     wrf(REGION[0][:, None], REGION[1]).to_netcdf("wrfout_d01", format="NETCDF3_64BIT")
     assert_hours(rain("wrfout_d01"), HOURS)
     with xr.open_dataset("wrfout_d01", chunks={}) as lazy:
         assert_hours(correct(lazy, daily(np.nan, days=3)).PRECTOT, HOURS)
     wrf(REGION[0][:, None] + REGION[1] / 100, REGION[1]).to_netcdf("wrfout_d02")
-    with pytest.raises(InputError, match="projected or curvilinear grid"):
-        rain("wrfout_d02")
+    assert_hours(rain("wrfout_d02"), HOURS)
+    np.testing.assert_allclose(rain("wrfout_d02").lat, REGION[0][:, None] + REGION[1] / 100, 1e-6)
 
 
 @pytest.mark.parametrize("edition", [1, 2])

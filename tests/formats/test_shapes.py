@@ -83,21 +83,21 @@ def test_axes_known_by_their_standard_names():
 @pytest.mark.parametrize(
     "lat, lon, mapping, named",
     [
-        ({"standard_name": "grid_latitude"}, {"standard_name": "grid_longitude"}, "", "rotated"),
+        ({"standard_name": "grid_latitude"}, {"standard_name": "grid_longitude"}, "", "no units"),
         (
             {"units": "degrees_north"},
             {"units": "degrees_east"},
             "rotated_latitude_longitude",
-            "rotated",
+            "lacks grid_north_pole",
         ),
-        ({"standard_name": "projection_y_coordinate"}, {}, "lambert_conformal_conic", "lambert"),
-        ({"units": "m"}, {"units": "m"}, "transverse_mercator", "projected"),
+        ({"standard_name": "projection_y_coordinate"}, {}, "lambert_conformal_conic", "no units"),
+        ({"units": "m"}, {"units": "m"}, "transverse_mercator", "lacks longitude"),
     ],
 )
-def test_other_grids_are_named(lat, lon, mapping, named):
+def test_other_grids_are_never_taken_for_latitude_and_longitude(lat, lon, mapping, named):
     dataset = named_axes(lat, lon, grid_mapping="crs")
     dataset.assign(crs=((), 0, {"grid_mapping_name": mapping})).to_netcdf("obs.nc")
-    with pytest.raises(InputError, match=f"is on a .*{named}.* grid"):
+    with pytest.raises(InputError, match=named):
         open_observations("obs.nc")
 
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from precipcorr.grids.axes import Axis
 from precipcorr.grids.base import Points
 from precipcorr.grids.gauges import grid_gauges
-from precipcorr.grids.latlon import Axis, LatLonGrid
+from precipcorr.grids.latlon import LatLonGrid
 
 ACROSS_THE_DATELINE = LatLonGrid(Axis(10.0, 2.0, 3), Axis(178.0, 1.0, 4))
 
@@ -19,7 +20,7 @@ def test_the_index_of_a_point_in_either_convention_of_longitude():
 
 def test_a_window_has_the_places_and_areas_of_its_cells():
     part = ACROSS_THE_DATELINE.window(slice(1, 3), slice(2, 3))
-    assert {name: values.tolist() for name, (_, values) in part.coordinates().items()} == {
+    assert {name: each.values.tolist() for name, each in part.coordinates().items()} == {
         "lat": [12, 14],
         "lon": [180],
     }

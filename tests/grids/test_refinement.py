@@ -11,7 +11,8 @@ from makers import MM_H, REGION, daily, dates, globe, hourly, merra2, millimetre
 from scipy.interpolate import RegularGridInterpolator
 
 from precipcorr import Regridder, correct, open_background
-from precipcorr.grids.latlon import Axis, LatLonGrid
+from precipcorr.grids.axes import Axis
+from precipcorr.grids.latlon import LatLonGrid
 from precipcorr.grids.refinement import Refinement
 from precipcorr.store.folders import find_store
 

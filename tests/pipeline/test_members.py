@@ -13,7 +13,8 @@ from serving import finished, serve, submit
 
 from precipcorr import InputError, correct, open_product
 from precipcorr.grids import noise
-from precipcorr.grids.latlon import Axis, LatLonGrid
+from precipcorr.grids.axes import Axis
+from precipcorr.grids.latlon import LatLonGrid
 
 FILES = {"background": "model.nc", "obs": "obs.nc"}
 

@@ -6,31 +6,34 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 
+from ...errors import InputError
 from ...grids.base import EARTH_RADIUS, Grid
-from ...grids.latlon import LatLonGrid, as_latlon
+from ...grids.latlon import LatLonGrid
+from ...grids.mesh import sides_of, spread_over
 
 Scales = tuple[tuple[float, float], ...]  # the weight and the width in km of each Gaussian
 Bands = list[tuple[slice, slice, np.ndarray]]
 _NEGLIGIBLE = 1e-7  # a weight that single precision would lose beside 1
+# A row's cells are all taken to have its usual size, which stretches the length scale in others.
+_MOST_UNEVEN = 1.5  # times larger or smaller; by judgement
 
 
 class Correlation:
     """A sum of Gaussians in distance: symmetric and positive semi-definite by construction.
 
-    Each is ``S G S``. ``S`` is half of a convolution along each parallel, done by Fourier
-    transform with that parallel's own cell width, and ``G`` is a matrix along the meridians.
+    Each is ``S G S``. ``S`` is half of a convolution along each row, done by Fourier
+    transform with that row's own cell width, and ``G`` is a matrix along the columns.
     """
 
-    def __init__(self, grid: LatLonGrid, scales: Scales, dtype: type = np.float64) -> None:
+    def __init__(self, grid: Grid, scales: Scales, dtype: type = np.float64) -> None:
         self._shape, self.dtype = grid.shape, dtype
-        lat = np.radians(grid.lat.centres)
-        widths = EARTH_RADIUS * np.cos(lat) * np.radians(grid.lon.step)
+        widths, across = _distances(grid)
         self._length = _padded_length(grid, widths.min(), max(width for _, width in scales))
         steps = np.arange(self._length)
         turn = np.minimum(steps, self._length - steps).astype(float)
         if grid.wraps:  # along chords, a Gaussian is a covariance even on a circle near the pole
             turn = np.sin(np.pi * steps / self._length) * self._length / np.pi
-        along, across = widths[:, None] * turn, EARTH_RADIUS * (lat[:, None] - lat)
+        along = widths[:, None] * turn
         self._terms: list[tuple[np.ndarray, Bands]] = []
         for weight, width in scales:
             spectrum = fft.rfft(_gaussian(along, width)).real.clip(0)
@@ -60,7 +63,25 @@ class Correlation:
 @lru_cache(maxsize=8)
 def correlation(grid: Grid, scales: Scales, dtype: type = np.float64) -> Correlation:
     """Give the filter for some scales. It is built once in each process."""
-    return Correlation(as_latlon(grid), scales, dtype)
+    return Correlation(grid, scales, dtype)
+
+
+def _distances(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Give, in km, the width of the cells in each row, and the distance between any two rows."""
+    if isinstance(grid, LatLonGrid):
+        lat = np.radians(grid.lat.centres)
+        widths = EARTH_RADIUS * np.cos(lat) * np.radians(grid.lon.step)
+        return widths, EARTH_RADIUS * (lat[:, None] - lat)
+    sides = np.array(sides_of(grid, np.arange(grid.shape[0]), spread_over(grid.shape[1])))
+    heights, widths = usual = np.exp(np.log(sides).mean(axis=2))
+    if np.abs(np.log(sides / usual[..., None])).max() > np.log(_MOST_UNEVEN):
+        raise InputError(
+            f"Method V cannot use gridded observations, or --constraint strong, on {grid}: the "
+            "size of the cells changes too much along the rows. Use method A or B, or choose a "
+            "more even grid with --grid."
+        )
+    north = heights.cumsum() - heights / 2
+    return widths, north[:, None] - north
 
 
 def _gaussian(distances: np.ndarray, width: float) -> np.ndarray:
@@ -68,12 +89,14 @@ def _gaussian(distances: np.ndarray, width: float) -> np.ndarray:
     return np.where(values < 1e-17, 0.0, values)
 
 
-def _padded_length(grid: LatLonGrid, narrowest: float, width: float) -> int:
+def _padded_length(grid: Grid, narrowest: float, width: float) -> int:
     """Pad a regional grid until its two sides no longer feel each other."""
+    columns = grid.axes[1]
     if grid.wraps:
-        return grid.lon.size
-    padding = math.ceil(min(4 * width / max(narrowest, 1e-9), 360 / grid.lon.step))
-    return fft.next_fast_len(max(grid.lon.size, padding) + padding, real=True)
+        return columns.size
+    turn = (grid.period or math.inf) / columns.step
+    padding = math.ceil(min(4 * width / max(narrowest, 1e-9), turn))
+    return fft.next_fast_len(max(columns.size, padding) + padding, real=True)
 
 
 def _bands(matrix: np.ndarray, height: int = 48) -> Bands:

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...grids.base import EARTH_RADIUS, Grid
-from ...grids.latlon import as_latlon
+from ...grids.base import DEGREE, Grid
+from ...grids.latlon import LatLonGrid
+from ...grids.mesh import sampled_sides
 from .correlation import Correlation, Scales, correlation
 from .uncertainty import EXPONENTIAL, departures
 
@@ -100,12 +101,14 @@ def shifted_ensemble(grid: Grid, background: np.ndarray, tilt: np.ndarray) -> np
     A shift in time trades the window's first hours for more of its last, or the reverse; ``tilt``
     is the difference between the two. That needs no hour outside the window.
     """
-    grid = as_latlon(grid)
-    degree = np.radians(1) * EARTH_RADIUS
-    rows, columns = (max(round(_SHIFT / (degree * a.step)), 1) for a in (grid.lat, grid.lon))
+    if isinstance(grid, LatLonGrid):
+        sides = [DEGREE * axis.step for axis in grid.axes]
+    else:
+        sides = [float(np.median(each)) for each in sampled_sides(grid)]
+    rows, columns = (max(round(_SHIFT / side), 1) for side in sides)
     ensemble = [background + tilt, background - tilt]
     for sign in (1, -1):
-        ensemble.append(background.take(np.arange(grid.lat.size) + sign * rows, 0, mode="clip"))
-        along = np.arange(grid.lon.size) + sign * columns
+        ensemble.append(background.take(np.arange(grid.shape[0]) + sign * rows, 0, mode="clip"))
+        along = np.arange(grid.shape[1]) + sign * columns
         ensemble.append(background.take(along, 1, mode="wrap" if grid.wraps else "clip"))
     return np.array(ensemble)

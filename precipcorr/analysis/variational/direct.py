@@ -13,7 +13,6 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ...grids.base import Grid, Points
-from ...grids.latlon import as_latlon
 from ...grids.remap import Remap
 from ..spec import VariationalSpec
 from .estimation import REGIONAL_LENGTH, REGIONAL_VARIANCE, estimate, static_covariance
@@ -186,7 +185,7 @@ def _solve(
         terms.append((LOCALISATION * length, inflation * multipliers * deviations))
     reached = wanted & (network.influence > 0)
     rain, count, local, wide, *factors = decaying_sums(
-        as_latlon(grid), network.positions, terms, reached, points
+        grid, network.positions, terms, reached, points
     )
     increment = scale * relative_sigma(rain, count, maps[0]) * (local + wide)
     increment += sum(each * field for each, field in zip(factors, maps, strict=False))

@@ -11,8 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...grids.base import Points
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Grid
 
 Term = tuple[float, np.ndarray]  # a length in km, and weights as (gauge, sum)
 _TILE = 24  # points along each side of a tile; for speed
@@ -21,40 +20,40 @@ _NEAR = 2.0  # times the distance from a tile's middle to its corners
 
 
 def decaying_sums(
-    grid: LatLonGrid, gauges: np.ndarray, terms: Sequence[Term], wanted: np.ndarray, parts: int = 1
+    grid: Grid, gauges: np.ndarray, terms: Sequence[Term], wanted: np.ndarray, parts: int = 1
 ) -> np.ndarray:
     """Find all sums in the tiles with a ``wanted`` cell, and 0 elsewhere. ``gauges`` are positions.
 
-    Each cell has ``parts`` times ``parts`` points, so the result is (sum, part, part, lat, lon).
+    Each cell has ``parts`` times ``parts`` points, so the result is (sum, part, part, row, column).
     """
     result = np.zeros((sum(weights.shape[1] for _, weights in terms), parts, parts, *grid.shape))
     size, within = _TILE // parts, (np.arange(parts) + 0.5) / parts - 0.5
-    lat, lon = (axis.centres[:, None] + axis.step * within for axis in (grid.lat, grid.lon))
+    y, x = (axis.centres[:, None] + axis.step * within for axis in grid.axes)
     for row, column in itertools.product(*(range(0, count, size) for count in grid.shape)):
         rows, columns = slice(row, row + size), slice(column, column + size)
         if wanted[rows, columns].any():
-            sums = _in_tile(lat[rows].ravel(), lon[columns].ravel(), gauges, terms)
-            by_cell = sums.reshape(len(sums), len(lat[rows]), parts, -1, parts)
+            sums = _in_tile(grid, y[rows].ravel(), x[columns].ravel(), gauges, terms)
+            by_cell = sums.reshape(len(sums), len(y[rows]), parts, -1, parts)
             result[..., rows, columns] = by_cell.transpose(0, 2, 4, 1, 3)
     return result
 
 
 def _in_tile(
-    lat: np.ndarray, lon: np.ndarray, gauges: np.ndarray, terms: Sequence[Term]
+    grid: Grid, y: np.ndarray, x: np.ndarray, gauges: np.ndarray, terms: Sequence[Term]
 ) -> np.ndarray:
-    places = _mesh(lat, lon)
+    places = _mesh(grid, y, x)
     middle = places.mean(axis=0)
     places, gauges = places - middle, gauges - middle
     near = np.linalg.norm(gauges, axis=1) <= _NEAR * np.linalg.norm(places, axis=1).max()
-    exact = _sums(places, gauges, near, terms).reshape(-1, lat.size, lon.size)
-    (lat_nodes, down), (lon_nodes, across) = (_nodes(axis.size) for axis in (lat, lon))
-    nodes = _mesh(lat[0] + np.ptp(lat) * lat_nodes, lon[0] + np.ptp(lon) * lon_nodes) - middle
+    exact = _sums(places, gauges, near, terms).reshape(-1, y.size, x.size)
+    (y_nodes, down), (x_nodes, across) = (_nodes(axis.size) for axis in (y, x))
+    nodes = _mesh(grid, y[0] + np.ptp(y) * y_nodes, x[0] + np.ptp(x) * x_nodes) - middle
     far = _sums(nodes, gauges, ~near, terms).reshape(-1, _NODES, _NODES)
     return exact + down @ far @ across.T
 
 
-def _mesh(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    return Points(np.repeat(lat, lon.size), np.tile(lon, lat.size)).positions()
+def _mesh(grid: Grid, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return grid.to_points(np.repeat(y, x.size), np.tile(x, y.size)).positions()
 
 
 def _sums(

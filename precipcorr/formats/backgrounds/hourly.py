@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grids.base import Cells
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Cells, Grid
 from ...windows.calendar import HOUR, hours_in
 from ..cf import values
 from ..cf.reader import Opened
@@ -47,13 +46,13 @@ def lie_together(series: Series, days: range) -> bool:
     return not series.timing.treatment("hour") and 2 * len(files) <= len(days)
 
 
-def _impossible(rain: np.ndarray, grid: LatLonGrid, name: str, remove: bool) -> list[Finding]:
+def _impossible(rain: np.ndarray, grid: Grid, name: str, remove: bool) -> list[Finding]:
     if rain.max() <= _MOST_RAIN:
         return []
     beyond = rain > _MOST_RAIN
     found = []
     for hour, row, column in np.argwhere(beyond)[:_MOST_LISTED]:
-        place = float(grid.lat.centres[row]), float(grid.lon.centres[column])
+        place = grid.centre_of(row, column)
         amount = 3600 * float(rain[hour, row, column])
         reason = f"{IMPOSSIBLE}, as {name} at {hour:02d}:30"
         found.append(Finding("rejected", "", *place, amount, reason))

@@ -36,6 +36,7 @@ class Opener:
     settings: Settings
     near: int | None
     skipped: Skipped | None
+    takes_days: bool = False  # see `ReadOptions`
 
     def open(self, source: DataFile) -> Container:
         return open_container(source, self.settings.fast_io)
@@ -48,7 +49,13 @@ class Opener:
         settings = self.settings
         stamp = settings.time_stamp or ("end" if settings.background_format == "era5" else None)
         return self.reader(
-            ReadOptions(False, stamp, settings.accumulation, settings.background_units)
+            ReadOptions(
+                False,
+                stamp,
+                settings.accumulation,
+                settings.background_units,
+                takes_days=self.takes_days,
+            )
         )
 
     def look(self, reader: Reader, source: DataFile, names: StoredNames) -> Evidence:

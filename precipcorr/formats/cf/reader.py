@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import FileError, OtherData, blamed_on
-from ...grids.base import Bounds
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Bounds, Grid
+from ...grids.mesh import MeshGrid
 from ..containers.base import Container
 from ..containers.grib import PACKING_ERROR
 from ..containers.opening import DataFile, open_container
@@ -27,12 +27,25 @@ class Opened(NamedTuple):
     evidence: Evidence
 
 
-def check_grid(evidence: Evidence, grid: LatLonGrid) -> None:
+def check_grid(evidence: Evidence, grid: Grid) -> None:
+    if evidence.grid != grid and _has_moved(evidence.grid, grid):
+        raise FileError(
+            evidence.file,
+            f"has {evidence.grid}, but other files have {grid}. A moving nest cannot be used: "
+            "give files on one fixed grid.",
+        )
     if evidence.grid != grid:
         raise FileError(
             evidence.file,
             f"has {evidence.grid}, but other files have {grid}. Give files on one grid.",
         )
+
+
+def _has_moved(first: Grid, second: Grid) -> bool:
+    """Tell whether two of a regional model's grids differ only in where they lie."""
+    if not (isinstance(first, MeshGrid) and isinstance(second, MeshGrid)):
+        return False
+    return (first.shape, first.kind) == (second.shape, second.kind)
 
 
 @dataclass(frozen=True)
@@ -47,7 +60,7 @@ class Reader:
     fast: bool = True
     steps: values.StepReader = field(default_factory=values.StepReader, compare=False)
 
-    def open(self, source: DataFile, name: str, grid: LatLonGrid | None = None) -> Opened:
+    def open(self, source: DataFile, name: str, grid: Grid | None = None) -> Opened:
         """Open a stored variable, which must be on the ``grid`` if one is given."""
         container = open_container(source, self.fast)
         key = name, self.box, self.options

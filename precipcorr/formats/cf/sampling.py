@@ -8,13 +8,12 @@ from itertools import chain, islice
 import numpy as np
 
 from ...errors import FileError
-from ...grids.base import Bounds
-from ...grids.latlon import LatLonGrid
 from ...restarts import RUN, Restart
 from ...windows.calendar import DAY, length_text
 from ..containers.opening import DataFile
 from ..resets import changes_of, find_restart, find_restart_of_means
-from .reader import Opened, Reader
+from .axes import Axes
+from .reader import Reader
 from .steps.accumulated import AccumulationVerdict, StepValues, Strength, judge
 from .steps.timing import Timing
 from .units import is_rate
@@ -126,9 +125,7 @@ def _fields(
             scale = reader.millimetres(opened, timing.step)
             since = (ends - timing.origins(evidence)) / timing.step  # steps
             if small:
-                opened = Opened(
-                    opened.container, opened.axes.cut(_middle(opened.axes.grid)), evidence
-                )
+                opened = opened._replace(axes=_middle(opened.axes))
             batch = _BATCH if small else 1
             for first in range(0, len(ends), batch):
                 stored = reader.read(opened, evidence.index[first : first + batch])
@@ -143,8 +140,7 @@ def _fields(
                     yield StepValues(int(ends[at]), None if run == ends[at] else run, rain, quantum)
 
 
-def _middle(grid: LatLonGrid) -> Bounds:
-    lat, lon = (
-        axis.centres[max(axis.size - _PATCH, 0) // 2 :][:_PATCH] for axis in (grid.lat, grid.lon)
-    )
-    return Bounds(lon[0], lat[0], lon[-1], lat[-1])
+def _middle(axes: Axes) -> Axes:
+    starts = (max(size - _PATCH, 0) // 2 for size in axes.grid.shape)
+    rows, columns = (slice(start, start + _PATCH) for start in starts)
+    return replace(axes, orientation=axes.orientation.window(rows, columns))

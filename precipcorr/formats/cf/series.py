@@ -3,6 +3,7 @@
 Running totals become the rain of each step. Steps are then added up, or divided evenly.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import FileError
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Grid
 from ...restarts import RUN
 from ...windows.calendar import HOUR, length_text, minute_text
 from ...windows.stretches import Stretches
@@ -52,7 +53,7 @@ class Series:
 
     reader: Reader
     timing: Timing
-    grid: LatLonGrid
+    grid: Grid
     names: StoredNames
     files: Catalog
 
@@ -115,7 +116,7 @@ class Series:
         """Yield the mm that each stored step adds to each hour or day."""
         per = len(self.files.parts(0))
         offset = self.files.parts(0).start
-        batch = max(_VALUES_AT_ONCE // (self.grid.lat.size * self.grid.lon.size), 1)
+        batch = max(_VALUES_AT_ONCE // math.prod(self.grid.shape), 1)
         for share in self.shares(steps, stored):
             used = np.unique(share.which)
             spans = share.spans

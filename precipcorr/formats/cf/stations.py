@@ -13,9 +13,16 @@ def holds_stations(source: DataFile) -> bool:
     with suppress(FileError):
         container = open_container(source)
         lat, lon = coordinate(container, "lat"), coordinate(container, "lon")
+        if _has_map(container):
+            return False  # a single latitude and longitude beside it are those of a radar
         if lat and lon and lat.dims == lon.dims and len(lat.dims) < 2:
             return bool(lat.dims) or container.text("featuretype").lower() == "timeseries"
     return False
+
+
+def _has_map(container: Container) -> bool:
+    axes = {v.dims for v in container.variables.values() if role(v) in ("y", "x") and v.dims}
+    return len(axes) > 1
 
 
 def coordinate(

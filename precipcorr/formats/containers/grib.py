@@ -6,15 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ...errors import DamagedFile, OtherData, require
+from ...errors import DamagedFile, OtherData, blamed_on, require
 from ...messages import get_logger
 from .base import LIBRARY_LOCK, Container, Variable, reading, shortened
 from .chunks import Box
 from .content import Unpacker
+from .grib_grids import Definition, definition_of, grid_from, why_unread
 from .grib_producers import Meaning, meaning_of
 
 log = get_logger(__name__)
@@ -27,22 +28,7 @@ _DESCRIBING_KEYS = (
     "jDirectionIncrementInDegrees",
 )
 _MINUTES = {"units": "minutes since 1970-01-01"}
-_GRID_KEYS = (
-    "Nj",
-    "Ni",
-    "latitudeOfFirstGridPointInDegrees",
-    "latitudeOfLastGridPointInDegrees",
-    "longitudeOfFirstGridPointInDegrees",
-    "longitudeOfLastGridPointInDegrees",
-    "iScansNegatively",
-    "jPointsAreConsecutive",
-)
-_GRID_NAMES = {
-    "rotated_ll": "rotated",
-    "regular_gg": "Gaussian",
-    "reduced_gg": "reduced Gaussian",
-    "sh": "spectral",
-}
+_MAPPING = "crs"
 
 
 class _Message(NamedTuple):
@@ -57,7 +43,7 @@ class _Message(NamedTuple):
 
 class _Parameter(NamedTuple):
     attrs: dict[str, Any]
-    grid: tuple[float, ...]  # by _GRID_KEYS
+    grid: Definition
     messages: list[_Message]
 
 
@@ -96,50 +82,55 @@ class Grib(Container):
             return self._times[name][box].copy()
         if name not in self._parameters:
             owner, _, axis = name.rpartition("/")
-            return _centres(self._parameters[owner].grid, axis)[box]
-        _, grid, messages = self._parameters[name]
+            grid = grid_from(self._parameters[owner].grid)
+            return (grid.rows if axis in ("lat", "y") else grid.columns)[box].copy()
+        _, definition, messages = self._parameters[name]
+        shape = self.variables[name].shape[1:]
+        order: Literal["F", "C"] = "F" if grid_from(definition).by_columns else "C"
         result = np.empty([part.stop - part.start for part in box], np.float32)
         with self._library() as eccodes, self._stream() as stream:
             for field, message in zip(result, messages[box[0]], strict=True):
                 stream.seek(message.offset)
                 handle = eccodes.codes_new_from_message(stream.read(message.size))
                 try:
-                    if eccodes.codes_get_size(handle, "values") != grid[0] * grid[1]:
+                    if eccodes.codes_get_size(handle, "values") != shape[0] * shape[1]:
                         raise DamagedFile(self.path, "has a message that does not fill its grid")
                     eccodes.codes_set(handle, "missingValue", _MISSING)
                     values = eccodes.codes_get_values(handle)
                 finally:
                     eccodes.codes_release(handle)
-                shape = self.variables[name].shape[1:]
-                field[...] = values.reshape(shape, order="F" if grid[-1] else "C")[box[1:]]
+                field[...] = values.reshape(shape, order=order)[box[1:]]
         return result
 
     def _index(self) -> dict[str, _Parameter]:
-        found: dict[str, _Parameter] = {}
-        other_grids = set()
+        regular: dict[str, _Parameter] = {}
+        others: dict[str, _Parameter] = {}
+        unread = set()
         with self._library() as eccodes, self._stream(on_disk=True) as stream:
             while handle := eccodes.codes_grib_new_from_file(stream):
                 try:
                     keys = _Keys(eccodes, handle)
-                    kind = keys["gridType"]
-                    if kind == "regular_ll" and not keys["alternativeRowScanning"]:
-                        self._note(keys, found)
+                    if kind := why_unread(keys):
+                        unread.add(kind)
                     else:
-                        other_grids.add(_GRID_NAMES.get(kind, f"projected or irregular ({kind})"))
+                        self._note(keys, regular if keys["gridType"] == "regular_ll" else others)
                 finally:
                     eccodes.codes_release(handle)
-        if not found and not other_grids:
+        if not (regular or others or unread):
             raise DamagedFile(self.path, "starts like GRIB, but holds no whole message")
-        if found and other_grids:
-            text = "%s: leaving out its messages on a %s grid. Regrid them if they hold rain."
-            log.warning(text, self.path, min(other_grids))
-        if not found:
+        if not (regular or others):
             raise OtherData(
                 self.path,
-                f"is GRIB on a {min(other_grids)} grid, and only regular latitude-longitude grids "
-                "are read. Regrid it, as with cdo remapcon.",
+                f"is GRIB on a kind of grid that is not read ({min(unread)}). Regrid it, as with "
+                "cdo remapcon.",
             )
-        return found
+        names = {key.rpartition("/")[2] for key in regular}
+        for key in [key for key in others if key.rpartition("/")[2] in names]:
+            unread.add(dict(others.pop(key).grid)["gridType"])
+        if unread:
+            text = "%s: leaving out its messages on another grid (%s). Regrid them if needed."
+            log.warning(text, self.path, min(unread))
+        return regular | others
 
     def _note(self, keys: "_Keys", found: dict[str, _Parameter]) -> None:
         name, attrs, start, end, run, revised = meaning_of(keys, keys.stated())
@@ -148,7 +139,7 @@ class Grib(Container):
         if name == "unknown":
             group += f"-parameter{keys['parameterNumber'] or keys['indicatorOfParameter']}"
         key = f"{group}/{name}"
-        grid = tuple(keys[each] for each in _GRID_KEYS)
+        grid = definition_of(keys)
         if key not in found:
             attrs |= {f"GRIB_{each}": keys[each] for each in _DESCRIBING_KEYS}
             self.attrs["GRIB_edition"] = keys["edition"]
@@ -169,11 +160,20 @@ class Grib(Container):
         latest = {(each.end, each.run): each for each in sorted(parameter.messages)}
         messages = list(latest.values())
         self._parameters[name] = parameter._replace(messages=messages)
-        dims = time, lat, lon = f"{name}/time", f"{name}/lat", f"{name}/lon"
-        shape = len(messages), int(parameter.grid[0]), int(parameter.grid[1])
-        self.variables[name] = Variable(name, dims, shape, parameter.attrs)
-        self.variables[lat] = Variable(lat, (lat,), shape[1:2], {})
-        self.variables[lon] = Variable(lon, (lon,), shape[2:], {})
+        with blamed_on(self.name):
+            grid = grid_from(parameter.grid)
+        attrs, axes = parameter.attrs, ("lat", "lon")
+        if grid.mapping:
+            attrs, axes = attrs | {"grid_mapping": _MAPPING}, ("y", "x")
+            mapping = f"{name}/{_MAPPING}"
+            self.variables[mapping] = Variable(mapping, (), (), grid.mapping)
+        time, *dims = (f"{name}/{each}" for each in ("time", *axes))
+        shape = grid.rows.size, grid.columns.size
+        self.variables[name] = Variable(name, (time, *dims), (len(messages), *shape), attrs)
+        for dim, size in zip(dims, shape, strict=True):
+            self.variables[dim] = Variable(
+                dim, (dim,), (size,), {"units": "m"} if grid.mapping else {}
+            )
         ends, starts, runs = np.array(messages)[:, :3].T
         for key, values, about in (
             (time, ends, {}),
@@ -234,15 +234,3 @@ class _Keys:
     def _minute(self, date: str, time: str) -> int:
         when = datetime.strptime(f"{self[date]:08d}{self[time]:04d}", "%Y%m%d%H%M")
         return (when - datetime(1970, 1, 1)) // timedelta(minutes=1)
-
-
-def _centres(grid: tuple[float, ...], axis: str) -> np.ndarray:
-    rows, columns, first_lat, last_lat, first_lon, last_lon, westward, _ = grid
-    if axis == "lat":
-        return np.linspace(first_lat, last_lat, int(rows))
-    sense = -1 if westward else 1
-    width = sense * (last_lon - first_lon)
-    if width < 0:
-        width += 360
-    lon = first_lon + sense * np.linspace(0, width, int(columns))
-    return lon - 360 if lon.max() > 360 else lon

@@ -6,6 +6,8 @@ Each function holds the rules of one producer. It applies only to messages that 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ...windows.calendar import DAY, HOUR, MONTHS
 
 # The amounts that ECMWF's models add up over a run: total, convective, large-scale and snow.
@@ -26,6 +28,12 @@ _MRMS_MINUTES = {
     for offset, hours in enumerate(_MRMS_HOURS)
 } | {45: 15}
 _MRMS_NO_DATA = -3, -1  # no cover, and missing
+
+# GRIB 1 can state only WMO's sphere. NCEP's library defines its grids on its own, and these centres
+# of the United States use it: NCEP, the NWS, its other offices, FSL and NCAR.
+_NCEP_SPHERE = 6_371_200.0  # m
+_USERS_OF_NCEP_SPHERE = ("kwbc", "7", "8", "9", "59", "60")
+_HRAP_STEP = 4762.5  # m; GRIB 1 has whole metres
 
 
 class Keys(Protocol):
@@ -49,6 +57,26 @@ class Meaning(NamedTuple):
 def meaning_of(keys: Keys, stated: Meaning) -> Meaning:
     """Apply the producer's rules to what a message states."""
     return _BY_CENTRE.get(str(keys["centre"]), _any_other)(keys, stated)
+
+
+def true_radius(keys: Keys) -> float:
+    """Give the radius in m of the sphere on which a message's grid is defined."""
+    if keys["edition"] == 1 and str(keys["centre"]) in _USERS_OF_NCEP_SPHERE:
+        return _NCEP_SPHERE
+    return float(keys["radius"] or _NCEP_SPHERE)
+
+
+def true_lattice(
+    mapping: dict[str, Any], first: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Undo GRIB's rounding of the first centre and the steps of NCEP's HRAP grid. All are in m."""
+    meridian = mapping.get("straight_vertical_longitude_from_pole", 0) % 360
+    if (meridian, mapping.get("earth_radius")) != (255, _NCEP_SPHERE):
+        return first, steps
+    centres = (np.floor(first / _HRAP_STEP) + 0.5) * _HRAP_STEP
+    if np.allclose(steps, _HRAP_STEP, 0, 0.5) and np.allclose(first, centres, 0, _HRAP_STEP / 10):
+        return centres, np.full(2, _HRAP_STEP)
+    return first, steps
 
 
 def _ecmwf(keys: Keys, stated: Meaning) -> Meaning:

@@ -2,8 +2,10 @@
 
 import math
 import mmap
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +50,7 @@ class NetCdf(Container):
             dims = shortened(_path(dim) for group in groups for dim in group.dimensions.values())
             self._paths = {name: path for path, name in shortened(stored).items()}
             self.variables = {n: _describe(n, stored[p], dims) for n, p in self._paths.items()}
+            self.variables |= _with_lost_dimensions(self.variables)
             if kind == "classic":
                 _check_classic_size(path, len(unpack()) if unpack else identity(path)[0], dataset)
             self._small = {
@@ -117,6 +120,19 @@ def _describe(name: str, variable: Any, short: dict[str, str]) -> Variable:
         dims = listed
     tiles = tuple(chunks) if isinstance(chunks, list) else None
     return Variable(name, dims, variable.shape, attrs, tiles)
+
+
+def _with_lost_dimensions(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Give WRF's dimensions back to the fields that NCL saved with its own numbered ones."""
+    places, times = variables.get("XLAT"), variables.get("Times")
+    if places is None or times is None:
+        return {}
+    dims, shape = (times.dims[0], *places.dims[-2:]), (times.shape[0], *places.shape[-2:])
+    return {
+        name: replace(each, dims=dims)
+        for name, each in variables.items()
+        if each.shape == shape and all(re.fullmatch(r"ncl\d+", dim) for dim in each.dims)
+    }
 
 
 def _check_classic_size(path: Path, size: int, dataset: netCDF4.Dataset) -> None:

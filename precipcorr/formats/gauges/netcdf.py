@@ -10,7 +10,7 @@ from ...messages import get_logger
 from ...restarts import Restart
 from ...settings import Settings
 from ...windows.calendar import DAY, HOUR
-from ..cf.axes import bounds_of
+from ..cf.coordinates import bounds_of
 from ..cf.day_ends import known_hours
 from ..cf.stations import coordinate
 from ..cf.steps import stamps

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import DamagedFile, FileError, InputError
-from ...grids.latlon import Axis, LatLonGrid
+from ...grids.axes import Axis
+from ...grids.latlon import LatLonGrid
 from ..containers.names import day_in_name
 from ..containers.opening import DataFile
 from .totals import Header, binary_content, plausible_floats

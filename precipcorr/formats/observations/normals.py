@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import FileError, InputError, blamed_on
-from ...grids.base import Bounds
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Bounds, Grid
 from ...messages import get_logger
 from ..cf.axes import Axes, grid_of
+from ..cf.coordinates import is_field
 from ..cf.steps.stamps import decode
 from ..cf.values import StepReader, millimetres, remove_negatives, units_of
 from ..cf.variables import total_parts
@@ -51,7 +51,7 @@ class Normals:
         return cls(months, units) if all(axes.steps == 1 for _, axes, _ in months) else None
 
     @property
-    def grid(self) -> LatLonGrid:
+    def grid(self) -> Grid:
         return self.months[0][1].grid
 
     def around(self, box: Bounds) -> "Normals":
@@ -79,7 +79,7 @@ class Normals:
 def _field(path: Path, name: str | None) -> tuple[Container, Axes]:
     container = open_container(path)
     orientation, dims = grid_of(container)
-    fields = [each for each in container.variables.values() if set(dims) <= set(each.dims)]
+    fields = [v for v in container.variables.values() if set(dims) <= set(v.dims) and is_field(v)]
     known = container.find(name) if name else container.find(*total_parts(container))
     variable = known or (fields[0] if len(fields) == 1 and not name else None)
     if variable is None:

@@ -8,8 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from ...errors import DamagedFile, FileError
-from ...grids.base import Points
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Grid, Points
 from ...windows.calendar import DAYS, Calendar
 from ..containers.content import SELF_DESCRIBING, kind_of, read_bytes
 from ..containers.opening import DataFile
@@ -22,7 +21,7 @@ class Header:
     """What one file holds. A label is the number of a window in the calendar."""
 
     product: str
-    where: LatLonGrid | Points
+    where: Grid | Points
     labels: Sequence[int]
     calendar: Calendar = DAYS
     eod: int | None = None  # if the file says

@@ -7,27 +7,42 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ...grids.latlon import LatLonGrid
-from .netcdf import AXES, bounds
+from ...grids.base import Coordinate, Grid
+from .netcdf import time_bounds
+
+_PROJ_NOISE = 1e-4  # degrees
 
 
-def has_axes(file: h5py.File, hours: np.ndarray, grid: LatLonGrid) -> bool:
+def has_axes(file: h5py.File, hours: np.ndarray, grid: Grid) -> bool:
     """Tell whether the coordinates are those of these hours and cells. A damaged header raises."""
     if not _heap_is_sound(Path(file.filename)):
         return False
     for node in (file, *file.values()):
         dict(node.attrs)  # reading them raises if they are damaged
-    expected = {"lat": grid.lat.centres, "lon": grid.lon.centres, "time": 60 * (hours - hours[0])}
-    if "begin_date" not in file["time"].attrs:
-        expected |= {f"{name}_bnds": pairs for name, pairs in bounds(hours, grid).items()}
-        expected["time"] = hours + 0.5
-    axes = {f"{name}_bnds": [name, "nv"] for name in AXES}
+    geos_style = "begin_date" in file["time"].attrs
+    expected = grid.variables(with_bounds=not geos_style)
+    expected["time"] = Coordinate(("time",), 60 * (hours - hours[0]), {})
+    if not geos_style:
+        expected["time"] = Coordinate(("time",), hours + 0.5, {})
+        expected["time_bnds"] = Coordinate(("time", "nv"), time_bounds(hours), {})
     attached = all(
-        [dim[0].name[1:] for dim in each.dims] == axes.get(name, AXES)
+        tuple(dim[0].name[1:] for dim in each.dims)
+        == (expected[name].dims if name in expected else ("time", *grid.dimensions))
         for name, each in file.items()
         if isinstance(each, h5py.Dataset) and each.ndim > 1
     )
-    return attached and all(np.array_equal(file[name], v) for name, v in expected.items())
+    return attached and all(holds(file[name][...], each) for name, each in expected.items())
+
+
+def holds(stored: np.ndarray, coordinate: Coordinate) -> bool:
+    """Tell whether stored values are those of a coordinate.
+
+    Those in single precision come from PROJ, whose last digits change from release to release.
+    """
+    wanted = coordinate.values
+    if wanted.dtype != np.float32 or stored.shape != wanted.shape:
+        return np.array_equal(stored, wanted)
+    return bool(np.all(np.abs((stored - wanted + 180) % 360 - 180) < _PROJ_NOISE))
 
 
 def _heap_is_sound(path: Path) -> bool:

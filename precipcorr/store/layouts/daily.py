@@ -18,7 +18,7 @@ from ...formats.containers.chunks import Box, RawChunks, has_every_chunk, open_h
 from ...windows.calendar import hours_of
 from ..provenance import ATTRIBUTE, Provenance
 from ..state import Damage
-from ..stored_day import Fields, StoredDay, damage_to
+from ..stored_day import Fields, StoredDay, damage_to, stored_places
 from ..variables import DIAGNOSTICS, FILL
 from .axes import has_axes
 from .base import DIGIT, Layout, NewDays, days_in_names, file_version, stamp
@@ -131,7 +131,9 @@ def _open(paths: list[Path], day: int) -> Iterator[StoredDay | None]:
                         path, "was not written by precipcorr. Move it, or change --out."
                     )
                 if (text := file.attrs[ATTRIBUTE]) not in records:
-                    records[text] = Provenance.from_json(text, path, day)
+                    records[text] = Provenance.from_json(
+                        text, path, day, partial(stored_places, file, path)
+                    )
         if len(files) < len(paths) or len(records) != 1:  # or a crash left hours of two versions
             yield None
             return

@@ -11,13 +11,13 @@ import h5py
 import numpy as np
 
 from ...formats.containers.chunks import H5PY_LOCK, LEVEL, write_raw
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Coordinate, Grid
 from ...windows.calendar import date_of
 from ..variables import ATTRIBUTES, FILL, TIME_ENCODING
 from .sink import Sink, interrupts_deferred
 
-AXES = ["time", "lat", "lon"]
 _TILE = 121, 144  # rows and columns; small enough that a series at one point decodes little
+_COORDINATE_TILE = 512, 512  # of the maps of latitude and longitude
 _SMALL_TILE = 2000  # cells; a chunk of a smaller tile holds all the hours
 # netCDF-C's own mark of a dimension without a coordinate.
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10d}"
@@ -26,7 +26,7 @@ _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable.{:10d}"
 class FileTemplate(NamedTuple):
     """All that files of one kind have in common. ``geos_style`` is GEOS's time, and no bounds."""
 
-    grid: LatLonGrid
+    grid: Grid
     hours: int
     chunks: tuple[int, int, int]
     fields: tuple[tuple[str, str, str], ...]  # our name, the stored name, and the type
@@ -36,7 +36,7 @@ class FileTemplate(NamedTuple):
 def write_netcdf(
     target: Path | BinaryIO,
     hours: Sequence[int],
-    grid: LatLonGrid,
+    grid: Grid,
     fields: Mapping[str, np.ndarray],
     attributes: Mapping[str, Any],
     *,
@@ -72,7 +72,7 @@ def creating(
                 _put(file["time"], (60 * (hours - first_hour)).astype(np.int32))
             else:
                 _put(file["time"], hours + 0.5)
-                _put(file["time_bnds"], bounds(hours, template.grid)["time"])
+                _put(file["time_bnds"], time_bounds(hours))
             yield file
 
 
@@ -101,10 +101,8 @@ def chunk_shape(shape: tuple[int, ...]) -> tuple[int, int, int]:
     return (shape[0] if rows * columns < _SMALL_TILE else 1), rows, columns
 
 
-def bounds(hours: np.ndarray, grid: LatLonGrid) -> dict[str, np.ndarray]:
-    lat, lon = grid.lat_edges, grid.lon.edges
-    sides = (hours + 0.0, hours + 1.0), (lat[:-1], lat[1:]), (lon[:-1], lon[1:])
-    return {name: np.stack(pair, axis=1) for name, pair in zip(AXES, sides, strict=True)}
+def time_bounds(hours: np.ndarray) -> np.ndarray:
+    return np.stack([hours + 0.0, hours + 1.0], axis=1)
 
 
 def add_dimension(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
@@ -143,22 +141,41 @@ def _empty_file(template: FileTemplate) -> bytes:
     with _open(content := io.BytesIO(), "w") as file:
         grid, geos = template.grid, template.geos_style
         time = _along_time(file, "time", (template.hours,), "i4" if geos else "f8")
-        lat, lon = (
-            file.create_dataset(name, data=axis.centres, track_order=True)
-            for name, axis in (("lat", grid.lat), ("lon", grid.lon))
-        )
-        for name, axis in zip(AXES, (time, lat, lon), strict=True):
-            axis.make_scale(name)
-            set_attributes(axis, ATTRIBUTES[name])
+        time.make_scale("time")
+        set_attributes(time, ATTRIBUTES["time"] | ({} if geos else TIME_ENCODING))
+        variables = grid.variables(with_bounds=not geos)
+        for name in [each for each in variables if not each.endswith("_bnds")]:
+            _add_coordinate(file, name, variables.pop(name))
         if not geos:
-            set_attributes(time, TIME_ENCODING)
-            _add_bounds(file, template)
+            _add_time_bounds(file, template.hours)
+        for name, bounds in variables.items():
+            _add_coordinate(file, name, bounds)
         for name, stored, kind in template.fields:
             dataset = _field(file, stored, np.dtype(kind), template)
-            set_attributes(dataset, ATTRIBUTES[name])
-            for dimension, scale in zip(dataset.dims, (time, lat, lon), strict=True):
-                dimension.attach_scale(scale)
+            set_attributes(dataset, ATTRIBUTES[name] | grid.field_attributes)
+            for dimension, scale in zip(dataset.dims, ("time", *grid.dimensions), strict=True):
+                dimension.attach_scale(file[scale])
     return content.getvalue()
+
+
+def _add_coordinate(file: h5py.File, name: str, coordinate: Coordinate) -> None:
+    dims, values, attrs = coordinate
+    for dim, size in zip(dims, values.shape, strict=True):
+        if dim != name and dim not in file:
+            add_dimension(file, dim, size)
+    if dims[:2] == ("y", "x"):
+        chunks = (*tile_shape(values.shape[:2], _COORDINATE_TILE), *values.shape[2:])
+        storage = {"chunks": chunks, "shuffle": True, "compression": "gzip"}
+        dataset = file.create_dataset(name, values.shape, values.dtype, track_order=True, **storage)
+        write_raw(dataset, values)
+    else:
+        dataset = file.create_dataset(name, data=values, track_order=True)
+    if dims == (name,):
+        dataset.make_scale(name)
+    else:
+        for dimension, dim in zip(dataset.dims, dims, strict=True):
+            dimension.attach_scale(file[dim])
+    set_attributes(dataset, attrs)
 
 
 def _field(file: h5py.File, name: str, kind: np.dtype, template: FileTemplate) -> h5py.Dataset:
@@ -190,16 +207,12 @@ def _geos_time(first_hour: int) -> dict[str, Any]:
     }
 
 
-def _add_bounds(file: h5py.File, template: FileTemplate) -> None:
+def _add_time_bounds(file: h5py.File, hours: int) -> None:
     pair = add_dimension(file, "nv", 2)
-    for name, values in bounds(np.arange(template.hours), template.grid).items():
-        if name == "time":
-            dataset = _along_time(file, "time_bnds", values.shape, "f8")
-        else:
-            dataset = file.create_dataset(f"{name}_bnds", data=values, track_order=True)
-        dataset.dims[0].attach_scale(file[name])
-        dataset.dims[1].attach_scale(pair)
-        set_attributes(file[name], {"bounds": f"{name}_bnds"})
+    dataset = _along_time(file, "time_bnds", (hours, 2), "f8")
+    dataset.dims[0].attach_scale(file["time"])
+    dataset.dims[1].attach_scale(pair)
+    set_attributes(file["time"], {"bounds": "time_bnds"})
 
 
 def _along_time(file: h5py.File, name: str, shape: tuple[int, ...], kind: str) -> h5py.Dataset:

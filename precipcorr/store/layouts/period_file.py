@@ -18,11 +18,11 @@ import numpy as np
 
 from ...errors import DamagedDay, FileError
 from ...formats.containers.chunks import Box, copy_raw, open_hdf5
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Grid, Points
 from ...version import __version__
 from ...windows.calendar import listed
-from ..provenance import FORMAT_VERSION, Provenance, describe_days
-from ..stored_day import Fields, damage_to
+from ..provenance import Provenance, describe_days
+from ..stored_day import Fields, damage_to, stored_places
 from ..variables import ATTRIBUTES, STATUSES, blank
 from .axes import has_axes
 from .daily import read_field
@@ -37,7 +37,7 @@ _CHUNK_VALUES = 2**16  # the most in a chunk; small, so that a series at one poi
 class FileSchema(NamedTuple):
     """What the days of one file have in common."""
 
-    grid: LatLonGrid
+    grid: Grid
     names: tuple[str, ...]
 
     @property
@@ -74,8 +74,12 @@ class PeriodFile:
 
     def record(self, day: int) -> Provenance:
         if day not in self._parsed:
-            self._parsed[day] = Provenance.from_json(self.lines[day], self.path, day)
+            self._parsed[day] = Provenance.from_json(self.lines[day], self.path, day, self._places)
         return self._parsed[day]
+
+    def _places(self) -> tuple[Points, Points]:
+        with damage_to(self.path), open_hdf5(self.path) as file:
+            return stored_places(file, self.path)
 
     @cached_property
     def schema(self) -> FileSchema:
@@ -198,7 +202,7 @@ def _attributes(records: Mapping[int, Provenance]) -> dict[str, object]:
     return {
         **describe_days(list(records.values())),
         "history": f"precipcorr {__version__} corrected {listed(records)}",
-        "precipcorr_format_version": FORMAT_VERSION,
+        "precipcorr_format_version": max(each.format_version for each in records.values()),
         "precipcorr_status": "provisional" if "provisional" in statuses else "final",
     }
 

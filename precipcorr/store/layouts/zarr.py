@@ -18,7 +18,8 @@ import numpy as np
 from ...atomic import write_atomically
 from ...errors import DamagedDay
 from ...formats.containers.chunks import Box, tiles
-from ...grids.latlon import LatLonGrid
+from ...grids.base import Grid
+from ...grids.records import grid_label
 from ..provenance import Provenance
 from ..state import Damage
 from ..stored_day import Fields, StoredDay, damage_to
@@ -58,7 +59,7 @@ class ZarrGroups(Layout):
         stored = None
         for record in self._records(day)[:1]:
             with suppress(FileNotFoundError):
-                provenance = Provenance.from_json(record.read_bytes(), record, day)
+                provenance = Group(record.parents[1]).read_record(record, day)
                 extra = DIAGNOSTICS if provenance.settings[0].get("diagnostics") else ()
                 reader = partial(_read, Group(record.parents[1]), provenance)
                 stored = StoredDay(record, provenance, provenance.fields + extra, reader)
@@ -103,9 +104,8 @@ class ZarrGroups(Layout):
     def _staging(self, day: int) -> Path:
         return self.state.folder / "staging" / stamp(day)
 
-    def _path(self, grid: LatLonGrid) -> Path:
-        corner = f"{grid.lat.first:+g}{grid.lon.first:+g}"
-        return self.folder / f"precipcorr.{grid.lat.size}x{grid.lon.size}{corner}.zarr"
+    def _path(self, grid: Grid) -> Path:
+        return self.folder / f"precipcorr.{grid_label(grid)}.zarr"
 
 
 def _stage(

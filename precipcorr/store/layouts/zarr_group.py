@@ -18,15 +18,17 @@ from typing import Any
 import numpy as np
 
 from ...errors import DamagedDay, FileError, require
-from ...grids.latlon import LatLonGrid
-from ..provenance import FORMAT_VERSION, Provenance, describe
-from ..stored_day import damage_to
+from ...grids.base import Coordinate, Grid, Points
+from ...grids.latlon import is_regular
+from ..provenance import Provenance, describe
+from ..stored_day import damage_to, stored_places
 from ..variables import ATTRIBUTES, STATUSES, TIME_ENCODING, blank
+from .axes import holds
 from .base import days_in_names, stamp
 
 _TILE = 181, 192  # the most rows and columns in a chunk
 _BLOSC = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
-_AXES = ("lat", "lon", "time", "status")
+_AXES = ("lat", "lon", "time", "status")  # the keys of `ATTRIBUTES` that are no fields
 
 
 def _zarr() -> ModuleType:
@@ -41,8 +43,8 @@ def codec() -> Any:
     return numcodecs.get_codec(_BLOSC)
 
 
-def tile_of(grid: LatLonGrid) -> tuple[int, int]:
-    return min(grid.lat.size, _TILE[0]), min(grid.lon.size, _TILE[1])
+def tile_of(grid: Grid) -> tuple[int, int]:
+    return min(grid.shape[0], _TILE[0]), min(grid.shape[1], _TILE[1])
 
 
 class Group:
@@ -69,6 +71,13 @@ class Group:
         if not votes:
             raise FileError(self.path, "has lost its time axis. Remove it, and run again.")
         return next(iter(votes))
+
+    def read_record(self, path: Path, day: int | None = None) -> Provenance:
+        def places() -> tuple[Points, Points]:
+            with damage_to(self.path):
+                return stored_places(self._open("r"), self.path)
+
+        return Provenance.from_json(path.read_bytes(), path, day, places)
 
     def make_room(self, provenance: Provenance, names: Sequence[str]) -> None:
         """Start, shift or lengthen the group, so that it can take a day with these fields."""
@@ -105,7 +114,8 @@ class Group:
             return True
         with suppress(DamagedDay), damage_to(self.path):
             keys = [".zgroup", ".zattrs"]
-            keys += [f"{n}/{k}" for n in (*_AXES, *self._fields()) for k in (".zarray", ".zattrs")]
+            names = *_grid_variables(sample.grid), "time", "status", *self._fields()
+            keys += [f"{name}/{key}" for name in names for key in (".zarray", ".zattrs")]
             listed = self._json(".zmetadata")["metadata"]
             if any(_plain(listed[key]) != _plain(self._json(key)) for key in keys):
                 return False
@@ -153,20 +163,21 @@ class Group:
         attributes = describe(sample.method, sample.title)
         del attributes["source"]  # it may differ from day to day
         group.attrs.update(
-            attributes, first_day=first_day, precipcorr_format_version=FORMAT_VERSION
+            attributes, first_day=first_day, precipcorr_format_version=sample.format_version
         )
-        for name, axis in (("lat", grid.lat), ("lon", grid.lon)):
-            _create(group, name, (axis.size,), (axis.size,), "f8", ATTRIBUTES[name])[:] = (
-                axis.centres
+        for name, (dims, values, about) in _grid_variables(grid).items():
+            _create(group, name, dims, values.shape, values.shape, values.dtype, about)[...] = (
+                values
             )
-        _create(group, "time", (0,), (24 * 366,), "f8", ATTRIBUTES["time"] | TIME_ENCODING)
-        _create(group, "status", (0,), (24 * 366,), "i1", ATTRIBUTES["status"])
+        hours = ("time",), (0,), (24 * 366,)
+        _create(group, "time", *hours, "f8", ATTRIBUTES["time"] | TIME_ENCODING)
+        _create(group, "status", *hours, "i1", ATTRIBUTES["status"])
         return group
 
-    def _has_axes(self, grid: LatLonGrid) -> bool:
+    def _has_axes(self, grid: Grid) -> bool:
         with suppress(DamagedDay), damage_to(self.path):
-            group, centres = self._open("r"), (grid.lat.centres, grid.lon.centres)
-            placed = all(map(np.array_equal, (group["lat"][:], group["lon"][:]), centres))
+            group = self._open("r")
+            placed = all(holds(group[n][...], each) for n, each in _grid_variables(grid).items())
             return placed and "time" in group and "status" in group
         return False
 
@@ -178,7 +189,7 @@ class Group:
         """Read the records that are legible."""
         for path in (self.path / "status").glob("[!.]*.json"):
             with suppress(DamagedDay):
-                yield Provenance.from_json(path.read_bytes(), path)
+                yield self.read_record(path)
 
     def _dates(self) -> list[int]:
         return days_in_names((self.path / "status").glob("[!.]*.json"))
@@ -208,23 +219,36 @@ def _times(first_day: int, hours: int) -> np.ndarray:
     return 24 * first_day + np.arange(hours) + 0.5
 
 
-def _add_fields(group: Any, grid: LatLonGrid, names: Sequence[str]) -> None:
+def _grid_variables(grid: Grid) -> dict[str, Coordinate]:
+    return grid.variables(with_bounds=not is_regular(grid))
+
+
+def _add_fields(group: Any, grid: Grid, names: Sequence[str]) -> None:
     shape, chunks = (group["time"].shape[0], *grid.shape), (24, *tile_of(grid))
     for name in (each for each in names if each not in group):
-        _create(group, name, shape, chunks, blank(name).dtype, ATTRIBUTES[name])
+        dims, attributes = ("time", *grid.dimensions), ATTRIBUTES[name] | grid.field_attributes
+        _create(group, name, dims, shape, chunks, blank(name).dtype, attributes, blank(name).item())
 
 
-def _create(group: Any, name: str, shape: Any, chunks: Any, dtype: Any, attributes: Any) -> Any:
-    dims = ["time", "lat", "lon"] if len(shape) == 3 else ["time" if name == "status" else name]
+def _create(
+    group: Any,
+    name: str,
+    dims: tuple[str, ...],
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    dtype: Any,
+    attributes: dict[str, Any],
+    fill: float | None = None,
+) -> Any:
     plain = {key: np.asarray(value).tolist() for key, value in attributes.items()}
     return group.create_array(
         name,
         shape=shape,
         chunks=chunks,
         dtype=dtype,
-        fill_value=None if len(shape) == 1 else blank(name).item(),
+        fill_value=fill,
         compressors=_BLOSC,
-        attributes=plain | {"_ARRAY_DIMENSIONS": dims},
+        attributes=plain | {"_ARRAY_DIMENSIONS": list(dims)},
         config={"write_empty_chunks": True},
     )
 
@@ -236,7 +260,7 @@ def _lengthen(group: Any, hours: int) -> None:
         status = np.zeros(hours, np.int8)
         status[:have] = group["status"][:have]
         for name, array in group.arrays():
-            if array.ndim == 3 or name == "status":
+            if name != "time" and array.attrs["_ARRAY_DIMENSIONS"][:1] == ["time"]:
                 array.resize((hours, *array.shape[1:]))
         group["status"][:] = status
         group["time"].resize((hours,))

@@ -37,10 +37,11 @@ def decide(source: Stamps, options: ReadOptions, behaviour: Behaviour) -> tuple[
         step = lead
         reason = "the start of its forecast"
     else:
-        step, reason, source = _step(source, options)
+        step, reason, source = _step(_without_empty_starts(source), options)
         _refuse_overlap(source, step)
     _refuse_mean_days(source, options)
-    if step >= DAY and not options.observed:
+    spread_day = step == DAY and options.takes_days and source.first.bounds is not None
+    if step >= DAY and not (options.observed or spread_day):
         raise LongSteps(
             source.first.file,
             f"is {_long_steps(step)}, not hourly or a few hours apart. Give the hourly files "
@@ -60,7 +61,8 @@ def decide(source: Stamps, options: ReadOptions, behaviour: Behaviour) -> tuple[
         accumulated or (producer and producer.accumulated) or options.accumulation == "run"
     )
     since_start = since_start or source.first.since_run
-    if step > DAY or (step == DAY and not (since_start and options.accumulation != "none")):
+    in_hours = spread_day or (since_start and options.accumulation != "none")
+    if step > DAY or (step == DAY and not in_hours):
         return with_calendar(timing, source, options), source
     if options.rain:
         timing = with_accumulation(timing, source, options, behaviour)
@@ -85,6 +87,19 @@ def _bounds_show_running_totals(source: Stamps) -> bool:
         return True
     _, counts = np.unique(pairs[:, 0], return_counts=True)
     return bool(counts[counts > 1].sum() > len(pairs) / 2) and (gap < DAY or counts.max() > 2)
+
+
+def _without_empty_starts(source: Stamps) -> Stamps:
+    """Drop the GRIB files with a forecast's total over no time at all, which is no step."""
+
+    def is_empty(each: Evidence) -> bool:
+        at_start = each.runs is not None and np.array_equal(each.runs, each.stamps)
+        return each.grib and each.step_type == "accum" and each.bounds is None and at_start
+
+    kept = [each for each in source.files if not is_empty(each)]
+    if len(kept) == len(source.files) or not any(each.bounds is not None for each in kept):
+        return source
+    return source.only(kept)
 
 
 def _lone_lead(source: Stamps) -> int | None:

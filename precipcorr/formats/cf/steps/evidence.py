@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....grids.latlon import LatLonGrid
+from ....grids.base import Grid
 from .producers import Producer
 
 SUMMED = re.compile(r"(day|mon|tim|timsel|hour)(sum|mean|avg)|_reduce|resample")  # in a history
@@ -19,7 +19,7 @@ class Evidence:
     """
 
     file: str
-    grid: LatLonGrid
+    grid: Grid
     index: np.ndarray
     stamps: np.ndarray
     bounds: np.ndarray | None = None

@@ -9,8 +9,8 @@ from ....errors import FileError, InputError, NoTime, OtherData, blamed_on
 from ....windows.calendar import DAY, minute_text
 from ...containers.base import Container
 from ...containers.geotiff import NO_SYSTEM
-from ..axes import Axes, bounds_of
-from ..coordinates import climatology
+from ..axes import Axes
+from ..coordinates import bounds_of, climatology
 from ..values import StepReader, units_of
 from . import stamps as decoding
 from .ecmwf import with_ecmwf_marks
@@ -101,6 +101,8 @@ def _from_axis(container: Container, axes: Axes) -> Evidence:
         bounds = decoding.decode(pair[1], stated if " since " in stated else units, calendar)
         own_units = not np.array_equal(bounds, decoding.decode(pair[1], units, calendar))
         bounds = _rounded(np.sort(bounds, axis=1)) if np.ptp(bounds, axis=1).any() else None
+    elif stamps.size == 1 and (start := _start_of_total(container)) is not None:
+        bounds = np.array([[start, stamps[0]]]) if start < stamps[0] else None
     if (least_gap(stamps) or DAY) < DAY or np.all(stamps % DAY < DAY - _STAMP_NOISE):
         stamps = _rounded(stamps)
     index = _held(container, axes, stamps)
@@ -119,6 +121,14 @@ def _from_axis(container: Container, axes: Axes) -> Evidence:
         zone=decoding.zone_of(written),
         bounds_have_units=own_units,
     )
+
+
+def _start_of_total(container: Container) -> int | None:
+    """Read the start of a lone step, which Australia's radar files give in place of bounds."""
+    start = container.find("start_time")
+    if start is None or start.dims or "accumulation" not in start.text("long_name").lower():
+        return None
+    return int(decoding.read_times(container, start)[0])
 
 
 def _stamps_and_runs(container: Container, axes: Axes) -> tuple[np.ndarray, np.ndarray | None]:

@@ -23,6 +23,7 @@ class ReadOptions:
     accumulation: str | None = None
     units: str | None = None
     rain: bool = True  # or else temperature
+    takes_days: bool = False  # whether a model's daily totals will do, spread over their hours
 
     def option(self, name: str) -> str:
         """Spell an option for this kind of source, such as --obs-units for "units"."""
