@@ -91,11 +91,12 @@ def grid_gauges(
         residuals.append(np.where(known, stack - at_gauges, 0))
         at_gauges = at_gauges + correction(weights, residuals[number], number)
 
-    cells = grid.points().positions()
-    field = np.zeros((len(cells), stack.shape[1]))
-    for first in range(0, len(cells), _CELLS_AT_ONCE):
+    lat, lon = np.broadcast_arrays(grid.latitudes, grid.longitudes)
+    field = np.zeros((lat.size, stack.shape[1]))
+    for first in range(0, lat.size, _CELLS_AT_ONCE):
         some = slice(first, first + _CELLS_AT_ONCE)
-        for number, weights in enumerate(_passes(cells[some], tree, scheme, length)):
+        cells = Points(lat.flat[some], lon.flat[some]).positions()
+        for number, weights in enumerate(_passes(cells, tree, scheme, length)):
             field[some] += correction(weights, residuals[number], number)
     return np.maximum(field.T, 0).reshape(*values.shape[:-1], *grid.shape)
 

@@ -1,13 +1,18 @@
 """What projected and curvilinear grids share: every cell has its own latitude and longitude."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from .base import DEGREE, EARTH_RADIUS, Bounds, Coordinate, Grid, Points
 
+Part = TypeVar("Part")
+Result = TypeVar("Result")
+_THREADS = 2  # NumPy and PROJ let go of Python's lock for about half of the time
 CORNERS = ((0, 0), (0, 1), (1, 1), (1, 0))  # round a cell, as steps in row and column
 _CELLS_AT_ONCE = 2**16  # chosen for speed and memory; it changes no value
 _SAMPLED = 33  # rows and columns at which the sides of the cells are measured
@@ -61,6 +66,15 @@ def bands(grid: Grid) -> Iterator[slice]:
     return (slice(first, min(first + height, rows)) for first in range(0, rows, height))
 
 
+def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> list[Result]:
+    """Work on parts side by side, while the run's workers still wait for their weights."""
+    parts = list(parts)
+    if len(parts) < 2 * _THREADS:
+        return list(map(work, parts))
+    with ThreadPoolExecutor(_THREADS) as threads:
+        return list(threads.map(work, parts))
+
+
 def spread_over(size: int, count: int = _SAMPLED) -> np.ndarray:
     """Choose at most ``count`` indices evenly, with the first and the last among them."""
     return np.unique(np.linspace(0, size - 1, count).round().astype(int))
@@ -111,7 +125,8 @@ def signed_areas(grid: Grid, bent: bool) -> np.ndarray:
     The sides are great circles. ``bent`` sides add the area of a parabola through their middle.
     """
     (y, x), areas = grid.edges, np.empty(grid.shape)
-    for rows in bands(grid):
+
+    def measure(rows: slice) -> None:
         own = y[rows.start : rows.stop + 1]
         corners = _unit_vectors(grid.mesh(own, x))
         low, high = corners[:, :-1], corners[:, 1:]
@@ -124,6 +139,8 @@ def signed_areas(grid: Grid, bent: bool) -> np.ndarray:
             upward = triangle_areas(low, middles, high)
             part += 4 / 3 * (np.diff(upward, axis=1) - np.diff(along, axis=0))
         areas[rows] = part
+
+    in_threads(measure, bands(grid))
     return areas
 
 

@@ -14,7 +14,7 @@ from .base import Grid
 from .clipping import Edges, Plane
 from .curvilinear import CurvilinearGrid
 from .latlon import LatLonGrid
-from .mesh import outline, spread_over
+from .mesh import in_threads, outline, spread_over
 from .projected import ProjectedGrid
 
 _SLIVER = 1e-7  # of the smaller cell; a thinner piece is rounding error between sides that coincide
@@ -50,8 +50,8 @@ def overlaps(source: Grid, target: Grid, with_middles: bool = False) -> Overlaps
     cells = np.flatnonzero(near)
     at_once = max(int(_WORK_AT_ONCE / (8 + 2 * (drawn.spacing / frame.spacing) ** 2)), 1)
     frame_areas, drawn_areas = (np.broadcast_to(g.cell_areas, g.shape) for g in (frame, drawn))
-    parts = []
-    for some in np.split(cells, range(at_once, cells.size, at_once)):
+
+    def pieces_of(some: np.ndarray) -> tuple[np.ndarray, ...]:
         owner, cell, area, middle = plane.clip(_polygons(drawn, some, plane))
         area *= np.sign(np.bincount(owner, area))[owner]
         own = some[owner]
@@ -61,7 +61,9 @@ def overlaps(source: Grid, target: Grid, with_middles: bool = False) -> Overlaps
             middle = _seen_from(source, own, target, cell, middle)
         pair = (cell, own) if frame is source else (own, cell)
         kept_middle = middle.astype(np.float32) if with_middles else np.zeros((2, 0))
-        parts.append((*(each.astype(np.int32) for each in pair), area, kept_middle))
+        return *(each.astype(np.int32) for each in pair), area, kept_middle
+
+    parts = in_threads(pieces_of, np.split(cells, range(at_once, cells.size, at_once)))
     *pieces, middles = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
     found = Overlaps(pieces[0], pieces[1], pieces[2], middles if with_middles else None)
     _balance(found, source, target)

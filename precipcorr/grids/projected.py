@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from .axes import Axis
 from .base import LATITUDE, LONGITUDE, Coordinate, Grid, Points
-from .mesh import MeshGrid, bands, corner_bounds, outline, spread_over
+from .mesh import MeshGrid, bands, corner_bounds, in_threads, outline, spread_over
 from .projections import Projection
 
 MAPPING = "crs"  # the name of the grid mapping variable in our files
@@ -162,7 +162,10 @@ def _shows_whole(projection: Projection, ring: Points, y: np.ndarray, x: np.ndar
 @lru_cache(maxsize=4)
 def _centres(grid: ProjectedGrid) -> Points:
     lat, lon = np.empty(grid.shape), np.empty(grid.shape)
-    for rows in bands(grid):
+
+    def place(rows: slice) -> None:
         part = grid.mesh(grid.y.centres[rows], grid.x.centres)
         lat[rows], lon[rows] = part.lat, part.lon
+
+    in_threads(place, bands(grid))
     return Points(lat, lon)

@@ -1,6 +1,5 @@
 """Checksums of a day's values, which hold however a layout or another program has stored them."""
 
-import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -49,12 +48,13 @@ class Checksums(NamedTuple):
 
 def _sums(values: np.ndarray, tile: tuple[int, int]) -> Iterator[str]:
     """Give the CRC-32, tile by tile, of each cell's hours as integers, weighted and added up."""
-    if values.dtype.kind == "f":
-        if not values.max() < FILL:
-            values = np.where(values < FILL, values, FILL)
-        values = np.asarray(values, np.float32).view(np.uint32)
-    cells = np.einsum("h,hij->ij", _HOUR_WEIGHTS, values.astype(np.uint32, copy=False))
-    corners = (range(0, size, step) for size, step in zip(cells.shape, tile, strict=True))
-    for row, column in itertools.product(*corners):
-        part = cells[row : row + tile[0], column : column + tile[1]]
-        yield f"{isal_zlib.crc32(np.ascontiguousarray(part, '<u4').data):08x}"
+    for row in range(0, values.shape[1], tile[0]):  # a band at a time needs little memory
+        band = values[:, row : row + tile[0]]
+        if band.dtype.kind == "f":
+            if not band.max() < FILL:
+                band = np.where(band < FILL, band, FILL)
+            band = np.asarray(band, np.float32).view(np.uint32)
+        cells = np.einsum("h,hij->ij", _HOUR_WEIGHTS, band.astype(np.uint32, copy=False))
+        for column in range(0, cells.shape[1], tile[1]):
+            part = cells[:, column : column + tile[1]]
+            yield f"{isal_zlib.crc32(np.ascontiguousarray(part, '<u4').data):08x}"

@@ -278,11 +278,15 @@ def test_a_rasters_mask_band_marks_missing_pixels():
     np.testing.assert_array_equal(found[0], [[4, np.nan], [4, np.nan]])
 
 
-@pytest.mark.parametrize(
-    "crs",
-    ["+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +R=6371229", "EPSG:4807", None],
-    ids=["rotated", "paris", "none"],
-)
+def test_a_raster_with_a_rotated_pole():
+    """The middle of the rotated grid is 90 degrees south of its pole, at 39.25 N, 162 W."""
+    crs = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +lon_0=18 +R=6371229"
+    geotiff("rain_20200701.tif", np.ones((3, 3)), -0.15, 0.15, 0.1, crs)
+    middle = open_observations("rain_20200701.tif", obs_units="mm")[0, 1, 1]
+    assert (middle.lat, middle.lon) == pytest.approx((50.75, 18))
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4807", None], ids=["paris", "none"])
 def test_a_raster_that_is_not_known_to_be_in_degrees_from_greenwich_is_refused(crs):
     geotiff("rain_20200701.tif", np.ones((2, 2)), -5, 2, 0.11, crs)
     with pytest.raises(InputError, match="EPSG:4326"):
