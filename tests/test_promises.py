@@ -24,6 +24,7 @@ from makers import (
     since_midnight,
     stamped,
 )
+from meshes import LAMBERT, Mesh
 from precipcorr_api.app import create_app
 from serving import finished, serve
 
@@ -134,6 +135,13 @@ def test_days_of_every_version_open_whole(product):
         90,
     ]
     assert [line.status for line in DayIndex(find_store(folder)).read().values()] == ["final"]
+
+
+@pytest.mark.parametrize("kind", ["projected", "curvilinear"])
+def test_days_of_version_3_open_whole(kind):
+    opened = precipcorr.open_product(shutil.copytree(STORED / "v3/grids" / kind, "site"))
+    np.testing.assert_allclose(millimetres(opened.PRECTOT, "2020-07-01"), 48, rtol=1e-6)
+    np.testing.assert_allclose([opened.lat, opened.lon], Mesh(LAMBERT, 12e3, 3, 4).centres(), 1e-6)
 
 
 def test_a_list_of_the_days_made_of_version_1():

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from makers import centred, cpcu, daily, dates, globe, merra2, written
+from meshes import LAMBERT, Mesh
 
 from precipcorr import Regridder
 
@@ -53,3 +54,12 @@ def test_a_run_verifies(xesmf, cli, method):
         )
     cli("verify", "xesmf")
     np.testing.assert_allclose(written("xesmf").PRECTOT, written("exchange").PRECTOT, rtol=0.01)
+
+
+def test_a_projected_grid(xesmf):
+    grid, field = (
+        Mesh(LAMBERT, 20e3, 9, 11).grid(),
+        np.random.default_rng(0).uniform(1, 2, (180, 360)),
+    )
+    theirs, ours = (Regridder(centred(1), grid, regridder=n)(field) for n in ("xesmf", "exchange"))
+    np.testing.assert_allclose(theirs, ours, 5e-3)
