@@ -142,7 +142,7 @@ class Extraction:
         status = np.where(self.steps.partial[steps], Status.PARTIAL, Status.FINAL)
         status[counts[:, 1] > 0], status[counts[:, 0] > 0] = Status.PROVISIONAL, Status.ABSENT
         ceiling = np.where(np.isnan(values[0]), np.int8(Status.MISSING), np.int8(Status.FINAL))
-        share = (share / np.diff(edges)[:, None].astype(np.float32)).round(6)
+        share = (share / np.diff(edges)[:, None].astype(np.float32)).round(6).clip(max=1)
         by_name = dict(zip(names, values, strict=True))
         return SeriesBlock(
             edges, by_name, share, np.minimum(status.astype(np.int8)[:, None], ceiling)

@@ -212,7 +212,7 @@ def digest_of(*maps: np.ndarray) -> str:
 def _disorderly() -> InputError:
     return InputError(
         "the latitudes and longitudes are no orderly grid: some cells overlap, or lie far from "
-        "their neighbours. Check them; if they are right, regrid the file with CDO"
+        "their neighbours. Check them, and cut off any rows or columns that repeat others"
     )
 
 

@@ -151,7 +151,9 @@ def corner_bounds(grid: Grid, corners: Points, kind: type) -> dict[str, Coordina
     order = CORNERS if signed_areas(first, bent=False)[0, 0] > 0 else CORNERS[::-1]
     found = {}
     for name, values in (("lat", corners.lat), ("lon", corners.lon)):
-        around = [values[i : i + rows, j : j + columns].astype(kind) for i, j in order]
+        around: list[np.ndarray] = [
+            values[i : i + rows, j : j + columns].astype(kind) for i, j in order
+        ]
         found[name] = Coordinate(("y", "x", "corners"), np.stack(around, axis=-1), {})
     return found
 

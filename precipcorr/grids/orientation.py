@@ -164,6 +164,21 @@ def orient_projected(
     return Orientation(grid, down, across)
 
 
+def orient_ease2(lat: np.ndarray, lon: np.ndarray) -> Orientation | None:
+    """Recognise a part of a global EASE-Grid 2 by its latitudes and longitudes alone."""
+    if min(lat.size, lon.size) < 3 or not np.all(np.abs(lat) < 90):
+        return None
+    projection = ProjectedGrid.ease2("ease2-m36").projection
+    y = projection.forward(Points(lat, np.zeros(lat.shape)))[0]
+    x = projection.forward(Points(np.zeros(lon.shape), lon))[1]
+    try:
+        found = orient_projected(projection, y, np.unwrap(x, period=projection.period or 0))
+    except InputError:
+        return None
+    rows, columns = found.grid.axes
+    return found if abs(rows.step / columns.step - 1) < 1e-3 else None
+
+
 def _even_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
     """Fit an axis in m, with the fewest decimals that its rounding noise allows."""
     index = np.arange(centres.size)
@@ -174,6 +189,10 @@ def _even_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
     noise = float(np.abs(centres - centres[0] - step * index).max())
     if not (step > 0 and noise <= _UNEVEN * step):
         raise InputError(f"the {name} axis is not evenly spaced; regrid to a regular grid")
+    for decimals in range(13):  # as in our own files, whose centres must come back unchanged
+        exact = Axis(float(centres[0]), round(step, decimals), centres.size)
+        if np.array_equal(exact.centres, centres):
+            return exact
     noise = max(noise, _FLOAT64_NOISE)
 
     def simplest(value: float, tolerance: float) -> float:

@@ -145,7 +145,12 @@ class ProjectedGrid(MeshGrid):
     @property
     def is_on_earth(self) -> bool:
         """Whether every cell lies in the part of the plane that shows the earth."""
-        return bool(np.isfinite(outline(self).lat).all())
+        y, x = (edges[spread_over(edges.size)] for edges in self.edges)
+        if not np.isfinite(outline(self).lat).all():
+            return False
+        # Some projections fold such a point back onto the earth, and so do not find it again.
+        found = self.projection.forward(self.mesh(y, x))
+        return bool(self.period or np.abs(found[1] - x).max() < self.x.step / 10)
 
 
 def _shows_whole(projection: Projection, ring: Points, y: np.ndarray, x: np.ndarray) -> bool:

@@ -195,6 +195,8 @@ def _parameters(attrs: Mapping[str, Any]) -> Parameters:
             found[key] = parallels[0], parallels[-1]
         elif key == _PARALLEL and key not in attrs and _SCALE in attrs:
             found[_SCALE] = _needed(attrs, _SCALE)[0]
+        elif key == _MERIDIAN_SCALE:
+            found[key] = _needed(attrs, key, _SCALE)[0]
         else:
             found[key] = _needed(attrs, key)[0]
     if name == "polar_stereographic" and _PARALLEL in found:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..formats.cf.coordinates import role
-from ..formats.cf.mappings import MAPPING_MARKS
+from ..formats.cf.mapping_readings import MAPPING_MARKS
 from ..formats.containers.base import Container, Variable
 from ..formats.containers.chunks import Box
 from ..formats.gauges.reading import read_gauges

@@ -16,6 +16,7 @@ from xarray.core import indexing
 from ..errors import FileError
 from ..formats.containers.chunks import Box
 from ..grids.base import Grid
+from ..grids.overlaps import meet
 from ..grids.regridding import coarsest
 from ..messages import get_logger
 from ..pipeline.product import member_stores, store_in
@@ -80,6 +81,12 @@ def open_product(
     if len({str(record.settings) for record in records}) > len({r.segment for r in records}):
         log.warning("%s holds days made with different settings; see precipcorr inspect.", folder)
     grid = coarsest(record.grid for record in records)
+    if others := {record.grid for record in records} - {grid}:
+        if not all(meet(each, grid) for each in others):
+            raise FileError(
+                folder, "holds days of regions that do not overlap. Choose dates of one."
+            )
+        log.info("The days lie on several grids, and are all given on %s.", grid)
     names = [name for name in records[0].fields if all(name in r.fields for r in records)]
     days = [record.day for record in records]
     stores = _members(Path(folder), records) if members else []

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..formats.cf.axes import grid_of
 from ..formats.cf.day_ends import known_hours
-from ..formats.cf.mappings import MAPPING_MARKS
+from ..formats.cf.mapping_readings import MAPPING_MARKS
 from ..formats.containers.opening import open_container
 from ..formats.finding import find_files
 from ..grids.base import Points
@@ -77,7 +77,7 @@ class Regridder:
         regridder: str = "exchange",
     ) -> None:
         settings = validated(Settings, {"weighting": weighting, "regridder": regridder})
-        self._source, self._source_sizes, _ = _grid(source)
+        self._source, self._source_sizes, self._source_coordinates = _grid(source)
         self._target, self._target_sizes, self._coordinates = _grid(target)
         self._remap = remap(
             self._source.grid, self._target.grid, settings.weighting, settings.regridder
@@ -111,10 +111,21 @@ class Regridder:
 
     def _labelled(self, field: Field) -> Field:
         assert not isinstance(field, np.ndarray)
+        if isinstance(field, xr.DataArray) and not any(map(places_grid, field.coords.values())):
+            # An array that is taken out of its dataset loses the grid mapping.
+            mapping = {
+                name: each for name, each in self._source_coordinates.items() if not each.ndim
+            }
+            field = field.assign_coords(mapping)
+        if self._source_sizes.keys() <= set(field.dims) and isinstance(
+            self._source.grid, CurvilinearGrid
+        ):
+            field = field.transpose(..., *self._source_sizes)
         orientation, sizes, old = _grid(field)
         if not self._is_source(orientation):
             raise InputError(
-                f"The field has {orientation.grid}, but the source is {self._source.grid}."
+                f"The field has {orientation.grid}, but the source is {self._source.grid}. Give it "
+                "the same cells, in the same order."
             )
         dims = list(sizes)
         mappings = [name for name, each in old.items() if not each.ndim]

@@ -76,6 +76,9 @@ SPELLINGS = {
         .assign(pr=d.pr.drop_attrs().variable)
         .pipe(lambda d: d.assign(pr=d.pr.assign_attrs(units="mm/h")))
     ),
+    "PROJ's string on the field": lambda d: (
+        bare(d).drop_vars("crs").assign(pr=lambda d: d.pr.assign_attrs(proj4=LAMBERT))
+    ),
     "a radar's place beside it": lambda d: bare(d).assign(latitude=41.0, longitude=-75.0),
     "single precision": lambda d: d.assign_coords(x=d.x.astype("f4"), lat=d.lat.astype("f4")),
 }
@@ -111,6 +114,15 @@ def test_a_rotated_pole_whose_axes_are_called_lat_and_lon():
         (lambda d: with_mapping(bare(d), earth_radius=None), "does not give the figure of the"),
         (lambda d: with_mapping(bare(d), standard_parallel=None), "lacks standard_parallel"),
         (lambda d: with_mapping(bare(d), grid_mapping_name="dymaxion"), "'dymaxion' is not known"),
+        (lambda d: with_mapping(bare(d), crs_wkt=pyproj.CRS(32618).to_wkt()), "km apart"),
+        (lambda d: d.isel(y=[0], x=[0]), "gives no cell size"),
+        (
+            lambda d: bare(d).assign_coords(
+                x=d.x.variable.copy(data=d.x * 0 + np.arange(6) * 9e6),
+                crs=((), 0, {"proj4": "+proj=sinu +R=6371000"}),
+            ),
+            "beyond the earth",
+        ),
         (lambda d: bare(d).drop_vars("crs"), "neither a grid mapping nor maps"),
         (lambda d: bare(d).isel(x=[0, 1, 2, 4, 5]), "not evenly spaced"),
         (lambda d: d.drop_vars("crs").isel(x=[0, 1, 3, 2, 4, 5]), "no orderly grid"),
@@ -141,6 +153,39 @@ def test_a_box_keeps_the_rows_and_columns_with_a_centre_in_it(mapped):
     assert metres_off(result, lat[part], lon[part]) < 2
     with pytest.raises(InputError, match="lies outside"):
         opened(mesh.hourly(1), bbox=(0, 0, 1, 1))
+
+
+def test_observed_days_whose_rows_run_in_other_directions_are_not_mixed():
+    mesh = MESH._replace(mapped=False)
+    mesh.daily(RAIN).to_netcdf("a.nc")
+    mesh.daily(RAIN, start="2020-07-02").isel(y=slice(None, None, -1)).to_netcdf("b.nc")
+    with pytest.raises(InputError, match="its cells in other places"):
+        precipcorr.open_observations(["a.nc", "b.nc"])
+
+
+def test_a_small_false_easting_beside_axes_in_metres_is_warned_of(caplog):
+    opened(with_mapping(bare(MESH.hourly(RAIN)), false_easting=400))
+    assert "false easting or northing of 400" in caplog.text
+
+
+def test_stretched_axes_give_a_curvilinear_grid():
+    x = MESH.x + 1000 * np.cumsum(1.1 ** np.arange(6))
+    dataset = bare(MESH.hourly(RAIN))
+    result = opened(dataset.assign_coords(x=dataset.x.copy(data=x)))
+    assert metres_off(result, *MESH.places(MESH.axes[0][:, None], x)) < 1
+
+
+def test_smaps_cells_without_their_mapping_and_across_the_dateline():
+    hourly(1, centred(5), units="mm/h", hours=2).to_dataset(name="pr").to_netcdf("world.nc")
+    part = precipcorr.open_background("world.nc", grid="ease2-m36", bbox=(170, -60, -170, -35))
+    assert part.sizes["x"] == 54 and part.PRECTOT.notnull().all()
+    Path("grids").mkdir()
+    part.to_netcdf("grids/ours.nc")
+    assert precipcorr.open_background("world.nc", grid="grids").x.equals(part.x)
+    axes = part.lat.values[:, 0], part.lon.values[0]
+    result = opened(hourly(1, axes, units="mm/h").to_dataset(name="pr"))
+    assert result.crs.grid_mapping_name == "lambert_cylindrical_equal_area"
+    assert metres_off(result, part.lat, part.lon) < 5
 
 
 def wrf(mesh, **attrs):
@@ -237,6 +282,18 @@ GRIB_GRIDS = {
             "DjInMetres": 12000,
             "LaDInDegrees": 20,
             "orientationOfTheGridInDegrees": 0,
+        },
+    ),
+    "Lambert azimuthal": (
+        2,
+        "lambert_azimuthal_equal_area",
+        first_and_last(45, 5)
+        | {
+            "jScansPositively": 1,
+            "Dx": 5_000_000,
+            "Dy": 5_000_000,
+            "standardParallelInDegrees": 52,
+            "centralLongitudeInDegrees": 10,
         },
     ),
     "rotated": (

@@ -1,9 +1,12 @@
 """The real files in cases/projected, against the values that their README gives."""
 
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from conftest import needs
 from makers import centred, hourly, written
 from meshes import SPHERE
 
@@ -70,6 +73,19 @@ def test_stage_iv_on_hrap(folder):
     assert place_of_maximum(rain) == pytest.approx((33.6, -112.0), abs=0.05)
     # The pole is at the corner (401, 1601) of HRAP's cells, and the grid begins at (1, 1).
     assert (rain.x[0], rain.y[0]) == (-399.5 * 4762.5, -1599.5 * 4762.5)
+
+
+@needs("cdo")
+@pytest.mark.parametrize(
+    "name", ["ST4.2005010100.01h", "conus-2005-08-07/wrf/wrfprs_ruc13_03.tm00_G212"]
+)
+def test_cdos_copy_of_grib_1_lies_where_the_grib_does(folder, name):
+    subprocess.run(["cdo", "-s", "-f", "nc", "copy", folder / name, "copy.nc"], check=True)
+    hourly(2, centred(2), hours=1, units="mm/h").to_dataset(name="pr").to_netcdf("model.nc")
+    copy, grib = (
+        precipcorr.open_background("model.nc", grid=n) for n in ("copy.nc", folder / name)
+    )
+    np.testing.assert_allclose([copy.lat, copy.lon], [grib.lat, grib.lon], 0, 2e-5)
 
 
 def test_stage_iv_with_places_alone(folder):

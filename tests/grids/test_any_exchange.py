@@ -90,7 +90,7 @@ def test_cdo_agrees(name, mapped):
     source = daily(1 + rain((180, 360)), centred(1)).rename("pr")
     source.lat.attrs["units"], source.lon.attrs["units"] = "degrees_north", "degrees_east"
     source.to_netcdf("source.nc")
-    subprocess.run("cdo -s remapcon,target.nc source.nc cdo.nc".split(), check=True)
+    subprocess.run(["cdo", "-s", "remapcon,target.nc", "source.nc", "cdo.nc"], check=True)
     result = Regridder(source, mesh.grid(bounds=True))(source)
     # CDO takes a cell's sides for great circles, which a projection's are not quite.
     np.testing.assert_allclose(result, xr.load_dataset("cdo.nc").pr, 3e-3 if mapped else 1e-3)
@@ -118,6 +118,19 @@ def test_a_dataset_leaves_its_own_grid_behind():
     result = Regridder(source, target)(source)
     assert set(result.variables) == {"pr", "time", "lat", "lon"}
     assert "grid_mapping" not in result.pr.attrs and float(result.pr.max()) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("mapped", [True, False])
+def test_an_array_out_of_its_dataset_and_transposed(mapped):
+    source = (
+        MESHES["Lambert"]
+        ._replace(mapped=mapped)
+        .hourly(rain((14, 17)), 1)
+        .reset_coords("crs" if mapped else [])
+    )
+    source = source.drop_vars(["lat", "lon"]) if mapped else source
+    regrid = Regridder(source, centred(5))
+    np.testing.assert_array_equal(regrid(source.pr.transpose("time", "x", "y")), regrid(source).pr)
 
 
 def test_what_cannot_be_regridded():

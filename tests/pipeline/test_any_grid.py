@@ -212,12 +212,23 @@ def test_cdo_gdal_and_the_cf_checker_place_the_output(cli, name, layout):
 def test_workers_are_given_the_weights_and_write_the_same_bytes(cli, name, tmp_path):
     inputs(MESHES["rotated"])
     MESHES[name]._replace(step=5e3).grid().to_netcdf("grid.nc")
-    words = "correct --background model.nc --obs obs.nc --method AM --grid grid.nc".split()
+    words = [
+        "correct",
+        "--background",
+        "model.nc",
+        "--obs",
+        "obs.nc",
+        "--method",
+        "AM",
+        "--grid",
+        "grid.nc",
+    ]
     cli(*words, out="alone")
+    log = str(tmp_path / "built")
     # Every process that starts here notes each time that it builds an exchange grid.
     Path("sitecustomize.py").write_text(
         "import os, precipcorr.grids.overlaps as module\nreal = module._frame\n"
-        f"def noting(*grids):\n    print(os.getpid(), file=open({str(tmp_path / 'built')!r}, 'a'))\n"
+        f"def noting(*grids):\n    print(os.getpid(), file=open({log!r}, 'a'))\n"
         "    return real(*grids)\nmodule._frame = noting\n"
     )
     with pytest.MonkeyPatch.context() as patch:
@@ -245,7 +256,10 @@ def test_a_curvilinear_store_opens_in_another_process(cli, layout):
 @pytest.mark.parametrize("name", ["Lambert", "curvilinear"])
 def test_altered_places_are_found_and_mended(cli, name):
     inputs(MESHES[name])
-    words = [*PRECIPCORR, *"correct --background model.nc --obs obs.nc --out out".split()]
+    words = [
+        *PRECIPCORR,
+        *["correct", "--background", "model.nc", "--obs", "obs.nc", "--out", "out"],
+    ]
     subprocess.run(words, check=True)
     before = written("out").lat.values
     with h5py.File("out/2020/precipcorr.20200701.nc4", "r+") as file:

@@ -1,10 +1,13 @@
 """The grid that ``--grid`` and ``--crs`` ask for."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
-from ...errors import InputError
-from ...grids.base import DEGREE, Grid
+import numpy as np
+
+from ...errors import FileError, InputError
+from ...grids.base import DEGREE, Grid, Points
 from ...grids.latlon import LatLonGrid, latlon_around
 from ...grids.mesh_refinement import AnyRefinement, refinement_between
 from ...grids.orientation import window_around
@@ -13,6 +16,7 @@ from ...grids.projections import Projection, is_latitude_longitude
 from ...grids.regridding import check_overlap
 from ...settings import Settings
 from ..cf.axes import grid_of
+from ..containers.content import SELF_DESCRIBING, is_zarr, kind_of
 from ..containers.opening import DataFile, open_container
 from .opener import MAX_HOURLY_CELLS
 
@@ -29,7 +33,7 @@ def refinement_to(
     """
     if settings.grid is None:
         return None
-    if file := stand_in or (Path(settings.grid_file) if settings.grid_file else None):
+    if file := stand_in or (_file_in(Path(settings.grid_file)) if settings.grid_file else None):
         target = grid_of(open_container(file))[0].grid
     elif settings.grid in EASE2_GRIDS:
         target = _ease2_around(source, str(settings.grid))
@@ -45,10 +49,25 @@ def refinement_to(
     return None if target == source else refinement_between(source, target)
 
 
+def _file_in(path: Path) -> Path:
+    """Give a file itself, or the first file in a folder, which may be the output of a run."""
+    if not path.is_dir() or is_zarr(path):
+        return path
+    for each in sorted(path.rglob("[!.]*")):
+        hidden = any(part.startswith(".") for part in each.relative_to(path).parts)
+        if not hidden and (is_zarr(each) or (each.is_file() and kind_of(each) in SELF_DESCRIBING)):
+            return each
+    raise FileError(path, "holds no file with a grid. Check --grid.")
+
+
 def _ease2_around(source: Grid, name: str) -> Grid:
     """Cut out of one of SMAP's grids the rows and columns that the background touches."""
     globe = ProjectedGrid.ease2(name)
-    window = window_around(globe, source.bounds(-1e-6), touching=True)
+    box = source.bounds(-1e-6)
+    if box.width < 359 and box.holds(np.array(box.south), np.array(180.0)):  # across the dateline
+        first = int(globe.cells_of(Points(np.zeros(1), np.array([box.west])))[1][0])
+        globe = replace(globe, x=replace(globe.x, first=float(globe.x.centres[first])))
+    window = window_around(globe, box, touching=True)
     return globe.window(*window) if window else globe
 
 

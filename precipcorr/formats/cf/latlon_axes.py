@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...grids.orientation import Orientation, orient
+from ...errors import InputError
+from ...grids.orientation import Orientation, orient, orient_ease2
 from ..containers.base import Container, Variable
 from .coordinates import bounds_of
 from .place_maps import read_map
@@ -83,4 +84,10 @@ def _labelled_by_corners(
 
 @lru_cache(maxsize=16)
 def _orient(lat: bytes, lon: bytes, steps: tuple[float | None, float | None]) -> Orientation:
-    return orient(np.frombuffer(lat), np.frombuffer(lon), steps)
+    centres = np.frombuffer(lat), np.frombuffer(lon)
+    try:
+        return orient(*centres, steps)
+    except InputError:
+        if smaps := orient_ease2(*centres):
+            return smaps
+        raise

@@ -24,7 +24,7 @@ _STANDARD_NAMES = (
     "lwe_precipitation_rate",
     "lwe_thickness_of_precipitation_amount",
 )
-# ARCO-ERA5, AORC, GLDAS, NLDAS in GRIB's names, E-OBS, CRU, and GPCC's monitoring product.
+# ARCO-ERA5, AORC, GLDAS, NLDAS in GRIB's names, E-OBS, CRU, NWM, and GPCC's monitoring product.
 _PRODUCTS_NAMES = [
     "total_precipitation",
     "apcp_surface",
@@ -32,6 +32,7 @@ _PRODUCTS_NAMES = [
     "a_pcp_110_sfc_acc1h",
     "rr",
     "pre",
+    "rainrate",
     "p",
 ]
 # What adds up to the total, and what belongs to it too if it is there: ALMA, WRF, ECMWF, CESM.

@@ -36,6 +36,13 @@ _KEYS = {
         "orientationOfTheGridInDegrees",
         "projectionCentreFlag",
     ),
+    "lambert_azimuthal_equal_area": (
+        *_ON_A_MAP,
+        "Dy",
+        "Dx",
+        "standardParallelInDegrees",
+        "centralLongitudeInDegrees",
+    ),
     "mercator": (*_ON_A_MAP, "DjInMetres", "DiInMetres", "LaDInDegrees"),
 }
 _OTHER_NAMES = {"reduced_gg": "reduced Gaussian", "sh": "spectral"}
@@ -124,6 +131,14 @@ def _lambert(found: _Values) -> dict[str, Any]:
     }
 
 
+def _azimuthal(found: _Values) -> dict[str, Any]:
+    return {
+        "grid_mapping_name": "lambert_azimuthal_equal_area",
+        "latitude_of_projection_origin": found["standardParallelInDegrees"],
+        "longitude_of_projection_origin": found["centralLongitudeInDegrees"],
+    }
+
+
 def _polar(found: _Values) -> dict[str, Any]:
     south = found["projectionCentreFlag"] & _SOUTH_POLE or found["LaDInDegrees"] < 0
     return {
@@ -148,6 +163,7 @@ def _mercator(found: _Values) -> dict[str, Any]:
 
 _PROJECTIONS: dict[str, Callable[[_Values], dict[str, Any]]] = {
     "lambert": _lambert,
+    "lambert_azimuthal_equal_area": _azimuthal,
     "polar_stereographic": _polar,
     "mercator": _mercator,
 }
@@ -157,8 +173,13 @@ def _on_the_map(found: _Values, mapping: dict[str, Any]) -> tuple[np.ndarray, np
     """Count the centres off from the first one, of which GRIB gives latitude and longitude."""
     first = Points(*(np.array([found[name]], float) for name in _FIRST))
     starts = np.ravel(Projection.from_cf(mapping).forward(first)).round(2)
-    names = ("DjInMetres", "DiInMetres") if "DiInMetres" in found else _STEPS
-    starts, steps = true_lattice(mapping, starts, np.array([found[name] for name in names], float))
+    if "Dx" in found:
+        sides = found["Dy"] / 1000, found["Dx"] / 1000  # from mm
+    elif "DiInMetres" in found:
+        sides = found["DjInMetres"], found["DiInMetres"]
+    else:
+        sides = found["DyInMetres"], found["DxInMetres"]
+    starts, steps = true_lattice(mapping, starts, np.array(sides, float))
     down = steps[0] if found["jScansPositively"] else -steps[0]
     across = -steps[1] if found["iScansNegatively"] else steps[1]
     return starts[0] + down * np.arange(found["Nj"]), starts[1] + across * np.arange(found["Ni"])

@@ -31,7 +31,7 @@ _MRMS_NO_DATA = -3, -1  # no cover, and missing
 
 # GRIB 1 can state only WMO's sphere. NCEP's library defines its grids on its own, and these centres
 # of the United States use it: NCEP, the NWS, its other offices, FSL and NCAR.
-_NCEP_SPHERE = 6_371_200.0  # m
+NCEP_SPHERE = 6_371_200.0  # m
 _USERS_OF_NCEP_SPHERE = ("kwbc", "7", "8", "9", "59", "60")
 _HRAP_STEP = 4762.5  # m; GRIB 1 has whole metres
 
@@ -62,8 +62,8 @@ def meaning_of(keys: Keys, stated: Meaning) -> Meaning:
 def true_radius(keys: Keys) -> float:
     """Give the radius in m of the sphere on which a message's grid is defined."""
     if keys["edition"] == 1 and str(keys["centre"]) in _USERS_OF_NCEP_SPHERE:
-        return _NCEP_SPHERE
-    return float(keys["radius"] or _NCEP_SPHERE)
+        return NCEP_SPHERE
+    return float(keys["radius"] or NCEP_SPHERE)
 
 
 def true_lattice(
@@ -71,7 +71,7 @@ def true_lattice(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Undo GRIB's rounding of the first centre and the steps of NCEP's HRAP grid. All are in m."""
     meridian = mapping.get("straight_vertical_longitude_from_pole", 0) % 360
-    if (meridian, mapping.get("earth_radius")) != (255, _NCEP_SPHERE):
+    if (meridian, mapping.get("earth_radius")) != (255, NCEP_SPHERE):
         return first, steps
     centres = (np.floor(first / _HRAP_STEP) + 0.5) * _HRAP_STEP
     if np.allclose(steps, _HRAP_STEP, 0, 0.5) and np.allclose(first, centres, 0, _HRAP_STEP / 10):

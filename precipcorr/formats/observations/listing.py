@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import FileError, OtherData
 from ...grids.base import Bounds
+from ...grids.mesh import MeshGrid
 from ...settings import Settings
 from ...windows.calendar import DAY, DAYS, PENTADS_A_YEAR, pentad_days
 from ..catalog import Entry, Skipped, set_aside
@@ -190,3 +191,8 @@ def _check_alike(header: Header, source: DataFile, model: Header, other: DataFil
                 source if isinstance(source, Path) else source.name,
                 f"holds {mine}, but {other.name} holds {theirs}. Give the files of one product.",
             )
+    if isinstance(header.where, MeshGrid) and header.where != model.where:
+        raise FileError(
+            source if isinstance(source, Path) else source.name,
+            f"has its cells in other places than {other.name}. Give files on one grid.",
+        )

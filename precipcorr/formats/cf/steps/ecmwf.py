@@ -36,9 +36,9 @@ def with_ecmwf_marks(
     traced = "GRIB_paramId" in variable.attrs or "grib_to_netcdf" in history
     copied = found.copied_by_cdo and not _CHANGED_BY_CDO.search(_cdo_operators(history))
     named = bool(re.search(r"era5?.?land|^land\b", found.words))
-    cell = variable.attrs.get("GRIB_iDirectionIncrementInDegrees") or (
-        axes.grid.lon.step if isinstance(axes.grid, LatLonGrid) else math.inf
-    )
+    cell = math.inf
+    if isinstance(axes.grid, LatLonGrid):
+        cell = variable.attrs.get("GRIB_iDirectionIncrementInDegrees") or axes.grid.lon.step
     stream = f"{history} {variable.text('GRIB_stream')} {variable.text('GRIB_stepType')}"
     # ERA5 and ERA5-Land call their totals "accum".
     forecast = variable.text("GRIB_dataType") in _FORECASTS and found.runs is not None

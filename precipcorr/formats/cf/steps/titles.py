@@ -1,5 +1,6 @@
 """The name by which people know the product in a file."""
 
+from ....grids.mesh import MeshGrid
 from ....restarts import RUN
 from ....windows.calendar import DAY
 from .evidence import Evidence
@@ -22,6 +23,8 @@ def product_title(evidence: Evidence, timing: Timing) -> str:
         return evidence.producer.title if evidence.producer else ""
     if evidence.grib_class:
         return _ECMWF_CLASSES.get(evidence.grib_class, "ECMWF")
+    if isinstance(evidence.grid, MeshGrid) and not evidence.land:
+        return "ECMWF"
     if evidence.land or (timing.period == DAY and not evidence.since_run):
         return "ERA5-Land"
     if evidence.since_run or timing.period == RUN:
