@@ -25,6 +25,7 @@ _REFERENCING = [
 _COMPANION_LONG_NAMES = {
     "BACKGROUND": "precipitation of the background",
     "OBSERVED": "observed precipitation, spread evenly over its window",
+    "GAUGES": "precipitation at the nearest hourly gauge, or the mean of those in the area",
     "MEMBERS_P10": "precipitation at the members' 10th percentile",
     "MEMBERS_P90": "precipitation at the members' 90th percentile",
 }

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import wraps
+from functools import partial, wraps
 from inspect import Parameter, signature
 from typing import ParamSpec, TypeVar
 
@@ -15,6 +15,8 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 # By flag, without its dashes: the keywords of the public function that is running.
 _keywords: ContextVar[Mapping[str, str] | None] = ContextVar("keywords", default=None)
+# By flag: the flag that serves in its place for the input that is being read.
+_other_flags: ContextVar[Mapping[str, str] | None] = ContextVar("other_flags", default=None)
 _FLAGS_OF = {"observations": "obs"}  # the keywords whose flag has another name
 # A flag, and what follows it if that is plainly a value and not the next word of the sentence.
 _FLAG = re.compile(
@@ -55,14 +57,38 @@ def using_keywords(keywords: Mapping[str, str] | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if keywords and isinstance(error, FileError):
-            error.problem = with_keywords(error.problem, keywords)
-            error.args = error.file, error.problem
-        elif keywords:
-            error.args = (with_keywords(str(error), keywords),)
+        if keywords:
+            _reword(error, partial(with_keywords, keywords=keywords))
         raise
     finally:
         _keywords.reset(token)
+
+
+@contextmanager
+def using_flags(flags: Mapping[str, str]) -> Iterator[None]:
+    """Let messages name other flags for a while, since one input is read by another's reader."""
+    token = _other_flags.set(flags)
+    try:
+        yield
+    except InputError as error:
+        _reword(error, partial(_with_flags, flags=flags))
+        raise
+    finally:
+        _other_flags.reset(token)
+
+
+def _with_flags(text: str, flags: Mapping[str, str]) -> str:
+    return re.sub(
+        r"(?<![\w-])--([a-z-]+)", lambda found: f"--{flags.get(found[1], found[1])}", text
+    )
+
+
+def _reword(error: InputError, reworded: Callable[[str], str]) -> None:
+    if isinstance(error, FileError):
+        error.problem = reworded(error.problem)
+        error.args = error.file, error.problem
+    else:
+        error.args = (reworded(str(error)),)
 
 
 def current_keywords() -> Mapping[str, str] | None:
@@ -93,6 +119,8 @@ def get_logger(name: str) -> logging.Logger:
 
 
 def _name_keywords(record: logging.LogRecord) -> bool:
+    if flags := _other_flags.get():
+        record.msg, record.args = _with_flags(record.getMessage(), flags), None
     if keywords := _keywords.get():
         record.msg, record.args = with_keywords(record.getMessage(), keywords), None
     return True

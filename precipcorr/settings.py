@@ -47,6 +47,7 @@ def _metres(text: str) -> float | None:
 AnyCase = BeforeValidator(_lower)
 OneOrMore = BeforeValidator(_listed)
 Paths = Annotated[tuple[str, ...], OneOrMore]
+Texts = Paths
 BackgroundFormat = Literal["merra", "merra2", "fp", "fp-it", "geos-it", "era5", "cf"]
 ObsFormat = Literal["cpcu", "cmap", "gpcp", "cf", "gauges"]
 Stamp = Literal["start", "middle", "end"]
@@ -55,6 +56,15 @@ METHOD_LETTERS = "ABV"  # the keys of `analysis.registry.METHODS`
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
     ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error", "member_totals"), "V"
 )
+# The options for reading timing, each with the option of the observations that it stands for.
+TIMING_OPTIONS = {
+    "timing_variable": "obs_variable",
+    "timing_units": "obs_units",
+    "timing_time_stamp": "obs_time_stamp",
+    "timing_accumulation": "obs_accumulation",
+    "timing_timezone": "obs_timezone",
+    "timing_columns": "columns",
+}
 COLUMN_ROLES = [
     "station",
     "lat",
@@ -139,6 +149,13 @@ class Settings(Model):
 
     hours: Annotated[Literal["model", "smooth"], AnyCase] = option(
         "model", "The model's own timing, or the best estimate of each hour.", "Hours and members"
+    )
+    timing: Paths = option(
+        (),
+        "Gauges or a grid, such as radar, that say in which hours the rain fell. The best comes "
+        "first, and --hours fills in.",
+        "Hours and members",
+        "PATH",
     )
     members: int = option(
         0, "The size of an ensemble of realistic rain.", "Hours and members", "N", ge=0, le=999
@@ -233,6 +250,20 @@ class Settings(Model):
     )
     obs_encoding: str | None = option(
         None, "The code page of a table, like cp949, if it is not Unicode.", "Detection", "NAME"
+    )
+    timing_variable: Texts = option((), "As --obs-variable, for --timing.", "Detection", "NAME")
+    timing_units: Texts = option((), "As --obs-units, for --timing.", "Detection", "UNITS")
+    timing_time_stamp: Texts = option(
+        (), "As --obs-time-stamp, for --timing.", "Detection", "start|middle|end"
+    )
+    timing_accumulation: Texts = option(
+        (), "As --obs-accumulation, for --timing.", "Detection", _ACCUMULATIONS
+    )
+    timing_timezone: Texts = option(
+        (), "As --obs-timezone, for --timing. Default: that one.", "Detection", "ZONE"
+    )
+    timing_columns: Texts = option(
+        (), "As --columns, for --timing.", "Detection", "ROLE=HEADING,..."
     )
 
     grid: float | str | None = option(
@@ -392,6 +423,9 @@ class Settings(Model):
         for name in ("seed", "member_totals"):
             if getattr(self, name) and not self.members:
                 raise ValueError(f"{name} would have no effect: it needs members")
+        for name in TIMING_OPTIONS:
+            if getattr(self, name) and not self.timing:
+                raise ValueError(f"{name} would have no effect: it needs timing")
         if self.crs is not None and not (self.grid_metres or isinstance(self.grid, float)):
             raise ValueError("crs would have no effect: it needs grid to be a size, such as 1km")
         if self.regridder == "xesmf" and self.weighting == "simple":
@@ -427,7 +461,7 @@ class Settings(Model):
     @property
     def moves_hours(self) -> bool:
         """Whether the hours are other than the model's."""
-        return self.hours != "model" or self.member > 0
+        return self.hours != "model" or self.member > 0 or bool(self.timing)
 
     @property
     def wants_temperature(self) -> bool:
@@ -494,6 +528,8 @@ RECORDED_DEFAULTS: dict[str, Any] = {
     "ldas_name": "precipcorr",
     "ldas_merra2": "m2cor",
     "fast_io": True,
+    "timing": (),
+    **dict.fromkeys(TIMING_OPTIONS, ()),
 }
 # The settings that may name files, known by the word for their value in --help. Their paths are
 # stored in full for `verify`, hidden by the service, and kept out of the fingerprint.

@@ -62,14 +62,14 @@ export function drawSeries(canvas, coverage, shown, kind) {
   series.MEMBERS_P90?.forEach((mm, index) => fill("members", x(index), y(mm), step, y(series.MEMBERS_P10[index]) - y(mm)));
   pen.globalAlpha = 1;
   series.result.forEach((mm, index) => fill("accent", x(index), y(mm), bar, floor - y(mm)));
-  for (const [name, ink] of [["BACKGROUND", "ink"], ["OBSERVED", "observed"]]) {
+  for (const [name, ink] of [["BACKGROUND", "ink"], ["OBSERVED", "observed"], ["GAUGES", "gauges"]]) {
     pen.beginPath();
     series[name]?.forEach((mm, index, all) => {
       if (mm === null) return;
       pen[all[index - 1] === null ? "moveTo" : "lineTo"](x(index), y(mm));
       pen.lineTo(x(index + 1), y(mm));
     });
-    Object.assign(pen, { strokeStyle: colour(ink), lineWidth: name === "OBSERVED" ? 2 : 1 }).stroke();
+    Object.assign(pen, { strokeStyle: colour(ink), lineWidth: name === "BACKGROUND" ? 1 : 2 }).stroke();
   }
   const now = bounds ? times.findIndex((_, n) => bounds[2 * n] <= shown && shown < bounds[2 * n + 1]) : times.indexOf(shown);
   if (now >= 0) fill("bad", x(now) + bar / 2 - 0.75, MARGIN.top, 1.5, floor - MARGIN.top);

@@ -69,7 +69,7 @@ export function seriesRequest(f) {
   const ring = (points) => list(points, (point) => point.join(" "));
   const coords = polygons ? `MULTIPOLYGON${list(polygons, (rings) => list(rings, ring))}` : `POINT(${lon} ${lat})`;
   const query = { datetime: period(), "parameter-name": value("field"), step: seriesStep(), units: "mm", f };
-  if (byId("compare").checked && value("field") === "PRECTOT") query.beside = "background,observations,members";
+  if (byId("compare").checked && value("field") === "PRECTOT") query.beside = "background,observations,gauges,members";
   if (polygons) query.name = String(name).slice(0, 200);
   const path = `${collection()}/${polygons ? "area" : "position"}`;
   const whole = address(path, { coords, ...query });

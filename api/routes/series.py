@@ -23,7 +23,7 @@ from ..querying import TEXT_COST, DataQuery, answers
 from ..series_answers import SeriesAnswer
 
 router = APIRouter(tags=["Data"])
-_COMPANION_KINDS = ("background", "observations", "members")
+_COMPANION_KINDS = ("background", "observations", "gauges", "members")
 _AREA = "POLYGON or MULTIPOLYGON, in longitude and latitude."
 _SQUARE = "POLYGON((-40 34, -38 34, -38 36, -40 36, -40 34))"
 
@@ -181,12 +181,14 @@ def _companion_readers(
     found: dict[str, Companion] = {}
     if wanted and selection.names != ["PRECTOT"]:
         raise Problem(400, "beside needs parameter-name=PRECTOT.")
-    if {"background", "observations"}.intersection(wanted):
+    if {"background", "observations", "gauges"}.intersection(wanted):
         sources = product.sources_of(selection, "background" in wanted)
         if "background" in wanted:
             found["BACKGROUND"] = sources.background
         if "observations" in wanted:
             found["OBSERVED"] = sources.observations
+        if "gauges" in wanted:
+            found["GAUGES"] = sources.hourly_gauges
     members = product.entry.product.members if "members" in wanted else []
     series = companions.members([each.store for each in members])
     return found | {str(number): each for number, each in enumerate(series)}

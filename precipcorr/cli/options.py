@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 import click
 
 from ..errors import InputError
-from ..settings import Settings, choices, validated
+from ..settings import TIMING_OPTIONS, Settings, choices, validated
 from ..windows.calendar import day_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 ALL_GROUPS = "Input", "Method", "Hours and members", "Method V", "Gauges", "Detection", "Output"
-_REPEATABLE_SETTINGS = ("background", "obs", "ensemble")
+_REPEATABLE_SETTINGS = ("background", "obs", "ensemble", "timing", *TIMING_OPTIONS)
 
 
 class Day(click.ParamType):

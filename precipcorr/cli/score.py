@@ -30,7 +30,10 @@ if TYPE_CHECKING:
 @click.option("--blocks", is_flag=True, help="Make the groups whole sides of the network.")
 @click.option("--withheld", type=PATH, metavar="FILE", help="Test on this table of gauges instead.")
 @click.option(
-    "--hourly", type=PATH, metavar="FILE", help="Score the hours at these gauges, withholding none."
+    "--hourly",
+    type=PATH,
+    metavar="FILE",
+    help="Score the hours at these gauges. --folds, --blocks or --timing withhold them in turn.",
 )
 @click.option(
     "--out", type=PATH, default="score.png", metavar="FILE", help="The picture. Default: score.png."
@@ -54,6 +57,7 @@ if TYPE_CHECKING:
         "taper",
         "mask",
         "weighting",
+        "timing",
         "members",
         "seed",
         "member_totals",

@@ -9,7 +9,9 @@ import numpy as np
 
 from ..grids.base import Cells, Grid
 from ..windows.base import DaySums
+from .origins import Origins
 from .scaling import DayCorrection
+from .timing import Timing
 
 
 class HoursSpec(NamedTuple):
@@ -18,11 +20,12 @@ class HoursSpec(NamedTuple):
     hours: str  # a key of `DISAGGREGATORS`
     seed: int
     member: int  # 0 is the central product
+    timed: bool = False  # whether there are sources of timing
 
 
 @dataclass(frozen=True)
 class ModelRain:
-    """What a disaggregator may ask of the uncorrected background."""
+    """What a disaggregator may ask of the uncorrected background, and of the observed hours."""
 
     grid: Grid
     total_parts: Sequence[str]  # the fields that add up to the total
@@ -33,6 +36,7 @@ class ModelRain:
     has_temperature: bool
     kelvin: Callable[[int, Cells], np.ndarray]  # at some hours and cells, from a day's start
     kelvin_maps: Callable[[int], np.ndarray]  # of a day's 24 hours
+    timing: Sequence[Timing] = ()  # the best first
 
 
 class Block(NamedTuple):
@@ -41,6 +45,7 @@ class Block(NamedTuple):
     fields: dict[str, np.ndarray]  # as (hour, row, column), in kg m-2 s-1
     by_source: Sequence[DayCorrection]  # for each source of observations, the preferred one first
     correction: DayCorrection  # of all sources together
+    origins: Origins | None = None  # to be filled in, if there are sources of timing
 
 
 class Disaggregator(ABC):

@@ -3,6 +3,7 @@
 from .base import Disaggregator, HoursSpec, ModelHours
 from .reweighting import SmoothHours
 from .stochastic import StochasticHours
+from .timed_model import TimedModelHours
 
 DISAGGREGATORS: dict[str, type[Disaggregator]] = {
     "model": ModelHours,
@@ -12,4 +13,6 @@ DISAGGREGATORS: dict[str, type[Disaggregator]] = {
 
 
 def disaggregator_for(spec: HoursSpec) -> type[Disaggregator]:
+    if spec.timed and not spec.member and spec.hours == "model":
+        return TimedModelHours
     return DISAGGREGATORS["stochastic" if spec.member else spec.hours]

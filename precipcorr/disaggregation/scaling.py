@@ -62,8 +62,7 @@ class DayCorrection:
     @cached_property
     def night_rain(self) -> tuple[Cells, np.ndarray]:
         """Where and when option M adds rain, and its rate in kg m-2 s-1."""
-        hours_east = np.floor(self.grid.longitudes / 15 + 0.5).astype(int)
-        offset = np.broadcast_to(hours_east, self.grid.shape)  # of local solar time from UTC
+        offset = np.broadcast_to(hours_east(self.grid), self.grid.shape)
         cells = np.flatnonzero(self.early.added | self.late.added)
         if self.windows.edges(self.days, late=True):
             return self._night_rain_in_any_window(cells, offset)
@@ -133,6 +132,11 @@ class DayCorrection:
             "ADDED": gained,
             "FLAG": self.hourly(self.early.flag, self.late.flag, np.int8),
         }
+
+
+def hours_east(grid: Grid) -> np.ndarray:
+    """Give the whole hours by which each cell's solar time is ahead of UTC."""
+    return np.floor(grid.longitudes / 15 + 0.5).astype(int)
 
 
 def added_shares(snow: np.ndarray) -> dict[str, np.ndarray | float]:

@@ -1,6 +1,7 @@
 """A member's hours: the smooth weights, disturbed so that they vary as real rain does."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..grids.base import Grid
 from .base import HoursSpec, ModelRain
 from .reweighting import Reweighting, WindowHours
 from .smoothing import convolved, gaussian, shared_out, smooth_weights, sum_of
+from .timing import Disturbance
 
 # These were chosen on three long hourly records, and the widths in km on Rio's gauges.
 _DEVIATION = 1.75  # of the noise in the logarithm of an hour's weight, at a point
@@ -20,6 +22,9 @@ _DRY = 0.05  # of a window's heaviest hour; lighter ones get no rain
 _PEAK_FACTOR = 25.0  # mm; see `cap_peaks`
 _PEAK_POWER = 0.3
 _DAY_DEVIATION = 1.0  # as `_DEVIATION`, for the days of a pentad or a month
+# How much of all that an observed hour gets. Chosen on Rio's and Peru's kept gauges.
+_LEAST_DOUBT = 0.15  # in a gauge's own cell, or under a radar
+_DOUBT_DISTANCE = 20.0  # km from the gauges, at which half of the rest has been added
 _DRY_DAY = 0.1  # of the mean of those days; lighter ones get no rain
 # The numbers of two streams of random numbers.
 _HOURS = 0
@@ -35,12 +40,16 @@ class StochasticHours(Reweighting):
     def __init__(self, spec: HoursSpec, model: ModelRain) -> None:
         super().__init__(spec, model)
         self._noise = HourlyNoise(model.grid, spec.seed, spec.member)
+        self._drawn = np.zeros(0)  # the noise of the windows that were last shared out
 
     def share_out(self, windows: WindowHours) -> np.ndarray:
-        model, total, aligned, hours, cells = windows
-        smooth = smooth_weights(model, aligned.inside, total)
-        weights = member_weights(smooth, aligned.take(self._noise.hours(hours, cells)))
-        return cap_peaks(shared_out(total, weights), aligned.inside, total)
+        inside, total = windows.aligned.inside, windows.total
+        smooth = smooth_weights(windows.model, inside, total)
+        self._drawn = windows.aligned.take(self._noise.hours(windows.hours, windows.cells))
+        return cap_peaks(shared_out(total, member_weights(smooth, self._drawn)), inside, total)
+
+    def disturbance(self, windows: WindowHours) -> Disturbance:
+        return partial(disturbed_observation, hourly_noise=self._drawn)
 
     def reweight_days(self, days: range, weights: np.ndarray) -> None:
         for day, each in zip(days, weights, strict=True):
@@ -84,6 +93,21 @@ def member_weights(smooth: np.ndarray, hourly_noise: np.ndarray) -> np.ndarray:
     weights = (smooth / smooth.max(axis=0)) ** np.float32(_POWER)
     weights *= np.exp(np.float32(_DEVIATION) * hourly_noise)
     return weights * (weights >= np.float32(_DRY) * weights.max(axis=0))
+
+
+def disturbed_observation(
+    rain: np.ndarray, distance: np.ndarray, hourly_noise: np.ndarray
+) -> np.ndarray:
+    """Disturb observed hours as `member_weights` does, but less, the nearer they were observed.
+
+        doubt = 0.15 + 0.85 D / (D + 20 km)
+
+    It scales the noise, the power's excess over 1, and the share below which an hour is dry.
+    """
+    doubt = _LEAST_DOUBT + (1 - _LEAST_DOUBT) * distance / (distance + _DOUBT_DISTANCE)
+    weights = (rain / np.maximum(rain.max(axis=0), 1e-20)) ** (1 + (_POWER - 1) * doubt)
+    weights *= np.exp(_DEVIATION * doubt * hourly_noise)
+    return weights * (weights >= _DRY * doubt * weights.max(axis=0))
 
 
 def cap_peaks(hours: np.ndarray, inside: np.ndarray, total: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from ..store.members import EnsembleCheck
 from ..store.provenance import Provenance
 from ..store.store import Store
 from ..store.stored_day import StoredDay
-from ..windows.calendar import day_text
+from ..windows.calendar import day_text, hours_of
+from .hourly_gauges import gauge_hours, networks_of
 from .places import Places
 from .series import Companion, DayReader, means_of
 
@@ -71,13 +72,17 @@ class StoredInputs:
             return None
         return places.on(record.grid).read(lambda window: hours[:, *window]).values
 
+    def hourly_gauges(self, record: Provenance, places: Places) -> np.ndarray | None:
+        """Give the rates at the gauges that gave the timing, by `gauge_hours`."""
+        if not (inputs := self.of(record)) or not (networks := networks_of(inputs.timing)):
+            return None
+        return gauge_hours(networks, places, hours_of(record.day), record.grid.spacing) / 3600
+
     def observations(self, record: Provenance, places: Places) -> np.ndarray | None:
         """Give the observed rates at the places, with each window's total even over its hours.
 
         The totals are those that method B sees in the cells. The mean is over the same cells as the
         result's, and so it is missing unless nearly all of them are observed.
-
-        It is over the same cells as the result, and so is lacking unless nearly all are observed.
         """
         if not (inputs := self.of(record)) or inputs.background.grid != record.grid:
             return None

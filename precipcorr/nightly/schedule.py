@@ -69,7 +69,7 @@ def days_to_fetch(
         wanted = [
             day for day in period if segment.applies(day) and (day >= recent or day not in settled)
         ]
-        if paths <= observed:
+        if paths <= observed or paths <= set(segment.settings.timing):
             days.update(day + shift for day in wanted for shift in (-1, 0, 1))
         if paths <= set(background):
             method = METHODS[segment.settings.method[0]]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from ..messages import get_logger
 from ..sources.readings import background_line
+from ..sources.timing import TimingGauges
 from ..sources.unused import check_background_options, check_observation_options
 from .inputs import Inputs
 
@@ -24,10 +25,13 @@ def announce(inputs: Inputs, show: Show = to_the_log, check_options: bool = True
         lines.append((f"Ensemble member {number}", background_line(member)))
     sources = [source for source in inputs.observation_sources if source.reading]
     lines += [("Observations", source.reading) for source in sources]
+    lines += [("Timing", each.reading) for each in inputs.timing]
     if inputs.background.refinement:
         lines.append(("Grid", str(inputs.background.grid)))
     show(lines)
     if check_options:
         check_background_options(inputs.background, inputs.settings)
+        timed = (each.gauges for each in inputs.timing if isinstance(each, TimingGauges))
+        used = {name for gauges in timed for name in gauges.options_used}
         for source in sources:
-            check_observation_options(source.observations)
+            check_observation_options(source.observations, used_for_timing=used)

@@ -36,6 +36,7 @@ class WaterBudget:
     incomplete: int = 0  # where the background lacks an hour
     moved: int = 0  # days whose hours are not the model's
     peak: Peak = field(default_factory=Peak)
+    timed: dict[str, float] = field(default_factory=dict)  # the water that each source placed
 
     @classmethod
     def of(
@@ -82,6 +83,8 @@ class WaterBudget:
         if not other.cells:
             return
         for name, value in vars(other).items():
-            if name != "peak":
+            if name not in ("peak", "timed"):
                 setattr(self, name, getattr(self, name) + value)
+        for name, water in other.timed.items():
+            self.timed[name] = self.timed.get(name, 0) + water
         self.peak = max(self.peak, other.peak)

@@ -250,7 +250,7 @@ def _product(
         _ProductKeys, {k: v for k, v in keys.items() if k in _ProductKeys.model_fields}, where
     )
     options = {key: value for key, value in keys.items() if key in Settings.model_fields}
-    for key in options.keys() & {"background", "obs", "ensemble"}:
+    for key in options.keys() & {"background", "obs", "ensemble", "timing"}:
         options[key] = _paths(options[key], sources, folder, f"{where}{key}: ")
 
     out = Path(_located(own.out, folder)) if own.out else store / name
@@ -301,7 +301,7 @@ def _check_names(
         for segment in each.product.segments
         for s in segment.source_settings
     ]
-    used = {path for s in all_settings for path in (*s.background, *s.obs, *s.ensemble)}
+    used = {path for s in all_settings for path in (*s.background, *s.obs, *s.ensemble, *s.timing)}
     for name, source in sources.items():
         near = difflib.get_close_matches(name, set(SOURCES) - sources.keys(), n=1, cutoff=0.7)
         if near and name not in (*SOURCES, "gpcp-daily") and not used.intersection(source.path):

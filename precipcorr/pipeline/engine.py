@@ -15,7 +15,8 @@ import numpy as np
 from ..analysis import methods
 from ..analysis.base import Analysis, WindowTotals
 from ..analysis.methods import Correction, Flag, stacked
-from ..disaggregation.base import Block, Disaggregator, HoursSpec, ModelRain
+from ..disaggregation.base import Block, Disaggregator, ModelRain
+from ..disaggregation.origins import Origins
 from ..disaggregation.registry import disaggregator_for
 from ..disaggregation.scaling import DayCorrection
 from ..errors import FileError
@@ -28,7 +29,7 @@ from .accumulation import Accumulator
 from .budget import WaterBudget
 from .cache import Cache
 from .inputs import Inputs
-from .reading import BackgroundHours
+from .reading import BackgroundHours, timing_of
 from .remarks import InputRemarks
 
 # These four were chosen for speed and memory, and change no value.
@@ -110,6 +111,8 @@ class Engine:
         self._hours = BackgroundHours(
             inputs.background, self.cache, days, shared, lambda day: engine._note_impossible(day)
         )
+        grid = inputs.background.grid
+        self._timing = [timing_of(each, grid, self.cache, shared) for each in inputs.timing]
         windows = [each.windows for each in self._sources]
         self.background_totals = Accumulator(windows, self._hours.total_parts, self.cache, shared)
         self._prior_ensemble = [
@@ -149,13 +152,30 @@ class Engine:
             for name in self._inputs.background.fields.written
         }
         fields = {name: _hours_of(each) for name, each in rains.items()}
-        gained = disaggregator.disaggregate(Block(fields, by_source, correction))  # disaggregate
+        origins = self._empty_origins(days)
+        block = Block(fields, by_source, correction, origins)
+        gained = disaggregator.disaggregate(block)  # disaggregate
 
         if self._inputs.settings.diagnostics:
             fields |= correction.diagnostics(gained)
+            fields |= origins.diagnostics(correction.grid.shape) if origins else {}
         background = DaySums(*map(stacked, zip(*sums, strict=True)))
         self._remarks.add_background(days, background, rains)
-        return self._days_of(days, fields, rains, WaterBudget.of(correction, background, gained))
+        budget = WaterBudget.of(correction, background, gained)
+        if origins:
+            names = (f"{n}. {each.name}" for n, each in enumerate(self._inputs.timing, 1))
+            budget.timed = dict(zip(names, origins.water.tolist(), strict=True))
+            self._remarks.add_timing(days, self._inputs.timing, self._timing)
+        return self._days_of(days, fields, rains, budget)
+
+    def _empty_origins(self, days: range) -> Origins | None:
+        if not self._timing:
+            return None
+        cells, with_maps = (
+            math.prod(self._inputs.background.grid.shape),
+            self._inputs.settings.diagnostics,
+        )
+        return Origins.empty(len(self._timing), 24 * len(days), cells, with_maps)
 
     def _analyse(self, number: int, labels: range) -> None:
         """Analyse those windows of a source that have observations and are not in the cache."""
@@ -242,7 +262,7 @@ class Engine:
 
     def _disaggregator_of(self, member: int) -> Disaggregator:
         if self._disaggregator is None or self._disaggregator.spec.member != member:
-            settings, background = self._inputs.settings, self._inputs.background
+            background = self._inputs.background
             model = ModelRain(
                 grid=background.grid,
                 total_parts=background.fields.total,
@@ -253,8 +273,9 @@ class Engine:
                 has_temperature=background.temperature is not None,
                 kelvin=background.kelvin,
                 kelvin_maps=background.kelvin_maps,
+                timing=self._timing,
             )
-            spec = HoursSpec(settings.hours, settings.seed, member)
+            spec = self._inputs.hours_spec(member)
             self._disaggregator = disaggregator_for(spec)(spec, model)
         return self._disaggregator
 

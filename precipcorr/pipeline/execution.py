@@ -83,6 +83,8 @@ def run_product(
 
     execution = _Execution(planner, len(days) * len(planner.members), progress)
     report = execution.run(batches(), workers)
+    opened = (planner.inputs(each) for each in announced if planner.has_inputs(each))
+    report.hours_unused = any(each.has_unused_hours for each in opened)
     for day, given in ((days.start - 1, start), (days.stop, end)):
         if given is None and (lack := lack_outside(planner, day)):
             report.cut_ends[day] = lack

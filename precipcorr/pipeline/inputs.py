@@ -7,6 +7,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..disaggregation.base import HoursSpec
+from ..disaggregation.grid_timing import Placer
 from ..errors import FileError, NothingThere
 from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import Series
@@ -19,9 +21,11 @@ from ..settings import Settings
 from ..sources.background import Background
 from ..sources.base import Gaps, Needs, Source
 from ..sources.find_background import background_from
+from ..sources.find_timing import timing_from
 from ..sources.observation_source import ObservationSource
 from ..sources.prior_ensemble import PriorEnsemble, ensemble_files
-from ..windows.calendar import days_of, hours_of, stretches
+from ..sources.timing import TimingGrid, TimingSource
+from ..windows.calendar import HOUR, days_of, hours_of, stretches
 from .memory import refuse_if_too_large
 from .product import Segment
 
@@ -37,6 +41,7 @@ class StandIns(NamedTuple):
     eod: DataFile | None = None
     mask: DataFile | None = None
     grid: DataFile | None = None
+    timing: Sequence[Sequence[DataFile]] | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Inputs:
     background: Background
     prior_ensemble: PriorEnsemble
     observation_sources: tuple[ObservationSource, ...]  # a later one fills in for an earlier one
+    timing: tuple[TimingSource, ...] = ()  # likewise
 
     @classmethod
     def open(
@@ -78,7 +84,9 @@ class Inputs:
         ]
         runs = given.prior_ensemble or ensemble_files(settings.ensemble)
         prior_ensemble = PriorEnsemble.open(runs, background, settings, near, skipped)
-        return cls(settings, background, prior_ensemble, tuple(observations))
+        gauges = observations[0].observations.gauges
+        timing = timing_from(settings, background.grid, gauges, near, skipped, given.timing)
+        return cls(settings, background, prior_ensemble, tuple(observations), timing)
 
     @cached_property
     def sources(self) -> tuple[Source, ...]:
@@ -97,6 +105,16 @@ class Inputs:
     @property
     def method(self) -> str:
         return "+".join(each.settings.method for each in self.observation_sources)
+
+    @property
+    def has_unused_hours(self) -> bool:
+        """Whether the observations could give the timing too, and there is none."""
+        gauges, series = self.primary.observations.gauges, self.primary.observations.series
+        step = gauges.step if gauges else series.timing.step if series else 0
+        return not self.timing and 0 < step <= HOUR
+
+    def hours_spec(self, member: int) -> HoursSpec:
+        return HoursSpec(self.settings.hours, self.settings.seed, member, bool(self.timing))
 
     def for_member(self, member: int) -> "Inputs":
         """Leave out what only other members need: the temperature, for the model's own hours."""
@@ -172,6 +190,9 @@ class Inputs:
             background.refinement.prepare()
         for source in self.observation_sources:
             source.method.prepare()
+        for timing in self.timing:
+            if isinstance(timing, TimingGrid):
+                Placer(timing.series.grid, background.grid).prepare()
         return weights_of([background.grid])
 
     def series(self) -> list[Series]:
@@ -179,6 +200,7 @@ class Inputs:
         found = [self.background.rain, self.background.temperature]
         found += [each.observations.series for each in self.observation_sources]
         found += [each.rain for each in self.prior_ensemble.backgrounds]
+        found += [each.series.rain for each in self.timing if isinstance(each, TimingGrid)]
         return [each for each in found if each]
 
     def catalogs(self) -> list[Catalog]:

@@ -29,6 +29,7 @@ def least_bytes(background: Background, settings: Settings) -> int:
     if settings.for_all_members().moves_hours:
         days += fields + 2  # a copy of the model's hours, their factors, and the change
     per_cell = _MAPS + days * _DAY + (_DIAGNOSTICS if settings.diagnostics else 0)
+    per_cell += _DAY * len(settings.timing[:2])  # a day of a grid, or each cell's nearest gauges
     if not isinstance(background.grid, LatLonGrid):
         per_cell += _MESH
     return per_cell * math.prod(background.grid.shape)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..messages import get_logger
 from ..sources.base import Gaps
+from ..sources.timing import has_fewer_hours
 from ..store.provenance import Provenance
 from ..store.store import Store
 from ..windows.calendar import listed
@@ -134,11 +135,12 @@ def _guard_stored_days(
 
 
 def _is_poorer(wanted: Provenance | None, stored: Provenance | None) -> bool:
-    """Tell whether a stored day would give way to none, to a provisional one, or to a stand-in."""
+    """Tell whether a stored day would give way to none, or to one with fewer or worse inputs."""
     if wanted is None or stored is None:
         return stored is not None
     is_stand_in = wanted.segment > stored.segment
-    return stored.status == "final" and (wanted.status != "final" or is_stand_in)
+    lacks_more = wanted.status != "final" or has_fewer_hours(wanted.inputs, stored.inputs)
+    return stored.status == "final" and (lacks_more or is_stand_in)
 
 
 def describe_losses(decisions: Sequence[DayDecision]) -> str | None:

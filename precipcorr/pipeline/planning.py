@@ -175,6 +175,9 @@ class Planner:
             if days := inputs.background_days():
                 last = days[-1] if inputs.has_day(days[-1]) else days[-1] - 1
                 yield inputs.settings.background, last
+            for timing in inputs.timing:
+                if timing.span:
+                    yield timing.paths, timing.span[-1] // 24
             for source in inputs.observation_sources:
                 if labels := source.observations.files.span():
                     yield source.settings.obs, source.observations.days(labels[-1])[-1]

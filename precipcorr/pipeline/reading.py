@@ -1,14 +1,42 @@
-"""The stage "read": the background's hours on the output's grid, each decoded only once."""
+"""The stage "read": the hours of the background, and of timing, on the output's grid."""
 
 from collections.abc import Callable, Container
+from functools import reduce
 
 import numpy as np
 
 from ..analysis.methods import stacked
+from ..disaggregation.gauge_timing import GaugeTiming
+from ..disaggregation.grid_timing import GridTiming, Placer, SeenDay
+from ..disaggregation.timing import Timing
 from ..formats.backgrounds.hourly import Rain
+from ..grids.base import Grid
 from ..sources.background import Background
-from ..windows.calendar import stretches
+from ..sources.timing import TimingGauges, TimingGrid, TimingSource
+from ..windows.calendar import hours_of, stretches
 from .cache import Cache
+
+
+def timing_of(source: TimingSource, grid: Grid, cache: Cache, shared: bool) -> Timing:
+    """Present a source of timing to the disaggregation. A grid's days go through the cache."""
+    if isinstance(source, TimingGauges):
+        return GaugeTiming(source.gauges, grid)
+    if not isinstance(source, TimingGrid):
+        return GridTiming(lambda day: SeenDay.nothing(grid))
+    series, place = source.series, Placer(source.series.grid, grid)
+
+    def seen_on(day: int) -> SeenDay:
+        if len(series.rain.files.absent(hours_of(day))) == 24:
+            return SeenDay.nothing(grid)
+        if (found := cache.get((place, day))) is None:
+            found = place(
+                3600 * reduce(np.add, (series.read(day, n).values for n in series.fields.total))
+            )
+            if cache.is_near(day):
+                cache.put((place, day), found, day + 1, shared)
+        return found
+
+    return GridTiming(seen_on)
 
 
 class BackgroundHours:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ..disaggregation.base import HoursSpec
 from ..disaggregation.registry import disaggregator_for
 from ..grids.records import grid_identity
 from ..settings import PATH_SETTINGS, Settings
@@ -56,7 +55,7 @@ class Recorder:
 def _revision(inputs: Inputs, member: int) -> int:
     """Add up the revisions of the code that makes a day."""
     methods = {type(each.method) for each in inputs.observation_sources}
-    hours = disaggregator_for(HoursSpec(inputs.settings.hours, inputs.settings.seed, member))
+    hours = disaggregator_for(inputs.hours_spec(member))
     revision = provenance.ALGORITHM_REVISION + sum(each.revision for each in methods)
     revision += hours.revision + sum(source.revision for source in inputs.sources)
     weights = (each.method.taper_weight() for each in inputs.observation_sources)
@@ -87,6 +86,8 @@ def _recorded_settings(source: ObservationSource, member: int) -> dict[str, Any]
         record["members"] = settings.members
     if settings.grid:
         record["grid"] = grid_identity(source.grid)
+    if settings.timing:  # the hours themselves are among each day's inputs
+        record["timing"] = True
     for name in ("rescale", "rescale_background"):  # the factors are among each day's inputs
         if getattr(settings, name):
             record[name] = True

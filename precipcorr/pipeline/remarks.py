@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..disaggregation.timing import SetAside, Timing
 from ..formats.backgrounds.hourly import Rain
 from ..formats.findings import IMPOSSIBLE, WORLD_RECORD, Finding
 from ..sources.observations import Observations, Observed
+from ..sources.timing import TimingSource
 from ..windows.base import DaySums
-from ..windows.calendar import listed
+from ..windows.calendar import hours_of, listed
 
 SHOWN_FINDINGS = 5  # of each kind in the report of a run; the files in reports/ have all
 
@@ -23,6 +25,7 @@ class InputRemarks:
     days_by_doubt: dict[str, set[int]] = field(default_factory=dict)  # the text has "{days}" in it
     # By kind and date: how many there are, and the first few.
     findings: dict[tuple[str, int], tuple[int, list[Finding]]] = field(default_factory=dict)
+    set_aside: set[SetAside] = field(default_factory=set)  # of the gauges that give the timing
 
     @property
     def negatives(self) -> int:
@@ -49,6 +52,16 @@ class InputRemarks:
         elif np.isnan(observed.values).all():
             self._doubt("Nothing at all was observed on {days}.", observations.days(label))
 
+    def add_timing(
+        self, days: range, sources: Sequence[TimingSource], used: Sequence[Timing]
+    ) -> None:
+        for source, timing in zip(sources, used, strict=True):
+            self.set_aside |= timing.set_aside
+            timing.set_aside.clear()
+            name = source.name.replace("{", "{{").replace("}", "}}")
+            for day in (each for each in days if not source.held(hours_of(each))[0]):
+                self._doubt(f"The timing of {name} has no hour of {{days}}.", range(day, day + 1))
+
     def add_impossible(self, subject: str, days: range) -> None:
         advice = "Those values count as missing: check the files and their units."
         self._doubt(f"{subject} the world record on {{days}}. {advice}", days)
@@ -63,6 +76,7 @@ class InputRemarks:
         self.background_negatives += other.background_negatives
         self.observed_negatives |= other.observed_negatives
         self.findings |= other.findings
+        self.set_aside |= other.set_aside
         for text, days in other.days_by_doubt.items():
             self.days_by_doubt.setdefault(text, set()).update(days)
 

@@ -32,6 +32,7 @@ class RunReport:
     blanked: list[int] = field(default_factory=list)  # kept, since the background has holes
     table_faults: list[Finding] = field(default_factory=list)  # on stations and lines of tables
     cut_ends: dict[int, str] = field(default_factory=dict)  # beside an open period: what they lack
+    hours_unused: bool = False  # whether the observations have hours, and there is no timing
     budget: WaterBudget = field(default_factory=WaterBudget)
     remarks: InputRemarks = field(default_factory=InputRemarks)
     members: list["RunReport"] = field(default_factory=list)
@@ -76,6 +77,16 @@ class RunReport:
             ("Added by option M", f"{budget.added / budget.area:.4f} mm/day"),
             ("Observed but not placed", f"{budget.unplaced / budget.area:.4f} mm/day"),
         ]
+        for number, (name, water) in enumerate(budget.timed.items()):
+            share = f"{100 * water / (budget.after or 1):.0f} % of the rain"
+            rows.append(
+                ("" if number else "Hours taken from", f"{name.partition(' ')[2]}: {share}")
+            )
+        if faults := sorted(self.remarks.set_aside):
+            rows.append(("Timing set aside", f"{len(faults):,} gauge-days"))
+            rows += [
+                ("", f"{day_text(n.day)}, {n.station}; {n.reason}") for n in faults[:SHOWN_FINDINGS]
+            ]
         if not budget.moved:  # otherwise no hour is a mere multiple of the model's
             place = f"{day_text(peak.day)} at {peak.lat:g}, {peak.lon:g}"
             extreme = f"{budget.extreme:,} of {budget.cells:,} cell-days"
@@ -151,6 +162,11 @@ class RunReport:
             day = min(self.provisional)
             found.append(
                 f"{day_text(day)} is provisional. It lacks {'; '.join(self.provisional[day])}."
+            )
+        if self.hours_unused and self.made:
+            found.append(
+                "The observations have hours, and only their daily totals were used. Give them as "
+                "--timing too, to take the hours from them."
             )
         if budget.extreme and not budget.moved:
             found.append(

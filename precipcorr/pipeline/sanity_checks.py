@@ -22,6 +22,7 @@ from .accumulation import Accumulator
 from .cache import Cache
 from .planning import Plan, Planner
 from .reading import BackgroundHours
+from .timing_checks import check_timing
 
 log = get_logger(__name__)
 # The sizes of the sample were chosen for speed.
@@ -58,6 +59,7 @@ def check_inputs(planner: Planner, plans: Sequence[Plan]) -> None:
         for source in inputs.observation_sources:
             labels = {label for day in days for label in source.windows.labels(day)}
             check_source(inputs.background, source, labels)
+        check_timing(inputs, days)
 
 
 def check_source(

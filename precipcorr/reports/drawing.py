@@ -10,6 +10,7 @@ from ..atomic import replacing
 from ..errors import InputError
 
 INK = "#6b7280"  # grey, for references and remarks
+GAUGE = "#c026d3"  # of the gauges that give the timing
 ACCENT = "#1d63b0"  # blue, for results
 # A dollar sign in a user's file name is no formula.
 plain_text = rc_context({"text.parse_math": False})

@@ -1,7 +1,8 @@
-"""How well the hours agree with hourly gauges, when every daily observation is used."""
+"""How well the hours agree with hourly gauges."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -21,41 +22,49 @@ from ..pipeline.product import Product
 from ..pipeline.progress import Progress
 from ..pipeline.sanity_checks import check_inputs
 from ..settings import Settings
+from ..sources.find_timing import options_by_source, options_of_observations
+from ..sources.timing import TimingGauges
 from ..windows.calendar import listed, stretches
 from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
-from .scoring import method_name
+from .scoring import groups_of, groups_text, method_name, source_with
 
 log = get_logger(__name__)
+# The endings of the names of two kinds of hours.
+_MODEL = ""
+_TIMED = " timing"
+_SAME_PLACE = 0.2  # km within which gauges of two tables are one; tables round their places
 
 
 def _for_truth(settings: Settings, table: Path, gauges: Gauges | None) -> Settings:
-    """Give the settings for the hourly table: those of the observations only if it is one of them.
-
-    Daily ``gauges`` have no use for a time stamp, so that option is then the table's.
-    """
-    observed = {each.resolve() for each in find_files(settings.obs)}
-    if {each.resolve() for each in find_files([table])} <= observed:
-        return settings
-    own = {"stations", "obs_timezone", "obs_encoding"}
-    if gauges and "obs_time_stamp" not in gauges.options_used:
-        own.add("obs_time_stamp")
-    elif settings.obs_time_stamp:
+    """Give the settings for the hourly table: those that read it as observations or as timing."""
+    files = find_files([table])
+    own = settings.model_dump(include=options_of_observations(settings, files, gauges))
+    timed = [set(map(Path.resolve, find_files([path]))) for path in settings.timing]
+    if places := [at for at, each in enumerate(timed) if set(map(Path.resolve, files)) <= each]:
+        own |= options_by_source(settings)[places[0]]
+    elif settings.obs_time_stamp and "obs_time_stamp" not in own:
         log.warning(
             "--obs-time-stamp applies to the observations here, and not to %s. If its times are "
             "the starts of their steps, call their column time_start.",
             table.name,
         )
-    return Settings(**settings.model_dump(include=own))
+    return Settings(**own)
 
 
 def score_hours(
     variants: Sequence[Settings],
     table: Path,
+    folds: int | None,
+    blocks: bool,
     start: int | None,
     end: int | None,
     progress: Progress,
 ) -> Scores:
-    """Score each method with the model's hours, with smooth ones, and with any members."""
+    """Score each method with the model's hours, with smooth ones, with timing, and with members.
+
+    With ``folds``, each group of the table's gauges is withheld in turn, from the totals and from
+    the timing. The groups are random, or with ``blocks`` the sides of the network.
+    """
     planners = [
         Planner(Product.simple(Path(), each.changed(hours="smooth")), start) for each in variants
     ]
@@ -67,45 +76,90 @@ def score_hours(
     if not set(background.fields.total) <= set(background.fields.written):
         raise InputError("Scores need the total precipitation. Add it to --variables.")
     cells = grid.cells_of(truth.places)
-    inside = (cells[0] >= 0) & (cells[1] >= 0)
 
     def at_gauges(fields: Iterator[np.ndarray]) -> np.ndarray:
-        return 3600 * np.sum([each[:, *cells][:, inside] for each in fields], axis=0).ravel()
+        return 3600 * np.sum([each[:, *cells] for each in fields], axis=0)
 
-    observed = np.concatenate([truth.on(day)[:, inside].ravel() for day in days])
+    observed = np.concatenate([truth.on(day) for day in days])
     names = background.fields.total
-    model = np.concatenate(
-        [at_gauges(background.read(day, n).values for n in names) for day in days]
-    )
-    if (known := ~np.isnan(observed + model)).sum() < 2:
+    model = np.concatenate([at_gauges(background.read(d, n).values for n in names) for d in days])
+    if (known := ~np.isnan(observed + model) & (np.minimum(*cells) >= 0)).sum() < 2:
         raise InputError(
             f"{table}: no gauge reports inside the background's grid. Check their coordinates."
         )
-    observed, ensembles = observed[known], []
-    scores = [Score(BACKGROUND, model[known], observed, HOUR)]
+    groups = groups_of(truth.places, folds, blocks) if folds else np.zeros(truth.places.shape)
+    scores, ensembles = [Score(BACKGROUND, model[known], observed[known], HOUR)], []
     for number, planner in enumerate(planners):
-        inputs = planner.inputs(0)
-        as_model = replace(inputs, settings=inputs.settings.changed(hours="model"))
-        series: list[list[np.ndarray]] = [[] for _ in range(1 + len(planner.members))]
-        for some in _batches(days, inputs):
-            progress(number * len(days) + len(series[0]), len(planners) * len(days))
-            engine = Engine(inputs, dict.fromkeys(planner.members, some))
-            kinds = [(Engine(as_model, {0: some}), 0), *((engine, n) for n in planner.members)]
-            for found, (each, member) in zip(series, kinds, strict=True):
-                for fields in (each.correct(day, member).fields for day in some):
-                    found.append(at_gauges(fields[name] for name in names))
-        plain, smooth, *members = (np.concatenate(each)[known] for each in series)
+        found: dict[str | int, np.ndarray] = {}
+        for fold in range(folds or 1):
+            progress(number * (folds or 1) + fold, len(planners) * (folds or 1))
+            inputs, tested = planner.inputs(0), groups == fold
+            if folds:
+                inputs = _without(inputs, truth, tested)
+            for kind, hours in _hours_by_kind(inputs, days, at_gauges).items():
+                found.setdefault(kind, np.zeros(observed.shape, np.float32))[:, tested] = hours[
+                    :, tested
+                ]
         name = method_name(variants[number])
-        scores += [
-            Score(name, plain, observed, HOUR),
-            Score(f"{name} smooth", smooth, observed, HOUR),
-        ]
-        if members:
-            ensembles.append(Ensemble(scores[-2], np.array(members)))
-            scores.append(Score(f"{name} member", members[0], observed, HOUR))
+        own = {
+            k: Score(name + k, v[known], observed[known], HOUR)
+            for k, v in found.items()
+            if isinstance(k, str)
+        }
+        scores += own.values()
+        if members := [each[known] for kind, each in found.items() if isinstance(kind, int)]:
+            ensembles.append(Ensemble(own.get(_TIMED, own[_MODEL]), np.array(members)))
+            scores.append(Score(f"{name} member", members[0], observed[known], HOUR))
     progress(1, 1)
-    about = f"{observed.size:,} gauge-hours of {table.name}, {listed(days)}, with nothing withheld"
-    return Scores(scores, about, ensembles)
+    how = f"withholding {groups_text(folds, blocks)}" if folds else "with nothing withheld"
+    return Scores(
+        scores, f"{known.sum():,} gauge-hours of {table.name}, {listed(days)}, {how}", ensembles
+    )
+
+
+def _hours_by_kind(
+    inputs: Inputs, days: list[int], at_gauges: Callable[[Iterator[np.ndarray]], np.ndarray]
+) -> dict[str | int, np.ndarray]:
+    """Give each kind of hours by the ending of its name, and each member by its number."""
+    as_model = replace(inputs, settings=inputs.settings.changed(hours="model"))
+    kinds = {_MODEL: replace(as_model, timing=()), " smooth": replace(inputs, timing=())}
+    if inputs.timing:
+        kinds |= {_TIMED: as_model, " timing, smooth": inputs}
+    members = range(1, inputs.settings.members + 1)
+    series: dict[str | int, list[np.ndarray]] = {kind: [] for kind in (*kinds, *members)}
+    for some in _batches(days, inputs):
+        together = Engine(inputs, dict.fromkeys(members, some))
+        for kind, found in series.items():
+            engine = Engine(kinds[kind], {0: some}) if isinstance(kind, str) else together
+            for day in some:
+                fields = engine.correct(day, 0 if isinstance(kind, str) else kind).fields
+                found.append(at_gauges(fields[name] for name in inputs.background.fields.total))
+    return {kind: np.concatenate(each) for kind, each in series.items()}
+
+
+def _without(inputs: Inputs, truth: HourlyGauges, tested: np.ndarray) -> Inputs:
+    """Take some gauges out of the observations and the timing. They are known by place or name."""
+    from scipy.spatial import KDTree
+
+    withheld = KDTree(truth.places[tested].positions())
+    names = {name for name in compress(truth.stations, tested) if not name.isdigit()}
+
+    def kept(gauges: Gauges | HourlyGauges) -> np.ndarray:
+        elsewhere = withheld.query(gauges.places.positions())[0] > _SAME_PLACE
+        return elsewhere & ~np.isin(gauges.stations, list(names))
+
+    source = inputs.primary
+    if gauges := source.observations.gauges:
+        if not kept(gauges).any():
+            raise InputError("A fold withholds every gauge of the observations. Raise --folds.")
+        source = source_with(source, source.settings, gauges.only(kept(gauges)))
+    timing = (
+        replace(each, gauges=each.gauges.only(kept(each.gauges)))
+        if isinstance(each, TimingGauges)
+        else each
+        for each in inputs.timing
+    )
+    return replace(inputs, observation_sources=(source,), timing=tuple(timing))
 
 
 def _days(

@@ -1,10 +1,12 @@
-"""The hours at one cell: background, result, the observed total, and the members' spread."""
+"""The hours at one cell: background, result, the observations, and the members' spread."""
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 
-from .drawing import ACCENT, degrees
+from ..extraction.hourly_gauges import nearest_gauge, networks_of
+from ..grids.base import Points
+from .drawing import ACCENT, GAUGE, degrees
 from .member_spread import MemberSpread
 from .written import WrittenStretch
 
@@ -45,6 +47,10 @@ def draw_hours(
         rate = seen * len(source.observations.days(label)) / len(window)
         axes.hlines(rate, *ends, color="#0f9d6b", linewidth=2.5, label=named("Observed", seen))
     lat, lon = source.grid.centre_of(*cell)
+    place, hours = Points(np.array([lat]), np.array([lon])), range(24 * days[0], 24 * days[-1] + 24)
+    if gauge := nearest_gauge(networks_of(stretch.inputs.timing), place, hours, np.inf):
+        text = f"Gauge {gauge.name}, {gauge.distance:.0f} km away"
+        axes.stairs(gauge.hours, edges, baseline=None, color=GAUGE, linewidth=1.5, label=text)
     lon = (lon + 180) % 360 - 180
     title = f"Hours at {degrees(lat, 'SN')}, {degrees(lon, 'WE')} (UTC)"
     axes.set(ylabel="mm/h", title=title, xlim=edges[[0, -1]], ylim=(0, None))

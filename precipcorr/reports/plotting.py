@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..analysis.methods import has_observation
 from ..errors import InputError
+from ..extraction.hourly_gauges import networks_of
 from ..formats.findings import Finding
 from ..grids.base import Grid, Points
 from ..pipeline.planning import Planner
@@ -19,7 +20,7 @@ from ..pipeline.product import Product
 from ..sources.observation_source import ObservationSource
 from ..windows.base import DailyWindows
 from ..windows.calendar import day_text, days_of, listed
-from .drawing import INK, Picture, plain_text
+from .drawing import GAUGE, INK, Picture, plain_text
 from .hours_plot import draw_hours
 from .map_views import MapView, view_of
 from .member_spread import MemberSpread
@@ -131,6 +132,10 @@ def draw_correction(
     if observed and observed.rejected:
         _mark_rejected(axes[1], view, observed.rejected)
     _map(axes[2], view, grid, result, _RAIN, "Result")
+    for gauges in networks_of(stretch.inputs.timing):
+        marks = view.xy(gauges.places[np.unique(gauges.during(source.windows.hours(label)).gauge)])
+        axes[2].scatter(*marks, 14, GAUGE, marker="^", edgecolors="white", linewidths=0.4, zorder=3)
+        axes[2].set_title("Result (triangles: hourly gauges)")
     _map(axes[3], view, grid, factor, _FACTOR, "Factor (white: unchanged; grey: unobserved)")
     if spread:
         _map(

@@ -47,10 +47,10 @@ def score(
 ) -> Scores:
     """Score some methods by their days at withheld gauges, or by their hours."""
     folds, blocks, withheld, hourly = truth
-    if sum(map(bool, (blocks, withheld, hourly))) > 1:
-        raise InputError("Give either --blocks or --withheld or --hourly.")
-    if hourly and folds is not None:
-        raise InputError("With --hourly nothing is withheld. Drop --folds.")
+    if withheld and (blocks or hourly):
+        raise InputError(f"Give either {'--blocks' if blocks else '--hourly'} or --withheld.")
+    if variants[0].timing and not hourly:
+        raise InputError("--timing changes no daily total. Add --hourly, with gauges to score at.")
     if withheld and folds is not None:
         log.warning("--folds is not used, since the gauges of --withheld are the one group.")
     if folds is not None and folds < 2:
@@ -61,5 +61,7 @@ def score(
     if variants[0].members and not (hourly or differ):
         raise InputError("Members of A and B differ only in their hours. Add --hourly or V.")
     if hourly:
-        return score_hours(variants, hourly, start, end, progress)
+        if blocks or variants[0].timing:
+            folds = folds or _FOLDS
+        return score_hours(variants, hourly, folds, blocks, start, end, progress)
     return score_days(variants, folds or _FOLDS, withheld, start, end, progress, blocks)

@@ -50,7 +50,7 @@ def score_days(
     cells = inputs.background.grid.cells_of(truth.places)
     labels = _labels(inputs, truth, start, end)
     check_source(inputs.background, inputs.primary, labels)
-    trained = [[_source(inputs.primary, each, kept) for each in variants] for _, kept in splits]
+    trained = [[source_with(inputs.primary, each, kept) for each in variants] for _, kept in splits]
 
     # The table's rows: the gauges, the background, each variant and its members, the gauges alone.
     counts = [
@@ -86,8 +86,7 @@ def score_days(
         raise InputError(
             "No withheld gauge reports inside the background's grid. Check their coordinates."
         )
-    groups = "sides of the network" if blocks else "random groups of gauges"
-    how = f"the gauges of {withheld.name}" if withheld else f"each of {folds} {groups}"
+    how = f"the gauges of {withheld.name}" if withheld else groups_text(folds, blocks)
     about = f"{table.shape[1]:,} gauge-days, {listed(labels)}, withholding {how}"
     scores = Scores([Score(BACKGROUND, table[1], table[0])], about)
     for settings, first, count, implied in zip(variants, first_rows, counts, errors, strict=False):
@@ -125,6 +124,19 @@ def _sides(places: Points, count: int) -> np.ndarray:
     return np.argsort(np.argsort(bearings, kind="stable")) * count // bearings.size
 
 
+def groups_of(places: Points, folds: int, blocks: bool) -> np.ndarray:
+    """Give each gauge the number of its group: at random, or with ``blocks`` by its side."""
+    if places.lat.size < folds:
+        raise InputError(f"{folds} folds need as many gauges. Lower --folds, or add gauges.")
+    if blocks:
+        return _sides(places, folds)
+    return np.random.default_rng(_SEED).permutation(places.lat.size) % folds
+
+
+def groups_text(folds: int, blocks: bool) -> str:
+    return f"each of {folds} {'sides of the network' if blocks else 'random groups of gauges'}"
+
+
 def _splits(
     source: ObservationSource, folds: int, withheld: Path | None, blocks: bool
 ) -> tuple[Gauges, list[tuple[np.ndarray, Gauges | None]]]:
@@ -158,17 +170,14 @@ def _splits(
         raise InputError(
             "Gridded observations have no gauges to withhold. Give some with --withheld."
         )
-    if len(given.stations) < folds:
-        raise InputError(f"{folds} folds need as many gauges. Lower --folds, or add gauges.")
-    group = np.random.default_rng(_SEED).permutation(len(given.stations)) % folds
-    if blocks:
-        group = _sides(given.places, folds)
+    group = groups_of(given.places, folds, blocks)
     return given, [(group == fold, given.only(group != fold)) for fold in range(folds)]
 
 
-def _source(
+def source_with(
     model: ObservationSource, settings: Settings, gauges: Gauges | None
 ) -> ObservationSource:
+    """Open the observations for some settings, with other gauges than those of ``model``."""
     if gauges is None:
         return ObservationSource.open(settings, model.grid, find_files(settings.obs))
     source = ObservationSource.open(settings, model.grid, gauges)

@@ -13,7 +13,9 @@ from ..formats.backgrounds.output_grid import refinement_to
 from ..formats.catalog import Skipped
 from ..formats.cf.sources import series_of, time_source
 from ..formats.cf.steps.evidence import Evidence
+from ..formats.cf.steps.options import Role
 from ..formats.cf.steps.producers import is_ecmwf
+from ..formats.cf.variables import lone_rate, total_parts
 from ..formats.containers.base import Container
 from ..formats.containers.opening import DataFile
 from ..formats.survey import survey
@@ -34,15 +36,15 @@ def background_from(
     skipped: Skipped | None = None,
     siblings: Sequence[DataFile] = (),
     grid: DataFile | None = None,
-    takes_days: bool = False,
+    role: Role = "background",
 ) -> Background:
     """Recognise the product. Where names tell the dates, only files ``near`` a day are opened.
 
     The temperature is sought in the ``siblings`` too, and ``grid`` stands in for the file
-    that the settings name. With ``takes_days``, daily totals are spread over their hours.
+    that the settings name.
     """
     collections, unnamed = _sort_by_name(sources, settings)
-    opener = Opener(settings, near, skipped, takes_days)
+    opener = Opener(settings, near, skipped, role)
     background = (
         _from_collections(opener, collections) if collections else _from_files(opener, unnamed)
     )
@@ -119,7 +121,10 @@ def _from_files(opener: Opener, sources: Sequence[DataFile]) -> Background:
     first: list[FieldSelection] = []  # the fields of the first file, once it has been opened
 
     def look(source: DataFile) -> Evidence:
-        fields = choose_fields(opener.open(source), opener.settings.variables)
+        container, asked = opener.open(source), opener.settings.variables
+        if opener.role == "timing" and not asked and not total_parts(container):
+            asked = lone_rate(container)
+        fields = choose_fields(container, asked)
         evidence = opener.look(reader, source, (first[0] if first else fields).stored)
         if not first:
             first.append(fields)

@@ -13,7 +13,7 @@ from ..formats.finding import expand, find_files
 from ..grids.base import Grid
 from ..grids.latlon import is_regular
 from ..grids.mesh import spread_over
-from ..settings import Settings
+from ..settings import TIMING_OPTIONS, Settings
 from .background import Background
 from .base import Gaps, Needs, Source
 from .find_background import background_from
@@ -46,11 +46,13 @@ class PriorEnsemble(Source):
         """Open the files of each run. All must be on the grid of the background's files."""
         if len(files) == 1:
             raise InputError("An ensemble needs at least two members. Repeat --ensemble for each.")
-        own = settings.model_dump(exclude_defaults=True, exclude=_ONLY_OF_BACKGROUND)
+        own = settings.model_dump(
+            exclude_defaults=True, exclude={*_ONLY_OF_BACKGROUND, "timing", *TIMING_OPTIONS}
+        )
         plain = Settings.model_validate(own | {"method": settings.method.replace("M", "")})
         opened = []
         for paths in files:
-            one = background_from(paths, plain, near, skipped, takes_days=True)
+            one = background_from(paths, plain, near, skipped, role="member")
             if not _has_same_cells(one.grid, background.rain.grid):
                 raise InputError(
                     f"{paths[0].name}: this member has {one.grid}, but the background has "

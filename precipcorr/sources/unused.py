@@ -1,6 +1,6 @@
 """Warning of options that do not apply to the inputs, so that none is dropped in silence."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from ..messages import get_logger
 from ..restarts import RUN, Restart
@@ -22,6 +22,7 @@ OF_BACKGROUND = (
     "crs",
 )
 OF_TABLES = ("stations", "columns", "date_order", "obs_timezone", "obs_encoding")
+OF_ANY_TABLE = {"stations", "obs_timezone", "obs_encoding", "date_order"}  # timing's too
 _OF_VALUES = ("obs_variable", "obs_units", "obs_time_stamp", "obs_accumulation")
 OF_OBSERVATIONS = ("eod", "rescale", "qc", "obs_format", *_OF_VALUES, *OF_TABLES)
 _OF_GAUGES = ("gauge_gridding", "gauge_radius")
@@ -52,12 +53,19 @@ def check_background_options(background: Background, settings: Settings) -> None
         warn_unused(settings, ["background_format"], f"the files are named as {background.title}'s")
 
 
-def check_observation_options(observations: Observations, alone: bool = False) -> None:
+def check_observation_options(
+    observations: Observations, alone: bool = False, used_for_timing: Collection[str] = ()
+) -> None:
     """Warn of the options that do not apply to these observations.
 
     ``alone`` means that there is no background, to which ``--bbox`` would apply.
     """
     settings, header = observations.settings, observations.header
+    shared = set(used_for_timing) & {
+        *OF_ANY_TABLE,
+        *(["obs_time_stamp"] if observations.gauges else []),
+    }
+    settings = settings.model_copy(update=dict.fromkeys(shared))
     if header.calendar != DAYS and settings.eod != 24:
         warn_unused(settings, ["eod"], f"a {header.calendar.unit} runs from 00 UTC")
     if gauges := observations.gauges:

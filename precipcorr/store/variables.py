@@ -8,13 +8,18 @@ from ..analysis.methods import Flag
 from ..grids.base import LATITUDE, LONGITUDE
 
 FILL = np.float32(1e15)  # as in GEOS files
-DIAGNOSTICS = ("FACTOR", "ADDED", "FLAG")
+DIAGNOSTICS = ("FACTOR", "ADDED", "FLAG", "TIMING_SHARE", "TIMING_SOURCE")
 STATUSES = ("absent", "provisional", "final")
+
+
+def diagnostic_names(timed: bool) -> tuple[str, ...]:
+    """Name the fields of ``--diagnostics``, with or without sources of timing."""
+    return DIAGNOSTICS if timed else DIAGNOSTICS[:3]
 
 
 def blank(name: str) -> np.generic:
     """Give the mark of a missing value in a field. It has the field's type."""
-    return np.int8(-1) if name == "FLAG" else np.float32("nan")
+    return np.int8(-1) if name in ("FLAG", "TIMING_SOURCE") else np.float32("nan")
 
 
 def _flux(long_name: str, standard_name: str | None = None) -> dict[str, Any]:
@@ -36,6 +41,11 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "long_name": "why the cell was or was not corrected",
         "flag_values": np.array(list(Flag), np.int8),
         "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
+    },
+    "TIMING_SHARE": {"long_name": "share of the window's rain in observed hours", "units": "1"},
+    "TIMING_SOURCE": {
+        "long_name": "source of timing that placed most of the window's rain, from 1; 0 for none",
+        "units": "1",
     },
     "status": {
         "long_name": "status of the day",

@@ -15,7 +15,7 @@ from ..formats.observations.gridded import GriddedReader
 from ..messages import current_keywords, get_logger, using_keywords
 from ..pipeline.engine import CorrectedDay, Engine, block_days
 from ..pipeline.inputs import Inputs
-from ..store.variables import DIAGNOSTICS
+from ..store.variables import blank, diagnostic_names
 from ..windows.calendar import day_text, stretches
 from .container import XarrayContainer, as_dataset
 
@@ -76,7 +76,7 @@ def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any
     shape, count = inputs.background.grid.shape, inputs.settings.members
     names = inputs.background.fields.written
     if inputs.settings.diagnostics:
-        names += DIAGNOSTICS
+        names += diagnostic_names(bool(inputs.timing))
     lazy = any(feed.dataset.chunks for feed in feeds)
     length = min(
         max(_BLOCK_BYTES // (_CELL_DAY_BYTES * len(names) * math.prod(shape) * max(count, 1)), 1),
@@ -90,7 +90,7 @@ def compute(inputs: Inputs, days: list[int], feeds: list[Feed]) -> dict[str, Any
         cuts = [feed.cut(needed) for feed in feeds]
         outcome = delayed(task, pure=False, traverse=False)(cuts) if lazy else task(cuts)
         for name in names:
-            dtype = np.int8 if name == "FLAG" else np.float32
+            dtype = blank(name).dtype
             size: tuple[int, ...] = (24 * len(block), *shape)
             size = (count, *size) if count else size
             parts[name].append(
@@ -139,6 +139,8 @@ class _BlockCorrection:
 def _report(corrected: CorrectedDay) -> None:
     for doubt in corrected.remarks.doubts():
         log.warning(doubt)
+    for fault in sorted(corrected.remarks.set_aside)[:_MOST_LOGGED]:
+        log.warning("Timing set aside: %s, %s; %s.", day_text(fault.day), *fault[1:])
     for date, findings in corrected.findings.items():
         if findings:
             lines = "\n".join(f"  {each.kind}: {each}" for each in findings[:_MOST_LOGGED])

@@ -111,14 +111,20 @@ def places_grid(data: xr.DataArray) -> bool:
     return data.ndim > 1 and role(about) in ("lat", "lon")
 
 
-def as_gauges(data: xr.Dataset | xr.DataArray, settings: Settings) -> Gauges | None:
-    """Read the data as gauges, if latitude and longitude lie along one dimension; else None."""
-    dataset = as_dataset(data, settings.obs_variable or "precip")
+def are_stations(data: xr.Dataset | xr.DataArray) -> bool:
+    """Tell whether latitude and longitude lie along one dimension, or are one place."""
+    dataset = as_dataset(data, "precip")
     lat, lon = (_named(dataset, *names) for names in (("lat", "latitude"), ("lon", "longitude")))
     if lat is None or lon is None or lat.ndim > 1 or lat.dims != lon.dims:
+        return False
+    return bool(lat.ndim) or not {"y", "x"} <= set(dataset.dims)  # or it is the place of a radar
+
+
+def as_gauges(data: xr.Dataset | xr.DataArray, settings: Settings) -> Gauges | None:
+    """Read the data as gauges, if they are at stations; else give None."""
+    if not are_stations(data):
         return None
-    if not lat.ndim and {"y", "x"} <= set(dataset.dims):  # the place of a radar, beside its grid
-        return None
+    dataset = as_dataset(data, settings.obs_variable or "precip")
     return read_gauges([XarrayContainer(dataset.compute(), "the gauges")], settings)
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Never, TypeVar
+from typing import Any, Literal, Never, TypeAlias, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -30,9 +30,10 @@ from ..windows.calendar import hours_of
 from .arguments import PathLike, PathsLike, When, as_files, as_list, settings_given, to_day
 from .blocks import Feed, compute
 from .building import hourly_dataset, with_status
-from .container import XarrayContainer, as_dataset, as_gauges, places_grid
+from .container import XarrayContainer, are_stations, as_dataset, as_gauges, places_grid
 
 Labelled = xr.Dataset | xr.DataArray
+TimingLike: TypeAlias = Labelled | pd.DataFrame | PathLike
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _NOT_IN_PYTHON = ("background", "obs", "layout", "ldas_name", "ldas_merra2", "stream")
 
@@ -55,6 +56,7 @@ def correct(
     rescale_background: PathLike | None = None,
     on_gap: Literal["error", "keep-background"] = "error",
     hours: Literal["model", "smooth"] = "model",
+    timing: TimingLike | Sequence[TimingLike] = (),
     diagnostics: bool = False,
     regridder: Literal["exchange", "xesmf"] = "exchange",
     fast_io: bool = True,
@@ -88,6 +90,12 @@ def correct(
     columns: Mapping[str, str | Sequence[str]] | str | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     qc: bool | None = None,
+    timing_variable: str | Sequence[str] = (),
+    timing_units: str | Sequence[str] = (),
+    timing_time_stamp: str | Sequence[str] = (),
+    timing_accumulation: str | Sequence[str] = (),
+    timing_timezone: str | Sequence[str] = (),
+    timing_columns: str | Sequence[str] = (),
     **options: Never,
 ) -> Data:
     """Scale a model's hours so that they add up to observed totals.
@@ -131,8 +139,11 @@ def correct(
         Whether a missing input is an error, or leaves the background as it is.
     hours
         "model" keeps the model's timing; "smooth" gives the best estimate of each hour.
+    timing
+        Gauges or a grid, by the hour or finer, that say when the rain fell: a pandas table, an
+        xarray object, a path, or a list of them with the best first. ``hours`` fills in.
     diagnostics
-        Whether the result also has FACTOR, ADDED and FLAG.
+        Whether the result also has FACTOR, ADDED and FLAG, and where its hours came from.
     regridder, weighting
         Where the regridding weights come from, and whether they use spherical areas.
     fast_io
@@ -160,6 +171,10 @@ def correct(
         How to read the observations, where that is not detected. See `open_observations`.
     obs_timezone, obs_encoding, stations, columns, date_order, qc
         How to read and check a table of gauges. See `open_observations`.
+    timing_variable, timing_units, timing_time_stamp, timing_accumulation, timing_timezone
+        How to read the timing, as for the observations: one value, or one for each source.
+    timing_columns
+        Likewise, the headings of its table, such as "station=Name,amount=RR".
 
     Returns
     -------
@@ -187,11 +202,21 @@ def correct(
     >>> round(float(result[0, 0, 0]) * 3600, 3)
     2.0
     """
-    given = settings_given(locals(), "background", "eod", "mask", "ensemble")
+    given = settings_given(locals(), "background", "eod", "mask", "ensemble", "timing")
     if idle := options.keys() & set(_NOT_IN_PYTHON):
         raise InputError(f"{min(idle)} is an option of the command line only. Drop it.")
     maps = {"eod": _own_eod(observations) if eod is None else eod, "mask": mask}
-    inputs, feeds = _open(background, observations, _prior_ensemble(ensemble), maps, given)
+    timings: list[Any] = list(timing) if isinstance(timing, list | tuple) else [timing]
+    tables = {
+        f"timing_{n}": each for n, each in enumerate(timings, 1) if isinstance(each, pd.DataFrame)
+    }
+    with as_files(**tables) as files:
+        timings = [
+            files.get(f"timing_{n}", each) for n, each in enumerate(timings, 1) if each is not None
+        ]
+        inputs, feeds = _open(
+            background, observations, _prior_ensemble(ensemble), timings, maps, given
+        )
     settings, opened = inputs.settings, inputs.background
     planner = Planner(Product.simple(Path(), settings), opened=inputs)
     plans = writable_plans(planner, to_day(start), to_day(end))
@@ -214,6 +239,7 @@ def _open(
     background: Labelled | PathsLike,
     observations: Any,
     ensemble: list[Labelled | PathsLike],
+    timing: list[Labelled | PathLike],
     maps: dict[str, Any],
     options: dict[str, Any],
 ) -> tuple[Inputs, list[Feed]]:
@@ -222,13 +248,18 @@ def _open(
     grid = None
     if isinstance(given := options.get("grid"), Labelled):
         grid, stand_ins["grid"] = XarrayContainer(as_dataset(given, "field"), "the grid"), "grid"
-    settings = validated(Settings, options | stand_ins | {"ensemble": ["member"] * len(ensemble)})
+    stand_ins |= {"ensemble": ["member"] * len(ensemble), "timing": ["timing"] * len(timing)}
+    if isinstance(observations, str | os.PathLike):  # so that timing in the same file is known
+        stand_ins["obs"] = observations
+    settings = validated(Settings, options | stand_ins)
     feeds: list[Feed] = []
 
-    def files_of(model: Labelled | PathsLike) -> Sequence[DataFile]:
+    def files_of(model: Labelled | PathsLike, role: str = "the background") -> Sequence[DataFile]:
         if not isinstance(model, Labelled):
             return find_files(as_list(model))
-        feeds.append(Feed.of(model, total_name(model), "the background"))
+        if role == "the timing" and are_stations(model):
+            return [XarrayContainer(as_dataset(model, "precip").compute(), role)]
+        feeds.append(Feed.of(model, total_name(model), role))
         return [feeds[-1].container]
 
     model, *runs = map(files_of, [background, *ensemble])
@@ -244,7 +275,9 @@ def _open(
         feeds.append(Feed.of(observations, settings.obs_variable or "precip", "the observations"))
         sources = [feeds[-1].container]
     eod, mask = (_map(value, key) for key, value in maps.items())
-    objects = StandIns(model, sources, runs, eod, mask, grid)
+    objects = StandIns(
+        model, sources, runs, eod, mask, grid, [files_of(n, "the timing") for n in timing]
+    )
     return Inputs.open(Segment((settings,)), given=objects), feeds
 
 

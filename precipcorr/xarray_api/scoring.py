@@ -41,6 +41,7 @@ def score(
     rescale_background: PathLike | None = None,
     mask: PathLike | None = None,
     ensemble: PathsLike = (),
+    timing: pd.DataFrame | PathsLike = (),
     dry_threshold: float = 0.0001,
     max_factor: float | None = None,
     taper: Sequence[float] = (42.5, 62.5),
@@ -71,6 +72,12 @@ def score(
     columns: Mapping[str, str | Sequence[str]] | str | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     qc: bool | None = None,
+    timing_variable: str | Sequence[str] = (),
+    timing_units: str | Sequence[str] = (),
+    timing_time_stamp: str | Sequence[str] = (),
+    timing_accumulation: str | Sequence[str] = (),
+    timing_timezone: str | Sequence[str] = (),
+    timing_columns: str | Sequence[str] = (),
     **options: Never,
 ) -> pd.DataFrame:
     """Compare methods by their daily totals at withheld gauges, or by their hours.
@@ -95,6 +102,10 @@ def score(
         A file for the picture of the scores. By default none is drawn.
     eod, bbox, grid, crs, rescale, rescale_background, mask, ensemble
         As for `correct`, but maps and runs of the model are given as files.
+    timing, timing_variable, timing_units, timing_time_stamp, timing_accumulation
+        As for `correct`, but a grid is given as a file. It needs ``hourly``.
+    timing_timezone, timing_columns
+        As for `correct`.
     dry_threshold, max_factor, taper, weighting, gauge_gridding, gauge_radius
         As for `correct`. A keyword goes only to the methods that use it.
     constraint, ensemble_weight, length_scale, obs_error, members, seed, member_totals
@@ -136,12 +147,14 @@ def score(
         known = signature(score).parameters
         raise InputError(f"score has no keyword {min(options)!r}. {suggest(min(options), known)}")
     table = observations if isinstance(observations, pd.DataFrame) else None
+    timed = timing if isinstance(timing, pd.DataFrame) else None
     with (
         TemporaryDirectory() as scratch,
-        as_files(observations=table, withheld=withheld, hourly=hourly) as files,
+        as_files(observations=table, withheld=withheld, hourly=hourly, timing=timed) as files,
     ):
         given["background"] = _paths(background, "background", Path(scratch))
         given["obs"] = files.get("observations") or _paths(observations, "obs", Path(scratch))
+        given["timing"] = as_list(files.get("timing", timing))
         given["ensemble"] = as_list(ensemble)
         codes = [methods] if isinstance(methods, str) else methods
         variants = [

@@ -15,7 +15,7 @@ from ..cf.reader import Opened, Reader
 from ..cf.series import Series, StoredNames
 from ..cf.sources import check_entry, time_source
 from ..cf.steps.evidence import Evidence
-from ..cf.steps.options import ReadOptions
+from ..cf.steps.options import ReadOptions, Role
 from ..containers.base import Container
 from ..containers.opening import DataFile, check_whole, open_container
 from ..survey import nearest_first
@@ -36,7 +36,7 @@ class Opener:
     settings: Settings
     near: int | None
     skipped: Skipped | None
-    takes_days: bool = False  # see `ReadOptions`
+    role: Role = "background"
 
     def open(self, source: DataFile) -> Container:
         return open_container(source, self.settings.fast_io)
@@ -54,7 +54,7 @@ class Opener:
                 stamp,
                 settings.accumulation,
                 settings.background_units,
-                takes_days=self.takes_days,
+                role=self.role,
             )
         )
 

@@ -2,6 +2,7 @@
 
 from ...errors import OtherData
 from ..containers.base import Container, Variable
+from .coordinates import is_field
 from .steps.producers import unnamed_rain
 from .units import is_rate
 
@@ -114,6 +115,13 @@ def total_parts(container: Container) -> tuple[str, ...]:
     ):
         variable = container.find("Rainf")  # which there holds the snow too
     return (variable.name,) if variable else ()
+
+
+def lone_rate(container: Container) -> tuple[str, ...]:
+    """Name a file's only field, if it has the units of a rate of rain, as a radar's often does."""
+    fields = list(filter(is_field, container.variables.values()))
+    is_rain = len(fields) == 1 and fields[0].text("units").lower().startswith("mm")
+    return (fields[0].name,) if is_rain and is_rate(fields[0].text("units")) else ()
 
 
 def _refuse_buckets(container: Container) -> None:

@@ -12,11 +12,12 @@ from ...errors import FileError, OtherData
 from ...grids.base import Points
 from ...messages import get_logger
 from ...settings import Settings, column_headings
-from ...windows.calendar import day_text
+from ...windows.calendar import day_text, length_text
 from ..cf.stations import holds_stations
 from ..containers.content import kind_of
 from ..containers.opening import DataFile, open_container
 from ..containers.text import seems_garbled
+from ..findings import Finding
 from . import columns, netcdf
 from .assembling import assemble, join_rows
 from .hourly import HourlyGauges, sum_to_hours
@@ -39,11 +40,30 @@ def read_gauges(sources: Sequence[DataFile], settings: Settings) -> Gauges:
     return gauges
 
 
-def read_hours(sources: Sequence[DataFile], settings: Settings) -> HourlyGauges:
-    """Read files of gauges that record every hour or oftener, as hours of UTC."""
+def read_hours(
+    sources: Sequence[DataFile], settings: Settings, divide: bool = False
+) -> HourlyGauges:
+    """Read files of gauges that record every hour or oftener, as hours of UTC.
+
+    With ``divide``, a step that lies in two such hours is shared between them.
+    """
     file, parts, sites = _read_rows(sources, settings)
-    rows, _, places, _, _ = join_rows(file, parts, sites, settings)
-    return sum_to_hours(file, rows, places)
+    rows, names, places, _, steps = join_rows(file, parts, sites, settings)
+    register, faulty = sites.register, np.count_nonzero(rows.fault > 0)
+    gauges = sum_to_hours(file, rows, names, places, divide)
+    if faulty:
+        log.warning("%s: leaving out %s of the values, which are faulty.", file, f"{faulty:,}")
+    if (idle := np.flatnonzero(np.bincount(gauges.gauge, minlength=len(names)) == 0)).size:
+        text = "%s: leaving out %d of the gauges, such as %s, which have no whole hour."
+        log.warning(text, file, idle.size, names[idle[0]])
+    _report_remarks(register.remarks)
+    units = dict.fromkeys(
+        o.units + ("" if o.stated else " (assumed)") for o in register.files.items
+    )
+    count = f"{len(names):,} gauge{'s' if len(names) > 1 else ''}"
+    step = f"steps of {length_text(int(steps[steps > 0].min()))}"
+    reading = "; ".join([f"{count}, amounts in {' and '.join(units)}", step, *register.notes])
+    return replace(gauges, reading=reading, options_used=register.options_used)
 
 
 def read_places(path: Path) -> tuple[Points, list[str]]:
@@ -212,7 +232,11 @@ def _report(gauges: Gauges) -> None:
             day_text(day),
             gauges.left_out(day)[0],
         )
-    for kind, count in Counter(each.kind for each in gauges.remarks).items():
-        example = next(each for each in gauges.remarks if each.kind == kind)
+    _report_remarks(gauges.remarks)
+
+
+def _report_remarks(remarks: Sequence[Finding]) -> None:
+    for kind, count in Counter(each.kind for each in remarks).items():
+        example = next(each for each in remarks if each.kind == kind)
         more = f"; and {count - 1:,} more" if count > 1 else ""
         log.warning("%s: %s%s.", kind.capitalize(), example, more)

@@ -23,7 +23,7 @@ from ...grids.records import grid_label
 from ..provenance import Provenance
 from ..state import Damage
 from ..stored_day import Fields, StoredDay, damage_to
-from ..variables import DIAGNOSTICS, blank
+from ..variables import blank, diagnostic_names
 from .base import Layout, NewDays, days_in_names, file_version, stamp
 from .zarr_group import Group, codec, tile_of
 
@@ -60,7 +60,10 @@ class ZarrGroups(Layout):
         for record in self._records(day)[:1]:
             with suppress(FileNotFoundError):
                 provenance = Group(record.parents[1]).read_record(record, day)
-                extra = DIAGNOSTICS if provenance.settings[0].get("diagnostics") else ()
+                settings = provenance.settings[0]
+                extra = (
+                    diagnostic_names("timing" in settings) if settings.get("diagnostics") else ()
+                )
                 reader = partial(_read, Group(record.parents[1]), provenance)
                 stored = StoredDay(record, provenance, provenance.fields + extra, reader)
         yield stored

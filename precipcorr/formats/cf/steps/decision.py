@@ -21,6 +21,7 @@ from .timing import Timing
 log = get_logger(__name__)
 _LONE_HOUR = "its being a lone step, taken as an hour"
 _LONE_DAY = "its being a lone step that looks like a day"
+_SHORT_STEP = 15  # minutes; to be so much early or late does little harm to hours
 _GUESSES = _LONE_HOUR, _LONE_DAY
 
 
@@ -40,7 +41,7 @@ def decide(source: Stamps, options: ReadOptions, behaviour: Behaviour) -> tuple[
         step, reason, source = _step(_without_empty_starts(source), options)
         _refuse_overlap(source, step)
     _refuse_mean_days(source, options)
-    spread_day = step == DAY and options.takes_days and source.first.bounds is not None
+    spread_day = step == DAY and options.role == "member" and source.first.bounds is not None
     if step >= DAY and not (options.observed or spread_day):
         raise LongSteps(
             source.first.file,
@@ -191,6 +192,11 @@ def _stamp(timing: Timing, source: Stamps, options: ReadOptions) -> Timing:
         return timing.because(timing.option)
     if options.observed and not all(map(timing.stamped, source.files)):
         return _by_whole_days(timing, source)
+    if options.role == "timing" and timing.step <= _SHORT_STEP and not timing.stamped(first):
+        timing = _by_whole_days(timing, source)
+        if not timing.stamped(first):
+            return timing.because("the habit of radars", usual="end", assumed=True)
+        return timing
     if first.bounds is not None:
         return timing.because(lengths.bounds_reason(first))
     if first.producer and first.producer.stamp == timing.stamped(first):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,9 @@ Behaviour = Callable[
     ["Stamps", Timing], AccumulationVerdict
 ]  # looks at the values of these files and steps
 
+# A member's daily totals will do, spread over their hours. Short steps of timing need no stamp.
+Role = Literal["background", "member", "timing"]
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -23,7 +27,7 @@ class ReadOptions:
     accumulation: str | None = None
     units: str | None = None
     rain: bool = True  # or else temperature
-    takes_days: bool = False  # whether a model's daily totals will do, spread over their hours
+    role: Role = "background"  # of a source that is not ``observed``
 
     def option(self, name: str) -> str:
         """Spell an option for this kind of source, such as --obs-units for "units"."""
