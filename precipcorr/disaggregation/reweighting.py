@@ -35,7 +35,8 @@ class WindowHours(NamedTuple):
 class Reweighting(Disaggregator):
     """Shares totals out by weights. A new kind of weights needs only its own `share_out`.
 
-    Sources of timing then move those hours, as far as they are trusted.
+    Sources of timing then move those hours, as far as they are trusted. They also move the
+    model's own hours in a window whose observations are absent.
 
     Under option T, the whole untapered total is shared out, and the result fades into the model.
     """
@@ -76,8 +77,10 @@ class Reweighting(Disaggregator):
         cold, taken = None, None
         if model.has_temperature:
             cold = np.concatenate([model.kelvin_maps(day) < FREEZING for day in days])
+        # The windows of several sources overlap, so a gap in one of them is no whole window.
+        with_gaps = bool(model.timing) and len(block.by_source) == 1
         for source, correction in enumerate(block.by_source):
-            windows, days_moved = self._changed_windows(source, correction.untapered())
+            windows, days_moved = self._changed_windows(source, correction, with_gaps)
             if windows.column.size:
                 self._replace_hours(windows, days_moved, correction, block, gained, cold, taken)
             if source + 1 < len(block.by_source):  # the next has only the hours that this leaves
@@ -145,25 +148,26 @@ class Reweighting(Disaggregator):
         hours, own = self.share_out(windows), windows.own
         if not self.model.timing:
             return hours, np.zeros((0, own.column.size))
-        cells = windows.cells[own.column]
+        hours, cells = np.where(own.in_gap, windows.model, hours), windows.cells[own.column]
         seen = [seen_in(each, own.start, own.end, cells) for each in self.model.timing]
         inside = np.broadcast_to(windows.aligned.inside, hours.shape)
         timed, shares = retimed(3600 * hours, inside, seen, self.disturbance(windows))
         moved = shares.any(axis=0)
         if self.moves_every_window:
-            return np.where(moved, timed / 3600, hours), shares
+            unmoved = np.where(own.in_gap, np.float32("nan"), hours)
+            return np.where(moved, timed / 3600, unmoved), shares
         if days_moved is not None:
             moved |= days_moved[own.start // 24 - days.start, cells]
         return np.where(moved, timed / 3600, np.float32("nan")), shares
 
     def _changed_windows(
-        self, source: int, correction: DayCorrection
+        self, source: int, tapered: DayCorrection, with_gaps: bool
     ) -> tuple[CellWindows, np.ndarray | None]:
         """List the corrected windows that touch some days, each once, in the order of the cells.
 
         For pentads and months, also tell as (day, cell) where timing has moved rain between days.
         """
-        days_moved = None
+        days_moved, correction = None, tapered.untapered()
         days, windows = correction.days, correction.windows
         midnight = 24 * np.array(days)[:, None, None]
         is_first_day = midnight == midnight[0]
@@ -172,15 +176,19 @@ class Reweighting(Disaggregator):
             regular = (split, split + 24) if late else (split - 24, split)
             start, end = windows.edges(days, late) or regular
             factor, addition = side.factor, side.addition
-            wanted = is_changed(side) & (is_first_day | (start >= 0)) & ((split > 0) | late)
+            in_gap = tapered.in_gap(side) & with_gaps
+            wanted = (
+                (is_changed(side) | in_gap) & (is_first_day | (start >= 0)) & ((split > 0) | late)
+            )
             if isinstance(windows, MultiDayWindows) and late:
                 by_day = [self._day_total(source, correction, day) for day in days]
                 addition, days_moved = map(stacked, zip(*by_day, strict=True))
-                factor = np.zeros(1)
+                factor, addition = in_gap.astype(float), np.where(in_gap, 0, addition)
+                days_moved &= ~in_gap.reshape(days_moved.shape)
             else:
                 wanted &= (factor > 0) | (addition > 0)
             at, rows, columns = wanted.nonzero()
-            maps = midnight + start, midnight + end, factor, addition
+            maps = midnight + start, midnight + end, factor, addition, in_gap
             values = (np.broadcast_to(each, wanted.shape)[at, rows, columns] for each in maps)
             found.append(CellWindows(rows * wanted.shape[2] + columns, *values))
         both = CellWindows(*map(np.concatenate, zip(*found, strict=True)))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..analysis.methods import Correction
+from ..analysis.methods import Correction, Flag
 from ..grids.base import Cells, Grid
 from ..windows.base import Split, Windows
 
@@ -25,10 +25,18 @@ class DayCorrection:
     early: Correction
     late: Correction
     taper_weight: np.ndarray | None = None  # of option T, which both have had already
+    excluded: np.ndarray | None = None  # the cells of option X
 
     @cached_property
     def split(self) -> Split:
         return self.windows.splits(self.days)
+
+    def in_gap(self, side: Correction) -> np.ndarray:
+        """Mark where one of the two corrections lacks its observations, and is not turned off."""
+        found = side.flag == Flag.OBSERVATION_GAP
+        if self.excluded is not None:
+            found &= ~self.excluded
+        return found if self.taper_weight is None else found & (self.taper_weight > 0)
 
     def untapered(self) -> "DayCorrection":
         """Undo option T, except where its weight is 0 and nothing is corrected."""

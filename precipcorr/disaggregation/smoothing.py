@@ -23,6 +23,7 @@ class CellWindows(NamedTuple):
     end: np.ndarray
     factor: np.ndarray
     addition: np.ndarray  # mm
+    in_gap: np.ndarray  # whether its observations are absent, so that only timing may change it
 
     def among(self, columns: range) -> "CellWindows":
         """Take the windows of some columns, counted from the first. They must be sorted."""

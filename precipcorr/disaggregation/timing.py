@@ -15,11 +15,12 @@ import numpy as np
 
 from .smoothing import sum_of
 
-# These two were chosen by leaving one gauge out among the kept gauges of Rio, Peru and Boise.
+# These three were chosen by cross-validation among the kept gauges of Rio, Peru and Boise.
 _MOST_BLUR = 1 / 3  # of an hour's rain that goes to each hour beside it, far from any gauge
-_BLUR_DISTANCE = 20.0  # km at which half as much goes
-# The rest are by judgement; on those cases they change the error by under 0.3 %.
-_MOST_SCALING = 3.0  # a source with less rain than the total over this gets less of it
+_MOST_SPREAD = 0.2  # of the window's rain that goes evenly to all its hours, likewise
+_BLUR_DISTANCE = 8.0  # km at which half as much goes
+# The rest are by judgement.
+_MOST_SCALING = 4.0  # a source with less rain than the total over this gets less of it
 _SPIKE = 30.0  # mm; a step with less is never taken for a spike
 _SPIKE_OVER_SECOND = 5.0  # times the second heaviest step, likewise
 _SPIKE_FADE = 0.5  # share of its limit by which a step must pass it to be dropped wholly
@@ -98,7 +99,7 @@ def _by_one_source(
 
     S is the sum of v, and h' is h in the steps that the source lacks. Those steps keep the share m
     that they had, but no more than the larger of 1 - S / T and their share of the window's length.
-    e is the source's best trust in the window. It fades to 0 with S, from S = (1 - m) T / 3 down.
+    e is the source's best trust in the window. It fades to 0 with S, from S = (1 - m) T / 4 down.
     """
     total = np.maximum(_sum(before), np.float32(1e-20))
     trust = seen.trust * inside
@@ -143,14 +144,16 @@ def _without_spike(rain: np.ndarray, total: np.ndarray) -> np.ndarray:
 
 
 def _blurred(rain: np.ndarray, known: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """Pass some rain to the hours before and after, since a storm takes time to reach a cell."""
+    """Pass some rain to other hours, since a storm reaches a cell before or after the gauges."""
     if not distance.any():
         return rain
-    flow = np.diff(rain, axis=0) * np.minimum(known[1:], known[:-1])
-    flow *= _MOST_BLUR * distance / (distance + _BLUR_DISTANCE)
+    far = distance / (distance + _BLUR_DISTANCE)
+    flow = np.diff(rain, axis=0) * np.minimum(known[1:], known[:-1]) * (_MOST_BLUR * far)
     result = rain.copy()
     result[:-1] += flow
     result[1:] -= flow
+    result *= 1 - _MOST_SPREAD * far
+    result += _MOST_SPREAD * far * _ratio(_sum(rain * known), _sum(known))
     return np.maximum(result, 0, out=result)
 
 

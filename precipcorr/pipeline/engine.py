@@ -257,8 +257,8 @@ class Engine:
 
         parts = ([part_of_day(day, late) for day in days] for late in (False, True))
         early, late = (Correction(*map(stacked, zip(*each, strict=True))) for each in parts)
-        weight = source.method.taper_weight()
-        return DayCorrection(source.grid, source.windows, days, early, late, weight)
+        weight, excluded = source.method.taper_weight(), source.method.excluded
+        return DayCorrection(source.grid, source.windows, days, early, late, weight, excluded)
 
     def _disaggregator_of(self, member: int) -> Disaggregator:
         if self._disaggregator is None or self._disaggregator.spec.member != member:
