@@ -103,13 +103,21 @@ class Series:
             yield FileTicks(opened, spans, ticks, which)
 
     def totals(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
-        """Yield each hour or day that is held, its rain in mm, and a count of tiny negatives."""
+        """Yield each hour or day that is held, its rain in mm, and a count of tiny negatives.
+
+        A missing value makes its hour missing. But for timing, half of a radar's scans will do.
+        """
+        fills = self.reader.options.role == "timing" and self.timing.step < HOUR
         for step, pieces in groupby(self._pieces(steps, stored), lambda piece: piece[0]):
             total = np.zeros(self.grid.shape)
-            negatives = 0
+            negatives, scans, seen = 0, 0, np.zeros(self.grid.shape if fills else 1, np.int16)
             for _, rain, count in pieces:
+                if fills:
+                    scans, seen, rain = scans + 1, seen + ~np.isnan(rain), np.nan_to_num(rain)
                 total += rain
                 negatives += count
+            if fills:
+                total *= np.where(2 * seen >= scans, scans / np.maximum(seen, 1), np.nan)
             yield step, total, negatives
 
     def _pieces(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
