@@ -14,9 +14,10 @@ from ..grids.mesh import spread_over
 from ..messages import get_logger
 from ..sources import agreement
 from ..sources.background import Background
-from ..sources.hour_shifts import HourShift, better_hours
+from ..sources.hour_shifts import MOST_SHIFT, HourShift, better_hours, shift_by_totals
+from ..sources.observation_source import ObservationSource
 from ..sources.timing import TimingGauges, TimingGrid, TimingSource
-from ..windows.calendar import hours_of, stretches
+from ..windows.calendar import HOUR, hours_of, length_text, stretches
 from .inputs import Inputs
 
 log = get_logger(__name__)
@@ -24,15 +25,56 @@ log = get_logger(__name__)
 _SAMPLED_VALUES = 40_000_000  # of the larger grid: eight global days of MERRA-2
 _SAMPLED_DAYS = 90
 _SAMPLED_SIDE = 12  # places along each side of a grid
+_SAME_WEATHER = 2.0  # km within which an hourly gauge must agree with a daily one; by judgement
 
 
 def check_timing(inputs: Inputs, days: Sequence[int]) -> None:
-    """Warn of timing that is some hours off against the background, or far from it in amount."""
+    """Warn of timing that is some hours off, or far from the background in amount."""
     background = replace(inputs.background, refinement=None, factors=None)
     for source in inputs.timing:
         with suppress(FileError):  # bad files are left to the run
+            fits_totals = _check_totals(inputs.primary, source, days)
             if sample := _sample(background, source, days):
-                _judge(source, *sample)
+                if fits_totals:
+                    _check_shift(source, *sample[:2])
+                _check_amount(source, *sample)
+
+
+def _check_totals(observed: ObservationSource, source: TimingSource, days: Sequence[int]) -> bool:
+    """Compare hourly gauges with the daily ones at their places. Give False after a warning.
+
+    This finds a shift of a single hour, which no model could show.
+    """
+    from scipy.spatial import KDTree
+
+    observations, windows = observed.observations, observed.windows
+    if not isinstance(source, TimingGauges) or not observations.gauges:
+        return True
+    daily, hourly = observations.gauges.places, source.gauges.places
+    distances, nearest = KDTree(daily.positions()).query(hourly.positions())
+    paired = distances <= _SAME_WEATHER
+    labels = [n for n in days if n in observations.files and len(windows.hours(n)) == 24]
+    labels = [n for n in labels if source.gauges.during(windows.hours(n)).amount.any()]
+    hours, totals = [], []
+    for label in labels[:_SAMPLED_DAYS] if paired.any() else ():
+        own = windows.hours(label)
+        around = range(own.start - MOST_SHIFT, own.stop + MOST_SHIFT)
+        hours.append(source.gauges.between(around)[:, paired])
+        totals.append(observed.observe(label).values[nearest[paired]])
+    if not hours or not (shift := shift_by_totals(np.array(hours), np.array(totals))):
+        return True
+    log.warning(
+        "The hours of %s add up to the daily totals much better %s. Check --eod, and the time "
+        "zone: if the hours were read as UTC, --timing-timezone UTC%+d would fit.",
+        source.name,
+        _shift_text(shift),
+        -shift,
+    )
+    return False
+
+
+def _shift_text(hours: int) -> str:
+    return f"{length_text(abs(hours) * HOUR)} {'later' if hours > 0 else 'earlier'}"
 
 
 def _sample(
@@ -78,24 +120,26 @@ def _at(series: Background, days: range, places: Points) -> np.ndarray:
     return np.where(np.minimum(rows, columns) >= 0, 3600 * np.concatenate(found), np.nan)
 
 
-def _judge(source: TimingSource, observed: np.ndarray, model: np.ndarray, places: Points) -> None:
+def _check_shift(source: TimingSource, observed: np.ndarray, model: np.ndarray) -> None:
     if shift := better_hours(observed, model):
         log.warning(
-            "The hours of %s fit the background better %d hours %s (correlation %.2f against "
-            "%.2f). %s",
+            "The hours of %s fit the background better %s (correlation %.2f against %.2f). %s",
             source.name,
-            abs(shift.hours),
-            "later" if shift.hours > 0 else "earlier",
+            _shift_text(shift.hours),
             shift.better,
             shift.correlation,
             _remedy(source, shift),
         )
+
+
+def _check_amount(
+    source: TimingSource, observed: np.ndarray, model: np.ndarray, places: Points
+) -> None:
     days = (each.reshape(-1, 24, each.shape[1]).sum(axis=1) for each in (observed, model))
     ratio = agreement.ratio(next(days), next(days), places)
     if ratio is not None and not 1 / agreement.RATIO_LIMIT <= ratio <= agreement.RATIO_LIMIT:
         log.warning(
-            "%s has %.3g times the rain of the background, and so is trusted less. Check "
-            "--timing-units.",
+            "%s has %.3g times the rain of the background. Check --timing-units.",
             source.name,
             ratio,
         )

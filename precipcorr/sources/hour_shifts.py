@@ -1,4 +1,4 @@
-"""Whether observed hours fit a background better some hours earlier or later."""
+"""Whether observed hours fit a background, or daily totals, better some hours earlier or later."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,10 @@ MOST_SHIFT = 14  # hours; no time zone lies further from UTC
 _LEAST_SHIFT = 3  # hours; a model's own rain is often one or two hours early
 _CLEAR_GAIN = 0.04  # the least rise in correlation
 _LEAST_CORRELATION = 0.25  # after the shift
-_CLEAR_SCORE = 2.0  # standard errors that the days' mean gain must reach
+_CLEAR_SCORE = 1.3  # standard errors that the days' mean gain must reach
 _FEWEST_DAYS = 4  # on which the shift makes a difference
+_CLEAR_FIT = 0.4  # of the unshifted misfit to daily totals; by judgement
+_LEAST_MOVED = 2.0  # mm that a shift must take from one gauge's day to another, to count that day
 
 
 class HourShift(NamedTuple):
@@ -34,6 +36,23 @@ def better_hours(observed: np.ndarray, background: np.ndarray) -> HourShift | No
         if not without or without.hours * found.hours < 0:
             return None
     return found
+
+
+def shift_by_totals(hours: np.ndarray, totals: np.ndarray) -> int:
+    """Find the shift at which gauges' hours add up clearly best to their daily totals, or give 0.
+
+    ``totals`` are (day, gauge). ``hours`` are (day, hour, gauge), with `MOST_SHIFT` more hours
+    before and after each day. Both are in mm, with NaN for gaps.
+    """
+    shifts = np.arange(-MOST_SHIFT, MOST_SHIFT + 1)
+    shifts = shifts[np.argsort(np.abs(shifts), kind="stable")]  # of equals, the smallest wins
+    sums = np.array([hours[:, MOST_SHIFT - n :][:, :24].sum(axis=1) for n in shifts])
+    valid = ~np.isnan(sums.sum(axis=0) + totals)
+    misfits = np.abs(sums - totals)[:, valid].sum(axis=1)
+    best = int(misfits.argmin())
+    days = np.any(valid & (np.abs(sums[best] - sums[0]) >= _LEAST_MOVED), axis=1).sum()
+    clear = days >= _FEWEST_DAYS and misfits[best] < _CLEAR_FIT * misfits[0]
+    return int(shifts[best]) if clear else 0
 
 
 def _best_shift(
