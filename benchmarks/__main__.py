@@ -28,6 +28,7 @@ PARTS = {
         analyses.fine,
         projected.lambert,
         projected.national,
+        timing.timing,
         analyses.network,
         analyses.variational,
         column.column,

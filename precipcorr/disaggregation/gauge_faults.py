@@ -1,6 +1,6 @@
 """Finding the hourly gauges whose timing is false: those that are stuck, and lone spikes.
 
-The limits are by judgement. They set aside under one gauge-day in 200 in Rio, Peru and Boise.
+The limits are by judgement. They set aside under one gauge-day in 400 in Rio, Peru and Boise.
 """
 
 import numpy as np

@@ -22,7 +22,7 @@ _DRY = 0.05  # of a window's heaviest hour; lighter ones get no rain
 _PEAK_FACTOR = 25.0  # mm; see `cap_peaks`
 _PEAK_POWER = 0.3
 _DAY_DEVIATION = 1.0  # as `_DEVIATION`, for the days of a pentad or a month
-# How much of all that an observed hour gets. Chosen on Rio's and Peru's kept gauges.
+# How much of all that an observed hour gets. Both are by judgement.
 _LEAST_DOUBT = 0.15  # in a gauge's own cell, or under a radar
 _DOUBT_DISTANCE = 20.0  # km from the gauges, at which half of the rest has been added
 _DRY_DAY = 0.1  # of the mean of those days; lighter ones get no rain

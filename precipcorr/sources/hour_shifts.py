@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 MOST_SHIFT = 14  # hours; no time zone lies further from UTC
-# The limits were set on hourly gauges in Porto Alegre, The Hague, Rio and Peru; see docs/timing.md.
+# The limits were set on hourly gauges in Porto Alegre and The Hague; see docs/timing.md.
 _LEAST_SHIFT = 3  # hours; a model's own rain is often one or two hours early
 _CLEAR_GAIN = 0.04  # the least rise in correlation
 _LEAST_CORRELATION = 0.25  # after the shift

@@ -41,6 +41,7 @@ OTHER = {
     "weighting": "simple",
     "regridder": "xesmf",
     "hours": "smooth",
+    "timing": "elsewhere",
     "members": 2,
     "stations": "elsewhere.csv",
     "columns": "eod=Reading",
@@ -77,6 +78,13 @@ OTHER = {
     "length_scale": 10,
     "obs_error": 1,
     "crs": "EPSG:3035",  # and this without a grid
+    # And these without timing.
+    "timing_variable": "snow",
+    "timing_units": "cm",
+    "timing_time_stamp": "end",
+    "timing_accumulation": "12h",
+    "timing_timezone": "Asia/Seoul",
+    "timing_columns": "amount=Reading",
 }
 SAME_BY_DESIGN = {"fast_io", "qc"}  # the same values either way; and sound values pass
 
