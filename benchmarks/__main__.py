@@ -10,7 +10,7 @@ import click
 
 import precipcorr
 
-from . import analyses, batch, column, gauges, projected, regional, service
+from . import analyses, batch, column, gauges, projected, regional, service, timing
 from .measuring import Bench
 
 PARTS = {

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import FileError, InputError, NothingThere
 from ..formats.catalog import Skipped
 from ..formats.cf.stations import holds_stations
-from ..formats.containers.names import day_in_name
+from ..formats.containers.names import minute_in_name
 from ..formats.containers.opening import DataFile
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_hours
@@ -84,7 +84,7 @@ def _by_source(paths: Sequence[str]) -> list[list[str]]:
 
     def series_of(place: tuple[int, str]) -> object:
         path = Path(place[1])
-        dated = path.is_file() and day_in_name(path) is not None
+        dated = path.is_file() and minute_in_name(path) is not None
         return re.sub(r"\d+", "", place[1]) if dated else place[0]
 
     return [[path for _, path in group] for _, group in groupby(enumerate(paths), series_of)]
