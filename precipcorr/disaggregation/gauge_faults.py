@@ -1,4 +1,4 @@
-"""Finding the hourly gauges whose timing is false: those that are stuck, and lone spikes.
+"""Finding the hourly gauges whose timing is false: stuck or clogged ones, and lone spikes.
 
 The limits are by judgement. They set aside under one gauge-day in 400 in Rio, Peru and Boise.
 """
@@ -6,12 +6,13 @@ The limits are by judgement. They set aside under one gauge-day in 400 in Rio, P
 import numpy as np
 
 from ..formats.findings import IMPOSSIBLE, most_rain
+from .timing import smooth_step
 
 STUCK = "it repeats one amount for hours"
 SPIKE = "one hour is far above the hours around it, here and at its neighbours"
 _STUCK_HOURS = 12  # in a row, with one and the same amount
 _STUCK_AMOUNT = 0.3  # mm; less is one tip of a bucket, which steady drizzle can repeat
-_STUCK_WORTH = 1e-4  # of its weight; a stuck gauge then counts only in a cell with no other
+_NEARLY_DRY = 0.1  # of its neighbours' total; under this a gauge may be clogged, and counts less
 _SPIKE = 15.0  # mm; the least
 _AROUND_SPIKE = 0.15  # of it; the most in the hours beside it, and in those three at the neighbours
 _NEIGHBOURS_RAIN = 5.0  # mm that they must have in other hours, or it may be a lone storm
@@ -23,7 +24,11 @@ class FaultFinder:
     """Screens the windows of one network. ``positions`` are Cartesian, in km."""
 
     def __init__(self, positions: np.ndarray) -> None:
+        from scipy.spatial import KDTree
+
         self._positions = positions
+        found = KDTree(positions).query(positions, _NEIGHBOURS + 1, distance_upper_bound=_RADIUS)
+        self._near = found[1][:, 1:]  # where they are too few, the number after the last gauge's
 
     def screen(self, rain: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
         """Blank, in place, the false hours of a window in mm, given as (hour, gauge).
@@ -39,7 +44,10 @@ class FaultFinder:
         for hour, gauge in np.argwhere(sound >= _SPIKE).tolist():
             if self._is_spike(sound, hour, gauge):
                 rain[hour, gauge], reasons[gauge] = np.nan, SPIKE
-        return np.where(stuck, _STUCK_WORTH, 1), reasons
+        totals = np.nansum(rain, axis=0) * ~stuck
+        around = np.append(totals, 0)[self._near]
+        usual = around.sum(axis=1) / np.maximum(np.count_nonzero(around, axis=1), 1)
+        return smooth_step(totals / np.maximum(_NEARLY_DRY * usual, 1e-9)), reasons
 
     def _is_spike(self, rain: np.ndarray, hour: int, gauge: int) -> bool:
         """Tell whether an hour looks like a blocked funnel that has emptied, or a typing error."""

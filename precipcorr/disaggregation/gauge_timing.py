@@ -26,7 +26,7 @@ _NEIGHBOURS = 12
 _HALF_TRUST = 50.0  # km
 _REACH = 150.0  # km beyond a cell's edge; further off, a gauge has no weight
 _NEAR = 1.0  # km2; it keeps the weight of a gauge in the cell finite
-_FEWEST_HOURS = 22  # of a day, for its total to count in a pentad or a month
+_FEWEST_HOURS = 12  # of a day, for their sum to count in a pentad or a month
 
 
 class GaugeTiming:
@@ -50,7 +50,9 @@ class GaugeTiming:
         hours = np.array([each[0] for each in by_day])
         totals = np.nansum(hours, axis=1)
         totals[np.sum(~np.isnan(hours), axis=1) < _FEWEST_HOURS] = np.nan
-        seen = self._interpolated(totals, np.min([each[1] for each in by_day], axis=0), cells)
+        worth = np.array([each[1] for each in by_day])
+        totals[(worth == 0) & (totals > 0)] = np.nan  # the days on which it is stuck
+        seen = self._interpolated(totals, worth.max(axis=0), cells)
         return seen._replace(distance=0 * seen.distance)  # rain is not late by whole days
 
     def _interpolated(self, rain: np.ndarray, worth: np.ndarray, cells: np.ndarray) -> Seen:

@@ -12,13 +12,13 @@ from ..grids.base import Grid
 from ..grids.mesh_refinement import refinement_between
 from ..grids.regridding import remap
 from ..windows.calendar import days_of
+from .smoothing import sum_of
 from .timing import Seen, SetAside, smooth_step
 
 # The trust fades over the larger of these two; by judgement.
 _FADE = 15.0  # km
 _FADE_CELLS = 2  # of the source
 _FULL_COVER = 0.95  # of the area around a cell, from which single missing pixels cost no trust
-_FEWEST_HOURS = 22  # of a day, for its total to count fully in a pentad or a month
 
 
 class SeenDay(NamedTuple):
@@ -51,9 +51,9 @@ class GridTiming:
     def days(self, window: range, cells: np.ndarray) -> Seen:
         found = Seen.nothing(len(window), cells.size)
         for at, (rain, trust) in enumerate(map(self._day, window)):
-            found.rain[at] = (rain * (trust > 0)).sum(axis=0)[cells]
-            # The trust of the third worst hour, so that two may be lacking.
-            found.trust[at] = np.sort(trust[:, cells], axis=0)[24 - _FEWEST_HOURS]
+            rain, trust = rain[:, cells], trust[:, cells]
+            found.trust[at] = sum_of(trust) / 24
+            found.rain[at] = sum_of(rain * trust) / np.maximum(found.trust[at], 1e-20)
         return found
 
 

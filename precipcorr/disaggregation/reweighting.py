@@ -223,7 +223,7 @@ class Reweighting(Disaggregator):
         if self.model.timing and (wet := np.flatnonzero(totals.sum(axis=0) > 0)).size:
             seen = [each.days(days, wet) for each in self.model.timing]
             before = totals[:, wet].astype(np.float32)
-            after, shares = retimed(before, np.ones(before.shape, bool), seen)
+            after, shares = retimed(before, np.ones(before.shape, bool), seen, are_hours=False)
             moved[wet] = shares.any(axis=0)
             totals[:, moved] = after[:, moved[wet]]
         return moved

@@ -13,15 +13,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .smoothing import sum_of
+from .smoothing import convolved, gaussian, sum_of
 
 # These three were chosen by cross-validation among the kept gauges of Rio, Peru and Boise.
 _MOST_BLUR = 1 / 3  # of an hour's rain that goes to each hour beside it, far from any gauge
-_MOST_SPREAD = 0.2  # of the window's rain that goes evenly to all its hours, likewise
+_MOST_SPREAD = 0.4  # of its rain that goes further, under a Gaussian of 3 hours, likewise
 _BLUR_DISTANCE = 8.0  # km at which half as much goes
+_KERNEL = gaussian(3.0, 7)
 # The rest are by judgement.
 _MOST_SCALING = 4.0  # a source with less rain than the total over this gets less of it
 _SPIKE = 30.0  # mm; a step with less is never taken for a spike
+_MOST_PEAK_SCALING = 2.0  # times a source's heaviest hour, for a result above that
 _SPIKE_OVER_SECOND = 5.0  # times the second heaviest step, likewise
 _SPIKE_FADE = 0.5  # share of its limit by which a step must pass it to be dropped wholly
 Disturbance = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of weights, given their distances
@@ -77,6 +79,7 @@ def retimed(
     inside: np.ndarray,
     sources: Sequence[Seen],
     disturb: Disturbance | None = None,
+    are_hours: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move the rain of some windows to the steps that the sources give, the best source first.
 
@@ -85,13 +88,13 @@ def retimed(
     """
     shares = np.zeros((len(sources), steps.shape[1]), np.float32)
     for number in reversed(range(len(sources))):
-        steps, shares[number] = _by_one_source(steps, inside, sources[number], disturb)
+        steps, shares[number] = _by_one_source(steps, inside, sources[number], disturb, are_hours)
         shares[number + 1 :] *= 1 - shares[number]
     return steps, shares
 
 
 def _by_one_source(
-    before: np.ndarray, inside: np.ndarray, seen: Seen, disturb: Disturbance | None
+    before: np.ndarray, inside: np.ndarray, seen: Seen, disturb: Disturbance | None, are_hours: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Blend the steps so far, h, with those of a source, v. Both have the total T when it is done.
 
@@ -100,10 +103,12 @@ def _by_one_source(
     S is the sum of v, and h' is h in the steps that the source lacks. Those steps keep the share m
     that they had, but no more than the larger of 1 - S / T and their share of the window's length.
     e is the source's best trust in the window. It fades to 0 with S, from S = (1 - m) T / 4 down.
+    It also falls as far as is needed to keep the heaviest hour from being made a cloudburst.
     """
     total = np.maximum(_sum(before), np.float32(1e-20))
     trust = seen.trust * inside
-    trust *= _without_spike(seen.rain * (trust > 0), total)
+    if are_hours:
+        trust *= _without_spike(seen.rain * (trust > 0), total)
     best = trust.max(axis=0)
     known = trust / np.maximum(best, np.float32(1e-20))
     rain = _blurred(seen.rain, known, seen.distance) * known
@@ -116,6 +121,10 @@ def _by_one_source(
     kept = np.minimum(unplaced / total, np.maximum(1 - observed / total, by_length))
     explained = _MOST_SCALING * observed / np.maximum((1 - kept) * total, np.float32(1e-20))
     taken = best * smooth_step(explained)
+    if are_hours:
+        peak = rain.max(axis=0)
+        allowed = np.maximum(_SPIKE, _MOST_PEAK_SCALING * peak) * observed
+        taken = np.minimum(taken, _ratio(allowed, (1 - kept) * total * peak))
 
     if disturb:
         rain = disturb(rain, seen.distance)
@@ -152,8 +161,10 @@ def _blurred(rain: np.ndarray, known: np.ndarray, distance: np.ndarray) -> np.nd
     result = rain.copy()
     result[:-1] += flow
     result[1:] -= flow
-    result *= 1 - _MOST_SPREAD * far
-    result += _MOST_SPREAD * far * _ratio(_sum(rain * known), _sum(known))
+    # In a window of hours that all count alike, one column of weights serves all.
+    counted = known if known.min() < 1 else known[:, :1]
+    around = convolved(rain * known, _KERNEL) / np.maximum(convolved(counted, _KERNEL), 1e-20)
+    result += _MOST_SPREAD * far * (around - result)
     return np.maximum(result, 0, out=result)
 
 

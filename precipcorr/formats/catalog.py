@@ -33,7 +33,8 @@ class Entry:
 class Catalog:
     """Steps, which are hours or windows, and the files that hold their parts.
 
-    Step ``n`` has the ``per`` parts from ``n * per + offset`` on, and is held only if all are.
+    Step ``n`` has the ``per`` parts from ``n * per + offset`` on, and is held only if all are;
+    or, for the scans of a radar, if half of them are.
     With a list as ``skipped``, a bad file goes there and counts as absent instead of raising.
     """
 
@@ -44,7 +45,9 @@ class Catalog:
         skipped: Skipped | None = None,
         per: int = 1,
         offset: int = 0,
+        half_will_do: bool = False,
     ) -> None:
+        self._half_will_do = half_will_do
         self.entries = list(entries)
         self._check = check
         self._skipped = skipped
@@ -95,10 +98,15 @@ class Catalog:
         }
         parts = Stretches(map(self._extent, self._index.keys() - unsupported))
         per, offset = self._per, self._offset
-        return Stretches(
+        steps = [
             range(-((offset - each.start) // per), (each.stop - offset) // per)
             for each in parts.ranges
-        )
+        ]
+        if self._half_will_do:
+            ends = {(n - offset) // per for each in parts.ranges for n in (each[0], each[-1])}
+            held = {step: sum(map(len, parts.within(self.parts(step)))) for step in ends}
+            steps += [range(step, step + 1) for step, count in held.items() if 2 * count >= per]
+        return Stretches(steps)
 
     def __contains__(self, step: int) -> bool:
         return step in self._held
@@ -213,7 +221,7 @@ class Catalog:
             Entry(entry.source, Stretches(own), checked=True, dependent=dependent.get(entry, {}))
             for entry, own in parts.items()
         )
-        return Catalog(kept, per=self._per, offset=self._offset)
+        return Catalog(kept, per=self._per, offset=self._offset, half_will_do=self._half_will_do)
 
 
 def _age(entry: Entry) -> int:

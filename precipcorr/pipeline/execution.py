@@ -10,6 +10,7 @@ from itertools import chain, groupby, islice
 from ..errors import InputError
 from ..grids.sharing import Weights
 from ..messages import get_logger
+from ..sources.timing import refuse_empty
 from ..windows.calendar import date_of
 from .announcing import Show, announce, to_the_log
 from .inputs import Inputs
@@ -64,6 +65,8 @@ def run_product(
             announced.add(segment)
             if planner.has_inputs(segment):
                 announce(planner.inputs(segment), show)
+                if not keep_finished:
+                    refuse_empty(planner.inputs(segment).timing)
         if on_gap == "error" or not is_long:
             refuse_gaps(planner, plans, on_gap)
         if refusal := describe_losses(decisions):

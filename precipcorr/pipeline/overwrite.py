@@ -8,7 +8,7 @@ import numpy as np
 
 from ..messages import get_logger
 from ..sources.base import Gaps
-from ..sources.timing import has_fewer_hours
+from ..sources.timing import has_news, is_cleared
 from ..store.provenance import Provenance
 from ..store.store import Store
 from ..windows.calendar import listed
@@ -37,6 +37,8 @@ class Reason(Enum):
     NO_BACKGROUND = Action.SKIP, "it has no whole day of background"
     INPUTS_CLEARED = Action.KEEP, "some of its inputs have been cleared away"
     OBSERVATIONS_LOST = Action.REFUSE, "its observations have shrunk"
+    # Made again without its timing, a day would no longer add up with the day before.
+    TIMING_LOST = Action.REFUSE, "it is out of date, and its timing has been cleared away"
 
 
 @dataclass(frozen=True)
@@ -123,8 +125,13 @@ def _guard_stored_days(
         kept = plan._replace(segment=stored.segment if stored else plan.segment, gaps=Gaps())
         if plan.segment is not None and (loss := losses.of(planner.inputs(plan.segment), plan.day)):
             return DayDecision(kept, Reason.OBSERVATIONS_LOST, stored, loss)
-        if not _is_poorer(decision.provenance, stored):
-            return decision
+        if not _is_poorer(wanted := decision.provenance, stored):
+            if not (keep_finished and wanted and stored and wanted.settings == stored.settings):
+                return decision
+            if not is_cleared(planner.inputs(wanted.segment).timing, stored.inputs):
+                return decision
+            if has_news(wanted.inputs, stored.inputs):
+                return DayDecision(kept, Reason.TIMING_LOST, stored)
         if keep_finished:
             return DayDecision(kept, Reason.INPUTS_CLEARED, stored)
         if decision.reason is Reason.DUE:
@@ -139,14 +146,19 @@ def _is_poorer(wanted: Provenance | None, stored: Provenance | None) -> bool:
     if wanted is None or stored is None:
         return stored is not None
     is_stand_in = wanted.segment > stored.segment
-    lacks_more = wanted.status != "final" or has_fewer_hours(wanted.inputs, stored.inputs)
-    return stored.status == "final" and (lacks_more or is_stand_in)
+    return stored.status == "final" and (wanted.status != "final" or is_stand_in)
 
 
 def describe_losses(decisions: Sequence[DayDecision]) -> str | None:
     """Write the error message for the days that are refused, if there are any."""
     if not (lost := [each for each in decisions if each.action is Action.REFUSE]):
         return None
+    if lost[0].reason is Reason.TIMING_LOST:
+        return (
+            f"Inputs have changed for {listed(each.day for each in lost)}, whose timing has been "
+            "cleared away. These days stay as they are, and may no longer add up with the next. "
+            "Restore the timing, and keep it for as long as the look-back."
+        )
     return (
         f"{lost[0].loss}. These days stay as they are: {listed(each.day for each in lost)}. "
         "Restore the observations; or, if they are right, use correct or run with --force."

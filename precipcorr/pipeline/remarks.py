@@ -59,8 +59,8 @@ class InputRemarks:
             self.set_aside |= timing.set_aside
             timing.set_aside.clear()
             name = source.name.replace("{", "{{").replace("}", "}}")
-            for day in (each for each in days if not source.held(hours_of(each))[0]):
-                self._doubt(f"The timing of {name} has no hour of {{days}}.", range(day, day + 1))
+            for day in (each for each in days if not source.held(hours_of(each))):
+                self._doubt(f"No timing came from {name} for {{days}}.", range(day, day + 1))
 
     def add_impossible(self, subject: str, days: range) -> None:
         advice = "Those values count as missing: check the files and their units."

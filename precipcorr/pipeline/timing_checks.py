@@ -64,13 +64,21 @@ def _check_totals(observed: ObservationSource, source: TimingSource, days: Seque
     if not hours or not (shift := shift_by_totals(np.array(hours), np.array(totals))):
         return True
     log.warning(
-        "The hours of %s add up to the daily totals much better %s. Check --eod, and the time "
-        "zone: if the hours were read as UTC, --timing-timezone UTC%+d would fit.",
+        "The hours of %s add up to the daily totals much better %s. Check --eod. %s",
         source.name,
         _shift_text(shift),
-        -shift,
+        _zone_advice(shift),
     )
     return False
+
+
+def _zone_advice(hours: int) -> str:
+    side = "behind" if hours > 0 else "ahead of"
+    return (
+        "Check their time zone in --timing-timezone: it seems to be "
+        f"{length_text(abs(hours) * HOUR)} {side} the one that was used. In place of UTC, "
+        f"UTC{-hours:+d} would fit."
+    )
 
 
 def _shift_text(hours: int) -> str:
@@ -96,7 +104,7 @@ def _sample(
     count = min(
         _SAMPLED_VALUES // (24 * max(math.prod(each.shape) for each in grids)), _SAMPLED_DAYS
     )
-    held = [day for day in days if source.held(hours_of(day))[0]]
+    held = [day for day in days if source.held(hours_of(day))]
     held = [day for day in held if not background.rain.files.absent(hours_of(day))]
     if not (spell := max(stretches(held), key=len, default=range(0))[:count]):
         return None
@@ -147,8 +155,5 @@ def _check_amount(
 
 def _remedy(source: TimingSource, shift: HourShift) -> str:
     if isinstance(source, TimingGauges):
-        return (
-            f"Check their time zone: if they were read as UTC, --timing-timezone "
-            f"UTC{-shift.hours:+d} would fit. The model itself may be an hour or two off."
-        )
+        return f"{_zone_advice(shift.hours)} The model itself may be an hour or two off."
     return "Check that its times are in UTC, and --timing-time-stamp."

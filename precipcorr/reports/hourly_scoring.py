@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import GapError, InputError
+from ..extraction.hourly_gauges import networks_of
 from ..formats.finding import find_files
 from ..formats.gauges.hourly import HourlyGauges
 from ..formats.gauges.reading import read_hours
@@ -32,6 +33,7 @@ log = get_logger(__name__)
 # The endings of the names of two kinds of hours.
 _MODEL = ""
 _TIMED = " timing"
+_USUAL_FOLDS = 5
 _SAME_PLACE = 0.2  # km within which gauges of two tables are one; tables round their places
 
 
@@ -63,7 +65,8 @@ def score_hours(
     """Score each method with the model's hours, with smooth ones, with timing, and with members.
 
     With ``folds``, each group of the table's gauges is withheld in turn, from the totals and from
-    the timing. The groups are random, or with ``blocks`` the sides of the network.
+    the timing. The groups are random, or with ``blocks`` the sides of the network. Timing beside
+    any gauges is always scored so.
     """
     planners = [
         Planner(Product.simple(Path(), each.changed(hours="smooth")), start) for each in variants
@@ -87,6 +90,9 @@ def score_hours(
         raise InputError(
             f"{table}: no gauge reports inside the background's grid. Check their coordinates."
         )
+    timing = planners[0].inputs(0).timing
+    if not folds and timing and (gauges or networks_of(timing)):
+        folds = min(_USUAL_FOLDS, max(len(truth.stations), 2))
     groups = groups_of(truth.places, folds, blocks) if folds else np.zeros(truth.places.shape)
     scores, ensembles = [Score(BACKGROUND, model[known], observed[known], HOUR)], []
     for number, planner in enumerate(planners):

@@ -61,7 +61,6 @@ def score(
     if variants[0].members and not (hourly or differ):
         raise InputError("Members of A and B differ only in their hours. Add --hourly or V.")
     if hourly:
-        if blocks or variants[0].timing:
-            folds = folds or _FOLDS
+        folds = folds or (_FOLDS if blocks else None)
         return score_hours(variants, hourly, folds, blocks, start, end, progress)
     return score_days(variants, folds or _FOLDS, withheld, start, end, progress, blocks)

@@ -18,6 +18,7 @@ from ..pipeline.product import OF_LAYOUTS, Product, member_folder
 from ..pipeline.progress import Progress, no_progress
 from ..settings import RECORDED_DEFAULTS, Settings
 from ..sources.observation_source import ObservationSource
+from ..sources.timing import is_cleared
 from ..store.folders import other_layouts
 from ..windows.calendar import day_text, listed, within
 from . import soundness
@@ -223,7 +224,13 @@ def _check_stretch(
 
 
 def _wrong_hours(stretch: WrittenStretch, day: int) -> Iterator[str]:
-    """Compare a day with the engine's. Totals cannot show a fault in a component or an hour."""
+    """Compare a day with the engine's. Totals cannot show a fault in a component or an hour.
+
+    Where the timing has been cleared away, only the totals can be checked.
+    """
+    record = stretch.store.legible_record(day)
+    if record and is_cleared(stretch.inputs.timing, record.inputs):
+        return
     fresh = stretch.engine.correct(day, stretch.member).fields
     for name in stretch.inputs.background.fields.written:
         values = stretch.field(day, name)

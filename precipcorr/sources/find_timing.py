@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import FileError, InputError, NothingThere
 from ..formats.catalog import Skipped
 from ..formats.cf.stations import holds_stations
-from ..formats.containers.names import minute_in_name
+from ..formats.containers.names import minute_in_name, without_times
 from ..formats.containers.opening import DataFile
 from ..formats.finding import find_files
 from ..formats.gauges.reading import read_hours
@@ -50,11 +50,11 @@ def timing_from(
 ) -> tuple[TimingSource, ...]:
     """Open the sources of timing, the best first. ``given`` stands in for their paths.
 
-    ``observed`` are the gauges of the totals, if those are gauges. If bad files are only
-    ``skipped``, an empty folder is no error either.
+    ``observed`` are the gauges of the totals, if those are gauges. An empty folder is no error
+    here, since an operator may have cleared it.
     """
     paths = _by_source(settings.timing)
-    files = [_files(each, skipped) for each in paths] if given is None else given
+    files = [_files(each) for each in paths] if given is None else given
     are_gauges = list(map(_are_gauges, files))
     own_options = _options_by_source(settings, are_gauges)
     found: list[TimingSource] = []
@@ -85,16 +85,20 @@ def _by_source(paths: Sequence[str]) -> list[list[str]]:
     def series_of(place: tuple[int, str]) -> object:
         path = Path(place[1])
         dated = path.is_file() and minute_in_name(path) is not None
-        return re.sub(r"\d+", "", place[1]) if dated else place[0]
+        return (
+            (re.sub(r"/[\d-]+(?=/|$)", "", str(path.parent)), without_times(path.name))
+            if dated
+            else place[0]
+        )
 
     return [[path for _, path in group] for _, group in groupby(enumerate(paths), series_of)]
 
 
-def _files(paths: list[str], skipped: Skipped | None) -> Sequence[DataFile]:
+def _files(paths: list[str]) -> Sequence[DataFile]:
     try:
         return find_files(paths)
     except NothingThere:
-        if skipped is None or not all(Path(path).is_dir() for path in paths):
+        if not all(Path(path).is_dir() for path in paths):
             raise
     return []
 
@@ -183,6 +187,9 @@ def _gauges(
     if (far := np.flatnonzero(~near)).size:
         text = "%s: %d of the gauges lie too far from the grid to give it hours, such as %s."
         log.warning(text, name, far.size, gauges.stations[far[0]])
+    if gauges.amount.all():
+        text = "%s has no dry hour. An absent row counts as missing, so add the rows with 0 mm."
+        log.warning(text, name)
     return TimingGauges(paths, name, f"{name}: {gauges.reading}", gauges)
 
 

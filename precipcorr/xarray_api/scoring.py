@@ -17,7 +17,7 @@ from ..reports.measures import Scores
 from ..settings import BackgroundFormat, ObsFormat, Settings, Stamp, suggest, validated
 from .arguments import PathLike, PathsLike, When, as_files, as_list, settings_given, to_day
 from .blocks import Feed
-from .correction import Labelled, total_name
+from .correction import Labelled, TimingLike, total_name
 
 
 @names_keywords
@@ -41,7 +41,7 @@ def score(
     rescale_background: PathLike | None = None,
     mask: PathLike | None = None,
     ensemble: PathsLike = (),
-    timing: pd.DataFrame | PathsLike = (),
+    timing: TimingLike | Sequence[TimingLike] = (),
     dry_threshold: float = 0.0001,
     max_factor: float | None = None,
     taper: Sequence[float] = (42.5, 62.5),
@@ -103,7 +103,7 @@ def score(
     eod, bbox, grid, crs, rescale, rescale_background, mask, ensemble
         As for `correct`, but maps and runs of the model are given as files.
     timing, timing_variable, timing_units, timing_time_stamp, timing_accumulation
-        As for `correct`, but a grid is given as a file. It needs ``hourly``.
+        As for `correct`. It needs ``hourly``.
     timing_timezone, timing_columns
         As for `correct`.
     dry_threshold, max_factor, taper, weighting, gauge_gridding, gauge_radius
@@ -147,14 +147,18 @@ def score(
         known = signature(score).parameters
         raise InputError(f"score has no keyword {min(options)!r}. {suggest(min(options), known)}")
     table = observations if isinstance(observations, pd.DataFrame) else None
-    timed = timing if isinstance(timing, pd.DataFrame) else None
+    sources: list[Any] = list(timing) if isinstance(timing, list | tuple) else [timing]
+    timed = {f"timing_{n}": each for n, each in enumerate(sources, 1) if each is not None}
+    tables = {name: each for name, each in timed.items() if isinstance(each, pd.DataFrame)}
     with (
         TemporaryDirectory() as scratch,
-        as_files(observations=table, withheld=withheld, hourly=hourly, timing=timed) as files,
+        as_files(observations=table, withheld=withheld, hourly=hourly, **tables) as files,
     ):
         given["background"] = _paths(background, "background", Path(scratch))
         given["obs"] = files.get("observations") or _paths(observations, "obs", Path(scratch))
-        given["timing"] = as_list(files.get("timing", timing))
+        given["timing"] = [
+            files.get(name) or _paths(each, name, Path(scratch))[0] for name, each in timed.items()
+        ]
         given["ensemble"] = as_list(ensemble)
         codes = [methods] if isinstance(methods, str) else methods
         variants = [
@@ -173,7 +177,7 @@ def _paths(data: Any, role: str, folder: Path) -> list[PathLike]:
     """Give the paths of an input. An xarray object is saved in the folder."""
     if not isinstance(data, xr.Dataset | xr.DataArray):
         return as_list(data)
-    name = total_name(data) if role == "background" else "precip"
+    name = total_name(data) if role != "obs" else "precip"
     path = folder / f"the-{role}.nc"
     Feed.of(data, name, role).dataset.drop_encoding().to_netcdf(path)
     return [path]

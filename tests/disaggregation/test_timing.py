@@ -23,7 +23,10 @@ def test_a_gauges_say_fades_with_distance_as_the_manual_says(column):
     distance = np.sqrt(1 / weight - 1)
     far, trust = distance / (distance + 8), 1 / (1 + (distance / 50) ** 2)
     blurred = np.convolve(STORM, [far / 3, 1 - 2 * far / 3, far / 3], "same")
-    expected = trust * ((1 - far / 5) * blurred + far / 5) + 1 - trust
+    apart = np.subtract.outer(np.arange(24), np.arange(24))
+    kernel = np.exp(-(apart**2) / 18) * (np.abs(apart) <= 7)
+    blurred += 0.4 * far * (kernel @ STORM / kernel.sum(axis=1) - blurred)
+    expected = trust * 24 * blurred / blurred.sum() + 1 - trust
     np.testing.assert_allclose(timed(gauges(a=(0, STORM)))[:, column], expected, 2e-3, 1e-3)
 
 
@@ -55,10 +58,12 @@ def test_hours_that_a_source_lacks_keep_what_the_next_one_gave():
     np.testing.assert_allclose(timed(gauges(a=(0, half)))[:, 0], expected, atol=1e-3)
 
 
-def test_an_hour_of_a_radar_may_lack_half_of_its_scans():
+@pytest.mark.parametrize("absent", [False, True], ids=["blank", "absent"])
+def test_an_hour_of_a_radar_may_lack_half_of_its_scans(absent):
     scans = np.repeat(STORM, 6)
     scans[[15 * 6, 15 * 6 + 4]] = np.nan
     source = stamped(scans, "2020-07-01 00:00", "10min", units="mm/h", grid=STRIP)
+    source = source.dropna("time") if absent else source
     np.testing.assert_allclose(timed(source, timing_time_stamp="start")[:, 0], STORM, atol=1e-5)
 
 
@@ -72,6 +77,32 @@ def test_a_false_source_makes_no_cloudburst(kind, rain, most):
     found = timed(kind(rain), total=48)
     assert found.max() < most + 1e-4
     np.testing.assert_allclose(found.sum(axis=0), 48, 1e-6)
+
+
+@pytest.mark.parametrize("kind", [radar, lambda rain: gauges(a=(0, rain))], ids=["radar", "gauge"])
+def test_a_heavy_hour_is_at_most_doubled(kind):
+    assert timed(kind(storm(26)), total=100).max() == pytest.approx(52 + 48 / 24, 1e-3)
+
+
+def test_a_clogged_gauge_does_not_silence_its_neighbour():
+    found = timed(gauges(clogged=(0, storm(0.2, at=2)), good=(0.1, STORM)))[:, 0]
+    assert found[2] < 0.5 and found[13:18].sum() > 19
+
+
+def test_a_stuck_gauge_leaves_the_window_to_the_next_source():
+    found = timed([gauges(a=(0, np.full(24, 2.0))), radar(STORM)])
+    np.testing.assert_allclose(found[:, 0], STORM, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [radar, lambda rain, **at: gauges(a=(0, rain), **at)])
+def test_a_few_missing_hours_do_not_take_a_day_out_of_its_month(kind):
+    rain = storm(20, 20, at=230, hours=744) + storm(10, 10, at=500, hours=744)
+    rain[218:221] = np.nan
+    observed = stamped([60 / 31] * 3, "2021-01-01", "MS", units="mm/day", grid=STRIP)
+    model = hourly(MM_H, STRIP, "2021-01-01", 744)
+    found = correct(model, observed, timing=kind(rain, start="2021-01-01"))
+    days = 3600 * found.values[:, 0, 0].reshape(31, 24).sum(axis=1)
+    np.testing.assert_allclose(days[[9, 20]], [40, 20], 0.01)
 
 
 def test_a_cloudburst_that_the_total_confirms_stays():

@@ -60,7 +60,7 @@ def test_a_radar_with_one_file_a_scan_is_one_source(cli):
     files = sorted(Path(one_file_a_step(scans, "radar")).iterdir())
     run = cli("correct", **FILES, timing=files, timing_time_stamp="end", out="out")
     np.testing.assert_allclose(first_cell("out"), [*STORMS[:24], *[1] * 72], atol=1e-5)
-    assert "has no hour of 2020-07-02 to 2020-07-04" in run.err
+    assert "for 2020-07-02 to 2020-07-04" in run.err
     assert set(statuses("out").values()) == {"final"}
 
 
@@ -93,9 +93,52 @@ def test_late_or_revised_timing_remakes_just_its_days_and_cleared_timing_none(cl
     revised = np.concatenate([STORMS[:24], storm(24, at=2), STORMS[:24]])
     gauges(a=(0, revised)).to_csv("hours/a.csv", index=False)
     assert night() == [2, 3] and night() == []
+    revised[26] = np.nan  # a false hour is withdrawn
+    gauges(a=(0, revised)).to_csv("hours/a.csv", index=False)
+    assert night() == [2]
+    revised[24:48] = 1
     gauges("2020-07-03", a=(0, STORMS[:24])).to_csv("hours/a.csv", index=False)
     assert night() == []
     np.testing.assert_allclose(first_cell("store/land"), [*revised, *[1] * 24], atol=1e-3)
+
+
+def test_a_day_whose_timing_is_cleared_is_verified_but_not_made_again_in_silence(cli):
+    def night(**more):
+        return cli("nightly", config="c.toml", today="2020-07-05", **more)
+
+    Path("c.toml").write_text(PRODUCT + "eod = 12\n")
+    Path("hours").mkdir()
+    gauges(a=(0, STORMS[:60])).to_csv("hours/a.csv", index=False)
+    night()
+    before = contents("store/land")
+    Path("hours/a.csv").unlink()
+    night()
+    cli("verify", "store/land")
+    cli("plot", "store/land", out="plot.png")
+    cli("run", "land", config="c.toml", check=False).refused("hours", "no data files")
+    gauges("2020-07-03", a=(0, STORMS[:48])).to_csv("hours/a.csv", index=False)
+    late = night(check=False)
+    assert late.status == 1 and "timing has been cleared away" in late.out + late.err
+    name = next(each for each in before if "20200703" in each)
+    assert contents("store/land")[name] == before[name]
+
+
+def test_two_radars_of_one_day_are_two_sources(cli):
+    for number, rain in ((1, STORMS[:24]), (2, storm(24, at=2))):
+        radar(rain).to_netcdf(f"radar{number}_20200701.nc")
+    cli("correct", **FILES, timing=["radar1_20200701.nc", "radar2_20200701.nc"], out="out")
+    np.testing.assert_allclose(first_cell("out")[:24], STORMS[:24], atol=1e-5)
+
+
+def test_a_table_of_only_wet_hours_is_warned_of(cli):
+    gauges(a=(0, np.where(STORMS > 0, STORMS, np.nan))).to_csv("hours.csv", index=False)
+    assert "has no dry hour" in cli("correct", **FILES, timing="hours.csv", out="out").err
+
+
+def test_a_radar_is_scored_at_one_gauge_with_nothing_to_withhold():
+    given = {"hourly": "hours.csv", "timing": radar(STORMS), "eod": 24}
+    scores = precipcorr.score("model.nc", "days.nc", "BM", **given).rmse
+    assert scores["BM timing"] < 1e-5 and scores["BM"] == pytest.approx(STORMS.std())
 
 
 def test_hourly_observations_are_suggested_as_timing(cli):

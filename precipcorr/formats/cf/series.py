@@ -57,6 +57,13 @@ class Series:
     names: StoredNames
     files: Catalog
 
+    @property
+    def fills_scans(self) -> bool:
+        """Whether half of an hour's steps may stand for the hour, as for a radar's timing."""
+        step = self.timing.step
+        is_plain = self.timing.period is None and step < HOUR and HOUR % step == 0
+        return is_plain and self.reader.options.role == "timing"
+
     def restricted(self, steps: Iterable[int]) -> "Series":
         """Return the series of just these steps, small enough to send to a worker."""
         return replace(self, files=self.files.listing(steps))
@@ -105,18 +112,19 @@ class Series:
     def totals(self, steps: Sequence[int], stored: str) -> Iterator[tuple[int, np.ndarray, int]]:
         """Yield each hour or day that is held, its rain in mm, and a count of tiny negatives.
 
-        A missing value makes its hour missing. But for timing, half of a radar's scans will do.
+        A missing value makes its hour missing, unless the series `fills_scans`.
         """
-        fills = self.reader.options.role == "timing" and self.timing.step < HOUR
+        fills = self.fills_scans
         for step, pieces in groupby(self._pieces(steps, stored), lambda piece: piece[0]):
             total = np.zeros(self.grid.shape)
-            negatives, scans, seen = 0, 0, np.zeros(self.grid.shape if fills else 1, np.int16)
+            negatives, seen = 0, np.zeros(self.grid.shape if fills else 1, np.int16)
             for _, rain, count in pieces:
                 if fills:
-                    scans, seen, rain = scans + 1, seen + ~np.isnan(rain), np.nan_to_num(rain)
+                    seen, rain = seen + ~np.isnan(rain), np.nan_to_num(rain)
                 total += rain
                 negatives += count
             if fills:
+                scans = HOUR // self.timing.step
                 total *= np.where(2 * seen >= scans, scans / np.maximum(seen, 1), np.nan)
             yield step, total, negatives
 

@@ -123,9 +123,8 @@ def series_of(
             entry.rank = rank_in_name(Path(entry.source.name).name)
     per = (HOUR if day_end is None else DAY) // timing.tick
     offset = 0 if day_end is None else (day_end * HOUR - DAY) // timing.tick
-    return replace(
-        series, files=Catalog(entries, partial(check_entry, series), skipped, per, offset)
-    )
+    check = partial(check_entry, series)
+    return replace(series, files=Catalog(entries, check, skipped, per, offset, series.fills_scans))
 
 
 def _later(entry: Entry, path: Path, ticks: int) -> Entry:

@@ -46,6 +46,16 @@ def minute_in_name(path: Path) -> int | None:
     return None
 
 
+def without_times(name: str) -> str:
+    """Take every date, with its time of day, out of a file's name.
+
+    >>> without_times("radar2_202007010030.nc")
+    'radar2_.nc'
+    """
+    rest = _DAY_OF_YEAR.sub("", _MOMENT.sub("", name))
+    return re.sub(r"-E\d{6}\.\d{4}", "", rest)  # IMERG gives the end and the minute of the day too
+
+
 def rank_in_name(name: str) -> tuple[int, ...]:
     """Rank a file by its name: a final analysis above a real-time one, then the later version."""
     final = not re.search(r"\dRT|\.RT|_rt_|3B-(DAY|HHR)-[EL]|prelim", name)
