@@ -11,6 +11,7 @@ from precipcorr.errors import InputError
 from precipcorr.extraction.companions import StoredInputs
 from precipcorr.extraction.selection import Selection
 from precipcorr.grids.base import Grid
+from precipcorr.pipeline.chains import outlook_for
 from precipcorr.pipeline.config import Config, ProductConfig
 from precipcorr.pipeline.period import covered_days
 from precipcorr.pipeline.planning import Planner
@@ -118,7 +119,8 @@ class Served:
         with self._lock:
             try:
                 if time.monotonic() - self._looked > age:
-                    planner = Planner(entry.product, works_here=False)
+                    outlook = outlook_for(self._config, entry)
+                    planner = Planner(entry.product, works_here=False, outlook=outlook)
                     days = covered_days(planner, entry.product.settings.on_gap, unobserved=True)
                     self._possible = [day for day in days if entry.allows(day)]
                     self._planner, self._looked = planner, time.monotonic()

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from precipcorr.errors import InputError
+from precipcorr.pipeline.chains import earlier_work
 from precipcorr.pipeline.config import Config, ProductConfig, load_config
 from precipcorr.pipeline.execution import run_product
 from precipcorr.pipeline.report import RunReport
@@ -62,6 +63,13 @@ def _run_job(job: Job, config: Config, queue: Queue) -> None:
         product = config.product(job.product)
         period = job.first_day, job.last_day
         progress = _Progress(job, queue, config, product)
+        for earlier, days in earlier_work(config, product, *period):
+            first, last = days[0], days[-1]
+            made = run_product(
+                earlier.product, first, last, earlier.workers, progress.of(earlier), True
+            )
+            if refusal := made.refusal():
+                raise InputError(f"{earlier.name}: {refusal}")
         summary = run_product(
             product.product, *period, product.workers, progress, keep_finished=True
         )
@@ -93,14 +101,26 @@ class _Progress:
         self._job, self._queue, self._path, self._product = job, queue, config.path, product
         self._last_message = ""
 
+    def of(self, earlier: ProductConfig) -> Callable[..., None]:
+        """Give the reporter for an earlier product's days, which do not count as the job's."""
+
+        def report(done: int, total: int, waiting: str = "") -> None:
+            self._report(f"First made {done} of {total} days of {earlier.name}. {waiting}", 0)
+
+        return report
+
     def __call__(self, done: int, total: int, waiting: str = "") -> None:
-        message = f"Made {done} of the {total} days that are due. {waiting}".strip()
+        message = f"Made {done} of the {total} days that are due. {waiting}"
+        self._report(message, min(100 * done // total, 99))
+
+    def _report(self, message: str, percent: int) -> None:
+        message = message.strip()
         with suppress(InputError, OSError):  # for example, while the file is being edited
             if load_config(self._path).product(self._job.product) != self._product:
                 raise _Outdated
         if message != self._last_message:
             with suppress(Unwritable):
-                self._queue.report(self._job, "running", min(100 * done // total, 99), message)
+                self._queue.report(self._job, "running", percent, message)
                 self._last_message = message
         current = self._queue.get(self._job.id)
         if current is None or (current.status, current.runner) != ("running", self._job.runner):

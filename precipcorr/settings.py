@@ -56,6 +56,13 @@ METHOD_LETTERS = "ABV"  # the keys of `analysis.registry.METHODS`
 NEEDS_LETTER = {"taper": "T", "mask": "X"} | dict.fromkeys(
     ("constraint", "ensemble", "ensemble_weight", "length_scale", "obs_error", "member_totals"), "V"
 )
+_OF_MODEL_FILES = (
+    "background_format",
+    "collection",
+    "background_units",
+    "time_stamp",
+    "accumulation",
+)
 # The options for reading timing, each with the option of the observations that it stands for.
 TIMING_OPTIONS = {
     "timing_variable": "obs_variable",
@@ -109,6 +116,12 @@ class Settings(Model):
 
     background: Paths = option(
         (), "Model files, in steps of minutes or hours: a file, folder or glob.", "Input", "PATH"
+    )
+    background_product: str | None = option(
+        None,
+        "In place of --background: the folder of an earlier product, to be corrected again.",
+        "Input",
+        "PATH",
     )
     obs: Paths = option((), "Grids, by hour to month, or a table of gauges.", "Input", "PATH")
     eod: int | str | None = option(
@@ -423,6 +436,11 @@ class Settings(Model):
         for name in ("seed", "member_totals"):
             if getattr(self, name) and not self.members:
                 raise ValueError(f"{name} would have no effect: it needs members")
+        if self.background and self.background_product:
+            raise ValueError("background_product takes the place of background: give only one")
+        for name in _OF_MODEL_FILES if self.background_product else ():
+            if getattr(self, name):
+                raise ValueError(f"{name} would have no effect on an earlier product")
         for name in TIMING_OPTIONS:
             if getattr(self, name) and not self.timing:
                 raise ValueError(f"{name} would have no effect: it needs timing")

@@ -13,6 +13,7 @@ from .options import (
     Command,
     force_option,
     period_options,
+    require_background,
     settings_from,
     settings_options,
     worker_options,
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 @period_options
 @force_option
 @worker_options
-@settings_options(*ALL_GROUPS, required=("background", "obs"))
+@settings_options(*ALL_GROUPS, required=["obs"])
 def correct(
     out: Path,
     start: int | None,
@@ -42,6 +43,7 @@ def correct(
 
     A rerun skips the days that are up to date.
     """
+    require_background(options)
     settings = settings_from(options)
     from ..pipeline.product import Product
     from ..pipeline.workers import Workers
@@ -58,14 +60,19 @@ def correct(
 
 
 def make(
-    product: "Product", start: int | None, end: int | None, workers: "Workers", force: bool = False
+    product: "Product",
+    start: int | None,
+    end: int | None,
+    workers: "Workers",
+    force: bool = False,
+    keep_finished: bool = False,
 ) -> None:
     """Run with a progress bar, and show the summary."""
     from ..pipeline.execution import run_product
 
     with console.progress_bar("Correcting") as progress:
         summary = run_product(
-            product, start, end, workers, progress, force=force, show=console.show
+            product, start, end, workers, progress, keep_finished, force, console.show
         )
     console.show([("Output", str(product.folder)), *summary.rows()])
     console.warn(summary.warnings())

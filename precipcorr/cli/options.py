@@ -110,6 +110,11 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value not in (None, ())}
 
 
+def require_background(options: Mapping[str, Any]) -> None:
+    if not options["background"] and not options["background_product"]:
+        raise click.UsageError("Missing option '--background' (or '--background-product').")
+
+
 def settings_from(options: Mapping[str, Any]) -> Settings:
     """Check the options and make settings of them. An error names the option by its flag."""
     try:

@@ -62,7 +62,7 @@ if TYPE_CHECKING:
         "seed",
         "member_totals",
     ],
-    required=["background", "obs"],
+    required=["obs"],
 )
 def score(
     methods: tuple[str, ...],

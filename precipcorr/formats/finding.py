@@ -31,6 +31,12 @@ def find_files(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
                 found.update(_walk(match))
             elif _may_be_data(match.name):
                 found.add(os.fspath(match))
+    for folder in (each for each in patterns if not found and Path(each, ".precipcorr").is_dir()):
+        raise NothingThere(
+            folder,
+            "holds no data files, only days that are corrected already. To correct them again, "
+            "give the folder as --background-product.",
+        )
     if not found:
         raise NothingThere(", ".join(patterns), "holds no data files. Check the path.")
     return [Path(name) for name in sorted(found)]

@@ -14,6 +14,7 @@ from typing import Any
 from ..errors import FileError, InputError
 from ..formats.catalog import Skipped
 from ..pipeline.announcing import Lines, announce
+from ..pipeline.chains import outlook_for
 from ..pipeline.config import Config, ProductConfig
 from ..pipeline.execution import execute
 from ..pipeline.overwrite import Action, DayDecision, Reason, describe_losses
@@ -55,10 +56,10 @@ class Night:
             if source.fetch:
                 with self._recorded(name, self._sources[name]):
                     self._fetch(name)
-        for name, product in self._config.products.items():
-            with self._recorded(name, self._products[name]):
+        for product in self._config.in_order():
+            with self._recorded(product.name, self._products[product.name]):
                 self._update(product)
-            self._describe(name)
+            self._describe(product.name)
         self._judge_files()
         self._judge_sources()
         if not self._dry_run:
@@ -126,8 +127,10 @@ class Night:
     def _update(self, product: ProductConfig) -> None:
         """Decide on a product's days and on those of its members, and make them."""
         name, entry = product.name, self._products[product.name]
+        outlook = outlook_for(self._config, product, "keep-background") if self._dry_run else None
+        here = not product.workers.scheduler
         planner = Planner(
-            product.product, self._today, self._skipped, works_here=not product.workers.scheduler
+            product.product, self._today, self._skipped, works_here=here, outlook=outlook
         )
         stored = self._indexes[name].read()
         with self._warnings_noted(name):

@@ -8,6 +8,7 @@ from ..errors import NothingThere
 from ..formats.containers.names import day_in_name
 from ..formats.finding import find_files
 from ..pipeline.config import Config, ProductConfig
+from ..pipeline.earlier_product import ProductBackground
 from ..pipeline.overwrite import DayDecision, decide
 from ..pipeline.planning import Planner
 from ..store.index import IndexEntry
@@ -24,7 +25,10 @@ def decide_night(
     recent: int,
     member: int = 0,
 ) -> list[DayDecision]:
-    """Decide on the days that are absent, provisional, to be rewound, or from ``recent`` on."""
+    """Decide on the days that are absent, provisional, to be rewound, or from ``recent`` on.
+
+    At any age, so is a day whose earlier product has been made again.
+    """
     held = [day for day in planner.background_days() if day <= _last(product, today)]
     first = product.start
     if first is None:
@@ -36,6 +40,10 @@ def decide_night(
         entry = stored.get(day)
         if entry is None or entry.status != "final" or day >= recent:
             return True
+        if entry.earlier and planner.has_inputs(0):
+            inputs = planner.inputs(0, member)
+            if isinstance(earlier := inputs.background, ProductBackground):
+                return entry.earlier != earlier.digest(inputs.needs_of(day))
         return entry.segment > 0 and planner.plan(day, member).segment in range(entry.segment)
 
     return decide(planner, filter(matters, range(first, held[-1] + 1)), member, keep_finished=True)

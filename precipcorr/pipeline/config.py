@@ -123,6 +123,30 @@ class Config:
         status = self.nightly.status
         return Path(_located(status, self.path.parent)) if status else self.store / "status.json"
 
+    def earlier(self, later: ProductConfig) -> ProductConfig | None:
+        """Give the product of this file that is another's background, if there is one."""
+        if not (path := later.product.settings.background_product):
+            return None
+        folder, products = Path(path).resolve(), self.products.values()
+        return next((each for each in products if each.product.folder.resolve() == folder), None)
+
+    def in_order(self) -> list[ProductConfig]:
+        """List the products, each after the one that is its background. A circle is refused."""
+        ordered: dict[str, ProductConfig] = {}
+        for product in self.products.values():
+            chain = [product]
+            while earlier := self.earlier(chain[-1]):
+                if earlier in chain:
+                    names = (each.name for each in (*chain[chain.index(earlier) :], earlier))
+                    raise FileError(
+                        self.path,
+                        f"has a circle of products: {', which corrects '.join(names)}. Give one of "
+                        "them a model's files as its background.",
+                    )
+                chain.append(earlier)
+            ordered |= {each.name: each for each in reversed(chain)}
+        return list(ordered.values())
+
     def readers_of(self, source: str) -> list[Settings]:
         """List the settings of every product that takes its background from a source."""
         paths = set(self.sources[source].path)
@@ -165,7 +189,9 @@ def load_config(path: Path) -> Config:
     _check_names(sources, products, where)
     nightly = validated(NightlyConfig, _keys(top.nightly, where), f"{where}[nightly] ")
     service = validated(ServiceConfig, _keys(top.service, where), f"{where}[service] ")
-    return Config(path.absolute(), store, sources, products, nightly, service)
+    config = Config(path.absolute(), store, sources, products, nightly, service)
+    config.in_order()
+    return config
 
 
 def status_file_of(path: Path) -> Path | None:
@@ -250,12 +276,24 @@ def _product(
         _ProductKeys, {k: v for k, v in keys.items() if k in _ProductKeys.model_fields}, where
     )
     options = {key: value for key, value in keys.items() if key in Settings.model_fields}
+    if isinstance(earlier := options.get("background_product"), str):
+        options["background_product"] = _folder_of(earlier, top, store, folder, where)
+    model = str(options.get("background"))
+    if (
+        model in top.products
+        and source_name(model) not in sources
+        and not (folder / model).exists()
+    ):
+        advice = f'To correct it again, write background_product = "{model}".'
+        raise InputError(f"{where}{model!r} is a product. {advice}")
     for key in options.keys() & {"background", "obs", "ensemble", "timing"}:
         options[key] = _paths(options[key], sources, folder, f"{where}{key}: ")
 
     out = Path(_located(own.out, folder)) if own.out else store / name
+    if own.recipe and "background_product" in options:
+        raise InputError(f"{where}a recipe has its own backgrounds. Give obs and a method instead.")
     if own.recipe is None:
-        if not options.keys() >= {"background", "obs"}:
+        if "obs" not in options or not options.keys() & {"background", "background_product"}:
             raise InputError(f"{where}needs either a recipe, or a background and obs.")
         product = Product.simple(out, validated(Settings, options, where))
         title = f"Hourly precipitation corrected by method {product.settings.method}"
@@ -272,6 +310,20 @@ def _product(
     workers = Workers(own.workers or top.workers, own.scheduler or top.scheduler)
     start, end = (day_of(when) if when else None for when in (own.start, own.end))
     return ProductConfig(name, own.title or title, product.anchored(folder), workers, start, end)
+
+
+def _folder_of(item: str, top: _TopLevel, store: Path, folder: Path, where: str) -> str:
+    """Give the folder of an earlier product. The item is a product's name, or else a path."""
+    for name, table in top.products.items():
+        if name.lower() == item.strip().lower():
+            out = _keys(table, where).get("out")
+            return _located(str(out), folder) if out else str(store / name)
+    if re.fullmatch(r"[\w-]+", item) and not (folder / item).exists():
+        raise InputError(
+            f"{where}background_product: {item!r} is neither a product nor a folder. "
+            + suggest(item, top.products)
+        )
+    return _located(item, folder)
 
 
 def _paths(value: Any, sources: Mapping[str, SourceConfig], folder: Path, where: str) -> list[str]:

@@ -13,6 +13,7 @@ from ..messages import get_logger
 from ..sources.timing import refuse_empty
 from ..windows.calendar import date_of
 from .announcing import Show, announce, to_the_log
+from .earlier_product import refuse_circle
 from .inputs import Inputs
 from .memory import workers_that_fit
 from .overwrite import Action, DayDecision, decide, describe_losses
@@ -49,6 +50,7 @@ def run_product(
     year is. With ``keep_finished``, a final day stays even if some of its inputs have been cleared
     away. With ``force``, every day is made again. ``show`` is told how the inputs were read.
     """
+    refuse_circle(product)
     planner = Planner(
         product, near=end if start is None else start, works_here=not workers.scheduler
     )

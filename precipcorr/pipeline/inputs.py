@@ -26,6 +26,7 @@ from ..sources.observation_source import ObservationSource
 from ..sources.prior_ensemble import PriorEnsemble, ensemble_files
 from ..sources.timing import TimingGrid, TimingSource
 from ..windows.calendar import HOUR, days_of, hours_of, stretches
+from .earlier_product import Outlook, open_background
 from .memory import refuse_if_too_large
 from .product import Segment
 
@@ -42,6 +43,7 @@ class StandIns(NamedTuple):
     mask: DataFile | None = None
     grid: DataFile | None = None
     timing: Sequence[Sequence[DataFile]] | None = None
+    outlook: Outlook | None = None  # of an earlier product whose days have yet to be made
 
 
 @dataclass(frozen=True)
@@ -72,10 +74,11 @@ class Inputs:
         If the work will be done on this machine, a grid that cannot fit is refused at once.
         """
         settings = segment.settings
-        paths = given.background or find_files(settings.background)
-        background = background_from(
-            paths, settings.for_all_members(), near, skipped, grid=given.grid
-        )
+        reading = settings.for_all_members()
+        if given.background:
+            background = background_from(given.background, reading, near, skipped, grid=given.grid)
+        else:
+            background = open_background(reading, near, skipped, given.outlook)
         if works_here:
             refuse_if_too_large(background, settings)
         observations = [

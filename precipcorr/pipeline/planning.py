@@ -9,7 +9,8 @@ from ..settings import PATH_SETTINGS
 from ..sources.base import BACKGROUND, Gaps
 from ..store.index import DayIndex
 from ..store.provenance import Provenance
-from .inputs import Inputs
+from .earlier_product import Outlook
+from .inputs import Inputs, StandIns
 from .product import Product
 from .recording import Recorder, declared_settings
 
@@ -30,7 +31,8 @@ class Planner:
 
     A method that takes a ``member`` plans by default for the product itself. ``near`` is a day
     whose files are opened first. If ``skipped`` is a list, bad files go there and raise no error.
-    Unless it ``works_here``, this machine's memory sets no limit to the grid.
+    Unless it ``works_here``, this machine's memory sets no limit to the grid. With an
+    ``outlook``, an earlier product counts as having the days that it has yet to make.
     """
 
     def __init__(
@@ -40,7 +42,9 @@ class Planner:
         skipped: Skipped | None = None,
         opened: Inputs | None = None,
         works_here: bool = True,
+        outlook: Outlook | None = None,
     ) -> None:
+        self._given = StandIns(outlook=outlook)
         self.product = product
         self.members = product.member_numbers
         self._near = near
@@ -200,7 +204,7 @@ class Planner:
             segment = self.product.segments[number]
             try:
                 found = segment.lacks or Inputs.open(
-                    segment, self._near, self._skipped, works_here=self._works_here
+                    segment, self._near, self._skipped, self._given, self._works_here
                 )
             except NothingThere as error:
                 if len(self.product.segments) == 1:

@@ -113,6 +113,8 @@ class Product:
             raise InputError(
                 "A recipe has several inputs. Run it again to record where they are now."
             )
+        if self.settings.background_product and paths.get("background"):
+            paths = paths | {"background": (), "background_product": str(paths["background"][0])}
         return self.with_settings(lambda settings: settings.changed(**paths))
 
     def with_settings(self, change: Callable[[Settings], Settings]) -> "Product":

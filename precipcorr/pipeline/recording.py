@@ -38,11 +38,12 @@ class Recorder:
             for key, value in source.record(needs).items():
                 entries[key] = entries[key] + value if key in entries else value
         missing = Gaps.of(BACKGROUND, inputs.absent(needs.hours)).add(gaps)
+        missing.add(inputs.background.provisional(needs))
         return Provenance(
             day,
             inputs.background.grid,
             inputs.background.fields.written,
-            inputs.background.product,
+            inputs.background.product_on(day),
             inputs.method,
             self.settings,
             entries,

@@ -12,6 +12,7 @@ from ..formats.containers.opening import open_container
 from ..formats.finding import find_files
 from ..formats.gauges.sheets import is_table
 from ..formats.observations import cpcu
+from ..pipeline.earlier_product import open_background
 from ..pipeline.period import writable_plans
 from ..pipeline.planning import Planner
 from ..pipeline.product import Product, store_in
@@ -48,15 +49,15 @@ def inspect(
 def check_before_run(settings: Settings, period: StartAndEnd, out: Path) -> list[Rows]:
     """Describe the inputs that the settings name. With both, make the checks before a run."""
     found = []
-    if settings.background:
-        background = background_from(find_files(settings.background), settings, period[0])
+    if has_background := bool(settings.background or settings.background_product):
+        background = open_background(settings, period[0])
         found.append(descriptions.background_rows(background, period))
         unused.check_background_options(background, settings)
     if settings.obs:
         observations = observations_from(find_files(settings.obs), settings, period[0])
         found.append(descriptions.observation_rows(observations, period))
-        unused.check_observation_options(observations, alone=not settings.background)
-    if settings.background and settings.obs:
+        unused.check_observation_options(observations, alone=not has_background)
+    if has_background and settings.obs:
         product = Product.simple(out, settings)
         named = "layout" in settings.model_fields_set
         planner = Planner(product if named else product.in_layout_of_folder(), near=period[0])

@@ -79,6 +79,14 @@ class Background(Source):
         revision = 0 if is_regular(self.rain.grid) else 1
         return revision + 1 if self.refinement and self.refinement.interpolates else revision
 
+    def product_on(self, day: int) -> str:
+        """Name the model of one day. Only the days of an earlier product can differ."""
+        return self.product
+
+    def provisional(self, needs: Needs) -> Gaps:
+        """Tell which of the hours that some days use are themselves provisional."""
+        return Gaps()
+
     def gaps(self, needs: Needs) -> Gaps:
         absent = self.rain.files.absent(needs.essential_hours)
         gaps = Gaps.of(BACKGROUND, absent)

@@ -47,7 +47,8 @@ class PriorEnsemble(Source):
         if len(files) == 1:
             raise InputError("An ensemble needs at least two members. Repeat --ensemble for each.")
         own = settings.model_dump(
-            exclude_defaults=True, exclude={*_ONLY_OF_BACKGROUND, "timing", *TIMING_OPTIONS}
+            exclude_defaults=True,
+            exclude={*_ONLY_OF_BACKGROUND, "background_product", "timing", *TIMING_OPTIONS},
         )
         plain = Settings.model_validate(own | {"method": settings.method.replace("M", "")})
         opened = []

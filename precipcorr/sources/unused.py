@@ -49,7 +49,7 @@ def check_background_options(background: Background, settings: Settings) -> None
     """Warn of the options that do not apply to this background."""
     if not background.collection:
         warn_unused(settings, ["collection"], "the background's files do not have GEOS's names")
-    if settings.background_format != background.product:
+    if settings.background_format not in (None, background.product):
         warn_unused(settings, ["background_format"], f"the files are named as {background.title}'s")
 
 

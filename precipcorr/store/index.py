@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..atomic import write_and_sweep
-from .provenance import Provenance
+from .provenance import EARLIER, Provenance
 from .state import STATE_FOLDER
 from .store import Store
 
@@ -20,11 +20,13 @@ class IndexEntry(NamedTuple):
     segment: int
     settings: str = ""  # as JSON
     fingerprint: str = ""
+    earlier: str = ""  # see `EARLIER`
 
     @classmethod
     def of(cls, version: str, provenance: Provenance) -> "IndexEntry":
         settings = sys.intern(json.dumps(provenance.settings))
-        return cls(version, provenance.status, provenance.segment, settings, provenance.fingerprint)
+        made = provenance.status, provenance.segment, settings, provenance.fingerprint
+        return cls(version, *made, provenance.inputs.get(EARLIER, ""))
 
 
 class DayIndex:

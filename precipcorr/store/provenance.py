@@ -25,6 +25,7 @@ _REGULAR_FORMAT_VERSION = 2  # version 3 adds only the other grids, so older rel
 ALGORITHM_REVISION = 1
 ATTRIBUTE = "precipcorr_provenance"
 TITLE = "title"  # among the inputs: the background's name for people, which changes no value
+EARLIER = "earlier_product"  # among the inputs: a digest of its days, if it is the background
 _STORED_AS = {"segment": "leg"}  # the keys that differ from the attributes
 # The inputs and settings in which a member may differ from its central product.
 _OF_HOURS = {TITLE, "hours", "members", "number", "seed", "member_totals", "temperature"}

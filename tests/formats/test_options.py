@@ -29,6 +29,7 @@ DAYS = dates("2020-07-01", "2020-07-03")
 # For each setting, a value that no input below has by itself.
 OTHER = {
     "background": "elsewhere",
+    "background_product": "elsewhere",
     "obs": "elsewhere",
     "eod": 6,
     "bbox": (20, 10, 21, 11),

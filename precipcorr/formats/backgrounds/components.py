@@ -25,7 +25,8 @@ def choose_fields(container: Container, asked: tuple[str, ...]) -> FieldSelectio
     """
     if not asked and ("precipcorr_status" in container.attrs or "_Nx_corr." in container.name):
         raise OtherData(
-            container.name, "is corrected already. To correct it again, set --variables."
+            container.name,
+            "is corrected already. To correct it again, give its folder as --background-product.",
         )
     found = _known_fields(container)
     chosen: StoredNames = {}
