@@ -76,6 +76,7 @@ COLUMN_ROLES = [
     "station",
     "lat",
     "lon",
+    "height",
     "date",
     "time",
     "year",
@@ -138,6 +139,13 @@ class Settings(Model):
         None, "Climatological factors for the observations.", "Input", "FILE"
     )
     rescale_background: str | None = option(None, "The same for the background.", "Input", "FILE")
+    pattern: str | None = option(
+        None,
+        "Long-term rain that shapes the result between the observations: a file from precipcorr "
+        "pattern, or a climatology.",
+        "Input",
+        "PATH",
+    )
     on_gap: Annotated[Literal["error", "keep-background"], AnyCase] = option(
         "error", "What a missing input does.", "Input"
     )

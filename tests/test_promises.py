@@ -58,7 +58,7 @@ METHOD += "ensemble-weight length-scale obs-error gauge-gridding gauge-radius qc
 DETECTION += " accumulation obs-time-stamp obs-accumulation obs-timezone obs-encoding"
 METHOD += " bbox columns grid crs rescale rescale-background members seed member-totals"
 METHOD += " timing timing-variable timing-units timing-time-stamp timing-accumulation"
-METHOD += " background-product timing-timezone timing-columns"
+METHOD += " background-product pattern timing-timezone timing-columns"
 CORRECT = f"out start end workers scheduler method rescale on-gap regridder {METHOD} {DETECTION} "
 CORRECT += "layout diagnostics no-diagnostics ldas-name ldas-merra2 stream fast-io no-fast-io"
 CORRECT += " force hours"
@@ -80,7 +80,12 @@ OPTIONS = {
     "column": "soundings surface out rain profilers model points constraints start end step "
     "level-step surface-type demo",
     "plot": "date point out background obs eod",
-    "score": f"methods method folds blocks withheld hourly out start end {METHOD} {DETECTION}",
+    "score": f"methods method folds blocks withheld hourly out start end {METHOD} {DETECTION} "
+    "fit-pattern terrain",
+    "pattern": "terrain out picture start end background background-product obs eod bbox grid crs "
+    "stations columns date-order background-format collection variables background-units "
+    "time-stamp accumulation obs-variable obs-units obs-time-stamp obs-accumulation obs-timezone "
+    "obs-encoding",
 }
 ROUTES = """
     / /conformance /health /metrics /processes /processes/{product} /processes/{product}/execution

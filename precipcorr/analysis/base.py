@@ -9,6 +9,7 @@ import numpy as np
 from . import methods
 from .geometry import Geometry
 from .methods import Correction
+from .pattern import WindowPattern
 from .spec import AnalysisSpec
 
 Analysis = Callable[[int], Correction]  # of one window, for a member; 0 is the central product
@@ -28,6 +29,7 @@ class WindowTotals(NamedTuple):
     # These two cost more reading, and so are found only if the method calls them.
     prior_ensemble: Callable[[], np.ndarray]  # the user's, as (member, row, column); may be empty
     tilt: Callable[[], np.ndarray]  # the background's last hours less its first
+    pattern: WindowPattern | None = None
 
 
 class Method(ABC):

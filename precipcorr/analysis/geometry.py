@@ -10,6 +10,7 @@ from ..grids.gauges import Interpolation, grid_gauges
 from ..grids.mesh import MeshGrid
 from ..grids.regridding import remap
 from ..grids.remap import Remap
+from .pattern import WindowPattern
 from .spec import RegriddingSpec
 
 
@@ -42,15 +43,27 @@ class Geometry:
         if isinstance(other, Grid) and any(isinstance(each, MeshGrid) for each in grids):
             self.remap(other, self.grid)
 
-    def gridded(self, observed: np.ndarray, grid: Grid) -> np.ndarray:
-        """Put gauges on a grid. Observations that have a grid of their own stay on it."""
+    def gridded(
+        self, observed: np.ndarray, grid: Grid, pattern: WindowPattern | None = None
+    ) -> np.ndarray:
+        """Put gauges, or their ratios to a pattern, on a grid. Gridded observations stay so."""
         if isinstance(self.observed_at, Grid):
             return observed
+        if pattern:
+            cells = pattern.cells
+            if grid != self.grid:
+                cells = np.nan_to_num(self.remap(self.grid, grid).mean(cells), nan=1)
+            return cells * self.gridded(observed / pattern.observed, grid)
         scheme, radius = self.spec.gauge_gridding, self.spec.gauge_radius
         return grid_gauges(self.observed_at, observed, grid, scheme, radius)
 
-    def in_cells(self, observed: np.ndarray) -> np.ndarray:
-        """Put observations on the background's grid, with NaN where there are none."""
-        if isinstance(self.observed_at, Grid):
-            return self.remap(self.observed_at, self.grid).mean(observed)
-        return self.gridded(observed, self.grid)
+    def in_cells(self, observed: np.ndarray, pattern: WindowPattern | None = None) -> np.ndarray:
+        """Put observations on the background's grid, with NaN where there are none.
+
+        With a pattern, an observed cell's water is shared in proportion to it.
+        """
+        if not isinstance(self.observed_at, Grid):
+            return self.gridded(observed, self.grid, pattern)
+        if pattern:
+            return pattern.cells * self.in_cells(observed / pattern.observed)
+        return self.remap(self.observed_at, self.grid).mean(observed)

@@ -8,7 +8,7 @@ import numpy as np
 from ..grids.base import Grid
 from ..grids.gauges import half_degree_cover
 from .base import Analysis, Method, WindowTotals, for_all_members
-from .methods import Correction, method_a, method_b, stacked
+from .methods import Correction, divide, method_a, method_b, stacked
 
 
 class RatioMethod(Method):
@@ -25,9 +25,19 @@ class RatioMethod(Method):
     def analyse(self, windows: Sequence[WindowTotals]) -> list[Analysis]:
         background = stacked([each.background for each in windows])
         observed = stacked([each.observed for each in windows])
-        gridded = self.geometry.gridded(observed, self.observed_grid)
-        stack = self.with_options(self._divide(background, gridded))
+        if windows[0].pattern:
+            stack = self._divide_with_pattern(background, windows)
+        else:
+            stack = self._divide(background, self.geometry.gridded(observed, self.observed_grid))
+        stack = self.with_options(stack)
         return [for_all_members(Correction(*maps)) for maps in zip(*stack, strict=True)]
+
+    def _divide_with_pattern(
+        self, background: np.ndarray, windows: Sequence[WindowTotals]
+    ) -> Correction:
+        grid = self.observed_grid
+        maps = [self.geometry.gridded(each.observed, grid, each.pattern) for each in windows]
+        return self._divide(background, stacked(maps))
 
     @abstractmethod
     def _grid_for_gauges(self) -> Grid: ...
@@ -58,6 +68,12 @@ class MethodB(RatioMethod):
 
     def _grid_for_gauges(self) -> Grid:
         return self.geometry.grid
+
+    def _divide_with_pattern(
+        self, background: np.ndarray, windows: Sequence[WindowTotals]
+    ) -> Correction:
+        maps = [self.geometry.in_cells(each.observed, each.pattern) for each in windows]
+        return divide(stacked(maps), background, self.spec.limits)
 
     def _divide(self, background: np.ndarray, observed: np.ndarray) -> Correction:
         back = self.geometry.remap(self.observed_grid, self.geometry.grid)

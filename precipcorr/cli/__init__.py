@@ -21,6 +21,7 @@ COMMANDS = {
     "correct": "Correct hourly precipitation, from files to files.",
     "run": "Make a product of a configuration file.",
     "recipes": "List the applications of the paper's Table 3.",
+    "pattern": "Fit the long-term pattern of rain to gauges and terrain.",
     "rescale": "Find factors to the climatology of a reference.",
     "rescale-cmap": "Rescale CMAP to the climatology of GPCP.",
     "fetch": "Download inputs into the configured sources.",

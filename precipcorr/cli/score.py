@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import console
-from .options import PATH, Command, period_options, settings_from, settings_options
+from .options import (
+    PATH,
+    Command,
+    period_options,
+    require_background,
+    settings_from,
+    settings_options,
+)
 
 if TYPE_CHECKING:
     from ..reports.measures import Ensemble, Score, Scores
@@ -36,6 +43,14 @@ if TYPE_CHECKING:
     help="Score the hours at these gauges. --folds, --blocks or --timing withhold them in turn.",
 )
 @click.option(
+    "--fit-pattern",
+    is_flag=True,
+    help="Also score each method with a pattern, fitted in each fold.",
+)
+@click.option(
+    "--terrain", type=PATH, metavar="FILE", help="Heights for that pattern; implies --fit-pattern."
+)
+@click.option(
     "--out", type=PATH, default="score.png", metavar="FILE", help="The picture. Default: score.png."
 )
 @period_options
@@ -45,7 +60,9 @@ if TYPE_CHECKING:
     "Detection",
     only=[
         "background",
+        "background_product",
         "obs",
+        "pattern",
         "eod",
         "bbox",
         "grid",
@@ -70,6 +87,8 @@ def score(
     blocks: bool,
     withheld: Path | None,
     hourly: Path | None,
+    fit_pattern: bool,
+    terrain: Path | None,
     out: Path,
     start: int | None,
     end: int | None,
@@ -79,9 +98,10 @@ def score(
     from ..reports import score_request
     from ..reports.score_plot import plot_scores
 
+    require_background(options)
     by_method = score_request.options_by_method(methods or ["AM,BM,VM"], options)
     variants = [settings_from(each) for each in by_method]
-    truth = score_request.Truth(folds, blocks, withheld, hourly)
+    truth = score_request.Truth(folds, blocks, withheld, hourly, fit_pattern, terrain)
     with console.progress_bar("Scoring") as progress:
         scores = score_request.score(variants, truth, start, end, progress)
     _show(scores)

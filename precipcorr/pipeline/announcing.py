@@ -26,6 +26,7 @@ def announce(inputs: Inputs, show: Show = to_the_log, check_options: bool = True
     sources = [source for source in inputs.observation_sources if source.reading]
     lines += [("Observations", source.reading) for source in sources]
     lines += [("Timing", each.reading) for each in inputs.timing]
+    lines += [("Pattern", each.reading) for each in inputs.patterns]
     if inputs.background.refinement:
         lines.append(("Grid", str(inputs.background.grid)))
     show(lines)

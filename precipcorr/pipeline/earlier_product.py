@@ -82,19 +82,22 @@ class ProductBackground(Background):
 
     def kelvin_maps(self, day: int) -> np.ndarray:
         assert self.before is not None
-        cells = self._in_earlier_grid(*np.indices(self.grid.shape))
-        return self.before.kelvin_maps(day)[:, *cells]
+        rows, columns = self._in_earlier_grid(*np.indices(self.grid.shape))
+        return self.before.kelvin_maps(day)[:, rows, columns]
 
-    def _in_earlier_grid(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _in_earlier_grid(
+        self, rows: np.ndarray, columns: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         assert self.before is not None
         if self.grid == self.before.grid:
             return rows, columns
         places = self.grid.points()[np.ravel_multi_index((rows, columns), self.grid.shape).ravel()]
         indices = self.before.grid.fractional_index(places)
-        return tuple(
+        row, column = (
             np.rint(each).clip(0, size - 1).astype(int).reshape(rows.shape)
             for each, size in zip(indices, self.before.grid.shape, strict=True)
         )
+        return row, column
 
 
 def open_background(
@@ -133,9 +136,11 @@ def open_background(
     before = None
     if settings.wants_temperature and needs_temperature(read.fields.written):
         before = _with_temperature(folder, outlook, settings, near, skipped)
-    own = {each.name: getattr(read, each.name) for each in fields(read)}
+    read = replace(
+        read, product=sample.background, temperature=before.temperature if before else None
+    )
     return ProductBackground(
-        **own | {"product": sample.background, "temperature": before and before.temperature},
+        **{each.name: getattr(read, each.name) for each in fields(read)},
         entries=entries,
         models={number: each.background for number, each in records.items() if each},
         name=f"{sample.title} after {sample.method}",

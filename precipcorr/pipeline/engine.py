@@ -212,7 +212,8 @@ class Engine:
             return windows.tilt(day, *(part[0] for part in parts))
 
         tilt = partial(windows.mean, label, tilt_of)
-        return WindowTotals(label, background, observed, prior_ensemble, tilt)
+        patterns = (self._sources[number].pattern_of(each, label) for each in self._inputs.patterns)
+        return WindowTotals(label, background, observed, prior_ensemble, tilt, next(patterns, None))
 
     def window_correction(self, number: int, label: int, member: int = 0) -> Correction:
         """Give the correction of one window of one source: steps (ii) to (iv), and the options."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..disaggregation.base import HoursSpec
 from ..disaggregation.grid_timing import Placer
-from ..errors import FileError, NothingThere
+from ..errors import FileError, InputError, NothingThere
 from ..formats.catalog import Catalog, Skipped
 from ..formats.cf.series import Series
 from ..formats.containers.opening import DataFile
@@ -23,6 +23,8 @@ from ..sources.base import Gaps, Needs, Source
 from ..sources.find_background import background_from
 from ..sources.find_timing import timing_from
 from ..sources.observation_source import ObservationSource
+from ..sources.pattern import Pattern
+from ..sources.pattern_files import open_pattern
 from ..sources.prior_ensemble import PriorEnsemble, ensemble_files
 from ..sources.timing import TimingGrid, TimingSource
 from ..windows.calendar import HOUR, days_of, hours_of, stretches
@@ -59,6 +61,7 @@ class Inputs:
     prior_ensemble: PriorEnsemble
     observation_sources: tuple[ObservationSource, ...]  # a later one fills in for an earlier one
     timing: tuple[TimingSource, ...] = ()  # likewise
+    patterns: tuple[Pattern, ...] = ()  # one, or none
 
     @classmethod
     def open(
@@ -89,7 +92,13 @@ class Inputs:
         prior_ensemble = PriorEnsemble.open(runs, background, settings, near, skipped)
         gauges = observations[0].observations.gauges
         timing = timing_from(settings, background.grid, gauges, near, skipped, given.timing)
-        return cls(settings, background, prior_ensemble, tuple(observations), timing)
+        patterns = (open_pattern(settings.pattern, background),) if settings.pattern else ()
+        if patterns and all(each.ignores_pattern for each in observations):
+            raise InputError(
+                "--pattern would have no effect, since method A keeps the model's own pattern "
+                "within a gridded observation. Choose method B or V."
+            )
+        return cls(settings, background, prior_ensemble, tuple(observations), timing, patterns)
 
     @cached_property
     def sources(self) -> tuple[Source, ...]:

@@ -89,7 +89,11 @@ def _recorded_settings(source: ObservationSource, member: int) -> dict[str, Any]
         record["grid"] = grid_identity(source.grid)
     if settings.timing:  # the hours themselves are among each day's inputs
         record["timing"] = True
-    for name in ("rescale", "rescale_background"):  # the factors are among each day's inputs
+    for name in (
+        "rescale",
+        "rescale_background",
+        "pattern",
+    ):  # the maps are among each day's inputs
         if getattr(settings, name):
             record[name] = True
     return record

@@ -20,7 +20,13 @@ from ..grids.mesh_refinement import refinement_between
 from ..grids.regridding import check_overlap
 from ..messages import get_logger
 from ..settings import Settings, validated
-from ..sources.climatology import FACTOR_LIMITS, by_pentad, factors_between, rescaling_factors
+from ..sources.climatology import (
+    FACTOR_LIMITS,
+    by_pentad,
+    factors_between,
+    rescaling_factors,
+    warn_if_short,
+)
 from ..sources.factor_files import write_cmap_factors, write_factors, write_rescaled
 from ..sources.find_background import background_from
 from ..sources.find_observations import observations_from
@@ -106,6 +112,8 @@ def find_factors(
     wanted = _open(reference, region)
     grid = _grid(given.where, wanted.where, settings)
     periods = _periods(given, wanted, years)
+    if lengths := [len(days) for days in periods if days]:
+        warn_if_short(min(lengths), "a climatology")
     monthly = given.monthly or wanted.monthly
     before, after = (
         _on_grid(each.climate(days, monthly, progress), each.where, grid, settings)

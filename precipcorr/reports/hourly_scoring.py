@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
 
@@ -94,7 +95,8 @@ def score_hours(
     if not folds and timing and (gauges or networks_of(timing)):
         folds = min(_USUAL_FOLDS, max(len(truth.stations), 2))
     groups = groups_of(truth.places, folds, blocks) if folds else np.zeros(truth.places.shape)
-    scores, ensembles = [Score(BACKGROUND, model[known], observed[known], HOUR)], []
+    score = partial(Score, observed=observed[known], step=HOUR, gauge=known.nonzero()[1])
+    scores, ensembles = [score(BACKGROUND, model[known])], []
     for number, planner in enumerate(planners):
         found: dict[str | int, np.ndarray] = {}
         for fold in range(folds or 1):
@@ -107,15 +109,11 @@ def score_hours(
                     :, tested
                 ]
         name = method_name(variants[number])
-        own = {
-            k: Score(name + k, v[known], observed[known], HOUR)
-            for k, v in found.items()
-            if isinstance(k, str)
-        }
+        own = {k: score(name + k, v[known]) for k, v in found.items() if isinstance(k, str)}
         scores += own.values()
         if members := [each[known] for kind, each in found.items() if isinstance(kind, int)]:
             ensembles.append(Ensemble(own.get(_TIMED, own[_MODEL]), np.array(members)))
-            scores.append(Score(f"{name} member", members[0], observed[known], HOUR))
+            scores.append(score(f"{name} member", members[0]))
     progress(1, 1)
     how = f"withholding {groups_text(folds, blocks)}" if folds else "with nothing withheld"
     return Scores(

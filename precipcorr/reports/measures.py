@@ -35,6 +35,14 @@ class Score:
     predicted: np.ndarray
     observed: np.ndarray
     step: Step = DAY
+    gauge: np.ndarray | None = None  # the number of each pair's gauge; by default they have one
+
+    @property
+    def mean_rmse(self) -> float:
+        """The RMSE of the gauges' means over the period. Each gauge counts by its pairs."""
+        gauge = np.zeros(self.observed.size, int) if self.gauge is None else self.gauge
+        sums, counts = np.bincount(gauge, self.predicted - self.observed), np.bincount(gauge)
+        return float(np.sqrt(np.sum(sums**2 / np.maximum(counts, 1)) / counts.sum()))
 
     @property
     def rmse(self) -> float:
@@ -203,9 +211,10 @@ class Scores:
         """The attributes of a score that are shown, with their headings."""
         unit = self.step.unit
         both = {"rmse": f"RMSE ({unit})", "bias": f"Bias ({unit})", "correlation": "Correlation"}
+        of_mean = {"mean_rmse": "RMSE of mean"}
         if self.step == DAY:
-            return both | {"wet_day_skill": "Wet-day skill"}
-        return both | {"wet_ratio": "Wet / gauge's", "peak_ratio": "Peak / gauge's"}
+            return both | {"wet_day_skill": "Wet-day skill"} | of_mean
+        return both | {"wet_ratio": "Wet / gauge's", "peak_ratio": "Peak / gauge's"} | of_mean
 
     @property
     def ensemble_measures(self) -> dict[str, str]:

@@ -60,7 +60,8 @@ def _expected(window: WrittenWindow, target: np.ndarray) -> np.ndarray:
 
 
 def _check_b(window: WrittenWindow) -> Comparison:
-    expected = _expected(window, window.source.geometry.in_cells(window.totals.observed))
+    totals = window.totals
+    expected = _expected(window, window.source.geometry.in_cells(totals.observed, totals.pattern))
     promise = "B matches the regridded observation in each cell"
     return Comparison([promise], window.result[window.cells], expected[window.cells])
 
@@ -79,7 +80,9 @@ def _check_a(window: WrittenWindow) -> Comparison:
         return back.adjoint(depth * area)  # other weights measure overlaps in their own way
 
     aggregated, known = there.mean(totals.background), np.nan_to_num(totals.background)
-    scaled, added = _reachable(geometry.gridded(totals.observed, coarse), aggregated, method.spec)
+    scaled, added = _reachable(
+        geometry.gridded(totals.observed, coarse, totals.pattern), aggregated, method.spec
+    )
     growth = np.divide(
         scaled - aggregated, aggregated, out=np.zeros(scaled.shape), where=aggregated > 0
     )

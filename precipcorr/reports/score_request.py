@@ -24,6 +24,8 @@ class Truth(NamedTuple):
     blocks: bool
     withheld: Path | None
     hourly: Path | None
+    fit_pattern: bool = False
+    terrain: Path | None = None
 
 
 def options_by_method(methods: Iterable[str], options: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -46,7 +48,13 @@ def score(
     variants: list[Settings], truth: Truth, start: int | None, end: int | None, progress: Progress
 ) -> Scores:
     """Score some methods by their days at withheld gauges, or by their hours."""
-    folds, blocks, withheld, hourly = truth
+    folds, blocks, withheld, hourly, fit_pattern, terrain = truth
+    fit_pattern = fit_pattern or terrain is not None
+    if fit_pattern and (hourly or variants[0].pattern):
+        raise InputError(
+            f"Give either {'--hourly' if hourly else '--pattern'}, or --terrain and --fit-pattern, "
+            "which score days with a pattern of their own."
+        )
     if withheld and (blocks or hourly):
         raise InputError(f"Give either {'--blocks' if blocks else '--hourly'} or --withheld.")
     if variants[0].timing and not hourly:
@@ -63,4 +71,6 @@ def score(
     if hourly:
         folds = folds or (_FOLDS if blocks else None)
         return score_hours(variants, hourly, folds, blocks, start, end, progress)
-    return score_days(variants, folds or _FOLDS, withheld, start, end, progress, blocks)
+    return score_days(
+        variants, folds or _FOLDS, withheld, start, end, progress, blocks, fit_pattern, terrain
+    )

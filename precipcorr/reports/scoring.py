@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from ..formats.finding import find_files
 from ..formats.gauges.reading import read_gauges
 from ..formats.gauges.records import Gauges
 from ..grids.base import Points
+from ..messages import get_logger
 from ..pipeline.announcing import announce
 from ..pipeline.engine import Engine
 from ..pipeline.inputs import Inputs
+from ..pipeline.pattern_fitting import Record
 from ..pipeline.product import Segment
 from ..pipeline.progress import Progress
 from ..pipeline.sanity_checks import check_source
@@ -22,6 +25,7 @@ from ..sources.observation_source import ObservationSource
 from ..windows.calendar import DAYS, days_of, listed, within
 from .measures import BACKGROUND, GAUGES, Desroziers, Ensemble, Score, Scores
 
+log = get_logger(__name__)
 _NEIGHBOURS = 8  # gauges that predict a gauge with no help from the background
 _SEED = 0  # of the random groups
 
@@ -34,10 +38,13 @@ def score_days(
     end: int | None,
     progress: Progress,
     blocks: bool = False,
+    fit_pattern: bool = False,
+    terrain: Path | None = None,
 ) -> Scores:
     """Withhold each of ``folds`` groups of gauges in turn, or those of a second table.
 
-    The groups are random, or with ``blocks`` the sides of the network.
+    The groups are random, or with ``blocks`` the sides of the network. With ``fit_pattern``, each
+    method is also scored with a pattern that is fitted to the kept gauges alone.
     """
     richest = max(variants, key=lambda settings: bool(settings.ensemble))
     # Option M and the members' hours move no total, so no temperature is needed here.
@@ -51,6 +58,18 @@ def score_days(
     labels = _labels(inputs, truth, start, end)
     check_source(inputs.background, inputs.primary, labels)
     trained = [[source_with(inputs.primary, each, kept) for each in variants] for _, kept in splits]
+    names = list(map(method_name, variants))
+    patterns = [[next(iter(inputs.patterns), None)] * len(variants) for _ in splits]
+    if any(each.gauges for each in inputs.patterns):
+        log.warning("A --pattern that knows the withheld gauges flatters them. Use --fit-pattern.")
+    if fit_pattern:
+        record = Record.read(inputs, terrain, start, end)
+        names += [f"{name} pattern" for name in names]
+        for (_, kept), sources, own in zip(splits, trained, patterns, strict=True):
+            assert kept is not None
+            reports = ~np.isnan(kept.days.table(record.days)).all(axis=0)
+            own += [record.fit(reports).pattern] * len(sources)
+            sources *= 2
 
     # The table's rows: the gauges, the background, each variant and its members, the gauges alone.
     counts = [
@@ -58,18 +77,20 @@ def score_days(
     ]
     first_rows = 2 + np.cumsum([0, *counts])
     has_gauges = bool(inputs.primary.observations.gauges)
-    errors = [Desroziers() for _ in variants]
-    engine, pairs = Engine(inputs, {}), []
+    errors = [Desroziers() for _ in names]
+    engine, pairs, owners = Engine(inputs, {}), [], []
     for done, label in enumerate(labels):
         progress(done, len(labels))
         engine.cache.move_to(0, days_of(inputs.primary.windows.hours(label))[:1])
         background = engine.background_totals.window_mean(0, label)
         table = np.full((first_rows[-1] + (1 if has_gauges else 0), len(truth.stations)), np.nan)
         table[:2] = truth.days[label], background[cells]
-        for (tested, _), sources in zip(splits, trained, strict=True):
+        for (tested, _), sources, own in zip(splits, trained, patterns, strict=True):
             for number, source in enumerate(sources):
                 observed = source.observe(label).values
                 window = engine.window_totals(0, label, background, observed)
+                if pattern := own[number]:
+                    window = window._replace(pattern=source.pattern_of(pattern, label))
                 (analysis,) = source.method.analyse([window])
                 maps = [analysis(member).applied_to(background) for member in range(counts[number])]
                 for row, result in enumerate(maps, first_rows[number]):
@@ -79,7 +100,8 @@ def score_days(
                     errors[number].add(observed, *seen)
             if isinstance(places := source.observations.where, Points):
                 table[-1, tested] = _by_distance(places, observed, truth.places[tested])
-        pairs.append(table[:, (np.minimum(*cells) >= 0) & (table >= 0).all(axis=0)])
+        owners.append(np.flatnonzero((np.minimum(*cells) >= 0) & (table >= 0).all(axis=0)))
+        pairs.append(table[:, owners[-1]])
     progress(len(labels), len(labels))
 
     if (table := np.concatenate(pairs, axis=1)).shape[1] < 2:
@@ -88,14 +110,15 @@ def score_days(
         )
     how = f"the gauges of {withheld.name}" if withheld else groups_text(folds, blocks)
     about = f"{table.shape[1]:,} gauge-days, {listed(labels)}, withholding {how}"
-    scores = Scores([Score(BACKGROUND, table[1], table[0])], about)
-    for settings, first, count, implied in zip(variants, first_rows, counts, errors, strict=False):
-        scores.methods.append(single := Score(method_name(settings), table[first], table[0]))
+    score = partial(Score, observed=table[0], gauge=np.concatenate(owners))
+    scores = Scores([score(BACKGROUND, table[1])], about)
+    for name, first, count, implied in zip(names, first_rows, counts, errors, strict=False):
+        scores.methods.append(single := score(name, table[first]))
         if count > 1:
             scores.ensembles.append(Ensemble(single, table[first + 1 : first + count]))
             scores.errors[single.name] = implied
     if has_gauges:
-        scores.methods.append(Score(GAUGES, table[-1], table[0]))
+        scores.methods.append(score(GAUGES, table[-1]))
     return scores
 
 

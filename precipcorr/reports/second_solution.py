@@ -41,8 +41,8 @@ class SecondSolution(NamedTuple):
 def second_solution(method: Method, window: WindowTotals, cells: np.ndarray) -> SecondSolution:
     """Solve one window in some cells, or a sample of them. A strong constraint is made weak."""
     assert isinstance(method, MethodV)
-    spec, operator = method.spec.variational, method.geometry.operator
-    given = window.background, window.observed, operator, method.covariance_ensemble(window)
+    problem = method.problem(window)
+    spec, operator, given = problem.spec, problem.operator, problem[:4]
     increment, sigma = np.zeros((2, *cells.shape))
     if is_solved_directly(operator, spec):
         share, (maps, gauges) = _DIRECT_TOLERANCE, direct.reporting_gauges(*given)
@@ -68,7 +68,10 @@ def second_solution(method: Method, window: WindowTotals, cells: np.ndarray) -> 
             # The largest residual is at most this norm, and the first solver stops at 0.01.
             scaled, _ = cg(matrix, innovation, atol=0.005, maxiter=5000)
             increment = cost.covariance(cost.adjoint(scaled / size))
-    analysis = np.maximum(window.background + increment, 0)
+    analysis = problem.restored(np.maximum(problem.background + increment, 0))
+    if window.pattern and not is_solved_directly(operator, spec):
+        analysis = np.where(sigma > 0, analysis, window.background)
+    sigma = sigma * problem.scale
     return SecondSolution(analysis, sigma, share * sigma, cells)
 
 

@@ -4,11 +4,25 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..messages import get_logger
 from ..windows.calendar import PENTADS_A_YEAR, date_of, pentad_days
 
+log = get_logger(__name__)
 FACTOR_LIMITS = 0.1, 10.0  # from the paper
 DRY_CLIMATE = 1e-4  # mm/day; a drier climate is not rescaled
+_SHORT_RECORD = 3 * 360  # days; by judgement
 _COMMON_YEAR = 2001  # any year without a leap day
+
+
+def warn_if_short(days: int, what: str) -> None:
+    """Warn of a record so short that its weather would be taken for the climate."""
+    if days < _SHORT_RECORD:
+        log.warning(
+            "The record has only %s days, which is short for %s: single storms shape it. It suits "
+            "those days, but for other years give at least three.",
+            f"{days:,}",
+            what,
+        )
 
 
 def rescaling_factors(years: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:

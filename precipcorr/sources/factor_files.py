@@ -65,13 +65,22 @@ def _write(
     for name, values, units in fields:
         about = {"units": units} | grid.field_attributes
         variables[name] = Coordinate((step, *grid.dimensions), values, about)
+    write_variables(path, variables, attributes)
+
+
+def write_variables(
+    path: Path, variables: dict[str, Coordinate], attributes: dict[str, Any]
+) -> None:
+    """Save some variables as NetCDF, with one map in a chunk. The file appears only whole."""
     with replacing(path) as temporary, LIBRARY_LOCK, netCDF4.Dataset(temporary, "w") as file:
         file.setncatts(attributes | {"source": f"precipcorr {__version__}"})
         for name, (dims, values, attrs) in variables.items():
             for dim, size in zip(dims, values.shape, strict=True):
                 if dim not in file.dimensions:
                     file.createDimension(dim, size)
-            chunks = (1, *grid.shape) if dims == (step, *grid.dimensions) else None
+            chunks = (
+                (1, *values.shape[1:]) if len(dims) == 3 and not name.endswith("_bnds") else None
+            )
             variable = file.createVariable(
                 name, values.dtype, dims, "zlib", complevel=1, chunksizes=chunks
             )

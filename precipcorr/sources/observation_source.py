@@ -11,6 +11,7 @@ import numpy as np
 
 from ..analysis.base import Method
 from ..analysis.geometry import Geometry
+from ..analysis.pattern import WindowPattern
 from ..analysis.registry import METHODS
 from ..analysis.spec import AnalysisSpec
 from ..errors import InputError
@@ -34,6 +35,7 @@ from ..windows.stretches import Stretches
 from .base import Gaps, Needs, Source
 from .find_observations import observations_from
 from .observations import Observations, Observed, array_digest
+from .pattern import Pattern
 from .readings import observations_line
 
 log = get_logger(__name__)
@@ -99,6 +101,14 @@ class ObservationSource(Source):
     @property
     def geometry(self) -> Geometry:
         return self.method.geometry
+
+    @property
+    def ignores_pattern(self) -> bool:
+        is_gridded = isinstance(self.observations.where, Grid) and bool(self.reading)
+        return is_gridded and self.method.spec.letter == "A"
+
+    def pattern_of(self, pattern: Pattern, label: int) -> WindowPattern:
+        return pattern.of_window(self.geometry, self.observations.days(label))
 
     def labels(self, days: range) -> range:
         """Give the windows that touch some days."""

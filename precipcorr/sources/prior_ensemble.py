@@ -48,7 +48,13 @@ class PriorEnsemble(Source):
             raise InputError("An ensemble needs at least two members. Repeat --ensemble for each.")
         own = settings.model_dump(
             exclude_defaults=True,
-            exclude={*_ONLY_OF_BACKGROUND, "background_product", "timing", *TIMING_OPTIONS},
+            exclude={
+                *_ONLY_OF_BACKGROUND,
+                "background_product",
+                "pattern",
+                "timing",
+                *TIMING_OPTIONS,
+            },
         )
         plain = Settings.model_validate(own | {"method": settings.method.replace("M", "")})
         opened = []

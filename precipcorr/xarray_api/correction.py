@@ -54,6 +54,7 @@ def correct(
     crs: str | None = None,
     rescale: PathLike | None = None,
     rescale_background: PathLike | None = None,
+    pattern: PathLike | None = None,
     on_gap: Literal["error", "keep-background"] = "error",
     hours: Literal["model", "smooth"] = "model",
     timing: TimingLike | Sequence[TimingLike] = (),
@@ -135,6 +136,9 @@ def correct(
         The projection of a grid that is given by its size, such as "EPSG:3035".
     rescale, rescale_background
         Files from ``precipcorr rescale``, for the observations and for the background.
+    pattern
+        Long-term rain that shapes the result between the observations: a file from
+        ``precipcorr pattern``, or a climatology.
     on_gap
         Whether a missing input is an error, or leaves the background as it is.
     hours

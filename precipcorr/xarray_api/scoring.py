@@ -39,6 +39,9 @@ def score(
     crs: str | None = None,
     rescale: PathLike | None = None,
     rescale_background: PathLike | None = None,
+    pattern: PathLike | None = None,
+    fit_pattern: bool = False,
+    terrain: PathLike | None = None,
     mask: PathLike | None = None,
     ensemble: PathsLike = (),
     timing: TimingLike | Sequence[TimingLike] = (),
@@ -102,6 +105,11 @@ def score(
         A file for the picture of the scores. By default none is drawn.
     eod, bbox, grid, crs, rescale, rescale_background, mask, ensemble
         As for `correct`, but maps and runs of the model are given as files.
+    fit_pattern, terrain
+        Whether each method is also scored with a pattern that is fitted in each fold; and a file of
+        heights for it, which implies the first.
+    pattern
+        As for `correct`.
     timing, timing_variable, timing_units, timing_time_stamp, timing_accumulation
         As for `correct`. It needs ``hourly``.
     timing_timezone, timing_columns
@@ -164,7 +172,14 @@ def score(
         variants = [
             validated(Settings, each) for each in score_request.options_by_method(codes, given)
         ]
-        truth = score_request.Truth(folds, blocks, files.get("withheld"), files.get("hourly"))
+        truth = score_request.Truth(
+            folds,
+            blocks,
+            files.get("withheld"),
+            files.get("hourly"),
+            fit_pattern,
+            Path(terrain) if terrain else None,
+        )
         scores = score_request.score(variants, truth, to_day(start), to_day(end), no_progress)
     if out is not None:
         from ..reports.score_plot import plot_scores

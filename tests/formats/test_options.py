@@ -35,6 +35,7 @@ OTHER = {
     "bbox": (20, 10, 21, 11),
     "rescale": "absent.nc",
     "rescale_background": "absent.nc",
+    "pattern": "absent.nc",
     "on_gap": "keep-background",
     "method": "A",
     "dry_threshold": 1,

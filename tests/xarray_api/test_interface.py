@@ -20,7 +20,7 @@ from precipcorr.settings import Settings, choices
 from precipcorr.sources.unused import OF_BACKGROUND, OF_OBSERVATIONS
 
 PUBLIC = [name for name in precipcorr.__all__ if name != "InputError"]
-INPUTS = {"background", "obs"}
+INPUTS = {"background", "background_product", "obs"}
 OF_FILES = {"layout", "ldas_name", "ldas_merra2", "stream"}
 NOT_SCORED = {"method", "on_gap", "hours", "diagnostics", "regridder", "fast_io"}
 

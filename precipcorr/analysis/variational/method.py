@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...grids.base import Points
 from ..base import Analysis, Method, WindowTotals
 from ..methods import Correction, divide
+
+if TYPE_CHECKING:
+    from .on_ratios import Problem
 
 
 class MethodV(Method):
@@ -32,10 +36,9 @@ class MethodV(Method):
     def _analyse(self, window: WindowTotals) -> Analysis:
         from .analysis import analyse
 
-        ensemble, operator = self.covariance_ensemble(window), self.geometry.operator
-        central = analyse(
-            window.background, window.observed, operator, ensemble, self.spec.variational
-        )
+        problem = self.problem(window)
+        central = analyse(*problem[:5])
+        central = problem.restored(central) if window.pattern else central
         members = cache(lambda: self._draw_members(window, central))
 
         def correction(member: int) -> Correction:
@@ -43,6 +46,14 @@ class MethodV(Method):
             return self.with_options(divide(totals, window.background, self.spec.limits))
 
         return correction
+
+    def problem(self, window: WindowTotals) -> "Problem":
+        """State what is to be solved for a window."""
+        from .on_ratios import Problem, on_ratios
+
+        given = window.background, window.observed, self.geometry.operator
+        plain = Problem(*given, self.covariance_ensemble(window), self.spec.variational)
+        return on_ratios(plain, window.pattern) if window.pattern else plain
 
     def covariance_ensemble(self, window: WindowTotals) -> np.ndarray:
         """Give the ensemble of the hybrid covariance: the user's, or the background shifted."""

@@ -144,7 +144,7 @@ def _find_layout(name: str, top: list[str], settings: Settings) -> TableLayout |
         positions = {r: at for r, at in positions.items() if r not in ("year", "month", "day")}
     positions = {r: at for r, at in positions.items() if at not in given.values()} | given
     found = _with_wide_columns(replace(found, positions=positions), top, "amount" in asked)
-    elsewhere = {"lat", "lon", "eod"}  # those may be in a list of stations
+    elsewhere = {"lat", "lon", "eod", "height"}  # those may be in a list of stations
     if found.across == "station" and _OTHER_ELEMENTS & set(columns.words(Path(name).stem)):
         return None
     lacking = [heading for role, heading in asked.items() if role not in given.keys() | elsewhere]

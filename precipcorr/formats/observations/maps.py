@@ -1,11 +1,16 @@
-"""Maps that do not change with time: End-of-Day hours and masks."""
+"""Maps that do not change with time: End-of-Day hours, masks, heights and long-term rain."""
 
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import FileError
+from ...errors import FileError, InputError, blamed_on
 from ...grids.base import Grid
+from ...grids.regridding import check_overlap
 from ...local_time import HOURS
 from ...windows.end_of_day import UNKNOWN, EndOfDay
 from ..cf.axes import find_axes
@@ -16,6 +21,30 @@ from ..containers.base import Container, Variable
 from ..containers.content import SELF_DESCRIBING, kind_of
 from ..containers.opening import DataFile, open_container
 from . import cpcu
+
+_HEIGHTS = (
+    "elevation",
+    "HGT_M",
+    "HGT",
+    "height",
+    "altitude",
+    "orog",
+    "topo",
+    "dem",
+    "elev",
+    "PHIS",
+    "z",
+)
+# By the spelling of a unit: its metres. The last is geopotential, as ERA5 and GEOS give it.
+_METRES = (
+    ("|m|met(er|re)s?|gpm", 1.0),
+    ("km", 1e3),
+    ("ft|feet|foot", 0.3048),
+    (r"m\+?2(s-2|/s2)", 1 / 9.80665),
+)
+_HIGHEST = 9000.0  # m
+_VOID = -9990.0  # and below: the usual marks for no value, such as -9999 and -32768
+_MOST_CELLS = 50_000_000  # for memory
 
 
 def _find_map(source: DataFile, name: str) -> tuple[Container, Variable]:
@@ -33,6 +62,38 @@ def _find_map(source: DataFile, name: str) -> tuple[Container, Variable]:
 def _read_map(container: Container, variable: Variable) -> tuple[Grid, np.ndarray]:
     axes = find_axes(container, variable)
     return axes.grid, StepReader().read(container, axes, np.array([0]))[0]
+
+
+def read_part(source: DataFile, names: Sequence[str], around: Grid) -> tuple[Grid, np.ndarray]:
+    """Read the part around a grid of the map with one of these names, or of a file's only one."""
+    container = open_container(source)
+    known = container.find(*names)
+    axes = find_axes(container, known or _find_map(container, names[0])[1])
+    if axes.steps > 1 and not (known and known.name == "HGT"):  # WRF repeats its heights
+        raise FileError(container.name, f"has {axes.steps} maps. Give one that does not change.")
+    with blamed_on(container.name):
+        check_overlap(axes.grid, around)
+    with suppress(InputError):  # a box that meets the map from both sides
+        axes = axes.cut(around.bounds(2 * axes.grid.reach), touching=True)
+    if math.prod(axes.grid.shape) > _MOST_CELLS:
+        raise FileError(container.name, f"has over {_MOST_CELLS:,} cells here. Make it coarser.")
+    return axes.grid, StepReader().read(container, axes, np.array([0]))[0]
+
+
+def read_terrain(path: Path, around: Grid) -> tuple[Grid, np.ndarray]:
+    """Read the heights around a grid, in m. What lies below the sea counts as 0."""
+    grid, values = read_part(path, _HEIGHTS, around)
+    container = open_container(path)
+    units = (container.find(*_HEIGHTS) or _find_map(container, _HEIGHTS[0])[1]).text("units")
+    unit = re.sub(r"[ *^]|\b(msl|asl|above.*)$", "", units.lower())
+    if (scale := next((n for pattern, n in _METRES if re.fullmatch(pattern, unit)), None)) is None:
+        raise FileError(path, f"has the unit {units!r}, which is no height. Check --terrain.")
+    heights = np.where(values > _VOID, np.maximum(values, 0), np.nan) * scale
+    if not np.any(heights >= 0) or np.nanmax(heights) > _HIGHEST:
+        raise FileError(
+            path, "holds no heights in metres over this grid. Check its unit and place."
+        )
+    return grid, heights
 
 
 def read_end_of_day(source: DataFile) -> EndOfDay:

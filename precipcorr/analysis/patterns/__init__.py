@@ -1,0 +1,1 @@
+"""Fitting the lasting pattern of rain to a record of gauges."""
