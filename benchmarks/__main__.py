@@ -10,7 +10,7 @@ import click
 
 import precipcorr
 
-from . import analyses, batch, column, gauges, projected, regional, service, timing
+from . import analyses, batch, column, gauges, pattern, projected, regional, service, timing
 from .measuring import Bench
 
 PARTS = {
@@ -29,6 +29,7 @@ PARTS = {
         projected.lambert,
         projected.national,
         timing.timing,
+        pattern.pattern,
         analyses.network,
         analyses.variational,
         column.column,

@@ -32,6 +32,7 @@ class VariationalSpec:
     ensemble_share: float = 0.0  # of the covariance
     length_scale: float | None = None  # km
     obs_error: float | None = None  # its variance over that of the background's error
+    is_corrected: bool = False  # whether the background is an earlier product
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class AnalysisSpec:
                 ensemble_share=settings.ensemble_share,
                 length_scale=settings.length_scale,
                 obs_error=settings.obs_error,
+                is_corrected=bool(settings.background_product),
             ),
             members=MembersSpec(
                 settings.members, settings.seed, settings.member_totals, bool(settings.ensemble)

@@ -105,7 +105,7 @@ def _among_gauges(
         regional = np.exp(-km / (REGIONAL_LENGTH * errors.length))
         amount = np.exp(-km / errors.length) + REGIONAL_VARIANCE * regional
         static = np.outer(sigma, errors.sigma) * amount
-        static += np.outer(background, gauges.background) * regional
+        static += errors.relative**2 * np.outer(background, gauges.background) * regional
         localised = np.exp(-km / (direct.LOCALISATION * errors.length))
         ensemble = deviations @ gauges.deviations.T * localised
         return (1 - errors.ensemble_share) * static + errors.inflation * ensemble

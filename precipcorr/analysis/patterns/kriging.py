@@ -47,6 +47,8 @@ class Kriging:
     drifts: np.ndarray  # the variances a and b
     level: float  # the mean root
     weights: np.ndarray
+    nugget: float
+    variance: float  # turns `_doubt` into the variance of a predicted root
     left_out: np.ndarray  # what the others predict at each gauge
     own: np.ndarray  # at each gauge: its own mean, drawn to the map as far as it is uncertain
 
@@ -63,17 +65,24 @@ class Kriging:
         inverse = np.linalg.inv(matrix)
         weights = inverse @ (roots - level)
         left_out, own = roots - weights / inverse.diagonal(), roots - nugget * chance * weights
-        return cls(gauges, length, np.array(drifts), level, weights, _rain(left_out), _rain(own))
+        doubt = _doubt(np.partition(distances, 1, axis=1)[:, 1], length, nugget)
+        variance = float(
+            np.sum((roots - left_out) ** 2 / (1 + chance)) / np.sum(doubt / (1 + chance))
+        )
+        at_gauges = _rain(left_out, variance * doubt), _rain(own, 0)
+        return cls(gauges, length, np.array(drifts), level, weights, nugget, variance, *at_gauges)
 
     def at(self, places: Sites) -> np.ndarray:
         own, count = _drift_terms(self.gauges, self.gauges), _AT_ONCE // self.weights.size
-        roots = []
+        rain = []
         for first in range(0, places.heights.size, count):
             some = places.among(slice(first, first + count))
             distances = cdist(some.positions, self.gauges.positions)
             terms = _drift_terms(some, self.gauges) * self.drifts
-            roots.append(self.level + _signal(distances, self.length, terms, own) @ self.weights)
-        return _rain(np.concatenate(roots))
+            roots = self.level + _signal(distances, self.length, terms, own) @ self.weights
+            doubt = _doubt(distances.min(axis=1), self.length, self.nugget)
+            rain.append(_rain(roots, self.variance * doubt))
+        return np.concatenate(rain)
 
 
 def levelled(heights: np.ndarray, lowest: float, highest: float) -> np.ndarray:
@@ -120,5 +129,11 @@ def _likely_settings(
     return np.exp(np.average(np.log(trials), 0, np.exp(np.array(scores) - max(scores)))).tolist()
 
 
-def _rain(roots: np.ndarray) -> np.ndarray:
-    return np.maximum(roots, 0) ** 2
+def _doubt(nearest: np.ndarray, length: float, nugget: float) -> np.ndarray:
+    """Give the variance, but for one factor, of a root predicted so many km from a gauge."""
+    return nugget + 1 - np.exp(-nearest / length)
+
+
+def _rain(roots: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
+    """Give the mean of the square. Without the variance, water would be lost between gauges."""
+    return np.maximum(roots, 0) ** 2 + variance

@@ -31,6 +31,7 @@ _WIDEST_SPACING = 100.0  # km
 _MARGIN = 20.0  # km beyond the spacing, up to which a gauge has its full influence
 _REACH = 2.5  # times as far, from where it has none
 _NEAR_VALID_CELL = 25.0  # km; a gauge this near to a valid cell is used, as on a coast
+_POINT_VARIANCE = 0.5  # of a gauge against its cell, over `relative_sigma` squared; see the manual
 LOCALISATION = 1.5  # length scales in which the ensemble's covariance falls to 1 / e
 _MOST_GAUGES = 3000  # in one solve; for speed and memory
 _OVERLAP = 0.05  # the share of a divided network that lies on each side of the cut and serves both
@@ -135,34 +136,46 @@ class GaugeErrors(NamedTuple):
     ensemble_share: float
     inflation: float  # of the ensemble's covariance; it includes the share
     points_per_side: int  # at which each cell is analysed, before their mean is taken
+    relative: float  # the size of the error that is in proportion to the background
 
 
 def gauge_errors(grid: Grid, gauges: ReportingGauges, spec: VariationalSpec) -> GaugeErrors:
-    """Estimate the errors. They are scaled so that the innovations have a mean square of 1."""
+    """Estimate the errors. They are scaled so that the innovations have a mean square of 1.
+
+    An earlier product may be so good that the innovations are mostly the gauges' own noise, which
+    would then be spread over whole regions. So there the error in proportion to the background is
+    no larger than the innovations show, and a gauge's error has a floor.
+    """
     network = network_of(grid, gauges.places, spec.length_scale)
     innovation = gauges.observed - gauges.background
     rain, count = (decay(network.distances, NEARBY) @ _with_ones(gauges.observed)).T
     sigma = relative_sigma(rain, count, gauges.background)
     scale = max(float(np.sqrt(np.mean((innovation / sigma) ** 2))), 1e-3)
     sigma *= scale
-    given = spec.length_scale, spec.obs_error
-    length, obs_error, _ = estimate(gauges.places, innovation, sigma, gauges.background, *given)
+    given, relative = (spec.length_scale, spec.obs_error), 1.0
+    if spec.is_corrected:
+        size = max(np.linalg.norm(gauges.background), 1e-9)
+        relative = float(min(np.linalg.norm(innovation) / size, 1))
+    background = relative * gauges.background
+    length, obs_error, _ = estimate(gauges.places, innovation, sigma, background, *given)
+    if spec.is_corrected and not spec.obs_error:
+        obs_error = max(obs_error, _POINT_VARIANCE / scale**2)
     # The ensemble gives only the pattern of the errors, so it is inflated to the static variance.
     variance = np.sum(gauges.deviations**2)
     share = spec.ensemble_share if variance else 0.0
     inflation = share * np.sum(sigma**2) / (variance or 1)
     points = int(np.clip(np.ceil(3 * grid.spacing / length), 1, 4))
-    return GaugeErrors(network, scale, sigma, length, obs_error, share, inflation, points)
+    return GaugeErrors(network, scale, sigma, length, obs_error, share, inflation, points, relative)
 
 
 def _solve(
     grid: Grid, maps: np.ndarray, gauges: ReportingGauges, wanted: np.ndarray, spec: VariationalSpec
 ) -> tuple[np.ndarray, np.ndarray]:
-    network, scale, sigma, length, obs_error, share, inflation, points = gauge_errors(
+    network, scale, sigma, length, obs_error, share, inflation, points, relative = gauge_errors(
         grid, gauges, spec
     )
     # (H B H' + R) m = y - H b, in units of sigma. B is equation 4 of Todling and El Akkraoui.
-    pattern = gauges.background / sigma
+    pattern = relative * gauges.background / sigma
     deviations = gauges.deviations / sigma[:, None]
     matrix = static_covariance(network.distances, length, pattern)
     if share:
@@ -175,7 +188,7 @@ def _solve(
 
     # x - b = B H' m. Each term of B is a sum over the gauges that decays with distance.
     static = (1 - share) * multipliers
-    regional = np.stack([np.full(pattern.shape, REGIONAL_VARIANCE), pattern], 1)
+    regional = np.stack([np.full(pattern.shape, REGIONAL_VARIANCE), relative * pattern], 1)
     terms: list[Term] = [
         (NEARBY, _with_ones(gauges.observed)),
         (length, static),
