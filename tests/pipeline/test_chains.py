@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from makers import (
@@ -161,3 +162,26 @@ def test_circles_and_accidents_are_refused(cli):
     ):
         Path("c.toml").write_text(CONFIG.replace(old, new))
         cli("run", "local", config="c.toml", check=False).refused(words)
+
+
+def test_gauges_do_not_spoil_stage_iv_on_the_western_day(cli, cases):
+    west = cases / "projected/west-2010-01-01"
+    member = precipcorr.open_observations(west / "wrf/arw-fer-gep1.grib")
+    hours = pd.date_range("2009-12-31 00:30", periods=72, freq="h")
+    total = member.isel(time=0, drop=True).drop_vars("eod")
+    total.expand_dims(time=hours).to_netcdf("wrf.nc")
+    gauges = pd.read_csv(west / "gauges.csv")
+    withheld = gauges[::3]
+    gauges.drop(withheld.index)[::15].to_csv("few.csv", index=False)
+    shared = {"on_gap": "keep-background", "start": "2009-12-31", "end": "2010-01-01"}
+    cli("correct", background="wrf.nc", obs=west / "ST4.2010010112.24h", out="wide", **shared)
+    second(cli, obs="few.csv", method="VM", **shared)
+    errors = []
+    for folder in ("wide", "local"):
+        rain = precipcorr.open_product(folder).PRECTOT.sel(time=slice(hours[12], hours[35]))
+        points = withheld[["lat", "lon"]].values.tolist()
+        series = precipcorr.extract(rain, points=points, step="day", eod=12).precip_mm
+        errors.append(np.sqrt(np.nanmean((series.values - withheld.precip_mm.values) ** 2)))
+    assert (
+        errors[1] < 5.6 / 5.03 * errors[0] and errors[1] < 8.4
+    )  # inverse distance from ten times as many
