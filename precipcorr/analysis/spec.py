@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..settings import Settings
+from .pattern import DailyErrors
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class VariationalSpec:
     length_scale: float | None = None  # km
     obs_error: float | None = None  # its variance over that of the background's error
     is_corrected: bool = False  # whether the background is an earlier product
+    fitted: DailyErrors = DailyErrors()  # noqa: RUF009 - a tuple; it serves for what is None
 
 
 @dataclass(frozen=True)

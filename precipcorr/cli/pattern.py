@@ -62,5 +62,6 @@ def pattern(
     fit = record.fit()
     rows = pattern_report.summary(record, fit)
     pattern_report.draw(record, fit, picture)
-    write_pattern(out, record.grid, fit.pattern, {"period": dict(rows)["Period"]})
+    write_pattern(out, inputs.background, fit.pattern, dict(rows)["Period"])
     console.show([("Output", str(out)), ("Picture", str(picture)), *rows])
+    console.warn(pattern_report.doubts(fit))

@@ -11,21 +11,19 @@ import numpy as np
 from ..analysis.pattern import DailyErrors
 from ..analysis.patterns.daily_errors import Day, best_errors
 from ..analysis.patterns.gauge_means import GaugeMeans, gauge_means, without_slips
-from ..analysis.patterns.kriging import Kriging, Sites
+from ..analysis.patterns.kriging import Kriging, Sites, implausible
 from ..analysis.variational.analysis import one_thread
 from ..analysis.variational.on_ratios import regional_mean
 from ..errors import GapError, InputError
-from ..formats.finding import find_files
-from ..formats.gauges.heights import read_heights
 from ..formats.gauges.records import Gauges
-from ..formats.observations.maps import read_terrain
 from ..grids.base import Grid
-from ..grids.filling import carried, filled
+from ..grids.filling import filled
 from ..messages import get_logger
 from ..sources.climatology import warn_if_short
 from ..sources.pattern import LEAST_RATIO, Pattern, PatternGauges, season_weights
 from ..windows.calendar import DAYS, date_of, days_of, listed, within
 from .engine import Engine
+from .heights import heights_of, some_names
 from .inputs import Inputs
 from .progress import Progress, no_progress
 
@@ -43,8 +41,6 @@ _FEWEST_WET_DAYS = 5
 _SEASONS = 4
 _SEASON_DAYS = 270  # in each season, so about three years, for the seasons to be fitted apart
 _SEASON_WET_DAYS = 60  # at which a season's own map counts as much as the year's
-_MOST_OFF_TERRAIN = 0.5  # of the gauges
-_HEIGHT_DOUBT = 500.0  # m between the gauges' heights and the terrain's, for most of them
 
 
 class Gain(NamedTuple):
@@ -105,7 +101,7 @@ class Record:
         warn_if_short(len(days), "a pattern")
         cells, heights = None, np.zeros(len(gauges.stations))
         if terrain:
-            cells, heights = _heights(terrain, inputs, gauges)
+            cells, heights = heights_of(terrain, inputs, gauges)
         most = max(_BACKGROUND_VALUES // math.prod(source.grid.shape), _FEWEST_BACKGROUND_DAYS)
         sampled = _in_spells(held, min(most, _BACKGROUND_DAYS))
         inputs.confirm(sampled)
@@ -128,8 +124,11 @@ class Record:
         sums = np.nansum(self.backgrounds, axis=0, dtype=float)
         return filled(np.where(counts > 0, sums / np.maximum(counts, 1), np.nan))
 
-    def fit(self, kept: np.ndarray | None = None) -> Fit:
-        """Fit the pattern to all gauges, or to those that are ``kept``."""
+    def fit(self, kept: np.ndarray | None = None, screen: bool = True) -> Fit:
+        """Fit the pattern to all gauges, or to those that are ``kept``.
+
+        With ``screen``, it is fitted once more without any gauges that prove implausible.
+        """
         model = self.inputs.primary.geometry.operator.mean(self.model)
         usable = ~np.isnan(model + self.heights) & (True if kept is None else kept)
         used = np.flatnonzero(usable)
@@ -146,6 +145,14 @@ class Record:
         sites, means = Sites(places.positions(), self.heights[used], model[used]), gauge_means(rain)
         with one_thread():
             year = Kriging.fit(sites, means)
+            if (odd := used[implausible(means.rain, year.left_out)]).size and screen:
+                text = (
+                    "Left out of the pattern, with a mean far from that of the gauges around: %s."
+                )
+                log.warning(text, some_names(self.gauges, odd))
+                return self.fit(
+                    np.isin(np.arange(usable.size), np.setdiff1d(used, odd)), screen=False
+                )
             maps, own, left_out = self._by_season(rain, sites, year, means.rain)
             errors, day_gain = self._daily_errors(rain, used, own, left_out)
         gauges = PatternGauges(places, own)
@@ -215,34 +222,6 @@ class Record:
         positions = self.gauges.places[used].positions()
         errors, fitted = best_errors(positions, on_ratios)
         return errors, Gain(best_errors(positions, plain)[1], fitted)
-
-
-def _heights(path: Path, inputs: Inputs, gauges: Gauges) -> tuple[np.ndarray, np.ndarray]:
-    """Give the heights of the cells and of the gauges. One that has none takes the terrain's."""
-    grid, settings = inputs.background.grid, inputs.settings
-    source, values = read_terrain(path, grid)
-    cells, of_terrain = carried(values, source, grid), source.sample(values, gauges.places, np.nan)
-    on_grid = np.minimum(*grid.cells_of(gauges.places)) >= 0
-    if (
-        np.isnan(cells).all()
-        or np.isnan(of_terrain[on_grid]).sum() > _MOST_OFF_TERRAIN * on_grid.sum()
-    ):
-        raise InputError(f"{path}: has no height at most of the gauges. Give the region's terrain.")
-    if outside := np.isnan(cells).mean():
-        log.warning(
-            "%s: %.0f %% of the cells have no height, and take the nearest.", path, 100 * outside
-        )
-    cells, stated = filled(cells), read_heights(find_files(settings.obs), settings, gauges)
-    apart = np.abs(stated - of_terrain)
-    if (apart := apart[~np.isnan(apart)]).size and np.median(apart) > _HEIGHT_DOUBT:
-        text = "The gauges' heights differ from those of %s by %.0f m as a rule. Check both units."
-        log.warning(text, path, np.median(apart))
-    if lacking := np.count_nonzero(np.isnan(stated)):
-        log.info("%d of the %d gauges take their height from the terrain.", lacking, stated.size)
-    of_terrain = np.where(
-        np.isnan(of_terrain), grid.sample(cells, gauges.places, np.nan), of_terrain
-    )
-    return cells.astype(float), np.where(np.isnan(stated), of_terrain, stated)
 
 
 def _in_spells(days: list[int], count: int) -> list[int]:

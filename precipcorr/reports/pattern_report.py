@@ -11,6 +11,7 @@ from ..windows.calendar import listed
 from .drawing import ACCENT, INK, plain_text, save
 from .map_views import DegreesView, view_of
 
+_HARM = 1.03  # times the RMSE without the pattern; less is chance, by judgement
 _MOST_DOTS = 5000  # cells in the plot against height
 
 
@@ -42,6 +43,14 @@ def summary(record: Record, fit: Fit) -> list[tuple[str, str]]:
         ("  of the period's mean", _gain(fit.mean_gain)),
         *([("  of wet days", _gain(fit.day_gain))] if length else []),
     ]
+
+
+def doubts(fit: Fit) -> list[str]:
+    if any(each.fitted > _HARM * each.without for each in (fit.mean_gain, fit.day_gain)):
+        return [
+            "Note: left-out gauges are predicted better without this pattern. Check it with score."
+        ]
+    return []
 
 
 def _gain(gain: Gain) -> str:

@@ -1,12 +1,12 @@
 """Saving a fitted pattern, and opening one or a published climatology. Format version 1."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..analysis.pattern import DailyErrors
-from ..errors import FileError, blamed_on
+from ..errors import FileError, InputError
 from ..formats.cf.axes import grid_of
 from ..formats.containers.base import Container
 from ..formats.containers.opening import open_container
@@ -25,10 +25,12 @@ log = get_logger(__name__)
 VERSION_ATTRIBUTE = "precipcorr_pattern_version"
 FORMAT_VERSION = 1
 _MOST_OUTSIDE = 0.5  # of the cells; by judgement, since a map of land has no sea
+_FITTED_WITH = "background_title"
 _ERRORS = "length_scale_km", "obs_error", "background_trust"  # attributes, as in `DailyErrors`
 
 
-def write_pattern(path: Path, grid: Grid, pattern: Pattern, about: dict[str, Any]) -> None:
+def write_pattern(path: Path, background: Background, pattern: Pattern, period: str) -> None:
+    grid, about = background.grid, {"period": period, _FITTED_WITH: background.title}
     assert pattern.gauges is not None
     places, rain = pattern.gauges
     on_grid, units = grid.field_attributes, {"units": "mm/day"}
@@ -50,7 +52,14 @@ def open_pattern(path: str, background: Background) -> Pattern:
     """Open a fitted pattern, twelve monthly maps or one map, and take it to the result's grid."""
     files, grid = find_files([path]), background.grid
     if VERSION_ATTRIBUTE in (first := open_container(files[0])).attrs and len(files) == 1:
-        return _fitted(first, grid)
+        pattern = _fitted(first, grid)
+        if (other := first.text(_FITTED_WITH)) == background.title:
+            return pattern
+        text = "%s was fitted with %s, so method V takes no pattern from %s. Fit it with that one."
+        log.warning(text, path, other, background.title)
+        return replace(pattern, model=pattern.maps, errors=pattern.errors._replace(trust=0.0))
+    if first.find("elevation", "HGT_M"):
+        raise FileError(path, "holds heights. Give it to precipcorr pattern, as --terrain.")
     if normals := Normals.among(files, None, "mm"):  # the unit cancels out
         normals = normals.around(grid.bounds(2 * normals.grid.reach))
         source, maps, kind = normals.grid, normals.read("--pattern"), "twelve monthly maps"
@@ -90,8 +99,10 @@ def _fitted(file: Container, grid: Grid) -> Pattern:
 
 def _on_grid(name: str, source: Grid, maps: np.ndarray, grid: Grid) -> np.ndarray:
     """Regrid maps. A cell that they do not reach takes the value of the nearest that they do."""
-    with blamed_on(name):
+    try:
         placed = np.array([carried(each, source, grid) for each in maps], np.float32)
+    except InputError as error:  # the grids do not overlap
+        raise FileError(name, str(error)) from None
     if (outside := np.isnan(placed).mean()) == 1:
         raise FileError(name, f"has no value on the result's {grid}. Give the region's pattern.")
     if outside > _MOST_OUTSIDE:

@@ -66,6 +66,29 @@ def test_gauges_that_come_and_go_are_compared_on_their_own_days(cli):
     np.testing.assert_allclose(rain[HEIGHTS <= 2000], 6 * truth(HEIGHTS[HEIGHTS <= 2000]), 0.02)
 
 
+@pytest.mark.parametrize("fault", ["stuck", "no height", "feet"])
+def test_a_faulty_gauge_is_named_and_spoils_nothing(cli, fault):
+    table = pd.read_csv("gauges.csv")
+    table["elevation"] = np.repeat([HEIGHTS[cell] for cell in CELLS], 40)
+    if fault == "feet":
+        table["elevation"] /= 0.3048
+    else:
+        table.loc[table.station == "g0", "precip_mm" if fault == "stuck" else "elevation"] = 0
+    table.to_csv("gauges.csv", index=False)
+    (rain,), run = fitted(cli)
+    assert "g0" in run.err
+    np.testing.assert_allclose(rain[HEIGHTS < 1900], 4 * truth(HEIGHTS[HEIGHTS < 1900]), 0.02)
+
+
+def test_in_a_chain_the_pattern_does_not_count_twice(cli):
+    fitted(cli)
+    shared = {"obs": "gauges.csv", "eod": 24, "method": "VM", "pattern": "pattern.nc"}
+    cli("correct", background="model.nc", **shared, end="2020-07-02", out="first")
+    assert "was fitted with" in cli("correct", background_product="first", **shared, out="out").err
+    found = millimetres(written("out").PRECTOT, "2020-07-02")
+    np.testing.assert_allclose(found, 6 * truth(HEIGHTS.clip(max=2300)), 0.04)
+
+
 def test_a_long_record_has_seasons(cli):
     def shares(height, dates):
         return np.where(dates.month.isin([12, 1, 2]), truth(height), 2)
@@ -128,6 +151,15 @@ def test_b_shares_a_coarse_cells_water_by_the_pattern():
         precipcorr.correct("model.nc", coarse, "A", pattern="pattern.nc")
 
 
+def test_a_pattern_of_format_version_1_still_serves():
+    stored = Path(__file__).parents[1] / "stored/pattern-v1.nc"
+    result = precipcorr.correct(
+        "model.nc", "gauges.csv", "VM", 24, pattern=stored, end="2020-07-02"
+    )
+    found = millimetres(result.PRECTOT, "2020-07-02")
+    np.testing.assert_allclose(found, 6 * truth(HEIGHTS.clip(max=2300)), 0.03)
+
+
 def test_only_another_pattern_makes_the_days_again(cli):
     def run():
         before = versions("out")
@@ -162,7 +194,8 @@ ROWS = "station,date,precip_mm\nUSC00100001,2020-07-01,1\nb,2020-07-01,2\n"
     "table, stations, more, expected",
     [
         (
-            "station,lat,lon,Elevation (ft),date,rain_mm\na,1,1,1000,2020-07-01,1\nb,2,2,,2020-07-01,1",
+            "station,lat,lon,Elevation (ft),date,rain_mm\n"
+            "a,1,1,1000,2020-07-01,1\nb,2,2,,2020-07-01,1",
             "",
             {},
             [304.8, np.nan],

@@ -170,18 +170,18 @@ def test_gauges_do_not_spoil_stage_iv_on_the_western_day(cli, cases):
     hours = pd.date_range("2009-12-31 00:30", periods=72, freq="h")
     total = member.isel(time=0, drop=True).drop_vars("eod")
     total.expand_dims(time=hours).to_netcdf("wrf.nc")
-    gauges = pd.read_csv(west / "gauges.csv")
-    withheld = gauges[::3]
-    gauges.drop(withheld.index)[::15].to_csv("few.csv", index=False)
     shared = {"on_gap": "keep-background", "start": "2009-12-31", "end": "2010-01-01"}
     cli("correct", background="wrf.nc", obs=west / "ST4.2010010112.24h", out="wide", **shared)
-    second(cli, obs="few.csv", method="VM", **shared)
-    errors = []
-    for folder in ("wide", "local"):
+
+    def misses(folder, gauges):
         rain = precipcorr.open_product(folder).PRECTOT.sel(time=slice(hours[12], hours[35]))
-        points = withheld[["lat", "lon"]].values.tolist()
-        series = precipcorr.extract(rain, points=points, step="day", eod=12).precip_mm
-        errors.append(np.sqrt(np.nanmean((series.values - withheld.precip_mm.values) ** 2)))
-    assert (
-        errors[1] < 5.6 / 5.03 * errors[0] and errors[1] < 8.4
-    )  # inverse distance from ten times as many
+        points = gauges[["lat", "lon"]].values.tolist()
+        days = precipcorr.extract(rain, points=points, step="day", eod=12)
+        return days.precip_mm.values - gauges.precip_mm.values
+
+    gauges = pd.read_csv(west / "gauges.csv")
+    gauges = gauges[np.isfinite(misses("wide", gauges))]
+    withheld = gauges[::3]
+    gauges.drop(withheld.index)[::10][:69].to_csv("few.csv", index=False)
+    second(cli, obs="few.csv", method="VM", **shared)
+    assert np.sqrt(np.mean(misses("local", withheld) ** 2)) < 5.6

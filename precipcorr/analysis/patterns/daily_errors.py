@@ -11,7 +11,7 @@ from ..pattern import DailyErrors
 from ..variational.direct import NEARBY, relative_sigma
 from ..variational.estimation import static_covariance
 
-_LENGTHS = 8.0, 16.0, 32.0, 64.0, 128.0  # km
+_LENGTHS = 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0  # km
 _OBS_ERRORS = 0.02, 0.06, 0.2, 0.6
 _TRUSTS = 0.0, 0.5, 1.0
 _MOST_GAUGES = 80  # of one day, around its heaviest rain; for speed

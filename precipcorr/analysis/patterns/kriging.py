@@ -19,11 +19,13 @@ from .gauge_means import GaugeMeans
 # The trial values span what networks show. The other constants are by judgement.
 _LENGTHS = 8.0, 20.0, 50.0, 120.0, 300.0  # km
 _NUGGETS = 0.01, 0.05, 0.2, 0.8
-_DRIFTS = 0.003, 0.05, 0.8, 12.0
+_DRIFTS = 1e-4, 1e-3, 0.01, 0.1, 1.0, 10.0
 _LEVEL = 10.0  # the variance of the constant, which is so left to the data
 _SURE_DAYS = 30  # wet days at which chance adds as much to a gauge's error as its site does
 LEVELLING = 300.0  # m; beyond the gauges' heights, the gradient goes on for at most so much
-_MOST_GAUGES = 300  # from which the settings are chosen; for speed
+_ODD_RATIO = 5.0  # between a gauge's mean and its prediction, from which it may be faulty,
+_ODD_MISS = 5.0  # if it is also missed by so many times the usual miss
+_MOST_GAUGES = 200  # from which the settings are chosen; for speed
 _AT_ONCE = 2**22  # pairs of a place and a gauge; for memory
 
 
@@ -83,6 +85,13 @@ class Kriging:
             doubt = _doubt(distances.min(axis=1), self.length, self.nugget)
             rain.append(_rain(roots, self.variance * doubt))
         return np.concatenate(rain)
+
+
+def implausible(means: np.ndarray, left_out: np.ndarray) -> np.ndarray:
+    """Mark the gauges whose mean is far from what the others predict, as when one is stuck at 0."""
+    misses = np.abs(np.sqrt(means) - np.sqrt(left_out))
+    is_far = (means > _ODD_RATIO * left_out) | (_ODD_RATIO * means < left_out)
+    return is_far & (misses > _ODD_MISS * np.median(misses))
 
 
 def levelled(heights: np.ndarray, lowest: float, highest: float) -> np.ndarray:

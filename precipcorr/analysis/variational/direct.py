@@ -152,7 +152,8 @@ def gauge_errors(grid: Grid, gauges: ReportingGauges, spec: VariationalSpec) -> 
     sigma = relative_sigma(rain, count, gauges.background)
     scale = max(float(np.sqrt(np.mean((innovation / sigma) ** 2))), 1e-3)
     sigma *= scale
-    given, relative = (spec.length_scale, spec.obs_error), 1.0
+    given = spec.length_scale or spec.fitted.length, spec.obs_error or spec.fitted.obs_error
+    relative = 1.0
     if spec.is_corrected:
         size = max(np.linalg.norm(gauges.background), 1e-9)
         relative = float(min(np.linalg.norm(innovation) / size, 1))

@@ -43,10 +43,7 @@ def on_ratios(plain: Problem, pattern: WindowPattern) -> Problem:
     if not is_solved_directly(operator, spec):
         moved = pattern.cells / pattern.model
         return plain._replace(background=background * moved, ensemble=ensemble * moved)
-    length, obs_error, trust = pattern.errors
-    spec = replace(
-        spec, length_scale=spec.length_scale or length, obs_error=spec.obs_error or obs_error
-    )
+    spec, trust = replace(spec, fitted=pattern.errors), pattern.errors.trust
     ratios = background / pattern.model
     ratios = trust * ratios + (1 - trust) * regional_mean(ratios, operator.source)
     _, gauges = reporting_gauges(background, observed, operator, ensemble[:0])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import FileError, InputError, blamed_on
+from ...errors import FileError, InputError
 from ...grids.base import Grid
 from ...grids.regridding import check_overlap
 from ...local_time import HOURS
@@ -44,6 +44,7 @@ _METRES = (
 )
 _HIGHEST = 9000.0  # m
 _VOID = -9990.0  # and below: the usual marks for no value, such as -9999 and -32768
+_HIGH_VOIDS = 32767, 65535
 _MOST_CELLS = 50_000_000  # for memory
 
 
@@ -67,17 +68,21 @@ def _read_map(container: Container, variable: Variable) -> tuple[Grid, np.ndarra
 def read_part(source: DataFile, names: Sequence[str], around: Grid) -> tuple[Grid, np.ndarray]:
     """Read the part around a grid of the map with one of these names, or of a file's only one."""
     container = open_container(source)
-    known = container.find(*names)
+    if not (known := container.find(*names)) and container.find("XLAT_M"):
+        raise FileError(container.name, "is a geo_em file without HGT_M. Give the whole file.")
     axes = find_axes(container, known or _find_map(container, names[0])[1])
-    if axes.steps > 1 and not (known and known.name == "HGT"):  # WRF repeats its heights
-        raise FileError(container.name, f"has {axes.steps} maps. Give one that does not change.")
-    with blamed_on(container.name):
+    try:
         check_overlap(axes.grid, around)
+    except InputError as error:
+        raise FileError(container.name, str(error)) from None
     with suppress(InputError):  # a box that meets the map from both sides
         axes = axes.cut(around.bounds(2 * axes.grid.reach), touching=True)
     if math.prod(axes.grid.shape) > _MOST_CELLS:
         raise FileError(container.name, f"has over {_MOST_CELLS:,} cells here. Make it coarser.")
-    return axes.grid, StepReader().read(container, axes, np.array([0]))[0]
+    first, *last = StepReader().read(container, axes, np.unique([0, axes.steps - 1]))
+    if last and not np.array_equal(first, last[0], equal_nan=True):
+        raise FileError(container.name, f"has {axes.steps} maps. Give one that does not change.")
+    return axes.grid, first
 
 
 def read_terrain(path: Path, around: Grid) -> tuple[Grid, np.ndarray]:
@@ -88,7 +93,10 @@ def read_terrain(path: Path, around: Grid) -> tuple[Grid, np.ndarray]:
     unit = re.sub(r"[ *^]|\b(msl|asl|above.*)$", "", units.lower())
     if (scale := next((n for pattern, n in _METRES if re.fullmatch(pattern, unit)), None)) is None:
         raise FileError(path, f"has the unit {units!r}, which is no height. Check --terrain.")
-    heights = np.where(values > _VOID, np.maximum(values, 0), np.nan) * scale
+    heights = (
+        np.where((values > _VOID) & ~np.isin(values, _HIGH_VOIDS), np.maximum(values, 0), np.nan)
+        * scale
+    )
     if not np.any(heights >= 0) or np.nanmax(heights) > _HIGHEST:
         raise FileError(
             path, "holds no heights in metres over this grid. Check its unit and place."
