@@ -155,8 +155,8 @@ def gauge_errors(grid: Grid, gauges: ReportingGauges, spec: VariationalSpec) -> 
     given = spec.length_scale or spec.fitted.length, spec.obs_error or spec.fitted.obs_error
     relative = 1.0
     if spec.is_corrected:
-        size = max(np.linalg.norm(gauges.background), 1e-9)
-        relative = float(min(np.linalg.norm(innovation) / size, 1))
+        size = max(float(np.linalg.norm(gauges.background)), 1e-9)
+        relative = min(float(np.linalg.norm(innovation)) / size, 1)
     background = relative * gauges.background
     length, obs_error, _ = estimate(gauges.places, innovation, sigma, background, *given)
     if spec.is_corrected and not spec.obs_error:
