@@ -112,7 +112,12 @@ def _of_container(path: Path) -> Found:
 
 
 def _number(text: str) -> float:
-    """Read a height, such as 1,234, 1234,5 or 1234 m; NaN if it is none."""
+    """Read a height, such as 1,234, 1234,5 or 1234 m; NaN if it is none.
+
+    >>> [_number(text) for text in ("1,234.5", "1.234,5", "1 234 m", "12,5")]
+    [1234.5, 1234.5, 1234.0, 12.5]
+    """
+    text = re.sub(r"\.(?=\d{3},)", "", text)
     plain = re.sub(r"(?<=\d)[, ](?=\d{3}\b)", "", text.strip()).replace(",", ".")
     found = re.match(r"-?\d+(\.\d*)?", plain)
     return float(found[0]) if found else np.nan
