@@ -111,8 +111,13 @@ def score(
 
 def _show(scores: "Scores") -> None:
     click.echo(scores.description)
-    digits = 3 if scores.step.name == "hour" else 2
-    _table("Method", scores.methods, scores.measures, digits)
+    digits, columns = 2, scores.measures
+    if by_hour := scores.step.name == "hour":  # a sixth column would make the table too wide
+        digits, columns = 3, {key: text for key, text in columns.items() if key != "mean_rmse"}
+    _table("Method", scores.methods, columns, digits)
+    if by_hour:
+        means = "; ".join(f"{each.name} {each.mean_rmse:.3f}" for each in scores.methods)
+        click.echo(f"\nRMSE of the period's mean: {means} mm/h")
     if scores.ensembles:
         _table(
             f"{len(scores.ensembles[0].members)} members",

@@ -64,6 +64,7 @@ def test_hours_are_compared_with_the_gauges_own(cli, minutes):
     options = {"background": "model.nc", "obs": "obs.nc", "methods": "BM"}
     said = cli("score", **options, hourly="hours.csv").out
     assert "47 gauge-hours" in said and rows(said)["BM"] == [0, 0, 1, 1, 1]
+    assert "mean: Background 0.9" in said and "BM 0.000" in said  # half of about 1.9 mm an hour
     assert rows(said)["Background"][4] == 0.5 and rows(said)["BM smooth"][0] > 0.5
     pd.DataFrame(table).iloc[:: 1440 // minutes].to_csv("days.csv", index=False)
     cli("score", **options, hourly="days.csv", check=False).refused("days.csv", "every hour")
