@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # These two were chosen by leaving one gauge out among the kept gauges of Rio, Peru and Boise.
 _NEIGHBOURS = 12
 _HALF_TRUST = 50.0  # km
-_REACH = 150.0  # km beyond a cell's edge; further off, a gauge has no weight
+REACH = 150.0  # km beyond a cell's edge; further off, a gauge has no weight
 _NEAR = 1.0  # km2; it keeps the weight of a gauge in the cell finite
 _FEWEST_HOURS = 12  # of a day, for their sum to count in a pentad or a month
 
@@ -119,9 +119,9 @@ def _nearest(grid: Grid, cells: np.ndarray, gauges: "KDTree") -> tuple[np.ndarra
     """Find the thirteen nearest gauges, and the weights of twelve. The nearest fills up a list."""
     lat, lon = np.broadcast_arrays(grid.latitudes, grid.longitudes)
     places, edge = Points(lat.flat[cells], lon.flat[cells]).positions(), grid.spacing / 2
-    distances, which = gauges.query(places, _NEIGHBOURS + 1, distance_upper_bound=_REACH + edge)
+    distances, which = gauges.query(places, _NEIGHBOURS + 1, distance_upper_bound=REACH + edge)
     which = np.where(which < gauges.n, which, np.minimum(which[:, :1], gauges.n - 1))
-    distances = np.minimum(distances, _REACH + edge)
+    distances = np.minimum(distances, REACH + edge)
     own, last = distances[:, :-1], np.maximum(distances[:, -1:], 1e-6)
     weights = (1 - (own / last) ** 2) / (np.maximum(own - edge, 0) ** 2 + _NEAR)
     return which.astype(np.int32), weights.astype(np.float32)

@@ -179,14 +179,21 @@ def orient_ease2(lat: np.ndarray, lon: np.ndarray) -> Orientation | None:
     return found if abs(rows.step / columns.step - 1) < 1e-3 else None
 
 
-def _even_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
-    """Fit an axis in m, with the fewest decimals that its rounding noise allows."""
+def _step_and_noise(centres: np.ndarray, name: str, step: float | None) -> tuple[float, float]:
+    """Give the mean step of some centres, and their largest distance from even spacing."""
     index = np.arange(centres.size)
     if centres.size > 1:
         step = float(centres[-1] - centres[0]) / (centres.size - 1)
     elif step is None:
         raise InputError(f"one {name} without bounds gives no cell size; take a wider subset")
     noise = float(np.abs(centres - centres[0] - step * index).max())
+    return step, noise
+
+
+def _even_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
+    """Fit an axis in m, with the fewest decimals that its rounding noise allows."""
+    index = np.arange(centres.size)
+    step, noise = _step_and_noise(centres, name, step)
     if not (step > 0 and noise <= _UNEVEN * step):
         raise InputError(f"the {name} axis is not evenly spaced; regrid to a regular grid")
     for decimals in range(13):  # as in our own files, whose centres must come back unchanged
@@ -227,11 +234,7 @@ def _with_whole_polar_cells(lat: np.ndarray) -> np.ndarray:
 def _regular_axis(centres: np.ndarray, name: str, step: float | None) -> Axis:
     """Fit an axis, and take rounding noise out of its origin and step."""
     index = np.arange(centres.size)
-    if centres.size > 1:
-        step = float(centres[-1] - centres[0]) / (centres.size - 1)
-    elif step is None:
-        raise InputError(f"one {name} without bounds gives no cell size; take a wider subset")
-    noise = float(np.abs(centres - centres[0] - step * index).max())
+    step, noise = _step_and_noise(centres, name, step)
     if step <= 0 or noise > _UNEVEN * step:
         if step > 0 and (axis := _rounded_axis(centres, step)):
             return axis

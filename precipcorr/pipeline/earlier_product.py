@@ -18,6 +18,7 @@ from ..errors import FileError, InputError, NothingThere
 from ..formats.catalog import Skipped
 from ..formats.finding import find_files
 from ..grids.base import Cells
+from ..grids.mesh_refinement import MeshRefinement
 from ..settings import Settings
 from ..sources.background import Background
 from ..sources.base import Gaps, Needs
@@ -91,13 +92,7 @@ class ProductBackground(Background):
         assert self.before is not None
         if self.grid == self.before.grid:
             return rows, columns
-        places = self.grid.points()[np.ravel_multi_index((rows, columns), self.grid.shape).ravel()]
-        indices = self.before.grid.fractional_index(places)
-        row, column = (
-            np.rint(each).clip(0, size - 1).astype(int).reshape(rows.shape)
-            for each, size in zip(indices, self.before.grid.shape, strict=True)
-        )
-        return row, column
+        return MeshRefinement(self.before.grid, self.grid).parents(rows, columns)
 
 
 def open_background(

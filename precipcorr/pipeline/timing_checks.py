@@ -17,7 +17,7 @@ from ..sources.background import Background
 from ..sources.hour_shifts import MOST_SHIFT, HourShift, better_hours, shift_by_totals
 from ..sources.observation_source import ObservationSource
 from ..sources.timing import TimingGauges, TimingGrid, TimingSource
-from ..windows.calendar import HOUR, hours_of, length_text, stretches
+from ..windows.calendar import HOUR, hours_in, hours_of, length_text, stretches
 from .inputs import Inputs
 
 log = get_logger(__name__)
@@ -111,7 +111,7 @@ def _sample(
     if isinstance(source, TimingGrid):
         observed = _at(source.series, spell, places)
     else:
-        observed = source.gauges.between(range(24 * spell.start, 24 * spell.stop))
+        observed = source.gauges.between(hours_in(spell))
     return observed, _at(background, spell, places), places
 
 

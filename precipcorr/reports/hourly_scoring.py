@@ -28,13 +28,12 @@ from ..sources.find_timing import options_by_source, options_of_observations
 from ..sources.timing import TimingGauges
 from ..windows.calendar import listed, stretches
 from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
-from .scoring import groups_of, groups_text, method_name, source_with
+from .scoring import FOLDS, groups_of, groups_text, method_name, source_with
 
 log = get_logger(__name__)
 # The endings of the names of two kinds of hours.
 _MODEL = ""
 _TIMED = " timing"
-_USUAL_FOLDS = 5
 _SAME_PLACE = 0.2  # km within which gauges of two tables are one; tables round their places
 
 
@@ -93,7 +92,7 @@ def score_hours(
         )
     timing = planners[0].inputs(0).timing
     if not folds and timing and (gauges or networks_of(timing)):
-        folds = min(_USUAL_FOLDS, max(len(truth.stations), 2))
+        folds = min(FOLDS, max(len(truth.stations), 2))
     groups = groups_of(truth.places, folds, blocks) if folds else np.zeros(truth.places.shape)
     score = partial(Score, observed=observed[known], step=HOUR, gauge=known.nonzero()[1])
     scores, ensembles = [score(BACKGROUND, model[known])], []

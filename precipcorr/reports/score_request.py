@@ -11,10 +11,9 @@ from ..pipeline.progress import Progress
 from ..settings import NEEDS_LETTER, Settings
 from .hourly_scoring import score_hours
 from .measures import Scores
-from .scoring import score_days
+from .scoring import FOLDS, score_days
 
 log = get_logger(__name__)
-_FOLDS = 5  # unless --folds is given
 
 
 class Truth(NamedTuple):
@@ -69,8 +68,8 @@ def score(
     if variants[0].members and not (hourly or differ):
         raise InputError("Members of A and B differ only in their hours. Add --hourly or V.")
     if hourly:
-        folds = folds or (_FOLDS if blocks else None)
+        folds = folds or (FOLDS if blocks else None)
         return score_hours(variants, hourly, folds, blocks, start, end, progress)
     return score_days(
-        variants, folds or _FOLDS, withheld, start, end, progress, blocks, fit_pattern, terrain
+        variants, folds or FOLDS, withheld, start, end, progress, blocks, fit_pattern, terrain
     )

@@ -27,6 +27,7 @@ from .measures import BACKGROUND, GAUGES, Desroziers, Ensemble, Score, Scores
 
 log = get_logger(__name__)
 _NEIGHBOURS = 8  # gauges that predict a gauge with no help from the background
+FOLDS = 5  # unless --folds is given
 _SEED = 0  # of the random groups
 
 

@@ -228,7 +228,7 @@ def _wrong_hours(stretch: WrittenStretch, day: int) -> Iterator[str]:
 
     Where the timing has been cleared away, only the totals can be checked.
     """
-    record = stretch.store.legible_record(day)
+    record = stretch.store.legible_record(day) if stretch.inputs.timing else None
     if record and is_cleared(stretch.inputs.timing, record.inputs):
         return
     fresh = stretch.engine.correct(day, stretch.member).fields

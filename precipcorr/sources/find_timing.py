@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..disaggregation.gauge_timing import REACH
 from ..errors import FileError, InputError, NothingThere
 from ..formats.catalog import Skipped
 from ..formats.cf.stations import holds_stations
@@ -29,7 +30,6 @@ from .unused import OF_ANY_TABLE
 
 log = get_logger(__name__)
 _AS_THE_FILE_SAYS = "auto"  # among the values of an option that is given for each source
-_NEAR_THE_GRID = 150.0  # km; as far as a gauge's hours are used
 _OF_ONE_SOURCE = {"obs_variable", "obs_units", "obs_time_stamp", "obs_accumulation", "columns"}
 # The settings by which the reader of backgrounds knows those of the observations.
 _FOR_A_GRID = {
@@ -177,7 +177,7 @@ def _gauges(
 ) -> TimingGauges:
     gauges = read_hours(files, _checked(options), divide=True)
     name = file_names([Path(each.name) for each in files])
-    near = grid.bounds().holds(gauges.places.lat, gauges.places.lon, _NEAR_THE_GRID / DEGREE)
+    near = grid.bounds().holds(gauges.places.lat, gauges.places.lon, REACH / DEGREE)
     if not near.any():
         raise FileError(
             files[0].name,
