@@ -55,6 +55,10 @@ class Method(ABC):
         applied to it, and `for_all_members` serves if the members do not differ.
         """
 
+    def revision_of(self, member: int) -> int:
+        """Give the `revision` of one member, or of the central product, with these settings."""
+        return self.revision
+
     def prepare(self) -> None:
         """Build now the weights to a projected or curvilinear grid, which `analyse` will need."""
         self.geometry.prepare(self.geometry.observed_at)

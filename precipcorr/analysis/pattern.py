@@ -11,6 +11,7 @@ class DailyErrors(NamedTuple):
     length: float | None = None  # km
     obs_error: float | None = None  # its variance over that of the background's error
     trust: float = 1.0  # in the background's pattern of a day, from 0 to 1
+    map_error: float | None = None  # the RMSE of the pattern at left-out gauges, over its mean
 
 
 class WindowPattern(NamedTuple):

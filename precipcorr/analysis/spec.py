@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ..settings import Settings
 from .pattern import DailyErrors
 
+NEARLY_STRONG = 0.01  # an --obs-error below this is solved as the strong constraint is
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -35,6 +37,11 @@ class VariationalSpec:
     obs_error: float | None = None  # its variance over that of the background's error
     is_corrected: bool = False  # whether the background is an earlier product
     fitted: DailyErrors = DailyErrors()  # noqa: RUF009 - a tuple; it serves for what is None
+
+    @property
+    def is_nearly_strong(self) -> bool:
+        """Whether the cells must meet the observations, or all but meet them."""
+        return self.strong or (self.obs_error is not None and self.obs_error < NEARLY_STRONG)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 
 NoiseScales = tuple[tuple[float, float], ...]  # the variance and the width in km of each Gaussian
 _TAPS = np.arange(-2, 4)  # the points of the lattice around a cell that contribute to it
+_FEW_POINTS = 128  # along a side of the lattice; up to here, full matrices are the quicker
+
+
+def generator(key: Sequence[int]) -> np.random.Generator:
+    """Give the random numbers of a key, whose parts may be negative."""
+    return np.random.default_rng([number % 2**64 for number in key])
 
 
 def fields(grid: Grid, scales: NoiseScales, key: Sequence[int], count: int = 1) -> np.ndarray:
@@ -21,7 +27,7 @@ def fields(grid: Grid, scales: NoiseScales, key: Sequence[int], count: int = 1) 
 
     A cell averages out what is smaller than itself, so the variance falls with its size.
     """
-    random = np.random.default_rng([number % 2**64 for number in key])
+    random = generator(key)
     white, smooth = _parts(grid, scales)
     result = np.zeros((count, *grid.shape), np.float32)
     if white:
@@ -38,6 +44,26 @@ def fields(grid: Grid, scales: NoiseScales, key: Sequence[int], count: int = 1) 
 def deviation(grid: Grid, scales: NoiseScales) -> float:
     """Give the standard deviation of `fields`."""
     return math.sqrt(sum(variance for variance, _ in _averaged(grid, scales)))
+
+
+def at_centres(grid: Grid, width: float, random: np.random.Generator, count: int) -> np.ndarray:
+    """Draw maps of a field with a variance of 1 and a Gaussian correlation, ``width`` km wide."""
+    down, across = _lattice(grid, width)
+    points = random.standard_normal((count, down.shape[1], across.shape[1]), np.float32)
+    if isinstance(down, np.ndarray):
+        return down @ (points @ across.T)
+    return np.array([down @ np.ascontiguousarray((across @ each.T).T) for each in points])
+
+
+@lru_cache(maxsize=64)
+def _lattice(grid: Grid, width: float) -> list["np.ndarray | sparse.csr_array"]:
+    """Give the weights from a lattice to the rows, and to the columns."""
+    height, breadth = _sides(grid)
+    down = _weights(grid.shape[0], width / height, False)
+    across = _weights(grid.shape[1], width / breadth, grid.wraps)
+    if max(down.shape[1], across.shape[1]) <= _FEW_POINTS:
+        return [down.toarray(), across.toarray()]
+    return [down, across]
 
 
 def _sides(grid: Grid) -> tuple[float, float]:

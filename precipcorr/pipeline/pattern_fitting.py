@@ -155,6 +155,9 @@ class Record:
                 )
             maps, own, left_out = self._by_season(rain, sites, year, means.rain)
             errors, day_gain = self._daily_errors(rain, used, own, left_out)
+        errors = errors._replace(
+            map_error=float(np.linalg.norm(left_out - own) / np.linalg.norm(own))
+        )
         gauges = PatternGauges(places, own)
         pattern = Pattern(
             maps.astype(np.float32), self.model[None].astype(np.float32), gauges, errors

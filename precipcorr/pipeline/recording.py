@@ -55,9 +55,11 @@ class Recorder:
 
 def _revision(inputs: Inputs, member: int) -> int:
     """Add up the revisions of the code that makes a day."""
-    methods = {type(each.method) for each in inputs.observation_sources}
+    methods: dict[type, int] = {}
+    for method in (each.method for each in inputs.observation_sources):
+        methods[type(method)] = max(methods.get(type(method), 0), method.revision_of(member))
     hours = disaggregator_for(inputs.hours_spec(member))
-    revision = provenance.ALGORITHM_REVISION + sum(each.revision for each in methods)
+    revision = provenance.ALGORITHM_REVISION + sum(methods.values())
     revision += hours.revision + sum(source.revision for source in inputs.sources)
     weights = (each.method.taper_weight() for each in inputs.observation_sources)
     if any(each is not None and np.any((each > 0) & (each < 1)) for each in weights):

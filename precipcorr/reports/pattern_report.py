@@ -16,7 +16,7 @@ _MOST_DOTS = 5000  # cells in the plot against height
 
 
 def summary(record: Record, fit: Fit) -> list[tuple[str, str]]:
-    length, error, trust = fit.pattern.errors
+    length, error, trust, _ = fit.pattern.errors
     count = f"{fit.used.size:,} of {len(record.gauges.stations):,}"
     rows = [
         ("Period", listed(record.days)),

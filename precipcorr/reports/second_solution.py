@@ -2,7 +2,8 @@
 
 The error model is taken as the method states it: its sizes, length scales and reach. The solving
 is not shared. Among gauges the covariances are written out and solved by LU, with no tiles and no
-single precision. On a grid the solver is SciPy's.
+single precision. On a grid the solver is SciPy's; it shares the preconditioner, which cannot move
+the minimum.
 """
 
 from typing import NamedTuple
@@ -13,10 +14,10 @@ from scipy.spatial.distance import cdist
 
 from ..analysis.base import Method, WindowTotals
 from ..analysis.spec import VariationalSpec
-from ..analysis.variational import direct
+from ..analysis.variational import error_model, network
 from ..analysis.variational.analysis import is_solved_directly
-from ..analysis.variational.estimation import REGIONAL_LENGTH, REGIONAL_VARIANCE
-from ..analysis.variational.iterative import cost_function
+from ..analysis.variational.estimation import gauge_errors
+from ..analysis.variational.iterative import GridSystem
 from ..analysis.variational.method import MethodV
 from ..grids.base import Grid
 
@@ -45,7 +46,7 @@ def second_solution(method: Method, window: WindowTotals, cells: np.ndarray) -> 
     spec, operator, given = problem.spec, problem.operator, problem[:4]
     increment, sigma = np.zeros((2, *cells.shape))
     if is_solved_directly(operator, spec):
-        share, (maps, gauges) = _DIRECT_TOLERANCE, direct.reporting_gauges(*given)
+        share, (maps, gauges) = _DIRECT_TOLERANCE, network.reporting_gauges(*given)
         if gauges.lat.size:
             cells = _sample(operator.source, gauges, cells)
             increment[cells], sigma[cells] = _among_gauges(
@@ -53,7 +54,8 @@ def second_solution(method: Method, window: WindowTotals, cells: np.ndarray) -> 
             )
     else:
         share = _ITERATIVE_TOLERANCE
-        if cost := cost_function(*given, spec):
+        if system := GridSystem.of(*given, spec):
+            cost = system.cost
             sigma, size = cost.sigma, cost.observe(cost.sigma)
             error = _NEARLY_STRONG * size**2 if spec.strong else cost.error
 
@@ -63,10 +65,16 @@ def second_solution(method: Method, window: WindowTotals, cells: np.ndarray) -> 
                     cost.observe(cost.covariance(cost.adjoint(weights))) + error * weights
                 ) / size
 
-            matrix = LinearOperator((size.size, size.size), product, dtype=float)
+            def quicken(scaled: np.ndarray) -> np.ndarray:
+                return size * system.preconditioner(size * scaled)
+
+            matrix, inverse = (
+                LinearOperator((size.size, size.size), each, dtype=float)
+                for each in (product, quicken)
+            )
             innovation = (cost.observed - cost.observe(cost.background)) / size
             # The largest residual is at most this norm, and the first solver stops at 0.01.
-            scaled, _ = cg(matrix, innovation, atol=0.005, maxiter=5000)
+            scaled, _ = cg(matrix, innovation, atol=0.005, maxiter=5000, M=inverse)
             increment = cost.covariance(cost.adjoint(scaled / size))
     analysis = problem.restored(np.maximum(problem.background + increment, 0))
     if window.pattern and not is_solved_directly(operator, spec):
@@ -75,7 +83,7 @@ def second_solution(method: Method, window: WindowTotals, cells: np.ndarray) -> 
     return SecondSolution(analysis, sigma, share * sigma, cells)
 
 
-def _sample(grid: Grid, gauges: direct.ReportingGauges, cells: np.ndarray) -> np.ndarray:
+def _sample(grid: Grid, gauges: network.ReportingGauges, cells: np.ndarray) -> np.ndarray:
     """Choose cells evenly from among all, and as many that hold the wettest gauges."""
     count = max(_MOST_PAIRS // gauges.lat.size, _FEWEST_CELLS) // 2
     chosen, candidates = np.zeros(cells.shape, bool), np.flatnonzero(cells)
@@ -89,40 +97,43 @@ def _sample(grid: Grid, gauges: direct.ReportingGauges, cells: np.ndarray) -> np
 def _among_gauges(
     grid: Grid,
     maps: np.ndarray,
-    gauges: direct.ReportingGauges,
+    gauges: network.ReportingGauges,
     cells: np.ndarray,
     spec: VariationalSpec,
 ) -> np.ndarray:
     """Give B H' (H B H' + R)^-1 (y - H b) in some cells, and their sigma, as two rows."""
-    if parts := direct.halves(grid, gauges):
+    if parts := network.halves(grid, gauges):
         shares = (own[cells] * _among_gauges(grid, maps, part, cells, spec) for part, own in parts)
         return sum(shares, np.zeros(1))
-    errors, sites = direct.gauge_errors(grid, gauges, spec), gauges.places.positions()
+    geometry = network.network_of(grid, gauges.places, spec.length_scale)
+    errors, at_gauges = gauge_errors(geometry, gauges, spec)
+    sites = gauges.places.positions()
 
     def covariance(
         km: np.ndarray, sigma: np.ndarray, background: np.ndarray, deviations: np.ndarray
     ) -> np.ndarray:
-        regional = np.exp(-km / (REGIONAL_LENGTH * errors.length))
-        amount = np.exp(-km / errors.length) + REGIONAL_VARIANCE * regional
-        static = np.outer(sigma, errors.sigma) * amount
+        regional = np.exp(-km / (error_model.REGIONAL_LENGTH * errors.length))
+        amount = np.exp(-km / errors.length) + error_model.REGIONAL_VARIANCE * regional
+        static = np.outer(sigma, at_gauges) * amount
         static += errors.relative**2 * np.outer(background, gauges.background) * regional
-        localised = np.exp(-km / (direct.LOCALISATION * errors.length))
+        localised = np.exp(-km / (error_model.LOCALISATION * errors.length))
         ensemble = deviations @ gauges.deviations.T * localised
         return (1 - errors.ensemble_share) * static + errors.inflation * ensemble
 
-    among = covariance(cdist(sites, sites), errors.sigma, gauges.background, gauges.deviations)
-    own_errors = np.diag((errors.obs_error + 1e-6) * errors.sigma**2)
+    among = covariance(cdist(sites, sites), at_gauges, gauges.background, gauges.deviations)
+    own_errors = np.diag((errors.obs_error + 1e-6) * at_gauges**2)
     weights = np.linalg.solve(among + own_errors, gauges.observed - gauges.background)
 
     y, x = (axis.centres[at] for axis, at in zip(grid.axes, cells.nonzero(), strict=True))
     background, deviations, found = maps[0, cells], maps[1:, cells].T, []
-    offsets = (np.arange(errors.points_per_side) + 0.5) / errors.points_per_side - 0.5
+    points = errors.points_per_side(grid.spacing)
+    offsets = (np.arange(points) + 0.5) / points - 0.5
     for down in offsets * grid.axes[0].step:
         for across in offsets * grid.axes[1].step:
             km = cdist(grid.to_points(y + down, x + across).positions(), sites)
-            near = np.exp(-km / direct.NEARBY)
+            near = np.exp(-km / error_model.NEARBY)
             sums = near @ gauges.observed, near.sum(axis=1)
-            sigma = errors.scale * direct.relative_sigma(*sums, background)
+            sigma = errors.scale * error_model.relative_sigma(*sums, background)
             change = covariance(km, sigma, background, deviations) @ weights
-            found.append([np.maximum(errors.network.influence[cells] * change, -background), sigma])
+            found.append([np.maximum(geometry.influence[cells] * change, -background), sigma])
     return np.mean(found, axis=0)

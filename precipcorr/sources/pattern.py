@@ -82,7 +82,9 @@ class Pattern(Source):
             if self.gauges
             else ()
         )
-        return array_digest(self.maps, self.model, np.array(self.errors, float), *own)
+        # A pattern that was fitted without the last keeps its digest, and its days stay up to date.
+        errors = self.errors[:-1] if self.errors.map_error is None else self.errors
+        return array_digest(self.maps, self.model, np.array(errors, float), *own)
 
     def record(self, needs: Needs) -> dict[str, Any]:
         return {"pattern": self.digest}

@@ -26,7 +26,7 @@ VERSION_ATTRIBUTE = "precipcorr_pattern_version"
 FORMAT_VERSION = 1
 _MOST_OUTSIDE = 0.5  # of the cells; by judgement, since a map of land has no sea
 _FITTED_WITH = "background_title"
-_ERRORS = "length_scale_km", "obs_error", "background_trust"  # attributes, as in `DailyErrors`
+_ERRORS = "length_scale_km", "obs_error", "background_trust", "map_error"  # as `DailyErrors`
 
 
 def write_pattern(path: Path, background: Background, pattern: Pattern, period: str) -> None:
@@ -91,8 +91,10 @@ def _fitted(file: Container, grid: Grid) -> Pattern:
         for each in (file.read("pattern"), file.read("background")[None])
     )
     places = Points(file.read("gauge_north"), file.read("gauge_east"))
-    length, error, trust = (float(file.attrs[n]) if n in file.attrs else None for n in _ERRORS)
-    errors = DailyErrors(length, error, 1.0 if trust is None else trust)
+    length, error, trust, of_map = (
+        float(file.attrs[name]) if name in file.attrs else None for name in _ERRORS
+    )
+    errors = DailyErrors(length, error, 1.0 if trust is None else trust, of_map)
     reading = f"{file.file_name}: fitted to {places.lat.size:,} gauges, {file.text('period')}"
     return Pattern(maps, model, PatternGauges(places, file.read("gauge_rain")), errors, reading)
 

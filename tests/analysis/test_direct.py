@@ -8,14 +8,11 @@ from scipy.spatial.distance import cdist
 
 from precipcorr.analysis.spec import AnalysisSpec
 from precipcorr.analysis.variational.analysis import analyse
-from precipcorr.analysis.variational.covariance import CorrelationShape, Covariance
-from precipcorr.analysis.variational.solver import CostFunction, solve_unbounded
 from precipcorr.analysis.variational.summation import decaying_sums
 from precipcorr.grids.axes import Axis
 from precipcorr.grids.base import Points
 from precipcorr.grids.gauges import Interpolation
 from precipcorr.grids.latlon import LatLonGrid
-from precipcorr.grids.regridding import remap
 from precipcorr.settings import Settings
 
 GRID = LatLonGrid(Axis(40, 0.02, 60), Axis(10, 0.02, 70))
@@ -73,7 +70,7 @@ def test_a_divided_network_gives_nearly_the_same_and_no_seam(monkeypatch):
     gauges = Points(*np.random.default_rng(2).uniform((40, 10), (41.18, 11.38), (900, 2)).T)
     given = np.full(GRID.shape, 9.0), storm(gauges), gauges
     whole = analysis(*given)
-    monkeypatch.setattr("precipcorr.analysis.variational.direct._MOST_GAUGES", 300)
+    monkeypatch.setattr("precipcorr.analysis.variational.network._MOST_GAUGES", 300)
     assert 0 < np.abs(analysis(*given) - whole).max() < 1.5
 
 
@@ -105,26 +102,6 @@ def test_a_city_of_wet_gauges_leaves_its_large_cell_changed_but_wet(step, north)
     city = LatLonGrid(Axis(north - 0.04, 0.02, 5), Axis(-0.04, 0.02, 5)).points()
     result = analysis(np.full(grid.shape, 7.0), storm(city, north, 0, 0.028), city, grid)
     assert 0 < result[2, 2] < 60 and result[2, 2] != 7
-
-
-def test_conjugate_gradients_reach_the_minimum_on_a_globe():
-    grid, cells = LatLonGrid.geos(13, 24), LatLonGrid.cell_centred(20)
-    random, operator = np.random.default_rng(3), remap(grid, cells)
-    background, observed = 20 + random.gamma(1, 4, grid.shape), random.uniform(5, 40, 162)
-    spread = np.sqrt(background)
-    covariance = Covariance.hybrid(
-        grid, CorrelationShape(1500, sparse=False), spread, background, None, 0
-    )
-    observe = lambda field: operator.apply(field).ravel()  # noqa: E731
-    adjoint = lambda values: operator.adjoint(values.reshape(cells.shape))  # noqa: E731
-    problem = CostFunction(
-        background, covariance, spread, observe, adjoint, observed, np.full(162, 2)
-    )
-    gain = np.array([covariance(adjoint(unit)).ravel() for unit in np.eye(162)]).T
-    among = np.array([observe(column.reshape(grid.shape)) for column in gain.T]) + 2 * np.eye(162)
-    expected = background.ravel() + gain @ np.linalg.solve(among, observed - observe(background))
-    ours = solve_unbounded(problem, np.full(162, 1e-8))
-    np.testing.assert_allclose(ours.ravel(), expected.clip(0), atol=1e-5)
 
 
 def test_beyond_rios_gauges_it_is_no_worse_than_the_background(cli, cases):

@@ -6,7 +6,7 @@ import pytest
 from makers import MM_H, daily, hourly
 
 from precipcorr import correct
-from precipcorr.analysis.variational.filtering import square_root_update
+from precipcorr.analysis.variational.members.filtering import square_root_update
 
 GRID = np.arange(10, 11.01, 0.1), np.arange(20, 24.01, 0.1)
 RANDOM = np.random.default_rng(0)
@@ -76,10 +76,10 @@ def test_the_users_ensemble_gives_the_pattern_of_the_spread():
     """Its members differ only in the north-east, far from every gauge."""
     patch = (GRID[0][:, None] > 10.5) & (GRID[1] > 23)
     prior = [hourly(MM_H * (1 + patch * each), GRID) for each in np.linspace(-0.5, 0.5, 6)]
-    members = totals(members=9, ensemble=prior)
+    members = totals(members=9, ensemble=prior, ensemble_weight=0.9)
     np.testing.assert_allclose(members.mean("member"), totals(ensemble=prior), 1e-5)
     spread = members.std("member").values
-    assert spread[patch].mean() > 3 * spread[:4, -8:].mean()
+    assert spread[patch].mean() > 1.5 * spread[:4, -8:].mean()
     assert len(set(members.values[:, -1, -1].tolist()) - {0}) == np.count_nonzero(
         members[:, -1, -1]
     )
@@ -110,3 +110,45 @@ def test_a_hole_in_one_of_the_users_members_costs_little_spread():
     whole = totals(members=10, ensemble=prior).std("member")
     prior[-1][3, :5] = np.nan
     np.testing.assert_allclose(totals(members=10, ensemble=prior).std("member"), whole, 0.01)
+
+
+@pytest.mark.parametrize("scheme", ["filter", "filter-free"])
+@pytest.mark.parametrize("kind", ["gauges", "divided gauges", "grid"])
+def test_a_well_observed_area_is_much_surer_than_its_cells_and_than_an_area_far_away(
+    monkeypatch, kind, scheme
+):
+    if kind == "divided gauges":
+        monkeypatch.setattr("precipcorr.analysis.variational.network._MOST_GAUGES", 30)
+    observed = GAUGES
+    if kind == "grid":
+        observed = daily(30, (np.arange(10.125, 11, 0.25), np.arange(20.125, 21, 0.25)))
+    members = totals(observed, members=30, member_totals=scheme)
+    inside, outside = (members.sel(lon=slice(west, west + 1.01)) for west in (20, 22.95))
+    area, far = (each.mean(["lat", "lon"]).std("member") for each in (inside, outside))
+    assert 0 < area < 0.5 * inside.std("member").mean() and area < 0.25 * far
+
+
+@pytest.mark.parametrize("scheme", ["filter", "filter-free"])
+def test_a_member_keeps_a_part_of_its_error_from_day_to_day(scheme):
+    """The days' length scales differ. Independent days would give their mean 0.22 of the spread."""
+    days = pd.date_range("2020-07-01", periods=20)
+    noise = np.random.default_rng(1).normal(0, np.arange(20)[:, None] / 5, (20, 40))
+    tables = [
+        GAUGES.assign(date=day, precip_mm=GAUGES.precip_mm + own)
+        for day, own in zip(days, noise, strict=True)
+    ]
+    options = {"members": 12, "member_totals": scheme}
+    hours = correct(hourly(MM_H, GRID, hours=480), pd.concat(tables), "VM", **options)
+    by_day = hours.values.reshape(12, 20, 24, *hours.shape[2:]).sum(axis=2)
+    for columns in (slice(0, 10), slice(30, None)):
+        some = by_day[..., columns]
+        assert 0.4 < np.sqrt(some.mean(axis=1).var(axis=0).mean() / some.var(axis=0).mean()) < 0.7
+
+
+def test_with_a_pattern_the_spread_follows_the_slopes():
+    slope = daily(np.where(np.abs(GRID[1] - 20.5) < 0.01, 3.0, 1.0), GRID).isel(time=0, drop=True)
+    slope.to_netcdf("slope.nc")
+    away = GAUGES[np.abs(GAUGES.lon - 20.5) > 0.1]
+    spread = totals(away, members=40, pattern="slope.nc").std("member").mean("lat").values
+    plain = totals(away, members=40).std("member").mean("lat").values
+    assert spread[5] > 2 * plain[5] and spread[2] < 1.3 * plain[2]

@@ -15,7 +15,8 @@ from scipy.spatial.distance import cdist
 
 from precipcorr import InputError, Regridder, correct
 from precipcorr.analysis.variational.correlation import Correlation
-from precipcorr.analysis.variational.covariance import CorrelationShape, Covariance
+from precipcorr.analysis.variational.covariance import Covariance
+from precipcorr.analysis.variational.error_model import ErrorModel
 from precipcorr.analysis.variational.estimation import estimate
 from precipcorr.analysis.variational.solver import CostFunction, solve
 from precipcorr.grids.axes import Axis
@@ -65,26 +66,32 @@ def parts(seed):
     )
 
 
+def hybrid(grid, length, sigma, background, members, share):
+    model = ErrorModel(1, length, 0.1, 1, ensemble_share=share, inflation=0.2)
+    return Covariance.of(grid, model, sigma, np.array([background, *members - members.mean(0)]))
+
+
 @pytest.mark.parametrize("few_cells", [0, 700])
-def test_the_covariance_is_the_hybrid_of_equations_4_to_6(monkeypatch, few_cells):
+@pytest.mark.parametrize("length", [90, 400])
+def test_the_covariance_on_a_grid_is_the_documented_one(monkeypatch, few_cells, length):
     monkeypatch.setattr("precipcorr.analysis.variational.covariance._FEW_CELLS", few_cells)
-    (spread, background, members), shape = parts(0), CorrelationShape(40, sparse=True)
-    deviations = (members - members.mean(axis=0)).reshape(5, -1) / np.sqrt(4)
-    ensemble = deviations.T @ deviations * gaussians(SMALL, shape.localisation)
-    static = np.outer(spread, spread) * gaussians(SMALL, shape.amount)
-    inflation = np.trace(np.outer(spread, spread)) / np.trace(ensemble)
-    static += np.outer(background, background) * gaussians(SMALL, shape.scale)
-    ours = dense(Covariance.hybrid(SMALL, shape, spread, background, members, 0.3), SMALL)
-    np.testing.assert_allclose(ours, 0.7 * static + 0.3 * inflation * ensemble, rtol=5e-3)
+    sigma, background, members = parts(0)
+    km = cdist(*[SMALL.points().positions()] * 2)
+    local, regional, localised = (np.exp(-km / (times * length)) for times in (1, 16, 1.5))
+    static = np.outer(sigma, sigma) * (local + 1.5 * regional)
+    static += np.outer(background, background) * regional
+    deviations = (members - members.mean(axis=0)).reshape(5, -1)
+    expected = 0.7 * static + 0.2 * deviations.T @ deviations * localised
+    ours = dense(hybrid(SMALL, length, sigma, background, members, 0.3), SMALL)
+    size = np.sqrt(np.outer(*[expected.diagonal()] * 2))
+    np.testing.assert_allclose(ours / size, expected / size, atol=5e-3)
 
 
 @pytest.mark.parametrize("error", [0.5, 0])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_solution_is_the_bounded_least_squares_one(seed, error):
     spread, background, members = parts(seed)
-    covariance = Covariance.hybrid(
-        SMALL, CorrelationShape(40, sparse=False), spread, background, members, 0.25
-    )
+    covariance = hybrid(SMALL, 40, spread, background, members, 0.25)
     gauges = Points(
         np.array([40.2, 40.3, 41.1, 41.3, 40.7]), np.array([10.2, 11.4, 10.4, 11.6, 10.9])
     )
@@ -201,7 +208,7 @@ def test_the_users_ensemble_shapes_the_increment():
     members = xr.concat(
         [hourly((1 + sign * pattern / 2) * MM_H, FINE) for sign in (1, -1)], "member"
     )
-    observed = daily(np.where(np.arange(9).reshape(3, 3) == 4, 30, np.nan), COARSE)
+    observed = daily(np.where(np.arange(9).reshape(3, 3) == 4, 60, np.nan), COARSE)
     beside = [
         millimetres(correct(hourly(MM_H, FINE), observed, "V", **options), DAY)[5, 8]
         for options in ({}, {"ensemble": members.chunk(), "ensemble_weight": 0.9})

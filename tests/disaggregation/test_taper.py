@@ -36,14 +36,14 @@ def test_every_hour_and_field_is_equation_1_of_the_untapered_result(hours, step,
     "options, revision",
     [
         ({"method": "BMT", "hours": "smooth"}, 2),
-        ({"method": "VMT", "hours": "smooth"}, 3),
+        ({"method": "VMT", "hours": "smooth"}, 4),
         ({"method": "BMT"}, 1),
         ({"method": "BMT", "hours": "smooth", "taper": "70,80"}, 1),
-        ({"method": "VM", "hours": "smooth"}, 2),
+        ({"method": "VM", "hours": "smooth"}, 3),
     ],
 )
 def test_only_the_days_that_were_wrong_are_made_again(cli, options, revision):
-    """Earlier releases recorded 1 for A and B, and 2 for V."""
+    """Earlier releases recorded 1 for A and B, and 2 for V. V on a grid has one more since."""
     merra2("model", dates("2020-07-01", "2020-07-01"), GRID)
     daily(12, GRID).to_netcdf("obs.nc")
     cli("correct", background="model", obs="obs.nc", out="out", **options)

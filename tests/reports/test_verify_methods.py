@@ -7,7 +7,8 @@ from makers import daily, dates, merra2
 
 from precipcorr.analysis import methods
 from precipcorr.analysis.registry import METHODS
-from precipcorr.analysis.variational import analysis, members
+from precipcorr.analysis.variational import analysis
+from precipcorr.analysis.variational.members import totals
 from precipcorr.reports.promises import PROMISES
 
 GRID = np.arange(10, 14, 0.5), np.arange(20, 24, 0.5)
@@ -72,12 +73,12 @@ def test_a_wrong_analysis_is_caught(passes, monkeypatch, options):
 
 
 def test_a_network_that_is_solved_in_parts_passes(passes, monkeypatch):
-    monkeypatch.setattr("precipcorr.analysis.variational.direct._MOST_GAUGES", 8)
+    monkeypatch.setattr("precipcorr.analysis.variational.network._MOST_GAUGES", 8)
     assert passes(obs="gauges.csv")
 
 
 def test_members_that_are_too_wet_are_caught(passes, monkeypatch):
     assert passes(obs="gauges.csv", members=3)
-    centred = members.centred
-    monkeypatch.setattr(members, "centred", lambda *given: 1.01 * centred(*given))
+    centred = totals.centred
+    monkeypatch.setattr(totals, "centred", lambda *given: 1.01 * centred(*given))
     assert not passes(obs="gauges.csv", members=3)

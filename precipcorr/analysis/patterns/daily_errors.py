@@ -8,8 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..pattern import DailyErrors
-from ..variational.direct import NEARBY, relative_sigma
-from ..variational.estimation import static_covariance
+from ..variational.error_model import NEARBY, relative_sigma, static_covariance
 
 _LENGTHS = 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0  # km
 _OBS_ERRORS = 0.02, 0.06, 0.2, 0.6

@@ -9,16 +9,15 @@ from ...grids.base import Points
 from ...grids.remap import Remap
 from ..spec import VariationalSpec
 from .direct import analyse_gauges
-from .iterative import cost_function
-from .solver import solve, solve_unbounded
+from .iterative import GridSystem
+from .solver import solve
 
 MET_SHARE = 1e-3  # a strong constraint is met within this share of the observation,
 MET_FLOOR = 1e-4  # or within this many mm/day
 # A strong analysis is limited by a count of steps, never by the clock, so that it can be repeated.
-_MOST_WORK = 10_000_000  # steps times cells; chosen for speed
-_FEWEST_STEPS = 300
-_MOST_STEPS = 5000
-_WEAK_TOLERANCE = 1e-2  # of the background's error; how well each equation must hold
+_MOST_WORK = 30_000_000  # steps times cells; chosen for speed
+_FEWEST_STEPS = 400
+_MOST_STEPS = 10_000
 _THREADS = ThreadpoolController()
 
 
@@ -40,20 +39,21 @@ def analyse(
     with one_thread():
         if is_solved_directly(operator, spec):
             return analyse_gauges(background, observed, operator, ensemble, spec)
-        if (cost := cost_function(background, observed, operator, ensemble, spec)) is None:
+        if (system := GridSystem.of(background, observed, operator, ensemble, spec)) is None:
             return np.full(background.shape, np.nan)
-        if spec.strong:
+        cost = system.cost
+        if spec.is_nearly_strong:
             tolerance = 0.2 * np.maximum(MET_SHARE * cost.observed, MET_FLOOR / 10)
             steps = int(np.clip(_MOST_WORK // background.size, _FEWEST_STEPS, _MOST_STEPS))
             analysis = solve(cost, tolerance, steps)
         else:
-            analysis = solve_unbounded(cost, _WEAK_TOLERANCE * cost.observe(cost.sigma))
+            analysis = np.maximum(cost.background + system.increment(system.innovation), 0)
         return np.where(cost.sigma > 0, analysis, np.nan)
 
 
 def is_solved_directly(operator: Remap, spec: VariationalSpec) -> bool:
     """Tell whether the analysis is solved among the gauges, and not by iteration on the grid."""
-    return isinstance(operator.target, Points) and not spec.strong
+    return isinstance(operator.target, Points) and not spec.is_nearly_strong
 
 
 def one_thread() -> AbstractContextManager[object]:

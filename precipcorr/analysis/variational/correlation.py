@@ -5,30 +5,40 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.spatial.distance import cdist
 
 from ...errors import InputError
 from ...grids.base import EARTH_RADIUS, Grid
 from ...grids.latlon import LatLonGrid
 from ...grids.mesh import sides_of, spread_over
+from .error_model import Gaussians
+from .summation import chebyshev_nodes
 
-Scales = tuple[tuple[float, float], ...]  # the weight and the width in km of each Gaussian
 Bands = list[tuple[slice, slice, np.ndarray]]
 _NEGLIGIBLE = 1e-7  # a weight that single precision would lose beside 1
 # A row's cells are all taken to have its usual size, which stretches the length scale in others.
 _MOST_UNEVEN = 1.5  # times larger or smaller; by judgement
+_WIDE = 0.15  # of a regional grid's longer side; a wider Gaussian is smooth between the nodes
+_NODES = 14  # along each side of such a grid
 
 
 class Correlation:
     """A sum of Gaussians in distance: symmetric and positive semi-definite by construction.
 
     Each is ``S G S``. ``S`` is half of a convolution along each row, done by Fourier
-    transform with that row's own cell width, and ``G`` is a matrix along the columns.
+    transform with that row's own cell width, and ``G`` is a matrix along the columns. On a regional
+    grid, the widest Gaussians are instead interpolated between a few nodes.
     """
 
-    def __init__(self, grid: Grid, scales: Scales, dtype: type = np.float64) -> None:
+    def __init__(self, grid: Grid, scales: Gaussians, dtype: type = np.float64) -> None:
         self._shape, self.dtype = grid.shape, dtype
         widths, across = _distances(grid)
-        self._length = _padded_length(grid, widths.min(), max(width for _, width in scales))
+        side = max(np.abs(across).max(), widths.max() * grid.shape[1])
+        limit = math.inf if grid.wraps else _WIDE * side
+        wide = tuple(each for each in scales[1:] if each[1] > limit)
+        self._wide = _BetweenNodes(grid, wide, dtype) if wide else None
+        scales = scales[: len(scales) - len(wide)]
+        self._length = _padded_length(grid, widths.min(), scales[-1][1])
         steps = np.arange(self._length)
         turn = np.minimum(steps, self._length - steps).astype(float)
         if grid.wraps:  # along chords, a Gaussian is a covariance even on a circle near the pole
@@ -44,14 +54,16 @@ class Correlation:
 
     def __call__(self, fields: np.ndarray) -> np.ndarray:
         """Multiply one field, or a stack of them."""
-        waves = fft.rfft(np.asarray(fields, self.dtype), self._length)
+        fields = np.asarray(fields, self.dtype)
+        waves = fft.rfft(fields, self._length)
         total = np.zeros_like(waves)
         source, target = waves.view(self.dtype), total.view(self.dtype)
         for root, bands in self._terms:
             half = source[..., : root.shape[1]] * root
             for rows, reach, matrix in bands:
                 target[..., rows, : root.shape[1]] += (matrix @ half[..., reach, :]) * root[rows]
-        return fft.irfft(total, self._length, overwrite_x=True)[..., : self._shape[1]]
+        result = fft.irfft(total, self._length, overwrite_x=True)[..., : self._shape[1]]
+        return result + self._wide(fields) if self._wide else result
 
     @cached_property
     def matrix(self) -> np.ndarray:
@@ -60,8 +72,27 @@ class Correlation:
         return self(units.reshape(-1, *self._shape)).reshape(units.shape)
 
 
+class _BetweenNodes:
+    """Wide Gaussians on a regional grid: exact between Chebyshev's points, and interpolated."""
+
+    def __init__(self, grid: Grid, scales: Gaussians, dtype: type) -> None:
+        (y, down), (x, across) = (chebyshev_nodes(size, _NODES) for size in grid.shape)
+        rows, columns = (axis.centres for axis in grid.axes)
+        nodes = grid.mesh(rows[0] + np.ptp(rows) * y, columns[0] + np.ptp(columns) * x)
+        distances = cdist(*[nodes.positions().reshape(-1, 3)] * 2)
+        matrix = sum(weight * _gaussian(distances, width) for weight, width in scales)
+        self._matrix: np.ndarray = np.asarray(matrix, dtype)
+        self._down: np.ndarray = down.astype(dtype)
+        self._across: np.ndarray = across.astype(dtype)
+
+    def __call__(self, fields: np.ndarray) -> np.ndarray:
+        at_nodes = self._down.T @ fields @ self._across
+        spread = at_nodes.reshape(-1, _NODES**2) @ self._matrix
+        return self._down @ spread.reshape(at_nodes.shape) @ self._across.T
+
+
 @lru_cache(maxsize=8)
-def correlation(grid: Grid, scales: Scales, dtype: type = np.float64) -> Correlation:
+def correlation(grid: Grid, scales: Gaussians, dtype: type = np.float64) -> Correlation:
     """Give the filter for some scales. It is built once in each process."""
     return Correlation(grid, scales, dtype)
 
@@ -76,9 +107,9 @@ def _distances(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     heights, widths = usual = np.exp(np.log(sides).mean(axis=2))
     if np.abs(np.log(sides / usual[..., None])).max() > np.log(_MOST_UNEVEN):
         raise InputError(
-            f"Method V cannot use gridded observations, or --constraint strong, on {grid}: the "
-            "size of the cells changes too much along the rows. Use method A or B, or choose a "
-            "more even grid with --grid."
+            "Method V cannot use gridded observations, --constraint strong or an --obs-error near "
+            f"0 on {grid}: the size of the cells changes too much along the rows. Use method A or "
+            "B, or choose a more even grid with --grid."
         )
     north = heights.cumsum() - heights / 2
     return widths, north[:, None] - north

@@ -1,48 +1,15 @@
-"""The hybrid background-error covariance (Todling and El Akkraoui 2018, equations 3 to 6).
-
-    B = (1 - w) Bc + w (X X') o C
-
-The static part ``Bc`` has two terms. Errors of amount are nearly exponential in distance and
-grow with how much rain is about. Errors of scale are proportional to the background and vary
-slowly; they let the observations decide, region by region, how much weight its pattern gets.
-"""
-
-from dataclasses import dataclass
+"""The covariance of `error_model` between the cells of a grid, applied by filters."""
 
 import numpy as np
 
 from ...grids.base import DEGREE, Grid
 from ...grids.latlon import LatLonGrid
 from ...grids.mesh import sampled_sides
-from .correlation import Correlation, Scales, correlation
-from .uncertainty import EXPONENTIAL, departures
+from .correlation import Correlation, correlation
+from .error_model import ErrorModel, as_gaussians, of_cell_means
 
-# Two further Gaussians of the errors of amount: a weight, and a width in length scales.
-_REGIONAL_BIAS = 0.5, 4.0  # sparse gauges can reveal it
-_SINGLE_CELL = 0.3, 0.01  # it lets a grid be fitted without ripples
 _FEW_CELLS = 700  # cells; up to here, a matrix is several times as fast as the filters
 _SHIFT = 50.0  # km by which the background is displaced to make members
-
-
-@dataclass(frozen=True)
-class CorrelationShape:
-    """How far errors reach. ``sparse`` observations must also inform the space between them."""
-
-    length: float
-    sparse: bool
-
-    @property
-    def amount(self) -> Scales:
-        terms = (*EXPONENTIAL, _REGIONAL_BIAS if self.sparse else _SINGLE_CELL)
-        return tuple((weight, width * self.length) for weight, width in terms)
-
-    @property
-    def scale(self) -> Scales:
-        return ((1.0, (4.0 if self.sparse else 1.5) * self.length),)
-
-    @property
-    def localisation(self) -> Scales:
-        return ((1.0, 1.5 * self.length),)
 
 
 class Covariance:
@@ -55,31 +22,32 @@ class Covariance:
             self._matrix = sum(fields.T @ fields * each.matrix for fields, each in flat)
 
     @classmethod
-    def hybrid(
+    def of(
         cls,
         grid: Grid,
-        shape: CorrelationShape,
+        model: ErrorModel,
         sigma: np.ndarray,
-        background: np.ndarray,
-        ensemble: np.ndarray,
-        weight: float,
+        maps: np.ndarray,
         influence: np.ndarray | float = 1.0,
         dtype: type = np.float64,
     ) -> "Covariance":
-        """Build B. ``sigma`` is the error of amount; ``influence`` scales all errors."""
-        static = np.sqrt(1 - weight) * influence
-        parts = [(static * sigma[None], shape.amount), (static * background[None], shape.scale)]
-        if weight:
-            deviations = departures(ensemble) * influence
-            # An ensemble knows the pattern of errors better than their size, so it is inflated
-            # to the static part's variance.
-            if variance := np.sum(deviations**2):
-                inflation = np.sqrt(weight * np.sum((sigma * influence) ** 2) / variance)
-                parts.append((inflation * deviations, shape.localisation))
-        stacks: dict[Scales, list[np.ndarray]] = {}
-        for fields, scales in parts:
-            stacks.setdefault(scales, []).extend(fields)
-        return cls([(np.array(f, dtype), correlation(grid, s, dtype)) for s, f in stacks.items()])
+        """Build B. ``maps`` are the background and the ensemble's deviations, with none missing.
+
+        ``influence`` scales all errors, so that the background stays far from the observations.
+        """
+        static = np.sqrt(1 - model.ensemble_share)
+        parts = [
+            (static * sigma[None], model.of_amount),
+            (static * model.relative * maps[:1], model.in_proportion),
+        ]
+        if model.ensemble_share:
+            parts.append((np.sqrt(model.inflation) * maps[1:], model.of_ensemble))
+        points = model.points_per_side(grid.spacing)
+        terms: list[tuple[np.ndarray, Correlation]] = []
+        for fields, exponentials in parts:
+            scales = of_cell_means(as_gaussians(exponentials, grid.spacing), grid.spacing, points)
+            terms.append((np.asarray(influence * fields, dtype), correlation(grid, scales, dtype)))
+        return cls(terms)
 
     def __call__(self, field: np.ndarray) -> np.ndarray:
         if self._matrix is not None:

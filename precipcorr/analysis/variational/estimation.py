@@ -1,4 +1,4 @@
-"""How the background's errors are correlated between gauges, as one window's gauges show it."""
+"""The parameters of method V's error model, as one window's observations show them."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,14 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from ...grids.base import Points
-from .summation import decay
+from ..spec import VariationalSpec
+from .error_model import NEARBY, ErrorModel, relative_sigma, static_covariance
+from .network import GaugeGeometry, ReportingGauges
 
-# Beside the local errors there are regional ones: of amount, and in proportion to the background.
-REGIONAL_LENGTH = 16.0  # length scales; by cross-validation, as is the next
-REGIONAL_VARIANCE = 1.5  # times the local variance
+# Means over cells show little of these two. They are by cross-validation in Telangana.
+GRID_LENGTH = 30.0  # km
+GRID_ERROR = 0.1
+_POINT_VARIANCE = 0.5  # of a gauge against its cell, over `relative_sigma` squared; see the manual
 _MOST_GAUGES = 100  # around the heaviest rain; for speed
 
 
@@ -27,25 +30,50 @@ _LENGTH_PRIOR = _Prior(50.0, 1.5, 3.0 * 2.0 ** np.arange(8))  # km
 _OBS_ERROR_PRIOR = _Prior(0.05, 0.9, np.array([0.02, 0.06, 0.2, 0.6]))
 
 
-class Estimate(NamedTuple):
-    """The parameters of the errors in one window."""
+def gauge_errors(
+    network: GaugeGeometry, gauges: ReportingGauges, spec: VariationalSpec
+) -> tuple[ErrorModel, np.ndarray]:
+    """Estimate the errors that gauges show, and give sigma at each gauge."""
+    rain, count = network.sums(NEARBY, gauges.rain_and_count).T
+    sigma = relative_sigma(rain, count, gauges.background)
+    innovation = gauges.observed - gauges.background
+    model = scaled_model(innovation, sigma, gauges.background, gauges.deviations, spec)
+    sigma *= model.scale
+    given = spec.length_scale or spec.fitted.length, spec.obs_error or spec.fitted.obs_error
+    in_proportion = model.relative * gauges.background
+    length, obs_error = estimate(gauges.places, innovation, sigma, in_proportion, *given)
+    if spec.is_corrected and not spec.obs_error:
+        obs_error = max(obs_error, _POINT_VARIANCE / model.scale**2)
+    return model._replace(length=length, obs_error=obs_error), sigma
 
-    length: float  # km
-    error: float  # the observations' variance, as a share of the local errors' variance
-    variance: float  # of the local errors, over ``sigma ** 2``
 
+def scaled_model(
+    innovation: np.ndarray,
+    sigma: np.ndarray,
+    background: np.ndarray,
+    deviations: np.ndarray,
+    spec: VariationalSpec,
+) -> ErrorModel:
+    """Scale the errors to the innovations, so that these have a mean square of 1 in sigmas.
 
-def static_covariance(distances: np.ndarray, length: float, pattern: np.ndarray) -> np.ndarray:
-    """Give the covariance of the background's errors between gauges, in units of sigma.
+    All arrays are at the observations, and ``sigma`` is `relative_sigma`. The length scale and the
+    observations' error are those of the settings, or else those that serve for grids.
 
-        Bc = exp(-d / L) + (1.5 + p p') exp(-d / 16 L)
-
-    d and L are in km, and the ``pattern`` p is the background over sigma.
+    An earlier product may be so good that the innovations are mostly the observations' own noise,
+    which would then be spread over whole regions. So there the error in proportion to the
+    background is no larger than the innovations show, and `gauge_errors` puts a floor under R.
     """
-    result = decay(distances, REGIONAL_LENGTH * length)
-    result *= REGIONAL_VARIANCE + np.outer(pattern, pattern)
-    result += decay(distances, length)
-    return result
+    scale = max(float(np.sqrt(np.mean((innovation / sigma) ** 2))), 1e-3)
+    relative = 1.0
+    if spec.is_corrected:
+        size = max(float(np.linalg.norm(background)), 1e-9)
+        relative = min(float(np.linalg.norm(innovation)) / size, 1)
+    # The ensemble gives only the pattern of the errors, so it is inflated to the static variance.
+    variance = np.sum(deviations**2)
+    share = spec.ensemble_share if variance else 0.0
+    inflation = share * np.sum((scale * sigma) ** 2) / (variance or 1)
+    length, obs_error = spec.length_scale or GRID_LENGTH, spec.obs_error or GRID_ERROR
+    return ErrorModel(scale, length, obs_error, relative, share, inflation)
 
 
 def estimate(
@@ -55,7 +83,7 @@ def estimate(
     background: np.ndarray,
     length: float | None,
     error: float | None,
-) -> Estimate:
+) -> tuple[float, float]:
     """Estimate the length scale and the observations' error, unless they are given.
 
     Each pair of trial values is weighted by its prior and by the Gaussian likelihood of the
@@ -73,11 +101,11 @@ def estimate(
             factor = np.linalg.cholesky(signal + (trial_error + 1e-6) * np.eye(near.size))
             white = linalg.solve_triangular(factor, scaled, lower=True, check_finite=False)
             fit = -np.log(factor.diagonal()).sum() - near.size / 2 * np.log(white @ white + 1e-12)
-            logs.append(np.log([trial_length, trial_error, white @ white / near.size + 1e-12]))
+            logs.append(np.log([trial_length, trial_error]))
             scores.append(fit + prior_length + prior_error)
     best = np.exp(np.average(logs, axis=0, weights=np.exp(np.array(scores) - max(scores))))
     rounded = [float(f"{each:.3g}") for each in best]
-    return Estimate(length or rounded[0], error or rounded[1], rounded[2])
+    return length or rounded[0], error or rounded[1]
 
 
 def _trials(given: float | None, prior: _Prior) -> list[tuple[float, float]]:

@@ -1,33 +1,28 @@
-"""The cost function on the grid: for gridded observations, and for the strong constraint.
-
-The constants of the errors were chosen by cross-validation on the gauges of Telangana and Rio.
-"""
+"""The cost function on the grid: for gridded observations, and for the strong constraint."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ...grids.base import Grid, Points
 from ...grids.remap import Remap
-from ..spec import VariationalSpec
+from ..spec import NEARLY_STRONG, VariationalSpec
 from .correlation import correlation
-from .covariance import CorrelationShape, Covariance
-from .direct import network_of
-from .estimation import estimate
-from .solver import CostFunction
+from .covariance import Covariance
+from .error_model import NEARBY, ErrorModel, as_gaussians, relative_sigma, unresolved
+from .estimation import gauge_errors, scaled_model
+from .network import ReportingGauges, departures, network_of
+from .preconditioner import Preconditioner
+from .solver import CostFunction, weak_increment
+from .summation import decaying_sums
 
-_GRID_LENGTH = 60.0  # km; the length scale for gridded observations, which are area means
-GRID_ERROR = 0.1  # their error variance over the background's
-_GRID_REACH = 3.0  # length scales from them, beyond which the background stays
-# The constants of `_relative_sigma`.
-_POWER = 0.75
-_DRY_RAIN = 0.5  # mm/day; gives a dry neighbourhood an error too
-_NEARBY = 60.0  # km; the width of the neighbourhood
-_OBSERVED_SHARE = 0.8  # of the observations in the neighbourhood's rain
-_BACKGROUND_WORTH = 0.3  # observations; what the background counts as among them
-_FEWEST_CELLS = 4  # in a length scale; with fewer, meeting every gauge leaves ripples between them
+_GRID_REACH = 3.0  # times the next, the length scale or a cell; further off, the background stays
+_SMALLEST_REACH = 60.0  # km
+_INDEPENDENT_AREA = 1800.0  # km2; smaller observed cells share their errors. By judgement
+_WEAK_TOLERANCE = 1e-2  # of the background's error; how well each equation must hold
 _SINGLE_PRECISION_FROM = 50_000  # cells; for speed
 
 
@@ -49,82 +44,113 @@ class _UsedObservations:
         return self.operator.adjoint(full) * self.valid
 
 
-def grid_length(operator: Remap, spec: VariationalSpec) -> float:
-    """Give the length scale for gridded observations in km. Unless set, it is at least a cell."""
-    assert isinstance(operator.target, Grid)
-    spacings = operator.source.spacing, operator.target.spacing
-    return spec.length_scale or max(_GRID_LENGTH, *spacings)
+class GridSystem:
+    """B, R and H of one window. Use `of` to set them up."""
+
+    def __init__(
+        self,
+        maps: np.ndarray,
+        observed: np.ndarray,
+        used: _UsedObservations,
+        free: np.ndarray,
+        spec: VariationalSpec,
+    ) -> None:
+        grid, is_gridded = used.operator.source, isinstance(used.operator.target, Grid)
+        errors = _errors_of_grid if is_gridded else _errors_of_gauges
+        self.model, self.sigma, self.error, influence = errors(maps, observed, used, spec)
+        self.maps, self.used, self.influence = maps, used, free * influence
+        self.observed_sigma = used.observe(self.sigma)
+        self.innovation = observed - used.observe(maps[0])
+        dtype = np.float32 if free.size > _SINGLE_PRECISION_FROM else np.float64
+        self.cost = CostFunction(
+            maps[0],
+            Covariance.of(grid, self.model, self.sigma, maps, self.influence, dtype),
+            self.sigma * self.influence,
+            used.observe,
+            used.adjoint,
+            observed,
+            np.zeros(observed.shape) if spec.strong else self.error * self.observed_sigma**2,
+        )
+
+    @classmethod
+    def of(
+        cls,
+        background: np.ndarray,
+        observed: np.ndarray,
+        operator: Remap,
+        ensemble: np.ndarray,
+        spec: VariationalSpec,
+    ) -> "GridSystem | None":
+        """Set up a window. The result is None if no observation can be used."""
+        free = valid = ~np.isnan(background)
+        maps = np.where(valid, [background, *departures(ensemble)], 0.0)
+        # Without option M a dry cell can take no water, so a strong analysis must put it elsewhere.
+        if spec.is_nearly_strong and spec.dry_limit is not None:
+            free = maps[0] > spec.dry_limit
+        index = np.flatnonzero(~np.isnan(observed) & (operator.apply(free) > 0))
+        if not index.size:
+            return None
+        used = _UsedObservations(operator, valid, index, operator.apply(valid).take(index))
+        return cls(maps, observed.take(index), used, free, spec)
+
+    @cached_property
+    def preconditioner(self) -> Preconditioner:
+        at_observations = self.observed_sigma, self.used.observe(self.maps[0]), self.error
+        return Preconditioner(self.model, self.used.operator, self.used.index, *at_observations)
+
+    def increment(self, innovation: np.ndarray) -> np.ndarray:
+        """Give the weak analysis's answer to an innovation, in mm/day."""
+        tolerance = _WEAK_TOLERANCE * self.observed_sigma
+        return weak_increment(self.cost, innovation, tolerance, self.preconditioner)
 
 
-def cost_function(
-    background: np.ndarray,
-    observed: np.ndarray,
-    operator: Remap,
-    ensemble: np.ndarray,
-    spec: VariationalSpec,
-) -> CostFunction | None:
-    """Set up B, R and H for one window. It is None if no observation can be used."""
-    grid, places = operator.source, operator.target
-    valid = ~np.isnan(background)
-    state = np.where(valid, background, 0.0)
-    # Without option M a dry cell can take no water, so a strong analysis must put it elsewhere.
-    free = state > spec.dry_limit if spec.strong and spec.dry_limit is not None else valid
-    index = np.flatnonzero(~np.isnan(observed) & (operator.apply(free) > 0))
-    if not index.size:
-        return None
-    used = _UsedObservations(operator, valid, index, operator.apply(valid).take(index))
-    observed = observed.take(index)
-
-    # The errors are scaled so that the innovations, y - H b, have a mean square of 1.
-    sigma = _relative_sigma(grid, state, observed, used)
-    innovation = observed - used.observe(state)
-    observed_sigma = used.observe(sigma)
-    scale = max(float(np.sqrt(np.mean((innovation / observed_sigma) ** 2))), 1e-3)
-    sigma, observed_sigma = sigma * scale, observed_sigma * scale
-
-    if isinstance(places, Points):
-        given = spec.length_scale, spec.obs_error
-        found = estimate(places[index], innovation, observed_sigma, used.observe(state), *given)
-        length = spec.length_scale or max(found.length, _FEWEST_CELLS * grid.spacing)
-        error = np.full(observed.shape, found.error)
-        influence = network_of(grid, places[index], spec.length_scale).influence
-    else:
-        length = grid_length(operator, spec)
-        # Many small cells, as near a pole, tell no more than one of ordinary size.
-        areas = np.broadcast_to(places.cell_areas, places.shape).take(index) * used.share
-        error = (spec.obs_error or GRID_ERROR) * np.maximum(0.5 * length**2 / areas, 1)
-        touched = used.adjoint(np.ones(index.shape)) > 0
-        influence = _influence(grid, touched.tobytes(), _GRID_REACH * length)
-    shape = CorrelationShape(length, sparse=isinstance(places, Points))
-    influence = free * influence
-    dtype = np.float32 if state.size > _SINGLE_PRECISION_FROM else np.float64
-    covariance = Covariance.hybrid(
-        grid, shape, sigma, state, ensemble, spec.ensemble_share, influence, dtype
-    )
-    variance = np.zeros(observed.shape) if spec.strong else error * observed_sigma**2
-    return CostFunction(
-        state, covariance, sigma * influence, used.observe, used.adjoint, observed, variance
-    )
+class _Errors(NamedTuple):
+    model: ErrorModel
+    sigma: np.ndarray  # in each cell, in mm/day
+    error: np.ndarray  # the observations' error variance over sigma squared
+    influence: np.ndarray
 
 
-def _relative_sigma(
-    grid: Grid, state: np.ndarray, observed: np.ndarray, used: _UsedObservations
-) -> np.ndarray:
-    """Give the standard deviation of the background's error, but for one factor.
+def _errors_of_gauges(
+    maps: np.ndarray, observed: np.ndarray, used: _UsedObservations, spec: VariationalSpec
+) -> _Errors:
+    """Estimate the errors as the direct solver does.
 
-        sigma = (0.5 + R) ** 0.75
-
-    R is the mean rain within about 60 km in mm/day: 0.8 the observations', 0.2 the background's.
-    This does the work of a transform of the amounts, but leaves the observation operator linear.
+    Here a gauge is compared with the cells around it, so the rain's variation within a cell is
+    part of its error. That part vanishes together with ``--obs-error``.
     """
-    smooth = correlation(grid, ((1.0, max(_NEARBY, grid.spacing)),))
-    fields = [state, used.valid, used.adjoint(observed), used.adjoint(np.ones(observed.shape))]
-    model_rain, cells, observed_rain, observations = smooth(np.array(fields))
-    modelled = model_rain.clip(0) / np.maximum(cells, 1e-6)
-    seen = observed_rain.clip(0) + _BACKGROUND_WORTH * modelled
-    seen /= observations.clip(0) + _BACKGROUND_WORTH
-    nearby = _OBSERVED_SHARE * seen + (1 - _OBSERVED_SHARE) * modelled
-    return (_DRY_RAIN + nearby) ** _POWER * used.valid
+    grid, places = used.operator.source, used.operator.target
+    assert isinstance(places, Points)
+    places, at_gauges = places[used.index], np.array([used.observe(each) for each in maps])
+    gauges = ReportingGauges(places.lat, places.lon, observed, at_gauges[0], at_gauges[1:].T)
+    network = network_of(grid, places, spec.length_scale)
+    model, _ = gauge_errors(network, gauges, spec)
+    terms = [(NEARBY, gauges.rain_and_count)]
+    rain, count = decaying_sums(grid, network.positions, terms, network.influence > 0)[:, 0, 0]
+    sigma = model.scale * relative_sigma(rain, count.clip(0), maps[0])
+    gaussians = as_gaussians(model.of_amount, grid.spacing)
+    within_cell = unresolved(gaussians, grid.spacing, model.points_per_side(grid.spacing))
+    error = np.full(observed.shape, model.obs_error * (1 + within_cell / NEARLY_STRONG))
+    return _Errors(model, sigma, error, network.influence)
+
+
+def _errors_of_grid(
+    maps: np.ndarray, observed: np.ndarray, used: _UsedObservations, spec: VariationalSpec
+) -> _Errors:
+    grid, cells = used.operator.source, used.operator.target
+    assert isinstance(cells, Grid)
+    # Many small cells, as near a pole, tell no more than one of ordinary size.
+    areas = np.broadcast_to(cells.cell_areas, cells.shape).take(used.index) * used.share
+    worth = np.minimum(areas / _INDEPENDENT_AREA, 1)
+    count = used.adjoint(np.ones(worth.shape))
+    around = correlation(grid, as_gaussians(((1.0, NEARBY),), grid.spacing))
+    sums = around(np.array([used.adjoint(observed), count])).clip(0)
+    sigma = relative_sigma(sums[0], sums[1], maps[0])
+    first, *deviations = (used.observe(each) for each in maps)
+    model = scaled_model(observed - first, used.observe(sigma), first, np.array(deviations), spec)
+    usual = max(_SMALLEST_REACH, grid.spacing, cells.spacing)
+    influence = _influence(grid, (count > 0).tobytes(), _GRID_REACH * (spec.length_scale or usual))
+    return _Errors(model, model.scale * sigma, model.obs_error / worth, influence)
 
 
 @lru_cache(maxsize=2)  # an observed grid has the same cells day after day

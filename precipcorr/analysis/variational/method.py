@@ -30,6 +30,12 @@ class MethodV(Method):
             return members.scheme == "filter"
         return isinstance(self.geometry.observed_at, Points) or members.has_prior_ensemble
 
+    def revision_of(self, member: int) -> int:
+        """Members, and the solver on the grid, once had error models of their own."""
+        on_grid = not isinstance(self.geometry.observed_at, Points)
+        changed = member > 0 or on_grid or self.spec.variational.is_nearly_strong
+        return self.revision + 1 if changed else self.revision
+
     def analyse(self, windows: Sequence[WindowTotals]) -> list[Analysis]:
         return [self._analyse(window) for window in windows]
 
@@ -69,21 +75,13 @@ class MethodV(Method):
         self, window: WindowTotals, central: np.ndarray
     ) -> Callable[[int], np.ndarray]:
         """Draw members around the analysis; and around the background, where that stays."""
-        from .errors import errors_of
-        from .members import filter_free, filtered
+        from .members.totals import member_totals
 
-        spec, operator = self.spec.members, self.geometry.operator
+        spec = self.spec.members
         centre = np.where(np.isnan(central), window.background, central)
-        errors = errors_of(
-            window.background, centre, window.observed, operator, self.spec.variational
-        )
-        if errors is None:
-            return lambda member: central
-        key = spec.seed, window.label
-        if not self.couples_members:
-            return filter_free(centre, errors, self.geometry.grid, key)
-        prior = window.prior_ensemble() if spec.has_prior_ensemble else None
-        return filtered(centre, errors, operator, prior, key, spec.count)
+        filtered = spec.count if self.couples_members else None
+        totals = member_totals(self.problem(window), centre, (spec.seed, window.label), filtered)
+        return totals or (lambda member: central)
 
     def unmet(self, window: WindowTotals, correction: Correction) -> dict[int, str]:
         from .analysis import unmet

@@ -10,7 +10,7 @@ from ...grids.remap import Remap
 from ..pattern import WindowPattern
 from ..spec import VariationalSpec
 from .analysis import is_solved_directly
-from .direct import network_of, reporting_gauges
+from .network import network_of, reporting_gauges
 
 _REGION = 200.0  # km; the side of the square whose mean replaces a background that is not trusted
 
@@ -25,6 +25,7 @@ class Problem(NamedTuple):
     spec: VariationalSpec
     scale: np.ndarray | float = 1.0
     offset: np.ndarray | float = 0.0
+    unit: np.ndarray | float = 1.0  # the mm/day that 1 stands for, among the observations
 
     def restored(self, answer: np.ndarray) -> np.ndarray:
         return self.scale * answer + self.offset
@@ -53,7 +54,7 @@ def on_ratios(plain: Problem, pattern: WindowPattern) -> Problem:
         operator.source, Points(gauges.lat, gauges.lon), spec.length_scale
     ).influence
     given = ratios, observed / pattern.observed, operator, ensemble / pattern.model, spec
-    return Problem(*given, influence * pattern.cells, (1 - influence) * background)
+    return Problem(*given, influence * pattern.cells, (1 - influence) * background, pattern.cells)
 
 
 def regional_mean(values: np.ndarray, grid: Grid) -> np.ndarray:

@@ -20,6 +20,7 @@ log = get_logger(__name__)
 _CHECK_EVERY = 10  # steps between two tests of convergence; for speed
 _MOST_STEPS = 2000  # of conjugate gradients; a guard against an endless loop
 _BOUND_WEIGHT = 0.5  # how the step lengths are shared between the two kinds of multiplier
+Product = Callable[[np.ndarray], np.ndarray]  # with a matrix
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class CostFunction:
     background: np.ndarray  # b
     covariance: Covariance  # B
     sigma: np.ndarray  # the typical size of the background's error in each cell
-    observe: Callable[[np.ndarray], np.ndarray]  # H
-    adjoint: Callable[[np.ndarray], np.ndarray]  # H'
+    observe: Product  # H
+    adjoint: Product  # H'
     observed: np.ndarray
     error: np.ndarray  # the diagonal of R
 
@@ -68,23 +69,25 @@ def solve(cost: CostFunction, tolerance: np.ndarray, most_steps: int) -> np.ndar
     return result
 
 
-def solve_unbounded(cost: CostFunction, tolerance: np.ndarray) -> np.ndarray:
-    """Solve by conjugate gradients on ``H B H' + R``, for R > 0, and then cut off at zero."""
-    state, scale = cost.background, _step_lengths(cost, np.zeros(0, int))
-    residual = cost.observed - cost.observe(state)
+def weak_increment(
+    cost: CostFunction, innovation: np.ndarray, tolerance: np.ndarray, precondition: Product
+) -> np.ndarray:
+    """Give B H' (H B H' + R)^-1 times an innovation, by conjugate gradients. R must be above 0."""
+    state, residual = np.zeros(cost.background.shape), innovation
     direction, size = np.zeros(residual.shape), 1.0
     for _ in range(_MOST_STEPS):
         if np.all(np.abs(residual) <= tolerance):
             break
-        previous, size = size, residual @ (scale * residual)
-        direction = scale * residual + size / previous * direction
+        scaled = precondition(residual)
+        previous, size = size, residual @ scaled
+        direction = scaled + size / previous * direction
         change = cost.covariance(cost.adjoint(direction))
         effect = cost.observe(change) + cost.error * direction
         length = size / (direction @ effect)
         state, residual = state + length * change, residual - length * effect
     else:
         log.warning("Method V stopped short of its minimum. Raise --obs-error.")
-    return np.maximum(state, 0)
+    return state
 
 
 def _step_lengths(cost: CostFunction, bound: np.ndarray) -> np.ndarray:

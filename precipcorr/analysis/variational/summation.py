@@ -46,7 +46,7 @@ def _in_tile(
     places, gauges = places - middle, gauges - middle
     near = np.linalg.norm(gauges, axis=1) <= _NEAR * np.linalg.norm(places, axis=1).max()
     exact = _sums(places, gauges, near, terms).reshape(-1, y.size, x.size)
-    (y_nodes, down), (x_nodes, across) = (_nodes(axis.size) for axis in (y, x))
+    (y_nodes, down), (x_nodes, across) = (chebyshev_nodes(axis.size, _NODES) for axis in (y, x))
     nodes = _mesh(grid, y[0] + np.ptp(y) * y_nodes, x[0] + np.ptp(x) * x_nodes) - middle
     far = _sums(nodes, gauges, ~near, terms).reshape(-1, _NODES, _NODES)
     return exact + down @ far @ across.T
@@ -77,10 +77,8 @@ def decay(distances: np.ndarray, length: float) -> np.ndarray:
 
 
 @lru_cache
-def _nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give Chebyshev's points from 0 to 1, and the weights from them to evenly spaced ones."""
-    nodes = chebyshev.chebpts1(_NODES)
-    at_nodes, even = (
-        chebyshev.chebvander(x, _NODES - 1) for x in (nodes, np.linspace(-1, 1, count))
-    )
+def chebyshev_nodes(count: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give ``size`` Chebyshev points from 0 to 1, and their weights at ``count`` even points."""
+    nodes = chebyshev.chebpts1(size)
+    at_nodes, even = (chebyshev.chebvander(x, size - 1) for x in (nodes, np.linspace(-1, 1, count)))
     return (nodes + 1) / 2, even @ np.linalg.inv(at_nodes)

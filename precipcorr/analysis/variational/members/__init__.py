@@ -1,0 +1,1 @@
+"""The totals of method V's members. Start reading in `totals`."""
