@@ -1,8 +1,11 @@
 """A release that changes results must make the stored days again, and no other release may."""
 
+import json
 import subprocess
 import sys
+from pathlib import Path
 
+import netCDF4
 import pytest
 from makers import daily, dates, merra2
 
@@ -57,3 +60,24 @@ def test_a_changed_default_makes_days_again_unless_the_old_value_is_given(cli):
 
 def test_the_settings_know_every_method():
     assert set(METHOD_LETTERS) == set(METHODS)
+
+
+@pytest.mark.parametrize(
+    "options, central, member",
+    [
+        ({"method": "VM", "obs": "gauges.csv"}, 2, 4),
+        ({"method": "VM", "obs": "gauges.csv", "obs_error": 0.01}, 2, 4),
+        ({"method": "VM", "obs": "gauges.csv", "obs_error": 0.001}, 3, 4),
+        ({"method": "VM", "obs": "gauges.csv", "constraint": "strong"}, 3, 4),
+        ({"method": "VM"}, 3, 4),
+        ({"method": "BM", "hours": "smooth"}, 1, 2),
+    ],
+    ids=str,
+)
+def test_only_members_and_the_solver_on_the_grid_differ_from_7cf15b4(cli, options, central, member):
+    """That release recorded 2 for all days of V, and 1 for all days of A and B."""
+    Path("gauges.csv").write_text("station,lat,lon,date,precip_mm\na,11,21,2020-07-01,9")
+    cli("correct", **FILES | options, members=1)
+    for folder, expected in (("out", central), ("out/members/001", member)):
+        with netCDF4.Dataset(next(Path(folder).glob("2020/*.nc4"))) as day:
+            assert json.loads(day.precipcorr_provenance)["revision"] == expected
