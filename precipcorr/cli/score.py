@@ -17,7 +17,7 @@ from .options import (
 )
 
 if TYPE_CHECKING:
-    from ..reports.measures import Ensemble, Score, Scores
+    from ..reports.measures import Ensemble, Scale, Score, Scores
 
 
 @click.command(cls=Command)
@@ -125,6 +125,8 @@ def _show(scores: "Scores") -> None:
             scores.ensemble_measures,
             digits,
         )
+        for name, scales in scores.scales.items():
+            _show_scales(name, scales, digits)
         click.echo()
     for each in scores.ensembles:
         click.echo(f"{each.name}, ranks of the gauge: {' '.join(map(str, each.ranks()))}")
@@ -134,6 +136,21 @@ def _show(scores: "Scores") -> None:
             f"{name}, errors by Desroziers: {background:.2f} mm/day in the background, "
             f"{observations:.2f} in the observations"
         )
+
+
+def _show_scales(name: str, scales: "Sequence[Scale]", digits: int) -> None:
+    if not scales:
+        click.echo(f"\n{name}: too few gauges and steps to score means over areas or over time.")
+        return
+    unit = scales[0].means.single.step.unit
+    titles = f"Spread ({unit})", f"Error ({unit})", "Spread / error", "Means"
+    heading = f"Means of {name} over"
+    width = max(len(heading), *(len(each.name) for each in scales))
+    click.secho(f"\n{heading:<{width}}" + "".join(f"{each:>17}" for each in titles), bold=True)
+    for each in scales:
+        values = *each.means.spread_and_error(1)[:, 0], each.means.spread_ratio
+        columns = "".join(f"{value:>17.{digits}f}" for value in values)
+        click.echo(f"{each.name:<{width}}{columns}{each.means.single.observed.size:>17,}")
 
 
 def _table(

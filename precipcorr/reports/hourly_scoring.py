@@ -28,6 +28,7 @@ from ..sources.find_timing import options_by_source, options_of_observations
 from ..sources.timing import TimingGauges
 from ..windows.calendar import listed, stretches
 from .measures import BACKGROUND, HOUR, Ensemble, Score, Scores
+from .scales import Pairs, by_scale
 from .scoring import FOLDS, groups_of, groups_text, method_name, source_with
 
 log = get_logger(__name__)
@@ -115,9 +116,11 @@ def score_hours(
             scores.append(score(f"{name} member", members[0]))
     progress(1, 1)
     how = f"withholding {groups_text(folds, blocks)}" if folds else "with nothing withheld"
-    return Scores(
-        scores, f"{known.sum():,} gauge-hours of {table.name}, {listed(days)}, {how}", ensembles
-    )
+    about = f"{known.sum():,} gauge-hours of {table.name}, {listed(days)}, {how}"
+    step, gauge = known.nonzero()
+    where = Pairs(truth.places, groups, gauge, 24 * np.array(days)[step // 24] + step % 24)
+    scales = {each.name: by_scale(each, where) for each in ensembles}
+    return Scores(scores, about, ensembles, scales=scales)
 
 
 def _hours_by_kind(

@@ -164,6 +164,14 @@ class Ensemble:
         return np.bincount(places, minlength=len(members) + 1)
 
 
+class Scale(NamedTuple):
+    """An ensemble's means over areas of one size, or over spells of one length."""
+
+    name: str
+    key: str  # for the name of a column
+    means: Ensemble
+
+
 @dataclass
 class Desroziers:
     """Desroziers's estimates of the errors of the background and of the observations.
@@ -201,6 +209,7 @@ class Scores:
     description: str
     ensembles: list[Ensemble] = field(default_factory=list)
     errors: dict[str, Desroziers] = field(default_factory=dict)
+    scales: dict[str, list[Scale]] = field(default_factory=dict)  # by the ensemble's name
 
     @property
     def step(self) -> Step:

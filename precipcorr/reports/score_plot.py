@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from .drawing import ACCENT, INK, plain_text, save
-from .measures import BACKGROUND, DAY, GAUGES, Ensemble, Score, Scores
+from .measures import BACKGROUND, DAY, GAUGES, Score, Scores
+
+_GOOD_RATIOS = 0.7, 1.4  # of spread to error
 
 
 @plain_text
@@ -41,13 +43,15 @@ def plot_scores(scores: Scores, path: Path) -> None:
     for axes in panels[:, 0]:
         axes.set_ylabel(f"Predicted ({scores.step.unit})")
     if scores.ensembles:
-        _ensembles(figure.add_subfigure(rows[2]), scores.ensembles)
+        _ensembles(figure.add_subfigure(rows[2]), scores)
     save(figure, path)
 
 
-def _ensembles(figure: SubFigure, ensembles: list[Ensemble]) -> None:
-    """Draw the rank histograms, and the spread against the error on square-root axes."""
-    ranks, spread_axes = figure.subplots(1, 2, width_ratios=(2, 1))
+def _ensembles(figure: SubFigure, scores: Scores) -> None:
+    """Draw the rank histograms, the spread against the error, and their ratio at each scale."""
+    ranks, spread_axes, by_scale = figure.subplots(1, 3, width_ratios=(3, 2, 2))
+    _ratios(by_scale, scores)
+    ensembles = scores.ensembles
     unit = ensembles[0].single.step.unit
     places = len(ensembles[0].members) + 1
     for each in ensembles:
@@ -66,6 +70,19 @@ def _ensembles(figure: SubFigure, ensembles: list[Ensemble]) -> None:
     )
     for axis in (spread_axes.xaxis, spread_axes.yaxis):
         axis.set_major_formatter(lambda root, _: f"{root**2:.3g}")
+
+
+def _ratios(axes: Axes, scores: Scores) -> None:
+    axes.axvspan(*_GOOD_RATIOS, color=INK, alpha=0.12, linewidth=0)
+    axes.axvline(1, color=INK, linewidth=0.8)
+    for each in scores.ensembles:
+        ratios = {f"gauge, one {scores.step.name}": each.spread_ratio}
+        ratios |= {scale.name: scale.means.spread_ratio for scale in scores.scales[each.name]}
+        axes.plot(list(ratios.values()), list(ratios), "o")
+    axes.set(title="Spread over error, by scale", xlabel="1 is ideal; the band is acceptable")
+    axes.set_xlim(0, max(axes.get_xlim()[1], 2))
+    axes.margins(y=0.1)
+    axes.invert_yaxis()
 
 
 def _scatter(axes: Axes, score: Score, colour: str, most: float) -> None:

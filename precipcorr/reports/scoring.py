@@ -24,6 +24,7 @@ from ..settings import Settings
 from ..sources.observation_source import ObservationSource
 from ..windows.calendar import DAYS, days_of, listed, within
 from .measures import BACKGROUND, GAUGES, Desroziers, Ensemble, Score, Scores
+from .scales import Pairs, by_scale
 
 log = get_logger(__name__)
 _NEIGHBOURS = 8  # gauges that predict a gauge with no help from the background
@@ -113,11 +114,15 @@ def score_days(
     about = f"{table.shape[1]:,} gauge-days, {listed(labels)}, withholding {how}"
     score = partial(Score, observed=table[0], gauge=np.concatenate(owners))
     scores = Scores([score(BACKGROUND, table[1])], about)
+    groups = np.argmax([tested for tested, _ in splits], axis=0)
+    days = np.repeat(labels, [each.size for each in owners])
+    where = Pairs(truth.places, groups, np.concatenate(owners), days)
     for name, first, count, implied in zip(names, first_rows, counts, errors, strict=False):
         scores.methods.append(single := score(name, table[first]))
         if count > 1:
             scores.ensembles.append(Ensemble(single, table[first + 1 : first + count]))
             scores.errors[single.name] = implied
+            scores.scales[single.name] = by_scale(scores.ensembles[-1], where)
     if has_gauges:
         scores.methods.append(score(GAUGES, table[-1]))
     return scores

@@ -130,7 +130,8 @@ def score(
     pandas.DataFrame
         A row for the background, for each method, and for the gauges alone. ``rmse`` and ``bias``
         are in mm/day, or with ``hourly`` in mm/h. With ``members`` there are further columns,
-        such as ``crps``. ``attrs`` has the units, and says what was scored.
+        such as ``crps``; ``spread_ratio_1deg`` and ``spread_ratio_month`` are for means over boxes
+        and months, if the gauges allow them. ``attrs`` has the units, and says what was scored.
 
     Raises
     ------
@@ -205,6 +206,8 @@ def _table(scores: Scores) -> pd.DataFrame:
     }
     for ensemble in scores.ensembles:
         rows[ensemble.name] |= {name: getattr(ensemble, name) for name in scores.ensemble_measures}
+        for scale in scores.scales[ensemble.name]:
+            rows[ensemble.name][f"spread_ratio_{scale.key}"] = scale.means.spread_ratio
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
     table.attrs = {"units": scores.step.unit, "description": scores.description}
     return table

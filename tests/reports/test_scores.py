@@ -72,13 +72,15 @@ def test_hours_are_compared_with_the_gauges_own(cli, minutes):
 
 
 @pytest.mark.parametrize(
-    "name, smoother", [("porto-alegre-2001-2016", 0.85), ("the-hague-2015-2016", 0.92)]
+    "name, smoother, inside",  # in Porto Alegre, a tenth of the wet hours lie in days with no total
+    [("porto-alegre-2001-2016", 0.85, 0.61), ("the-hague-2015-2016", 0.92, 0.68)],
 )
-def test_at_real_hourly_gauges(cli, cases, tmp_path, name, smoother):
+def test_at_real_hourly_gauges(cli, cases, tmp_path, name, smoother, inside):
     files = write_case(cases / "hourly" / f"{name}.csv.gz", tmp_path)
     found = rows(cli("score", **files, methods="BM", members=20).out)
     assert found["BM smooth"][0] <= smoother * found["BM"][0] and found["BM+"][1] <= 0.72
     np.testing.assert_allclose(found["BM member"][3:], 1, atol=0.2)
+    assert found["BM+"][3] >= inside
 
 
 def test_in_rio_smooth_hours_are_nearer_the_gauges(cli, cases):
@@ -94,5 +96,7 @@ def test_telanganas_withheld_gauges_lie_among_the_members(cli, real):
     table[numbers.map(NETWORKS["withheld"])].to_csv("withheld.csv", index=False)
     files = {"background": next(real.glob("telangana/era5*")), "obs": real / "telangana/gauges.csv"}
     said = cli("score", **files, withheld="withheld.csv", eod=3, methods="VM", members=20).out
-    _, ratio, _, inside = rows(said)["VM+"]
-    assert ratio <= 0.78 and 0.7 <= inside <= 0.9 and "Desroziers" in said
+    _, ratio, at_gauges, inside = rows(said)["VM+"]
+    assert ratio <= 0.75 and 0.7 <= inside <= 0.9 and "Desroziers" in said
+    of_means = re.findall(r"^(?:1 degree box|month) +\S+ +\S+ +(\S+)", said, re.M)
+    assert len(of_means) == 2 and all(0.7 < float(each) < 1.4 for each in (at_gauges, *of_means))
