@@ -203,11 +203,11 @@ class Settings(Model):
         lt=1,
     )
     length_scale: float | None = option(
-        None, "Correlation length. Default: estimated.", "Method V", "KM", ge=1, le=2000
+        None, "Correlation length. Default: estimated; 30 for grids.", "Method V", "KM", ge=1, le=2000
     )
     obs_error: float | None = option(
         None,
-        "Observation error variance over background error variance. Default: estimated.",
+        "Observation error variance over background error variance. Default: estimated; 0.1 for grids.",
         "Method V",
         "RATIO",
         gt=0,

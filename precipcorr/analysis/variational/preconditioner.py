@@ -1,8 +1,8 @@
 """An approximate inverse of H B H' + R, with which conjugate gradients need few steps.
 
 It changes how soon the minimum is found, and not the minimum. Close observations are joined in
-groups. Each group is predicted from a few near ones that come before it in a fixed random order
-(Vecchia 1988), which gives a sparse factor of the inverse.
+groups. Each group is predicted from a few near ones that come before it in a fixed random order.
+That is Vecchia's approximation, and gives a sparse factor of the inverse.
 """
 
 from functools import lru_cache
