@@ -32,6 +32,7 @@ PARTS = {
         pattern.pattern,
         analyses.network,
         analyses.variational,
+        analyses.members,
         column.column,
         batch.start,
         gauges.gauges,

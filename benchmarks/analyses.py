@@ -13,6 +13,7 @@ from .batch import correct
 from .measuring import PRECIPCORR, Bench, Command
 
 _DAYS, _LARGE_DAYS, _GLOBAL_DAYS = 60, 4, 8
+_MEMBER_DAYS = 20
 # MET Norway's optimal interpolation of the same days, with no reading or writing of hours.
 _GRIDPP = """
 import sys, numpy as np, pandas as pd, gridpp
@@ -61,6 +62,24 @@ def variational(bench: Bench) -> None:
     times = bench.race(runs)
     bench.judge("VM's time over BM's, global", times["VM"].seconds / times["BM"].seconds, most=3)
     bench.judge("GB for global days of VM", times["VM"].gigabytes, most=2)
+
+
+def members(bench: Bench) -> None:
+    """V's members on one core: ten among 294 gauges, and two on global days of CPCU"""
+    era5, gauges = catchment.era5(bench.folder, 1), catchment.gauges(bench.folder, 1)
+    last = pd.Timestamp(catchment.FIRST_YEAR, 1, 1) + pd.Timedelta(days=_MEMBER_DAYS - 1)
+    regional = _run(bench, era5, gauges, "VM", "--members", 10, "--end", last.date())
+    inputs = data.merra2(bench.folder, _GLOBAL_DAYS), data.cpcu(bench.folder, _GLOBAL_DAYS)
+    plain = correct(bench, *inputs, "BM", _GLOBAL_DAYS, workers=1)
+    times = bench.race(
+        {
+            "0.25 degrees": regional,
+            "0.05 degrees": (*regional, "--grid", 0.05),
+            "global, BM": (*plain, "--members", 2),
+            "global, VM": (*plain, "--members", 2, "--method", "VM"),
+        }
+    )
+    bench.judge("GB, the most of these", max(each.gigabytes for each in times.values()), most=1)
 
 
 def _large_network(root: Path) -> tuple[Path, Path]:

@@ -19,7 +19,9 @@ from .skill import NETWORKS
 
 MEMBERS = 20
 MOUNTAINS = {"boise": (24, 0.04), "peru": (12, 0.04), "valparaiso": (24, 0.05)}  # eod, grid
-_FEWEST_GAUGES = 15  # in a box of Telangana, for both halves to cover it
+# Gauges in a box of Telangana. With the first it lies within the network. The second adds boxes on
+# the rim, where both halves share the background's error, so that their difference hides it.
+_FEWEST_GAUGES = 30, 15
 _DAY = "2010-01-01"  # the twins' hours are all put on this date
 
 
@@ -43,21 +45,24 @@ def boxes_of(lat: Any, lon: Any) -> np.ndarray:
     return np.asarray(np.floor(lat) * 1000 + np.floor(lon))
 
 
-def halves(case: Path, splits: int, **options: Any) -> float:
+def halves(case: Path, splits: int, **options: Any) -> list[float]:
     """Compare the spread in boxes of 1 degree with the difference between two half networks."""
     gauges = pd.read_csv(case / "gauges.csv")
     stations = gauges.drop_duplicates("station")
     model = precipcorr.open_background(next(case.glob("era5*")), **options)
     numbers, counts = np.unique(boxes_of(stations.lat, stations.lon), return_counts=True)
     of_cells = boxes_of(model.lat.values[:, None], model.lon.values)
-    boxes = [of_cells == each for each in numbers[counts >= _FEWEST_GAUGES]]
-    variance, squares = 0.0, 0.0
+    enough = counts >= min(_FEWEST_GAUGES)
+    numbers, counts = numbers[enough], counts[enough]
+    boxes = [of_cells == each for each in numbers]
+    variance, squares = np.zeros((2, len(boxes)))
     for seed in range(splits):
         first = gauges.station.isin(stations.station.sample(frac=0.5, random_state=seed))
         a, b = (box_means(daily_members(model, gauges[own], 3), boxes) for own in (first, ~first))
-        variance += np.mean(a.var(axis=0, ddof=1) + b.var(axis=0, ddof=1))
-        squares += np.mean((a.mean(axis=0) - b.mean(axis=0)) ** 2)
-    return float(np.sqrt(variance / squares))
+        variance += np.mean(a.var(axis=0, ddof=1) + b.var(axis=0, ddof=1), axis=0)
+        squares += np.mean((a.mean(axis=0) - b.mean(axis=0)) ** 2, axis=0)
+    chosen = (counts >= fewest for fewest in _FEWEST_GAUGES)
+    return [float(np.sqrt(variance[each].sum() / squares[each].sum())) for each in chosen]
 
 
 def radar_days(folder: Path) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
@@ -131,8 +136,11 @@ def main(telangana: Path, cases: Path) -> None:
             name,
             precipcorr.score(*files, "VM", eod=eod, grid=grid, terrain=terrain, members=MEMBERS),
         )
-    print(f"\nHalves of Telangana, in boxes: {halves(telangana, 6):.2f}")
-    print(f"The same at 0.1 degrees: {halves(telangana, 6, grid=0.1):.2f}")
+    sides = precipcorr.score(era5, gauges, "VM", eod=3, members=MEMBERS, folds=4, blocks=True)
+    _show("Telangana, beyond the network", sides)
+    for step in (None, 0.1):
+        within, with_rim = halves(telangana, 4, grid=step)
+        print(f"Halves, grid {step}: {within:.2f} in boxes, {with_rim:.2f} with the rim")
     days = radar_days(cases / "projected")
     for name, counts in {"west": (70, 700), "conus": (300, 1500), "hurricane": (40, 300)}.items():
         for count in counts:

@@ -203,7 +203,12 @@ class Settings(Model):
         lt=1,
     )
     length_scale: float | None = option(
-        None, "Correlation length. Default: estimated; 30 for grids.", "Method V", "KM", ge=1, le=2000
+        None,
+        "Correlation length. Default: estimated; 30 for grids.",
+        "Method V",
+        "KM",
+        ge=1,
+        le=2000,
     )
     obs_error: float | None = option(
         None,

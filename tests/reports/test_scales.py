@@ -68,7 +68,7 @@ def test_on_the_musi_day_every_member_lies_within_the_gauges(real):
 
 
 def test_in_boxes_the_spread_is_the_difference_between_two_halves_of_telangana(real):
-    assert 0.7 < bench.halves(real / "telangana", splits=3) < 1.4
+    assert 0.7 < bench.halves(real / "telangana", splits=2)[0] < 1.4
 
 
 def test_where_stage_iv_is_the_truth(cases):

@@ -17,7 +17,7 @@ from .coverage import coverage_of
 from .damping import WindowErrors
 from .draws import Draws
 from .filtering import square_root_update
-from .sizes import sizes_among_gauges, usual_sizes
+from .sizes import sizes_among_gauges, sizes_under_grid
 
 _REACH = 2.0  # times the localisation, up to which an observation acts on the prior ensemble,
 _FURTHEST = 600.0  # but no more than these km, for speed
@@ -105,7 +105,7 @@ class _GivenGrid(Posterior):
         assert isinstance(cells, Grid)
         self._system, self.obs_error = system, system.error
         self.sites = cell_positions(cells)[system.used.index]
-        sizes = usual_sizes(analysis, system.model.relative * system.maps[0] / system.sigma)
+        sizes = sizes_under_grid(analysis, system.model.relative * system.maps[0] / system.sigma)
         model = system.model._replace(obs_error=float(np.median(system.error)))
         self.errors = WindowErrors(grid, model, sizes, coverage_of(grid, self.sites, cells.spacing))
 

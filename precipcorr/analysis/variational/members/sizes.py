@@ -21,16 +21,17 @@ _USUAL_FACTOR = 2.1  # a usual day's whole error, over `sigma_of_rain` of the an
 _STORM_POWER = 0.25  # of the analysis; within a storm, errors are larger where it is wetter
 # The size over what the misses show. Few gauges seldom catch the worst storm, and show too little.
 _AMONG_MANY = 0.8
-_AMONG_FEW = 0.8  # is added to that where no gauge is near, and half of it where one is
+_AMONG_FEW = 0.8  # is added to that if no other gauge is near, and half of it if one is
 _NETWORK_WORTH = 3.0  # gauges; what the whole network's misses count as among those nearby
 _USUAL_WORTH = 3.0  # gauges; what the usual day counts as among the whole network
 _FADING = 200.0  # km from the gauges, over which the usual day takes over
 _LEAST_SHARE = 0.25  # of the usual size; a background that fits by chance is not thereby certain
 _LIGHT_RAIN = 2.5  # mm/day; this times the rain is added to the variance, for where gauges agree
 # Small errors come mostly from the place, such as a slope, and large ones from single storms.
-_MOST_LASTING = 0.36  # the share of the variance that is the same on every day, in light rain
-_STORM_SIZE = 15.0  # mm/day; at this size of the errors, that share is halved
-_WITH_PATTERN = 0.5  # of the lasting share; a fitted pattern's own error stands for the rest
+_LASTING = 0.36  # the share of the variance that is the same on every day, in light rain
+_LASTING_WITH_PATTERN = 0.18  # a fitted pattern's own error stands for the rest
+_LASTING_WITH_GRID = 0.25
+_STORM_SIZE = 15.0  # mm/day; at this size of the errors, those shares are halved
 
 
 class Sizes(NamedTuple):
@@ -56,15 +57,15 @@ def sizes_among_gauges(
     predicted = np.maximum(gauges.observed - misses, 0)
     expected = relative_sigma(rain, count.clip(0), gauges.background) * _in_storm(predicted)
     weights = expected / expected.mean()  # or dry gauges, which never miss, would hide the others
-    squares = weights * misses**2 / (variances * expected**2)
+    margin = _AMONG_MANY + _AMONG_FEW / (1 + count.clip(0))
+    squares = weights * (margin * misses / expected) ** 2 / variances
 
     terms = [(NEARBY, np.column_stack([gauges.rain_and_count, squares, weights]))]
     sums = decaying_sums(system.grid, network.positions, terms, ~np.isnan(analysis))[:, 0, 0]
     rain, count, near_squares, near_weights = sums.clip(0)
     variance = (near_squares + _NETWORK_WORTH * squares.mean()) / (near_weights + _NETWORK_WORTH)
     sigma = relative_sigma(rain, count, background)
-    margin = _AMONG_MANY + _AMONG_FEW / (1 + count)
-    shown = margin * np.sqrt(variance) * sigma * _in_storm(analysis)
+    shown = np.sqrt(variance) * sigma * _in_storm(analysis)
 
     pattern = system.model.relative * background / (system.model.scale * sigma)
     usual = _usual_size(analysis, pattern)
@@ -73,12 +74,12 @@ def sizes_among_gauges(
     size = usual * np.maximum(shown / usual, _LEAST_SHARE) ** trust
     # The map's error is given for a place between gauges, where so much of a sigma remains.
     of_map = trust * (map_error * analysis) ** 2 / np.median(variances)
-    return _sizes(size, analysis, pattern, of_map)
+    return _sizes(size, analysis, pattern, _LASTING_WITH_PATTERN if map_error else _LASTING, of_map)
 
 
-def usual_sizes(analysis: np.ndarray, pattern: np.ndarray) -> Sizes:
+def sizes_under_grid(analysis: np.ndarray, pattern: np.ndarray) -> Sizes:
     """Give the sizes of a usual day that has this analysis."""
-    return _sizes(_usual_size(analysis, pattern), analysis, pattern)
+    return _sizes(_usual_size(analysis, pattern), analysis, pattern, _LASTING_WITH_GRID)
 
 
 def _usual_size(analysis: np.ndarray, pattern: np.ndarray) -> np.ndarray:
@@ -86,13 +87,15 @@ def _usual_size(analysis: np.ndarray, pattern: np.ndarray) -> np.ndarray:
 
 
 def _sizes(
-    size: np.ndarray, analysis: np.ndarray, pattern: np.ndarray, kept: np.ndarray | float = 0.0
+    size: np.ndarray,
+    analysis: np.ndarray,
+    pattern: np.ndarray,
+    most_lasting: float,
+    kept: np.ndarray | float = 0.0,
 ) -> Sizes:
     """Add the least variance of light rain, and a variance that is wholly ``kept`` every day."""
     variance = size**2 + _LIGHT_RAIN * analysis / _variance(pattern)
-    lasting = _MOST_LASTING / (1 + (size / _STORM_SIZE) ** 2)
-    if np.any(kept):
-        lasting *= _WITH_PATTERN
+    lasting = most_lasting / (1 + (size / _STORM_SIZE) ** 2)
     size, lasting = np.sqrt(variance + kept), (lasting * variance + kept) / (variance + kept)
     return Sizes(*(np.nan_to_num(each.astype(np.float32)) for each in (size, pattern, lasting)))
 
