@@ -212,7 +212,7 @@ class Settings(Model):
     )
     obs_error: float | None = option(
         None,
-        "Observation error variance over background error variance. Default: estimated; 0.1 for grids.",
+        "Observation over background error variance. Default: estimated; 0.1 for grids.",
         "Method V",
         "RATIO",
         gt=0,

@@ -14,11 +14,12 @@ from .timing import Disturbance
 
 # These were chosen on three long hourly records, and what has to do with km on Rio's gauges.
 _LEAST_TURNS = 1.1  # of the phase through a window; up to one more is added by chance
-_SHOWER_WIDTH = 0.09  # turns of the phase, to each side of a shower's middle, at a point
+_FLANK = 0.45  # of the next, over which a shower begins and ends
+_SHOWER_WIDTH = 0.086  # turns of the phase, to each side of a shower's middle, at a point
 # The variance in turns squared, and the km, with which the phase differs from place to place. The
 # last is by judgement: it keeps the showers of a large basin from all coming at once.
-_PHASE_SCALES = (0.0013, 3.0), (0.0026, 15.0), (0.0016, 60.0), (0.04, 400.0)
-_WIDENING = 1.8  # what the phase's variance within a cell adds to the square of that width
+_PHASE_SCALES = (0.002, 3.0), (0.004, 15.0), (0.003, 60.0), (0.04, 400.0)
+_WIDENING = 1.2  # what the phase's variance within a cell adds to the square of that width
 _OWN_HOUR = 0.3  # of the model's own hour, which is added to its smooth weight
 _LIGHT_RAIN = 0.14  # its weight against a shower's
 _DRY = 0.085  # of a window's heaviest hour; lighter ones get no rain
@@ -147,17 +148,27 @@ def member_weights(
     There is a shower while the phase is within ``width`` of a whole number. So a shower may come
     at any hour, but most often where the model rains.
     """
+    # The arrays are reused in place, for speed.
     relative = smooth / smooth.max(axis=0)
     root = np.sqrt(relative)
-    rise = root.copy()
-    for hour in range(1, len(rise)):  # several times as fast as cumsum along this axis
-        rise[hour] += rise[hour - 1]
-    phase = (rise - root / 2) * (turns / rise[-1]) + start
-    off_middle = np.square((phase - np.rint(phase)) / np.float32(width))
-    showers = np.exp(-np.minimum(np.square(np.square(off_middle)), 40))
-    weights = np.float32(_SHOWER_WIDTH / width) * root * showers
-    weights += np.float32(_LIGHT_RAIN) * relative * root * np.exp(hourly_noise)
-    return weights * (weights >= np.float32(_DRY) * weights.max(axis=0))
+    phase = root / 2
+    for hour in range(1, len(phase)):  # several times as fast as cumsum along this axis
+        phase[hour] += phase[hour - 1]
+    phase += phase - root / 2  # to the middle of each hour
+    phase *= turns / (phase[-1] + root[-1] / 2)
+    phase += start
+    phase -= np.rint(phase)
+    off_middle = np.abs(phase, out=phase)
+    # A shower has a flat top, and falls to half of that at ``width``.
+    weights = np.float32(width * (1 + _FLANK / 2)) - off_middle
+    weights *= np.float32(_SHOWER_WIDTH / (_FLANK * width**2))
+    weights.clip(0, _SHOWER_WIDTH / width, out=weights)
+    relative *= np.float32(_LIGHT_RAIN)
+    relative *= np.exp(hourly_noise)
+    weights += relative
+    weights *= root
+    weights *= weights >= np.float32(_DRY) * weights.max(axis=0)
+    return weights
 
 
 def disturbed_observation(

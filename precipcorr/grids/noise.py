@@ -30,9 +30,10 @@ def fields(grid: Grid, scales: NoiseScales, key: Sequence[int], count: int = 1) 
     random = generator(key)
     white, smooth = _parts(grid, scales)
     result = np.zeros((count, *grid.shape), np.float32)
-    if white:
-        random.standard_normal(dtype=np.float32, out=result)
-        result *= white
+    if white:  # a small part of the whole, so evenly distributed numbers serve; they are quicker
+        random.random(dtype=np.float32, out=result)
+        result -= 0.5
+        result *= math.sqrt(12) * white
     for down, across in smooth:
         rows, columns = down.shape[1], across.shape[1]
         along = across @ random.standard_normal((columns, rows * count), np.float32)
