@@ -36,6 +36,7 @@ class VariationalSpec:
     length_scale: float | None = None  # km
     obs_error: float | None = None  # its variance over that of the background's error
     is_corrected: bool = False  # whether the background is an earlier product
+    least_scale: float = 1e-3  # of `ErrorModel.scale`, for a background that fits exactly
     fitted: DailyErrors = DailyErrors()  # noqa: RUF009 - a tuple; it serves for what is None
 
     @property

@@ -110,6 +110,8 @@ def score(
 
 
 def _show(scores: "Scores") -> None:
+    from ..reports.measures import GOOD_RATIOS
+
     click.echo(scores.description)
     digits, columns = 2, scores.measures
     if by_hour := scores.step.name == "hour":  # a sixth column would make the table too wide
@@ -127,7 +129,7 @@ def _show(scores: "Scores") -> None:
         )
         for name, scales in scores.scales.items():
             _show_scales(name, scales, digits)
-        click.echo()
+        click.echo("\nSpread / error is good from {:g} to {:g}.".format(*GOOD_RATIOS))
     for each in scores.ensembles:
         click.echo(f"{each.name}, ranks of the gauge: {' '.join(map(str, each.ranks()))}")
     for name, implied in scores.errors.items():
@@ -143,8 +145,8 @@ def _show_scales(name: str, scales: "Sequence[Scale]", digits: int) -> None:
         click.echo(f"\n{name}: too few gauges and steps to score means over areas or over time.")
         return
     unit = scales[0].means.single.step.unit
-    titles = f"Spread ({unit})", f"Error ({unit})", "Spread / error", "Means"
-    heading = f"Means of {name} over"
+    titles = f"Spread ({unit})", f"Error ({unit})", "Spread / error", "Cases"
+    heading = f"{name}, averaged over"
     width = max(len(heading), *(len(each.name) for each in scales))
     click.secho(f"\n{heading:<{width}}" + "".join(f"{each:>17}" for each in titles), bold=True)
     for each in scales:

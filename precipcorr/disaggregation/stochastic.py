@@ -18,7 +18,7 @@ _FLANK = 0.45  # of the next, over which a shower begins and ends
 _SHOWER_WIDTH = 0.086  # turns of the phase, to each side of a shower's middle, at a point
 # The variance in turns squared, and the km, with which the phase differs from place to place. The
 # last is by judgement: it keeps the showers of a large basin from all coming at once.
-_PHASE_SCALES = (0.002, 3.0), (0.004, 15.0), (0.003, 60.0), (0.04, 400.0)
+_PHASE_SCALES = (0.002, 3.0), (0.004, 15.0), (0.001, 60.0), (0.06, 200.0)
 _WIDENING = 1.2  # what the phase's variance within a cell adds to the square of that width
 _OWN_HOUR = 0.3  # of the model's own hour, which is added to its smooth weight
 _LIGHT_RAIN = 0.14  # its weight against a shower's

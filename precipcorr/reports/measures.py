@@ -9,6 +9,7 @@ import numpy as np
 BACKGROUND = "Background"
 GAUGES = "Gauges"
 _HOURS_FOR_A_PEAK = 36 * 24  # one hour in so many counts as a peak; chosen by judgement
+GOOD_RATIOS = 0.7, 1.4  # of an ensemble's spread to its error; by judgement
 _SEED = 0  # for breaking ties of rank, so that a report can be repeated
 
 

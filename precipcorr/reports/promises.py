@@ -99,7 +99,7 @@ def _check_v(window: WrittenWindow) -> Comparison:
     found = Comparison([promise], window.result[window.cells], analysis[window.cells])
     if window.member:
         return found
-    if window.source.method.spec.variational.strong:
+    if window.source.method.spec.variational.is_nearly_strong:
         _check_strong(window, analysis, found)
     else:
         _check_weak(window, found)
@@ -137,8 +137,11 @@ def _check_strong(window: WrittenWindow, analysis: np.ndarray, found: Comparison
     judged = operator.apply(not_ours) == 0
     written, analysed = operator.mean(window.result), operator.mean(analysis)
     missed, reported = judged & unmet(written, observed), unmet(analysed, observed)
-    found.unmet = int(np.count_nonzero(missed & reported))
-    found.promises.append("strong V meets each observation to 0.1 %, or reports that it cannot")
+    if window.source.method.spec.variational.strong:
+        found.unmet = int(np.count_nonzero(missed & reported))
+        found.promises.append("strong V meets each observation to 0.1 %, or reports that it cannot")
+    else:
+        found.promises.append("V is as near to the observations as a second solution")
     # Storing in single precision may tip a value that lay right at the limit.
     if count := np.count_nonzero(missed & ~reported & unmet(written, analysed)):
         found.faults.append(f"{count:,} observations are not met")
@@ -159,7 +162,7 @@ def _check_strong(window: WrittenWindow, analysis: np.ndarray, found: Comparison
         > _STRONG_MARGIN * np.linalg.norm(theirs / scale) + 0.01 * np.sqrt(ours.size)
         for scale in scales
     ):
-        found.faults.append("strong V is further from the observations than a weak solution is")
+        found.faults.append("V is further from the observations than a second, weak solution is")
 
 
 def _check_mean_of_members(window: WrittenWindow, analysis: np.ndarray, found: Comparison) -> None:

@@ -13,13 +13,12 @@ from ..grids.base import Points
 from .measures import DAY, Ensemble, Scale
 
 # All by judgement.
-_SIDES = 0.5, 1.0, 2.0  # degrees
-_FEWEST_GAUGES = 3  # in a box; fewer are hardly an area
+_BOXES = (0.5, 3), (1.0, 4), (2.0, 12)  # the side in degrees, and the fewest gauges in such a box
 _DAYS = 5
 _HOURS = 3, 6
 _LEAST_SHARE = 2 / 3  # of a spell's steps, on which a gauge must report
 _DAYS_IN_MONTH = 30
-_FEWEST_MEANS = 5  # for a row of the table
+_FEWEST_MEANS = 15  # for a row of the table
 
 
 class Pairs(NamedTuple):
@@ -35,11 +34,11 @@ def by_scale(ensemble: Ensemble, pairs: Pairs) -> list[Scale]:
     """Take the means over boxes and over spells. Any with too few gauges or steps are left out."""
     places, groups, gauge, time = pairs
     found = []
-    for side in _SIDES:
+    for side, fewest in _BOXES:
         # Each group is predicted by a product of its own, so the groups are not mixed in a box.
         box = [groups, places.lat // side, places.lon % 360 // side]
         keys = [time, np.unique(box, axis=1, return_inverse=True)[1].ravel()[gauge]]
-        means = _means(ensemble, keys, _FEWEST_GAUGES)
+        means = _means(ensemble, keys, fewest)
         found.append(Scale(f"{side:g} degree box", f"{side:g}deg", means))
     if ensemble.single.step == DAY:
         month = time.astype("datetime64[D]").astype("datetime64[M]").astype(int)

@@ -7,9 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from .drawing import ACCENT, INK, plain_text, save
-from .measures import BACKGROUND, DAY, GAUGES, Score, Scores
-
-_GOOD_RATIOS = 0.7, 1.4  # of spread to error
+from .measures import BACKGROUND, DAY, GAUGES, GOOD_RATIOS, Score, Scores
 
 
 @plain_text
@@ -73,13 +71,13 @@ def _ensembles(figure: SubFigure, scores: Scores) -> None:
 
 
 def _ratios(axes: Axes, scores: Scores) -> None:
-    axes.axvspan(*_GOOD_RATIOS, color=INK, alpha=0.12, linewidth=0)
+    axes.axvspan(*GOOD_RATIOS, color=INK, alpha=0.12, linewidth=0)
     axes.axvline(1, color=INK, linewidth=0.8)
     for each in scores.ensembles:
         ratios = {f"gauge, one {scores.step.name}": each.spread_ratio}
         ratios |= {scale.name: scale.means.spread_ratio for scale in scores.scales[each.name]}
         axes.plot(list(ratios.values()), list(ratios), "o")
-    axes.set(title="Spread over error, by scale", xlabel="1 is ideal; the band is acceptable")
+    axes.set(title="By area and duration", xlabel="Spread / error (grey: good)")
     axes.set_xlim(0, max(axes.get_xlim()[1], 2))
     axes.margins(y=0.1)
     axes.invert_yaxis()

@@ -67,6 +67,9 @@ def score(
     differ = any(METHODS[each.method[0]].members_differ for each in variants)
     if variants[0].members and not (hourly or differ):
         raise InputError("Members of A and B differ only in their hours. Add --hourly or V.")
+    alike = [each.method for each in variants if not METHODS[each.method[0]].members_differ]
+    if variants[0].members and alike and not hourly:
+        log.warning("Members of %s are not scored: their days are all the same.", ", ".join(alike))
     if hourly:
         folds = folds or (FOLDS if blocks else None)
         return score_hours(variants, hourly, folds, blocks, start, end, progress)

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from scipy.spatial.distance import cdist
 
 from ..analysis.base import Method, WindowTotals
-from ..analysis.spec import VariationalSpec
+from ..analysis.spec import NEARLY_STRONG, VariationalSpec
 from ..analysis.variational import error_model, network
 from ..analysis.variational.analysis import is_solved_directly
 from ..analysis.variational.estimation import gauge_errors
@@ -25,7 +25,6 @@ from ..grids.base import Grid
 # the largest difference that was seen between the two solutions on real and on made-up data.
 _DIRECT_TOLERANCE = 0.01
 _ITERATIVE_TOLERANCE = 0.2
-_NEARLY_STRONG = 0.01  # the error variance, over sigma squared, that stands in for none
 _MOST_PAIRS = 40_000  # of a cell and a gauge; for speed, only so many cells are compared
 _FEWEST_CELLS = 40  # that are compared, however many gauges there are
 
@@ -57,7 +56,7 @@ def second_solution(method: Method, window: WindowTotals, cells: np.ndarray) -> 
         if system := GridSystem.of(*given, spec):
             cost = system.cost
             sigma, size = cost.sigma, cost.observe(cost.sigma)
-            error = _NEARLY_STRONG * size**2 if spec.strong else cost.error
+            error = np.maximum(cost.error, NEARLY_STRONG * size**2)
 
             def product(scaled: np.ndarray) -> np.ndarray:
                 weights = scaled / size

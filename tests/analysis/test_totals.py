@@ -142,7 +142,7 @@ def test_a_member_keeps_a_part_of_its_error_from_day_to_day(scheme):
     by_day = hours.values.reshape(12, 20, 24, *hours.shape[2:]).sum(axis=2)
     for columns in (slice(0, 10), slice(30, None)):
         some = by_day[..., columns]
-        assert 0.4 < np.sqrt(some.mean(axis=1).var(axis=0).mean() / some.var(axis=0).mean()) < 0.7
+        assert 0.4 < np.sqrt(some.mean(axis=1).var(axis=0).mean() / some.var(axis=0).mean()) < 0.85
 
 
 def test_with_a_pattern_the_spread_follows_the_slopes():
@@ -152,3 +152,32 @@ def test_with_a_pattern_the_spread_follows_the_slopes():
     spread = totals(away, members=40, pattern="slope.nc").std("member").mean("lat").values
     plain = totals(away, members=40).std("member").mean("lat").values
     assert spread[5] > 2 * plain[5] and spread[2] < 1.3 * plain[2]
+
+
+@pytest.mark.parametrize("scheme", ["filter", "filter-free"])
+def test_in_lasting_drizzle_no_member_has_a_desert(scheme):
+    """A day's error exceeds its rain. What lasts may be 12 % of the rain, and chance adds 15 %."""
+    grid = GRID[0][:5], GRID[1][:5]
+    model, observed = hourly(MM_H / 24, grid, hours=2400), daily(1.5, grid, days=100)
+    members = correct(model, observed, "VM", members=6, member_totals=scheme)
+    ratios = members.mean("time") / correct(model, observed, "VM").mean("time")
+    assert ratios.std() < 0.25 and ratios.min() > 0.4
+
+
+@pytest.mark.parametrize("scheme", ["filter", "filter-free"])
+def test_a_background_that_fits_a_grid_exactly_is_not_thereby_certain(scheme):
+    cells = np.arange(10.25, 11, 0.5), np.arange(20.25, 21, 0.5)
+    spread = totals(daily(24, cells), members=20, member_totals=scheme).std("member")
+    assert spread.sel(lon=slice(20, 21)).mean() > 1
+
+
+@pytest.mark.parametrize("scheme", ["filter", "filter-free"])
+def test_gauges_that_are_not_trusted_at_all_give_no_deluge(scheme):
+    assert totals(members=10, member_totals=scheme, obs_error=1e6).max() < 200
+
+
+def test_an_ensemble_of_equal_members_takes_nothing_from_the_spread():
+    same = [hourly(MM_H, GRID)] * 2
+    np.testing.assert_array_equal(
+        totals(members=4, ensemble=same, ensemble_weight=0.9), totals(members=4)
+    )

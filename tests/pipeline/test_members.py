@@ -183,3 +183,12 @@ def test_no_hour_of_a_deluge_is_impossible_and_a_month_has_dry_days():
     )
     days = correct(model, months, members=5).resample(time="D").sum()
     assert 0.3 < (days > 0).mean() < 0.45
+
+
+def test_in_steady_rain_twenty_members_share_the_hours_evenly():
+    """For independent members, the number in a shower would have about its mean as variance."""
+    grid = [10, 10.01], [20, 20.01]
+    members = correct(hourly(MM_H, grid, hours=480), daily(24, grid, days=20), members=20).values
+    in_shower = (members > 2 * MM_H).sum(axis=0)
+    assert in_shower.min() >= 1 and in_shower.var() < 0.5 * in_shower.mean()
+    np.testing.assert_allclose(members.reshape(20, 20, 24, 4).mean(axis=(0, 1, 3)), MM_H, 0.1)

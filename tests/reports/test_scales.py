@@ -41,7 +41,7 @@ def by_hand(table, keys, fewest):
 def test_boxes_keep_the_groups_apart_and_short_months_are_left_out():
     table, pairs = table_of(range(20, 95))  # 21 January to 5 April 1970
     found = ratios(table, pairs, DAY)
-    assert found["1deg"] == by_hand(table, ["time", "group", "north"], 3)
+    assert found["1deg"] == by_hand(table, ["time", "group", "north"], 4)
     assert found["5d"] == by_hand(table.assign(spell=table.time // 5), ["gauge", "spell"], 4)
     month = pd.to_datetime(table.time, unit="D").dt.month
     assert found["month"] == by_hand(table.assign(month=month), ["gauge", "month"], 20)

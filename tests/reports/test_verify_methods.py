@@ -82,3 +82,10 @@ def test_members_that_are_too_wet_are_caught(passes, monkeypatch):
     centred = totals.centred
     monkeypatch.setattr(totals, "centred", lambda *given: 1.01 * centred(*given))
     assert not passes(obs="gauges.csv", members=3)
+
+
+def test_a_vanishing_error_is_checked_as_the_strong_constraint_is(passes, monkeypatch):
+    assert passes(obs="gauges.csv", obs_error=1e-9)
+    analyse = analysis.analyse
+    monkeypatch.setattr(analysis, "analyse", lambda *given: 1.5 * analyse(*given))
+    assert not passes(obs="gauges.csv", obs_error=1e-9)

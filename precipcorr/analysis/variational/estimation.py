@@ -63,7 +63,7 @@ def scaled_model(
     which would then be spread over whole regions. So there the error in proportion to the
     background is no larger than the innovations show, and `gauge_errors` puts a floor under R.
     """
-    scale = max(float(np.sqrt(np.mean((innovation / sigma) ** 2))), 1e-3)
+    scale = max(float(np.sqrt(np.mean((innovation / sigma) ** 2))), spec.least_scale)
     relative = 1.0
     if spec.is_corrected:
         size = max(float(np.linalg.norm(background)), 1e-9)

@@ -47,9 +47,9 @@ class Draws:
         new, kept = (self._sum(deviations, (self.seed, self.first, *key)) for key in keys)
         return np.sqrt(1 - lasting) * new + np.sqrt(lasting) * kept
 
-    def within_cells(self, variance: float, lasting: np.ndarray) -> np.ndarray:
-        """Draw errors of the narrowest kind alone, independent of the covariance's two terms."""
-        return self.errors([variance], lasting, term=2)
+    def within_cells(self, lasting: np.ndarray) -> np.ndarray:
+        """Draw errors of the narrowest kind with a variance of 1, apart from both terms of Bc."""
+        return self.errors([1.0], lasting, term=2)
 
     def of_observations(self, count: int) -> np.ndarray:
         """Draw independent errors with a variance of 1, as (member, observation)."""

@@ -1,5 +1,6 @@
 """The errors that remain after the observations: small at gauges, and over well-observed areas."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 
@@ -14,13 +15,16 @@ from ..iterative import GridSystem
 from ..network import ReportingGauges, cell_positions, departures, halves, reporting_gauges
 from ..on_ratios import Problem
 from .coverage import coverage_of
-from .damping import WindowErrors
+from .damping import WindowErrors, with_lasting_limited
 from .draws import Draws
 from .filtering import square_root_update
 from .sizes import sizes_among_gauges, sizes_under_grid
 
 _REACH = 2.0  # times the localisation, up to which an observation acts on the prior ensemble,
 _FURTHEST = 600.0  # but no more than these km, for speed
+# A background that fits by chance would leave only the errors in proportion to it, and those the
+# observations remove. This is a fifth of a usual day's scale.
+_LEAST_SCALE = 0.3
 
 
 class Posterior(ABC):
@@ -38,7 +42,8 @@ class Posterior(ABC):
             for term, each in enumerate((model.of_amount, model.in_proportion))
         )
         revealed = self._revealed(amount, in_proportion, draws)
-        own = draws.within_cells(self.errors.within_cell, sizes.lasting)
+        own = draws.within_cells(self.errors.lasting_within_cell)
+        own *= math.sqrt(self.errors.within_cell)
         return sizes.size * (amount + sizes.pattern * in_proportion - revealed + own)
 
     def filtered(self, ensemble: np.ndarray) -> np.ndarray:
@@ -81,7 +86,7 @@ class _GivenGauges(Posterior):
         self._index = grid.fractional_index(system.gauges.places)
         coverage = coverage_of(grid, self.sites)
         sizes = sizes_among_gauges(system, analysis, coverage, map_error)
-        self.errors = WindowErrors(grid, model, sizes, coverage)
+        self.errors = with_lasting_limited(WindowErrors(grid, model, sizes, coverage))
         within_cell = unresolved(as_gaussians(model.of_amount, grid.spacing), grid.spacing, 1)
         self.obs_error = np.full(len(self.sites), model.obs_error + within_cell)
 
@@ -107,7 +112,8 @@ class _GivenGrid(Posterior):
         self.sites = cell_positions(cells)[system.used.index]
         sizes = sizes_under_grid(analysis, system.model.relative * system.maps[0] / system.sigma)
         model = system.model._replace(obs_error=float(np.median(system.error)))
-        self.errors = WindowErrors(grid, model, sizes, coverage_of(grid, self.sites, cells.spacing))
+        coverage = coverage_of(grid, self.sites, cells.spacing)
+        self.errors = with_lasting_limited(WindowErrors(grid, model, sizes, coverage))
 
     def _revealed(self, amount: np.ndarray, in_proportion: np.ndarray, draws: Draws) -> np.ndarray:
         system = self._system
@@ -132,7 +138,7 @@ def posteriors(problem: Problem, analysis: np.ndarray) -> Parts:
     """
     given, grid = problem[:4], problem.operator.source
     obs_error = problem.spec.obs_error and max(problem.spec.obs_error, NEARLY_STRONG)
-    spec = replace(problem.spec, strong=False, obs_error=obs_error)
+    spec = replace(problem.spec, strong=False, obs_error=obs_error, least_scale=_LEAST_SCALE)
     if not isinstance(problem.operator.target, Points):
         system = GridSystem.of(*given, spec)
         return [(_GivenGrid(system, analysis), 1.0)] if system else []

@@ -4,9 +4,10 @@ The analysis needs only the form of its covariance, since a common factor cancel
 factor too. Gauges show it: each is left out in turn, and its miss is compared with the model's.
 A grid's means say little of the rain within its cells, so with grids it is that of a usual day.
 
-The constants were chosen by cross-validation; see docs/performance.md.
+The constants were chosen on gauge networks and on radar; see docs/performance.md.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +28,27 @@ _USUAL_WORTH = 3.0  # gauges; what the usual day counts as among the whole netwo
 _FADING = 200.0  # km from the gauges, over which the usual day takes over
 _LEAST_SHARE = 0.25  # of the usual size; a background that fits by chance is not thereby certain
 _LIGHT_RAIN = 2.5  # mm/day; this times the rain is added to the variance, for where gauges agree
-# Small errors come mostly from the place, such as a slope, and large ones from single storms.
-_LASTING = 0.36  # the share of the variance that is the same on every day, in light rain
-_LASTING_WITH_PATTERN = 0.18  # a fitted pattern's own error stands for the rest
-_LASTING_WITH_GRID = 0.25
-_STORM_SIZE = 15.0  # mm/day; at this size of the errors, those shares are halved
+_STORM_SIZE = 15.0  # mm/day; see `_Lasting`
+
+
+class _Lasting(NamedTuple):
+    """How much of the errors is the same on every day.
+
+    Small errors come mostly from the place, such as a slope, and large ones from single storms. So
+    the share is halved where the errors reach `_STORM_SIZE`.
+    """
+
+    of_variance: float
+    of_rain: (
+        np.ndarray | float
+    )  # the most; or light rain, whose errors exceed it, would spoil a year's sum
+
+
+_WITH_GAUGES = _Lasting(0.8, 0.46)
+_WITH_PATTERN = _Lasting(0.25, 0.15)  # a fitted pattern's own error is added to this
+_MOST_BEYOND = 0.28  # of the rain; it takes the place of a higher limit beyond the network,
+_BEYOND = 80.0  # over so many km. Otherwise some members would have deserts there
+_WITH_GRID = _Lasting(0.4, 0.12)
 
 
 class Sizes(NamedTuple):
@@ -40,6 +57,7 @@ class Sizes(NamedTuple):
     size: np.ndarray  # mm/day for one sigma
     pattern: np.ndarray  # the error in proportion to the background, in sigmas
     lasting: np.ndarray  # the share of the variance that is the same on every day
+    most_kept: np.ndarray  # mm/day; the limit to that part's deviation, after the observations
 
 
 def sizes_among_gauges(
@@ -74,12 +92,17 @@ def sizes_among_gauges(
     size = usual * np.maximum(shown / usual, _LEAST_SHARE) ** trust
     # The map's error is given for a place between gauges, where so much of a sigma remains.
     of_map = trust * (map_error * analysis) ** 2 / np.median(variances)
-    return _sizes(size, analysis, pattern, _LASTING_WITH_PATTERN if map_error else _LASTING, of_map)
+    rule = _WITH_GAUGES
+    if map_error:
+        rule = _WITH_PATTERN._replace(of_rain=math.hypot(_WITH_PATTERN.of_rain, map_error))
+    excess = max(float(rule.of_rain) - _MOST_BEYOND, 0)
+    of_rain = rule.of_rain - excess * (1 - np.exp(-((coverage.distances / _BEYOND) ** 2)))
+    return _sizes(size, analysis, pattern, rule._replace(of_rain=of_rain), of_map)
 
 
 def sizes_under_grid(analysis: np.ndarray, pattern: np.ndarray) -> Sizes:
     """Give the sizes of a usual day that has this analysis."""
-    return _sizes(_usual_size(analysis, pattern), analysis, pattern, _LASTING_WITH_GRID)
+    return _sizes(_usual_size(analysis, pattern), analysis, pattern, _WITH_GRID)
 
 
 def _usual_size(analysis: np.ndarray, pattern: np.ndarray) -> np.ndarray:
@@ -90,14 +113,15 @@ def _sizes(
     size: np.ndarray,
     analysis: np.ndarray,
     pattern: np.ndarray,
-    most_lasting: float,
+    rule: _Lasting,
     kept: np.ndarray | float = 0.0,
 ) -> Sizes:
     """Add the least variance of light rain, and a variance that is wholly ``kept`` every day."""
     variance = size**2 + _LIGHT_RAIN * analysis / _variance(pattern)
-    lasting = most_lasting / (1 + (size / _STORM_SIZE) ** 2)
+    lasting = rule.of_variance / (1 + (size / _STORM_SIZE) ** 2)
     size, lasting = np.sqrt(variance + kept), (lasting * variance + kept) / (variance + kept)
-    return Sizes(*(np.nan_to_num(each.astype(np.float32)) for each in (size, pattern, lasting)))
+    maps = size, pattern, lasting, rule.of_rain * analysis
+    return Sizes(*(np.nan_to_num(each.astype(np.float32)) for each in maps))
 
 
 def _variance(pattern: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from ..analysis import one_thread
+from ..network import departures
 from ..on_ratios import Problem
 from .damping import remaining_variances
 from .draws import Draws
@@ -49,7 +50,8 @@ def _filtered(
     """Draw members whose mean is the analysis. Those of the prior ensemble are taken in turn."""
     grid, ensemble = problem.operator.source, problem.ensemble
     members = np.zeros((count, *grid.shape), np.float32)
-    at_once, weight = max(_VALUES_AT_ONCE // analysis.size, 1), problem.spec.ensemble_share
+    at_once = max(_VALUES_AT_ONCE // analysis.size, 1)
+    weight = problem.spec.ensemble_share if departures(ensemble).any() else 0.0
     for part, share in parts:
         for first in range(0, count, at_once):
             some = members[first : first + at_once]
@@ -74,18 +76,21 @@ def _filter_free(
     errors = [(part.errors, share) for part, share in parts]
     grid = errors[0][0].grid
     lasting = np.asarray(sum(share * each.sizes.lasting for each, share in errors))
+    lasting_within = np.asarray(sum(share * each.lasting_within_cell for each, share in errors))
 
     def variances() -> list[np.ndarray]:
         """Work them out anew for each member, since they are many maps to keep."""
         by_part = ([share * v for v in remaining_variances(each)] for each, share in errors)
         return [np.asarray(sum(each)) for each in itertools.zip_longest(*by_part, fillvalue=0)]
 
-    deviation = np.sqrt(sum(variances())) + np.float32(_LEAST_DEVIATION)
+    within = np.sqrt(sum(share * each.within_cell * each.sizes.size**2 for each, share in errors))
+    deviation = np.sqrt(sum(variances()) + within**2) + np.float32(_LEAST_DEVIATION)
     size = unit * deviation
     middle = _before_cutting(analysis, size)
 
     def member(number: int) -> np.ndarray:
-        (drawn,) = Draws(grid, *key, number, 1).errors(variances(), lasting)
+        draws = Draws(grid, *key, number, 1)
+        (drawn,) = draws.errors(variances(), lasting) + within * draws.within_cells(lasting_within)
         return np.maximum(middle + size * skewed(drawn / deviation), 0)
 
     return member
