@@ -204,7 +204,7 @@ class Settings(Model):
     )
     length_scale: float | None = option(
         None,
-        "Correlation length. Default: estimated; 30 for grids.",
+        "Correlation length. Default: estimated; 15 for grids.",
         "Method V",
         "KM",
         ge=1,

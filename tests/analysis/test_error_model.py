@@ -77,7 +77,7 @@ def test_a_grid_of_observations_gives_the_best_estimate_under_the_gauges_covaria
     static += np.outer(first, first) * regional
     among = means @ static @ means.T + np.diag(0.1 * (means @ sigma) ** 2)
     expected = first + static @ means.T @ np.linalg.solve(among, innovation)
-    ours = analysis(observed.reshape(2, 3), remap(GRID, coarse))
+    ours = analysis(observed.reshape(2, 3), remap(GRID, coarse), length_scale=30)
     np.testing.assert_allclose(ours.ravel(), expected, atol=0.25)
 
 

@@ -142,7 +142,7 @@ def test_a_member_keeps_a_part_of_its_error_from_day_to_day(scheme):
     by_day = hours.values.reshape(12, 20, 24, *hours.shape[2:]).sum(axis=2)
     for columns in (slice(0, 10), slice(30, None)):
         some = by_day[..., columns]
-        assert 0.4 < np.sqrt(some.mean(axis=1).var(axis=0).mean() / some.var(axis=0).mean()) < 0.85
+        assert 0.33 < np.sqrt(some.mean(axis=1).var(axis=0).mean() / some.var(axis=0).mean()) < 0.85
 
 
 def test_with_a_pattern_the_spread_follows_the_slopes():

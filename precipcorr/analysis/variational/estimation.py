@@ -11,8 +11,9 @@ from ..spec import VariationalSpec
 from .error_model import NEARBY, ErrorModel, relative_sigma, static_covariance
 from .network import GaugeGeometry, ReportingGauges
 
-# Means over cells show little of these two. They are by cross-validation in Telangana.
-GRID_LENGTH = 30.0  # km
+# Means over cells show little of these two. They were chosen in Telangana. A longer scale
+# gains little there under the weak constraint, and makes the strong one slower and worse.
+GRID_LENGTH = 15.0  # km
 GRID_ERROR = 0.1
 _POINT_VARIANCE = 0.5  # of a gauge against its cell, over `relative_sigma` squared; see the manual
 _MOST_GAUGES = 100  # around the heaviest rain; for speed

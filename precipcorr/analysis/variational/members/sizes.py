@@ -19,6 +19,7 @@ from .coverage import Coverage
 
 _MORE_RAIN = 5.0  # mm/day that are added to the analysis in the next two
 _USUAL_FACTOR = 2.1  # a usual day's whole error, over `sigma_of_rain` of the analysis
+_UNDER_GRID = 0.82  # times that, with gridded observations
 _STORM_POWER = 0.25  # of the analysis; within a storm, errors are larger where it is wetter
 # The size over what the misses show. Few gauges seldom catch the worst storm, and show too little.
 _AMONG_MANY = 0.8
@@ -101,8 +102,8 @@ def sizes_among_gauges(
 
 
 def sizes_under_grid(analysis: np.ndarray, pattern: np.ndarray) -> Sizes:
-    """Give the sizes of a usual day that has this analysis."""
-    return _sizes(_usual_size(analysis, pattern), analysis, pattern, _WITH_GRID)
+    """Take the size from a usual day that has this analysis."""
+    return _sizes(_UNDER_GRID * _usual_size(analysis, pattern), analysis, pattern, _WITH_GRID)
 
 
 def _usual_size(analysis: np.ndarray, pattern: np.ndarray) -> np.ndarray:
