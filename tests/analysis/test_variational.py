@@ -209,8 +209,9 @@ def test_the_users_ensemble_shapes_the_increment():
         [hourly((1 + sign * pattern / 2) * MM_H, FINE) for sign in (1, -1)], "member"
     )
     observed = daily(np.where(np.arange(9).reshape(3, 3) == 4, 60, np.nan), COARSE)
+    given = hourly(MM_H, FINE), observed, "V"
     beside = [
-        millimetres(correct(hourly(MM_H, FINE), observed, "V", **options), DAY)[5, 8]
+        millimetres(correct(*given, length_scale=60, **options), DAY)[5, 8]
         for options in ({}, {"ensemble": members.chunk(), "ensemble_weight": 0.9})
     ]
     assert beside[0] > 24 > beside[1]

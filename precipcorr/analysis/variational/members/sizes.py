@@ -40,9 +40,8 @@ class _Lasting(NamedTuple):
     """
 
     of_variance: float
-    of_rain: (
-        np.ndarray | float
-    )  # the most; or light rain, whose errors exceed it, would spoil a year's sum
+    # The most, as a share of the rain. The errors of light rain exceed it, and would spoil a year.
+    of_rain: np.ndarray | float
 
 
 _WITH_GAUGES = _Lasting(0.8, 0.46)
