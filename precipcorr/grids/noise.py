@@ -30,7 +30,7 @@ def fields(grid: Grid, scales: NoiseScales, key: Sequence[int], count: int = 1) 
     random = generator(key)
     white, smooth = _parts(grid, scales)
     result = np.zeros((count, *grid.shape), np.float32)
-    if white:  # a small part of the whole, so evenly distributed numbers serve; they are quicker
+    if white:  # this part is evenly distributed and not normal, since that is much quicker to draw
         random.random(dtype=np.float32, out=result)
         result -= 0.5
         result *= math.sqrt(12) * white

@@ -95,7 +95,8 @@ def score_hours(
     if not folds and timing and (gauges or networks_of(timing)):
         folds = min(FOLDS, max(len(truth.stations), 2))
     groups = groups_of(truth.places, folds, blocks) if folds else np.zeros(truth.places.shape)
-    score = partial(Score, observed=observed[known], step=HOUR, gauge=known.nonzero()[1])
+    step, gauge = known.nonzero()
+    score = partial(Score, observed=observed[known], step=HOUR, gauge=gauge)
     scores, ensembles = [score(BACKGROUND, model[known])], []
     for number, planner in enumerate(planners):
         found: dict[str | int, np.ndarray] = {}
@@ -117,7 +118,6 @@ def score_hours(
     progress(1, 1)
     how = f"withholding {groups_text(folds, blocks)}" if folds else "with nothing withheld"
     about = f"{known.sum():,} gauge-hours of {table.name}, {listed(days)}, {how}"
-    step, gauge = known.nonzero()
     where = Pairs(truth.places, groups, gauge, 24 * np.array(days)[step // 24] + step % 24)
     scales = {each.name: by_scale(each, where) for each in ensembles}
     return Scores(scores, about, ensembles, scales=scales)

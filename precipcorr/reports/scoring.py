@@ -112,11 +112,12 @@ def score_days(
         )
     how = f"the gauges of {withheld.name}" if withheld else groups_text(folds, blocks)
     about = f"{table.shape[1]:,} gauge-days, {listed(labels)}, withholding {how}"
-    score = partial(Score, observed=table[0], gauge=np.concatenate(owners))
+    gauge = np.concatenate(owners)
+    score = partial(Score, observed=table[0], gauge=gauge)
     scores = Scores([score(BACKGROUND, table[1])], about)
     groups = np.argmax([tested for tested, _ in splits], axis=0)
     days = np.repeat(labels, [each.size for each in owners])
-    where = Pairs(truth.places, groups, np.concatenate(owners), days)
+    where = Pairs(truth.places, groups, gauge, days)
     for name, first, count, implied in zip(names, first_rows, counts, errors, strict=False):
         scores.methods.append(single := score(name, table[first]))
         if count > 1:

@@ -58,14 +58,16 @@ class GridSystem:
         grid, is_gridded = used.operator.source, isinstance(used.operator.target, Grid)
         errors = _errors_of_grid if is_gridded else _errors_of_gauges
         self.model, self.sigma, self.error, influence = errors(maps, observed, used, spec)
-        self.maps, self.used, self.influence = maps, used, free * influence
+        self.maps, self.used = maps, used
+        influence = free * influence
         self.observed_sigma = used.observe(self.sigma)
-        self.innovation = observed - used.observe(maps[0])
+        self._observed_background = used.observe(maps[0])
+        self.innovation = observed - self._observed_background
         dtype = np.float32 if free.size > _SINGLE_PRECISION_FROM else np.float64
         self.cost = CostFunction(
             maps[0],
-            Covariance.of(grid, self.model, self.sigma, maps, self.influence, dtype),
-            self.sigma * self.influence,
+            Covariance.of(grid, self.model, self.sigma, maps, influence, dtype),
+            self.sigma * influence,
             used.observe,
             used.adjoint,
             observed,
@@ -95,7 +97,7 @@ class GridSystem:
 
     @cached_property
     def preconditioner(self) -> Preconditioner:
-        at_observations = self.observed_sigma, self.used.observe(self.maps[0]), self.error
+        at_observations = self.observed_sigma, self._observed_background, self.error
         return Preconditioner(self.model, self.used.operator, self.used.index, *at_observations)
 
     def increment(self, innovation: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ class MethodV(Method):
         return isinstance(self.geometry.observed_at, Points) or members.has_prior_ensemble
 
     def revision_of(self, member: int) -> int:
-        """Members, and the solver on the grid, once had error models of their own."""
+        """Give one revision more to members, and to whatever is solved on the grid."""
         on_grid = not isinstance(self.geometry.observed_at, Points)
         changed = member > 0 or on_grid or self.spec.variational.is_nearly_strong
         return self.revision + 1 if changed else self.revision

@@ -78,7 +78,7 @@ class Posterior(ABC):
 
 
 class _GivenGauges(Posterior):
-    """The square-root filter, with the factorisation of the analysis."""
+    """The square-root filter, with the same equations as the analysis."""
 
     def __init__(self, system: GaugeSystem, analysis: np.ndarray, map_error: float) -> None:
         grid, model = system.grid, system.model
